@@ -1,0 +1,112 @@
+# shellcheck shell=bash
+# What the commands in tools/ and tools/lanes/ share. Sourcing it does not change the directory.
+
+PARKLOT_ROOT=$(CDPATH='' cd -- "$(dirname -- "${BASH_SOURCE[0]}")/.." && pwd)
+
+# die MESSAGE: ends the command with one line on stderr.
+die() {
+  echo "${0##*/}: $*" >&2
+  exit 1
+}
+
+# usage SYNOPSIS: ends a command that was called wrongly.
+usage() {
+  echo "usage: $*" >&2
+  exit 2
+}
+
+on_debian_12() {
+  grep -qsx 'ID=debian' /etc/os-release && grep -qsx 'VERSION_ID="12"' /etc/os-release
+}
+
+# need_packages PKG...: on Debian 12, names the missing packages and installs them. Package names
+# mean nothing on other systems, where the user provides the tools.
+need_packages() {
+  on_debian_12 || return 0
+  local package missing=() as_root=()
+  for package in "$@"; do
+    if [[ $(dpkg-query -W -f='${db:Status-Status}\n' "$package" 2>/dev/null) != installed* ]]; then
+      missing+=("$package")
+    fi
+  done
+  ((${#missing[@]})) || return 0
+
+  echo "Installing missing Debian packages: ${missing[*]}" >&2
+  if ((EUID != 0)); then
+    command -v sudo >/dev/null || die "run this as root first: apt-get install ${missing[*]}"
+    as_root=(sudo)
+  fi
+  local apt=("${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get -qq)
+  # One unreachable source fails the update, although the others may well have the packages.
+  "${apt[@]}" update >&2 || echo "apt-get update failed; trying the lists at hand" >&2
+  "${apt[@]}" install -y --no-install-recommends "${missing[@]}" </dev/null >&2 ||
+    die "could not install: ${missing[*]}"
+}
+
+# need_commands COMMAND...: fails in one line where need_packages could not provide a tool.
+need_commands() {
+  local name
+  for name in "$@"; do
+    command -v "$name" >/dev/null || die "$name is not on PATH; install it and try again"
+  done
+}
+
+# need_bazel [PKG...]: provides Bazel, what the library and its tests need, and any further
+# packages. A Bazel that is already on PATH is kept.
+# shellcheck disable=SC2120  # The arguments are optional.
+need_bazel() {
+  local packages=(g++ pkgconf libabsl-dev libgtest-dev libgmock-dev "$@")
+  command -v bazel >/dev/null || packages+=(bazel-bootstrap)
+  need_packages "${packages[@]}"
+  need_commands bazel pkg-config
+}
+
+# make_scratch: sets SCRATCH to a new folder that is removed when the command ends.
+make_scratch() {
+  SCRATCH=$(mktemp -d)
+  trap 'rm -rf "$SCRATCH"' EXIT
+}
+
+# project_files FIND_TEST...: the matching files, committed or not, relative to the root.
+project_files() {
+  (cd "$PARKLOT_ROOT" &&
+    find . \( -name .git -o -path ./build \) -prune -o -type f \( "$@" \) -print | cut -c3- | sort)
+}
+
+# sanitize CONFIG COMPILER VARIANT...: runs the whole suite under a sanitizer config of .bazelrc.
+# COMPILER is gcc, clang or all. Each VARIANT is a run of its own: `default`, or a macro to define.
+sanitize() {
+  local config=$1 compilers=("$2") compiler variant skipped options failed=()
+  case $2 in
+    all) compilers=(gcc clang) ;;
+    gcc | clang) ;;
+    *) usage "tools/check $config [gcc|clang]" ;;
+  esac
+  shift 2
+  need_bazel
+  if [[ ${compilers[*]} == *clang* ]]; then
+    need_packages clang-19 libclang-rt-19-dev
+    need_commands clang-19
+  fi
+  cd "$PARKLOT_ROOT" || exit
+
+  for compiler in "${compilers[@]}"; do
+    for variant in "$@"; do
+      echo "== $config, $compiler, $variant"
+      # An output folder for each run, so that none evicts another's objects.
+      options=("--config=$config" "--platform_suffix=$config-$compiler-$variant")
+      case $compiler in
+        gcc) options+=(--repo_env=CC=gcc) ;;
+        clang) options+=(--config=clang) ;;
+      esac
+      [[ $variant == default ]] || options+=("--copt=-D$variant")
+      bazel test "${options[@]}" --keep_going --build_tests_only //... ||
+        failed+=("$compiler/$variant")
+    done
+  done
+
+  skipped=$(bazel query --noshow_progress --ui_event_filters=-info \
+    "attr(tags, '\\bno_$config\\b', tests(//...))")
+  [[ -z $skipped ]] || echo "Skipped, being tagged no_$config: ${skipped//$'\n'/ }"
+  ((${#failed[@]} == 0)) || die "failed under ${failed[*]}"
+}
