@@ -1,0 +1,83 @@
+cmake_minimum_required(VERSION 3.20)
+project(parklot VERSION 0.1.0 LANGUAGES CXX
+        DESCRIPTION "Small, fast synchronization primitives on a parking lot")
+
+include(CMakePackageConfigHelpers)
+include(GNUInstallDirs)
+
+string(COMPARE EQUAL "${CMAKE_SOURCE_DIR}" "${PROJECT_SOURCE_DIR}" top_level)
+if(top_level)
+  option(BUILD_TESTING "Build parklot's tests, which need GoogleTest" ON)
+  if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+    set(CMAKE_BUILD_TYPE Release CACHE STRING "The build type" FORCE)
+  endif()
+endif()
+
+find_package(Threads REQUIRED)
+# A parent project's own Abseil comes first: two copies in one program break the one-definition rule.
+if(NOT TARGET absl::function_ref)
+  find_package(absl CONFIG REQUIRED)
+endif()
+
+file(GLOB sources CONFIGURE_DEPENDS platform/*.cc parking/*.cc primitives/*.cc)
+file(GLOB headers CONFIGURE_DEPENDS RELATIVE "${PROJECT_SOURCE_DIR}"
+     platform/*.h parking/*.h primitives/*.h)
+
+# Headers are included as parklot/<folder>/<file>.h, whatever the checkout is called. Forwarding
+# headers give them that name without symbolic links, which Windows may refuse.
+function(parklot_forward_headers)
+  foreach(header IN LISTS ARGN)
+    file(CONFIGURE OUTPUT "${PROJECT_BINARY_DIR}/include/parklot/${header}"
+         CONTENT "#include \"@PROJECT_SOURCE_DIR@/@header@\"\n" @ONLY)
+  endforeach()
+endfunction()
+parklot_forward_headers(${headers})
+
+add_library(parklot ${sources})
+add_library(parklot::parklot ALIAS parklot)
+set_target_properties(parklot PROPERTIES POSITION_INDEPENDENT_CODE ON VERSION ${PROJECT_VERSION}
+                      SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
+target_compile_features(parklot PUBLIC cxx_std_20)
+target_include_directories(parklot PUBLIC "$<BUILD_INTERFACE:${PROJECT_BINARY_DIR}/include>"
+                           "$<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>")
+target_link_libraries(parklot PUBLIC absl::function_ref Threads::Threads)
+
+# Without this a program keeps its table to itself, and a library that it loads makes a second one.
+if(CMAKE_EXECUTABLE_FORMAT STREQUAL "ELF")
+  set(export_flag "-Wl,--export-dynamic-symbol=parklot_process_state_v1")
+  target_link_options(parklot PUBLIC ${export_flag})
+endif()
+
+set(cmake_dir "${CMAKE_INSTALL_LIBDIR}/cmake/parklot")
+install(TARGETS parklot EXPORT parklot-targets)
+install(EXPORT parklot-targets NAMESPACE parklot:: DESTINATION "${cmake_dir}")
+foreach(header IN LISTS headers)
+  get_filename_component(folder "${header}" DIRECTORY)
+  install(FILES "${header}" DESTINATION "${CMAKE_INSTALL_INCLUDEDIR}/parklot/${folder}")
+endforeach()
+write_basic_package_version_file(parklot-config-version.cmake COMPATIBILITY SameMinorVersion)
+install(FILES tools/cmake/parklot-config.cmake "${PROJECT_BINARY_DIR}/parklot-config-version.cmake"
+        DESTINATION "${cmake_dir}")
+
+# parklot.pc finds the headers from its own place, so that `cmake --install --prefix` works.
+file(RELATIVE_PATH lib_to_include
+     "${CMAKE_INSTALL_FULL_LIBDIR}" "${CMAKE_INSTALL_FULL_INCLUDEDIR}")
+configure_file(tools/cmake/parklot.pc.in parklot.pc @ONLY)
+install(FILES "${PROJECT_BINARY_DIR}/parklot.pc" DESTINATION "${CMAKE_INSTALL_LIBDIR}/pkgconfig")
+
+if(top_level AND BUILD_TESTING)
+  enable_testing()
+  find_package(GTest CONFIG REQUIRED)
+  file(GLOB support CONFIGURE_DEPENDS RELATIVE "${PROJECT_SOURCE_DIR}" tests/support/*.h)
+  parklot_forward_headers(${support})
+  file(GLOB tests CONFIGURE_DEPENDS RELATIVE "${PROJECT_SOURCE_DIR}/tests"
+       tests/platform/*_test.cc tests/parking/*_test.cc tests/primitives/*_test.cc)
+  foreach(test IN LISTS tests)
+    string(REGEX REPLACE "(.*)/(.*)\\.cc" "\\1_\\2" name "${test}")
+    add_executable(${name} "tests/${test}")
+    # absl::time is for the test of the opt-in header.
+    target_link_libraries(${name} PRIVATE parklot absl::time GTest::gmock_main ${CMAKE_DL_LIBS})
+    add_test(NAME ${name} COMMAND ${name})
+    set_tests_properties(${name} PROPERTIES TIMEOUT 300)
+  endforeach()
+endif()

@@ -1,0 +1,6 @@
+include(CMakeFindDependencyMacro)
+find_dependency(Threads)
+if(NOT TARGET absl::function_ref)
+  find_dependency(absl CONFIG)
+endif()
+include("${CMAKE_CURRENT_LIST_DIR}/parklot-targets.cmake")
