@@ -85,7 +85,8 @@ sanitize() {
   shift 2
   need_bazel
   if [[ ${compilers[*]} == *clang* ]]; then
-    need_packages clang-19 libclang-rt-19-dev
+    # llvm-19 has the symbolizer, without which a report is bare addresses.
+    need_packages clang-19 libclang-rt-19-dev llvm-19
     need_commands clang-19
   fi
   cd "$PARKLOT_ROOT" || exit
