@@ -1,0 +1,155 @@
+// When a wait gives up.
+#ifndef PARKLOT_PARKING_DEADLINE_H_
+#define PARKLOT_PARKING_DEADLINE_H_
+
+#include <array>
+#include <chrono>
+#include <cstring>
+#include <type_traits>
+
+#include "parklot/parking/saturating.h"
+#include "parklot/platform/os.h"
+
+namespace parklot {
+
+class Deadline;
+struct ParkOptions;
+
+namespace internal {
+
+// Each type that can express a deadline has an overload of deadline_after or deadline_at. The tag
+// lets argument-dependent lookup find those that later headers add.
+struct TimeTag {};
+
+template <typename T>
+concept Duration = requires(const T& span) { deadline_after(TimeTag{}, span); };
+
+template <typename T>
+concept TimePoint = requires(const T& time) { deadline_at(TimeTag{}, time); };
+
+struct DeadlineAccess;
+
+}  // namespace internal
+
+// A moment on some clock, or never. Every `*_until` function takes one, so that several waits can
+// share one budget:
+//
+//   const auto deadline = parklot::Deadline::after(std::chrono::milliseconds(50));
+//   if (first.try_lock_until(deadline) && second.try_lock_until(deadline)) ...
+//
+// Conversions round up and saturate: a wait never ends early, max() waits forever, and zero,
+// negative, past and NaN values have already expired.
+class Deadline {
+ public:
+  // The same as never().
+  constexpr Deadline() noexcept = default;
+
+  static constexpr Deadline never() noexcept { return {}; }
+
+  // `span` from now, on the steady clock. Takes any std::chrono duration.
+  template <internal::Duration Span>
+  static Deadline after(const Span& span) noexcept {
+    return deadline_after(internal::TimeTag{}, span);
+  }
+
+  // Takes a time point of any clock. A system_clock deadline follows changes to the wall clock.
+  // With a clock of your own, a wait sleeps for the time that seems to be left and then asks the
+  // clock again; its now() must not throw.
+  template <internal::TimePoint Time>
+  static Deadline at(const Time& time) noexcept {
+    return deadline_at(internal::TimeTag{}, time);
+  }
+
+  [[nodiscard]] constexpr bool is_never() const noexcept {
+    return alarm_.clock == internal::Alarm::kNone && time_left_ == nullptr;
+  }
+
+  // Whether the deadline's clock has reached it.
+  [[nodiscard]] bool expired() const noexcept {
+    if (time_left_ != nullptr) return time_left_(ticks_) <= 0;
+    if (alarm_.clock == internal::Alarm::kNone) return false;
+    return alarm_.time <=
+           (alarm_.clock == internal::Alarm::kWall ? internal::wall_now() : internal::steady_now());
+  }
+
+  // Defined in parking_lot.h.
+  constexpr operator ParkOptions() const noexcept;  // NOLINT(google-explicit-constructor)
+
+ private:
+  friend struct internal::DeadlineAccess;
+  using Ticks = std::array<unsigned char, 16>;
+
+  // For the two clocks that the OS can sleep on.
+  internal::Alarm alarm_;
+  // For any other clock: the time point in that clock's own representation, and its reader.
+  internal::Nanos (*time_left_)(const Ticks&) = nullptr;
+  Ticks ticks_{};
+};
+
+namespace internal {
+
+struct DeadlineAccess {
+  static constexpr Deadline on(Alarm::Clock clock, Nanos time) noexcept {
+    Deadline deadline;
+    if (time != kMaxNanos) deadline.alarm_ = {clock, time};
+    return deadline;
+  }
+
+  template <typename Clock>
+  static Deadline on_foreign(typename Clock::duration since_epoch) noexcept {
+    static_assert(sizeof since_epoch <= sizeof(Deadline::Ticks) &&
+                      std::is_trivially_copyable_v<decltype(since_epoch)>,
+                  "parklot needs a clock whose ticks are a plain number of at most 16 bytes");
+    Deadline deadline;
+    std::memcpy(deadline.ticks_.data(), &since_epoch, sizeof since_epoch);
+    deadline.time_left_ = &time_left<Clock>;
+    return deadline;
+  }
+
+  // When a sleeper should next ask whether `deadline` has expired.
+  static Alarm alarm(const Deadline& deadline) noexcept {
+    if (deadline.time_left_ == nullptr) return deadline.alarm_;
+    const Nanos left = deadline.time_left_(deadline.ticks_);
+    return {Alarm::kSteady, saturating_add(steady_now(), left)};
+  }
+
+ private:
+  template <typename Clock>
+  static Nanos time_left(const Deadline::Ticks& ticks) noexcept {
+    typename Clock::duration end{};
+    std::memcpy(static_cast<void*>(&end), ticks.data(), sizeof end);
+    const typename Clock::duration now = Clock::now().time_since_epoch();
+    if (!(now < end)) return 0;
+    // In floating point because the difference may not fit the clock's own type.
+    using Left = std::chrono::duration<long double, typename Clock::duration::period>;
+    const Nanos left = to_nanos(Left(end) - Left(now));
+    return left > 0 ? left : 1;
+  }
+};
+
+template <typename Rep, typename Period>
+Deadline deadline_after(TimeTag /*tag*/, std::chrono::duration<Rep, Period> span) noexcept {
+  const Nanos nanos = to_nanos(span);
+  return DeadlineAccess::on(Alarm::kSteady,
+                            nanos > 0 ? saturating_add(steady_now(), nanos) : kMinNanos);
+}
+
+template <typename Clock, typename Span>
+Deadline deadline_at(TimeTag /*tag*/, std::chrono::time_point<Clock, Span> time) noexcept {
+  const Span since_epoch = time.time_since_epoch();
+  if constexpr (std::is_same_v<Clock, std::chrono::steady_clock>) {
+    return DeadlineAccess::on(Alarm::kSteady, to_nanos(since_epoch));
+  } else if constexpr (std::is_same_v<Clock, std::chrono::system_clock>) {
+    return DeadlineAccess::on(Alarm::kWall, to_nanos(since_epoch));
+  } else {
+    return DeadlineAccess::on_foreign<Clock>(
+        saturating_ceil<typename Clock::duration>(since_epoch));
+  }
+}
+
+inline Deadline deadline_at(TimeTag /*tag*/, const Deadline& deadline) noexcept { return deadline; }
+
+}  // namespace internal
+}  // namespace parklot
+
+#endif  // PARKLOT_PARKING_DEADLINE_H_

@@ -1,0 +1,223 @@
+#include "parklot/parking/parking_lot.h"
+
+#include <algorithm>
+#include <cstdint>
+
+#include "parklot/parking/process_state.h"
+#include "parklot/parking/tuning.h"
+#include "parklot/parking/wait_queue.h"
+#include "parklot/parking/waiter.h"
+#include "parklot/platform/os.h"
+#include "parklot/platform/seam.h"
+
+namespace parklot::internal::lot {
+namespace {
+
+struct LotUse {
+  bool holds_bucket;
+};
+
+Bucket& bucket_at(std::uint32_t slot) { return process_state().buckets[slot]; }
+
+WaitQueue queue_of(Key key) { return {bucket_at(slot_of(key.address())).root, key}; }
+
+// Holds the lock of one bucket, or of two. Two are taken in the order of the table.
+class BucketLock {
+ public:
+  explicit BucketLock(std::uint32_t slot) : BucketLock(slot, slot) {}
+
+  BucketLock(std::uint32_t one, std::uint32_t other)
+      : low_(std::min(one, other)), high_(std::max(one, other)) {
+    bool& holds_bucket = per_thread<LotUse>().holds_bucket;
+    if (holds_bucket) fatal("the parking lot was called from a callback that holds its queue lock");
+    holds_bucket = true;
+    notice_fork();
+    bucket_at(low_).lock.lock();
+    if (high_ != low_) bucket_at(high_).lock.lock();
+  }
+
+  BucketLock(const BucketLock&) = delete;
+  BucketLock& operator=(const BucketLock&) = delete;
+
+  ~BucketLock() {
+    if (high_ != low_) bucket_at(high_).lock.unlock();
+    bucket_at(low_).lock.unlock();
+    per_thread<LotUse>().holds_bucket = false;
+  }
+
+ private:
+  std::uint32_t low_;
+  std::uint32_t high_;
+};
+
+// Waiters that have been taken out of a queue, in order.
+class Batch {
+ public:
+  void take(WaitQueue& queue, Waiter& waiter) {
+    queue.remove(waiter);
+    waiter.next = nullptr;
+    if (last_ == nullptr) {
+      first_ = &waiter;
+    } else {
+      last_->next = &waiter;
+    }
+    last_ = &waiter;
+    ++size_;
+  }
+
+  // What to tell the caller if this batch is woken and `rest` stays.
+  [[nodiscard]] UnparkResult result(const WaitQueue& rest) const {
+    return {
+        .unparked = size_,
+        .more_waiters = !rest.empty(),
+        .be_fair = first_ != nullptr && steady_now() - first_->parked_at >= tuning::kFairnessDelay};
+  }
+
+  [[nodiscard]] std::size_t size() const { return size_; }
+
+  // `visit` may end the waiter's life or queue it again.
+  template <typename Visit>
+  void for_each(Visit visit) const {
+    for (Waiter* waiter = first_; waiter != nullptr;) {
+      Waiter* next = waiter->next;
+      visit(*waiter);
+      waiter = next;
+    }
+  }
+
+  // Called after the bucket is unlocked, so that no system call is made under its lock.
+  void wake(Token token) const {
+    for_each([token](Waiter& waiter) {
+      waiter.token = token;
+      waiter.signal.send();
+    });
+  }
+
+ private:
+  Waiter* first_ = nullptr;
+  Waiter* last_ = nullptr;
+  std::size_t size_ = 0;
+};
+
+// Takes a waiter whose deadline has passed out of its queue. False if a waker got to it first.
+bool withdraw(Waiter& waiter, FunctionRef<void(const void*, bool)> timed_out) {
+  for (;;) {
+    const std::uint32_t slot = waiter.bucket.load(kRelaxed);
+    const BucketLock lock(slot);
+    // Moving a waiter into or out of a bucket takes that bucket's lock, so this read is exact.
+    if (waiter.bucket.load(kRelaxed) != slot) continue;
+    if (waiter.previous == nullptr) return false;
+    const Key key = waiter.key;
+    WaitQueue queue = queue_of(key);
+    queue.remove(waiter);
+    timed_out(key.address(), queue.empty());
+    return true;
+  }
+}
+
+// Wakes the waiters that `pick(queue, batch)` takes.
+template <typename Pick>
+UnparkResult unpark(Key key, Pick pick, FunctionRef<Token(UnparkResult)> callback) {
+  Batch woken;
+  UnparkResult result;
+  Token token = 0;
+  {
+    const BucketLock lock(slot_of(key.address()));
+    WaitQueue queue = queue_of(key);
+    pick(queue, woken);
+    result = woken.result(queue);
+    token = callback(result);
+  }
+  woken.wake(token);
+  return result;
+}
+
+}  // namespace
+
+ParkResult park(Key key, FunctionRef<bool()> validate, FunctionRef<void()> before_sleep,
+                FunctionRef<void(const void*, bool)> timed_out,
+                const ParkOptions& options) noexcept {
+  const std::uint32_t slot = slot_of(key.address());
+  Waiter self;
+  self.bucket.store(slot, kRelaxed);
+  self.key = key;
+  self.token = options.token;
+  self.parked_at = steady_now();
+  bool is_first = false;
+  {
+    const BucketLock lock(slot);
+    if (!validate()) return {ParkStatus::kInvalid, 0};
+    WaitQueue queue = queue_of(key);
+    if (options.at_front) {
+      queue.push_front(self);
+    } else {
+      queue.push_back(self);
+    }
+    is_first = queue.front() == &self;
+  }
+  before_sleep();
+
+  const bool spins = options.spin && is_first && !options.deadline.expired();
+  if (!(spins && self.signal.spin()) && !self.signal.wait(options.deadline)) {
+    if (withdraw(self, timed_out)) return {ParkStatus::kTimedOut, 0};
+    // The waker has counted this thread, and still has a pointer to it.
+    self.signal.wait(Deadline::never());
+  }
+  return {ParkStatus::kUnparked, self.token};
+}
+
+UnparkResult unpark_one(Key key, FunctionRef<Token(UnparkResult)> callback) noexcept {
+  const auto pick = [](WaitQueue& queue, Batch& woken) {
+    if (!queue.empty()) woken.take(queue, *queue.front());
+  };
+  return unpark(key, pick, callback);
+}
+
+UnparkResult unpark_filter(Key key, FunctionRef<FilterOp(Token)> filter,
+                           FunctionRef<Token(UnparkResult)> callback) noexcept {
+  const auto pick = [filter](WaitQueue& queue, Batch& woken) {
+    for (Waiter* waiter = queue.front(); waiter != nullptr;) {
+      const FilterOp op = filter(waiter->token);
+      if (op == FilterOp::kStop) break;
+      Waiter* next = queue.behind(*waiter);
+      if (op == FilterOp::kUnpark) woken.take(queue, *waiter);
+      waiter = next;
+    }
+  };
+  return unpark(key, pick, callback);
+}
+
+UnparkResult unpark_requeue(Key from, Key to, FunctionRef<RequeueOp()> validate,
+                            FunctionRef<Token(RequeueOp, UnparkResult)> callback) noexcept {
+  const std::uint32_t to_slot = slot_of(to.address());
+  Batch woken;
+  UnparkResult result;
+  Token token = 0;
+  {
+    const BucketLock lock(slot_of(from.address()), to_slot);
+    const RequeueOp op = validate();
+    const bool wakes_one = op == RequeueOp::kUnparkOne || op == RequeueOp::kUnparkOneRequeueRest;
+    const bool moves_all = op == RequeueOp::kRequeueAll || op == RequeueOp::kUnparkOneRequeueRest;
+
+    Batch moved;
+    WaitQueue source = queue_of(from);
+    if (wakes_one && !source.empty()) woken.take(source, *source.front());
+    if (op == RequeueOp::kRequeueOne && !source.empty()) moved.take(source, *source.front());
+    while (moves_all && !source.empty()) moved.take(source, *source.front());
+    result = woken.result(source);
+    result.requeued = moved.size();
+    if (from == to && moved.size() != 0) result.more_waiters = true;
+
+    WaitQueue target = queue_of(to);
+    moved.for_each([&](Waiter& waiter) {
+      waiter.key = to;
+      waiter.bucket.store(to_slot, kRelaxed);
+      target.push_back(waiter);
+    });
+    token = callback(op, result);
+  }
+  woken.wake(token);
+  return result;
+}
+
+}  // namespace parklot::internal::lot

@@ -1,0 +1,152 @@
+// The parking lot: one process-wide table that holds a queue of waiting threads for every address.
+// A primitive keeps only its own state, and comes here to wait.
+//
+//   std::atomic<bool> ready;
+//
+//   void wait() {
+//     while (!ready) parklot::park(&ready, [] { return !ready; });
+//   }
+//   void set() {
+//     ready = true;
+//     parklot::unpark_all(&ready);
+//   }
+//
+// Queues are first in, first out, and park never wakes spuriously. Nothing here allocates or
+// changes errno.
+//
+// Callbacks may be any callable, and must not throw. All but `before_sleep` run under the queue's
+// lock, which unrelated keys share: keep them short, and neither call the lot nor take a lock from
+// them. An unpark's callback runs even when the queue is empty, and before any waiter resumes.
+#ifndef PARKLOT_PARKING_PARKING_LOT_H_
+#define PARKLOT_PARKING_PARKING_LOT_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+
+#include "absl/functional/function_ref.h"
+#include "parklot/parking/deadline.h"
+#include "parklot/parking/key.h"
+#include "parklot/platform/config.h"
+
+namespace parklot {
+
+// A word that a waiter shows to unpark_filter, or that a waker sends to the threads it wakes.
+using Token = std::uintptr_t;
+
+struct ParkOptions {
+  Deadline deadline = Deadline::never();
+  // What unpark_filter sees of this waiter.
+  Token token = 0;
+  // Join at the front: for a thread that was woken, lost a race, and should keep its turn.
+  bool at_front = false;
+  // If first in the queue, watch briefly for the wake before sleeping. Turn it off if the caller
+  // has just spun on its own state.
+  bool spin = true;
+};
+
+constexpr Deadline::operator ParkOptions() const noexcept { return {.deadline = *this}; }
+
+enum class ParkStatus { kUnparked, kInvalid, kTimedOut };
+
+struct ParkResult {
+  ParkStatus status;
+  // The waker's token if unparked, else zero.
+  Token token;
+
+  constexpr explicit operator bool() const noexcept { return status == ParkStatus::kUnparked; }
+};
+
+struct UnparkResult {
+  std::size_t unparked = 0;
+  std::size_t requeued = 0;
+  // Some threads remain on the key (after a requeue: on `from`).
+  bool more_waiters = false;
+  // The first thread woken has waited long enough to deserve a hand-over.
+  bool be_fair = false;
+};
+
+enum class RequeueOp { kAbort, kUnparkOne, kRequeueOne, kUnparkOneRequeueRest, kRequeueAll };
+
+enum class FilterOp { kUnpark, kSkip, kStop };
+
+namespace internal::lot {
+
+using absl::FunctionRef;
+
+PARKLOT_API ParkResult park(Key key, FunctionRef<bool()> validate, FunctionRef<void()> before_sleep,
+                            FunctionRef<void(const void*, bool)> timed_out,
+                            const ParkOptions& options) noexcept;
+
+PARKLOT_API UnparkResult unpark_one(Key key, FunctionRef<Token(UnparkResult)> callback) noexcept;
+
+PARKLOT_API UnparkResult
+unpark_requeue(Key from, Key to, FunctionRef<RequeueOp()> validate,
+               FunctionRef<Token(RequeueOp, UnparkResult)> callback) noexcept;
+
+PARKLOT_API UnparkResult unpark_filter(Key key, FunctionRef<FilterOp(Token)> filter,
+                                       FunctionRef<Token(UnparkResult)> callback) noexcept;
+
+}  // namespace internal::lot
+
+// The templates below pass std::ref(callback) because a FunctionRef calls its target as const,
+// which would rule out mutable lambdas.
+
+// Waits on `key` until an unpark call picks this thread or the deadline passes.
+//
+// - `bool validate()` decides whether to wait at all; false gives kInvalid. No unpark of the key
+// can
+//   come between it and joining the queue, which is what prevents lost wake-ups.
+// - `void before_sleep()` runs once the thread is queued, outside the queue's lock. It may unpark,
+//   and even park.
+// - `void timed_out(const void* current_address, bool was_last)` runs if the thread leaves the
+// queue
+//   because of its deadline. A requeue may have moved it to another address.
+//
+// A thread that is picked just as its deadline passes counts as unparked.
+template <typename Validate, typename BeforeSleep, typename TimedOut>
+ParkResult park(Key key, Validate&& validate, BeforeSleep&& before_sleep, TimedOut&& timed_out,
+                const ParkOptions& options = {}) noexcept {
+  return internal::lot::park(key, std::ref(validate), std::ref(before_sleep), std::ref(timed_out),
+                             options);
+}
+
+template <typename Validate>
+ParkResult park(Key key, Validate&& validate, const ParkOptions& options = {}) noexcept {
+  return parklot::park(key, validate, [] {}, [](const void*, bool) {}, options);
+}
+
+// Wakes the first thread on `key`, with the token that `Token callback(UnparkResult)` returns.
+template <typename Callback>
+UnparkResult unpark_one(Key key, Callback&& callback) noexcept {
+  return internal::lot::unpark_one(key, std::ref(callback));
+}
+
+inline UnparkResult unpark_one(Key key) noexcept {
+  return parklot::unpark_one(key, [](UnparkResult) { return Token{0}; });
+}
+
+// Shows `FilterOp filter(Token)` each waiter's token, from the front, and wakes those that it
+// picks. They all get the token that `Token callback(UnparkResult)` returns.
+template <typename Filter, typename Callback>
+UnparkResult unpark_filter(Key key, Filter&& filter, Callback&& callback) noexcept {
+  return internal::lot::unpark_filter(key, std::ref(filter), std::ref(callback));
+}
+
+// Wakes every thread on `key`, and returns how many there were.
+inline std::size_t unpark_all(Key key, Token token = 0) noexcept {
+  const auto everyone = [](Token) { return FilterOp::kUnpark; };
+  return parklot::unpark_filter(key, everyone, [token](UnparkResult) { return token; }).unparked;
+}
+
+// Moves waiters from the front of `from` to the back of `to` without waking them, and may wake one,
+// as `RequeueOp validate()` says. Then calls `Token callback(RequeueOp, UnparkResult)`, also after
+// kAbort. Both run under both queues' locks. `from` may equal `to`.
+template <typename Validate, typename Callback>
+UnparkResult unpark_requeue(Key from, Key to, Validate&& validate, Callback&& callback) noexcept {
+  return internal::lot::unpark_requeue(from, to, std::ref(validate), std::ref(callback));
+}
+
+}  // namespace parklot
+
+#endif  // PARKLOT_PARKING_PARKING_LOT_H_

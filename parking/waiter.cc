@@ -1,0 +1,34 @@
+#include "parklot/parking/waiter.h"
+
+#include "parklot/parking/spin.h"
+#include "parklot/parking/tuning.h"
+
+namespace parklot::internal {
+
+// Every read of the state that can see kSent is an acquire. It pairs with the release in send(), so
+// that the waiter sees its token and all that the waker did before.
+
+bool WakeSignal::spin() noexcept {
+  for (Spin spin(tuning::kParkSpin); spin.pause();) {
+    if (state_.load(kAcquire) == kSent) return true;
+  }
+  return false;
+}
+
+bool WakeSignal::wait(const Deadline& deadline) noexcept {
+  std::uint32_t state = kAwake;
+  state_.compare_exchange_strong(state, kAsleep, kAcquire, kAcquire);
+  while (state != kSent) {
+    if (deadline.expired()) return false;
+    sleep_on(state_, kAsleep, DeadlineAccess::alarm(deadline));
+    state = state_.load(kAcquire);
+  }
+  return true;
+}
+
+void WakeSignal::send() noexcept {
+  const auto* word = &state_;
+  if (state_.exchange(kSent, kRelease) == kAsleep) wake_one(word);
+}
+
+}  // namespace parklot::internal

@@ -1,0 +1,71 @@
+// The half of os.h that POSIX and the standard library provide.
+#include <pthread.h>
+#include <sys/uio.h>
+#include <unistd.h>
+
+#include <array>
+#include <cerrno>
+#include <chrono>
+#include <cstdint>
+#include <cstdlib>
+#include <string_view>
+#include <type_traits>
+
+#include "parklot/platform/os.h"
+
+namespace parklot::internal {
+namespace {
+
+template <typename Clock>
+Nanos now() {
+  return std::chrono::nanoseconds(Clock::now().time_since_epoch()).count();
+}
+
+// pthread_t is an integer in some C libraries and a pointer in others.
+template <typename Handle>
+std::uintptr_t as_integer(Handle handle) {
+  if constexpr (std::is_pointer_v<Handle>) {
+    return reinterpret_cast<std::uintptr_t>(handle);
+  } else {
+    return handle;
+  }
+}
+
+iovec piece(std::string_view text) { return {const_cast<char*>(text.data()), text.size()}; }
+
+}  // namespace
+
+Nanos steady_now() noexcept { return now<std::chrono::steady_clock>(); }
+
+Nanos wall_now() noexcept { return now<std::chrono::system_clock>(); }
+
+void outwait_store_buffers() noexcept {
+  // A running CPU drains its stores in microseconds, and a context switch drains them at once.
+  constexpr Nanos kLongEnough = 10'000'000;
+  const Alarm alarm{Alarm::kSteady, steady_now() + kLongEnough};
+  const Atomic<std::uint32_t> never_woken{0};
+  while (steady_now() < alarm.time) sleep_on(never_woken, 0, alarm);
+}
+
+std::uintptr_t this_thread_id() noexcept { return as_integer(pthread_self()); }
+
+std::uint32_t this_process_id() noexcept { return static_cast<std::uint32_t>(getpid()); }
+
+void on_fork(void (*before)(), void (*in_parent)(), void (*in_child)()) noexcept {
+  if (pthread_atfork(before, in_parent, in_child) != 0) fatal("no memory for a fork handler");
+}
+
+void warn(const char* message) noexcept {
+  // One write, and no stdio: its lock or its allocator may be what went wrong.
+  const int saved = errno;
+  const std::array<iovec, 3> line = {piece("parklot: "), piece(message), piece("\n")};
+  [[maybe_unused]] const ssize_t written = writev(STDERR_FILENO, line.data(), line.size());
+  errno = saved;
+}
+
+void fatal(const char* message) noexcept {
+  warn(message);
+  std::abort();
+}
+
+}  // namespace parklot::internal

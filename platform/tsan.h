@@ -1,0 +1,80 @@
+// Tells ThreadSanitizer that an object is a mutex, so that it reports lock-order inversions and
+// names held locks. Define PARKLOT_NO_TSAN_ANNOTATIONS, for the whole program, to leave it only the
+// atomics. Without ThreadSanitizer everything here is empty.
+#ifndef PARKLOT_PLATFORM_TSAN_H_
+#define PARKLOT_PLATFORM_TSAN_H_
+
+#ifndef PARKLOT_NO_TSAN_ANNOTATIONS
+#if defined(__SANITIZE_THREAD__)
+#define PARKLOT_INTERNAL_TSAN_ANNOTATIONS
+#elif defined(__has_feature)
+#if __has_feature(thread_sanitizer)
+#define PARKLOT_INTERNAL_TSAN_ANNOTATIONS
+#endif
+#endif
+#endif
+
+#ifdef PARKLOT_INTERNAL_TSAN_ANNOTATIONS
+// Declared here because <sanitizer/tsan_interface.h> brings unprefixed macros.
+// NOLINTBEGIN(bugprone-reserved-identifier)
+extern "C" {
+void __tsan_mutex_pre_lock(void* address, unsigned flags);
+void __tsan_mutex_post_lock(void* address, unsigned flags, int recursion);
+int __tsan_mutex_pre_unlock(void* address, unsigned flags);
+void __tsan_mutex_post_unlock(void* address, unsigned flags);
+void __tsan_mutex_pre_divert(void* address, unsigned flags);
+void __tsan_mutex_post_divert(void* address, unsigned flags);
+}
+// NOLINTEND(bugprone-reserved-identifier)
+#endif
+
+namespace parklot::internal::tsan {
+
+// The values are ThreadSanitizer's.
+enum Mode : unsigned { kExclusive = 0, kShared = 1U << 3 };
+
+#ifdef PARKLOT_INTERNAL_TSAN_ANNOTATIONS
+
+inline constexpr unsigned kTry = 1U << 4;
+
+// ThreadSanitizer normally ignores what happens inside an annotated call. The lot's queues are also
+// used from calls that are not annotated, and seeing only half of their synchronization would give
+// false reports, so the diversion keeps the inside visible.
+inline void before_lock(void* lock, Mode mode = kExclusive) noexcept {
+  __tsan_mutex_pre_lock(lock, mode);
+  __tsan_mutex_pre_divert(lock, 0);
+}
+
+inline void after_lock(void* lock, Mode mode = kExclusive) noexcept {
+  __tsan_mutex_post_divert(lock, 0);
+  __tsan_mutex_post_lock(lock, mode, 0);
+}
+
+inline bool after_try_lock(void* lock, bool locked, Mode mode = kExclusive) noexcept {
+  if (locked) {
+    __tsan_mutex_pre_lock(lock, mode | kTry);
+    __tsan_mutex_post_lock(lock, mode | kTry, 0);
+  }
+  return locked;
+}
+
+// Wholly before the release, after which the lock may be freed.
+inline void before_unlock(void* lock, Mode mode = kExclusive) noexcept {
+  __tsan_mutex_pre_unlock(lock, mode);
+  __tsan_mutex_post_unlock(lock, mode);
+}
+
+#else
+
+inline void before_lock(void* /*lock*/, Mode /*mode*/ = kExclusive) noexcept {}
+inline void after_lock(void* /*lock*/, Mode /*mode*/ = kExclusive) noexcept {}
+inline bool after_try_lock(void* /*lock*/, bool locked, Mode /*mode*/ = kExclusive) noexcept {
+  return locked;
+}
+inline void before_unlock(void* /*lock*/, Mode /*mode*/ = kExclusive) noexcept {}
+
+#endif
+
+}  // namespace parklot::internal::tsan
+
+#endif  // PARKLOT_PLATFORM_TSAN_H_

@@ -1,0 +1,81 @@
+// A one-word condition variable for Mutex.
+#ifndef PARKLOT_PRIMITIVES_CONDVAR_H_
+#define PARKLOT_PRIMITIVES_CONDVAR_H_
+
+#include <cstddef>
+#include <mutex>
+#include <type_traits>
+
+#include "parklot/parking/deadline.h"
+#include "parklot/parking/parking_lot.h"
+#include "parklot/platform/config.h"
+#include "parklot/platform/os.h"
+#include "parklot/platform/seam.h"
+#include "parklot/platform/tsan.h"
+#include "parklot/primitives/condition_waits.h"
+#include "parklot/primitives/mutex.h"
+
+namespace parklot {
+
+// Has the interface of std::condition_variable, and the stop_token waits of
+// std::condition_variable_any; condition_waits.h lists them. It waits on a std::unique_lock<Mutex>,
+// a ScopedLock<Mutex> or the guard of a Guarded<T>.
+//
+// A notification moves waiters to the mutex's queue, so they wake one at a time, each when the lock
+// is free. Threads that wait at the same time must use the same mutex. The Condvar may be freed as
+// soon as all its waiters have been notified, before they return.
+//
+//   std::unique_lock lock(mutex);
+//   not_empty.wait(lock, [&] { return !queue.empty(); });
+class PARKLOT_API Condvar : public internal::ConditionWaits<Condvar> {
+ public:
+  constexpr Condvar() noexcept = default;
+  Condvar(const Condvar&) = delete;
+  Condvar& operator=(const Condvar&) = delete;
+
+  // Notifies the thread that has waited longest. Returns whether there was one.
+  bool notify_one() noexcept { return notify(/*all=*/false) != 0; }
+
+  // Returns how many threads were waiting.
+  std::size_t notify_all() noexcept { return notify(/*all=*/true); }
+
+ private:
+  friend class internal::ConditionWaits<Condvar>;
+
+  std::size_t notify(bool all) noexcept {
+    // Relaxed: a waiter sets this before it unlocks the mutex, so any notifier that has held the
+    // mutex since then sees it.
+    Mutex* mutex = mutex_.load(internal::kRelaxed);
+    return mutex == nullptr ? 0 : notify_slow(mutex, all);
+  }
+
+  template <typename Lock>
+  bool block(Lock& lock, const Deadline& deadline, const internal::Cancellation& cancellation) {
+    static_assert(std::is_convertible_v<decltype(lock.mutex()), Mutex*>,
+                  "a Condvar waits on a parklot::Mutex; use CondvarAny for other locks");
+    if (!lock.owns_lock()) internal::fatal("Condvar wait with a guard that holds no lock");
+    Mutex& mutex = *lock.mutex();
+    // Annotated here because the library itself may have been built without ThreadSanitizer.
+    internal::tsan::before_unlock(&mutex);
+    internal::tsan::before_lock(&mutex);
+    const bool in_time = block_on(mutex, deadline, cancellation);
+    internal::tsan::after_lock(&mutex);
+    return in_time;
+  }
+
+  bool block_on(Mutex& mutex, const Deadline& deadline,
+                const internal::Cancellation& cancellation) noexcept;
+  void forget_other_mutex(const Mutex& mutex) noexcept;
+  std::size_t notify_slow(Mutex* mutex, bool all) noexcept;
+  static void cancel(Condvar* condvar, Token id) noexcept;
+
+  // The mutex of the waiting threads, or null if there are none. It changes only under the queue's
+  // lock. In a forked child it may be set with nobody there, until the next notify or wait.
+  internal::Atomic<Mutex*> mutex_{nullptr};
+};
+
+static_assert(sizeof(Condvar) == sizeof(void*));
+
+}  // namespace parklot
+
+#endif  // PARKLOT_PRIMITIVES_CONDVAR_H_

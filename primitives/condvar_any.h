@@ -1,0 +1,74 @@
+// A one-byte condition variable for any kind of lock.
+#ifndef PARKLOT_PRIMITIVES_CONDVAR_ANY_H_
+#define PARKLOT_PRIMITIVES_CONDVAR_ANY_H_
+
+#include <cstddef>
+#include <cstdint>
+
+#include "absl/functional/function_ref.h"
+#include "parklot/parking/deadline.h"
+#include "parklot/parking/parking_lot.h"
+#include "parklot/platform/config.h"
+#include "parklot/platform/seam.h"
+#include "parklot/platform/thread_annotations.h"
+#include "parklot/primitives/condition_waits.h"
+
+namespace parklot {
+
+// Has the interface of std::condition_variable_any; condition_waits.h lists the waits. It waits on
+// anything with lock() and unlock(), on a ScopedLock, and on the guard of a Guarded. If the lock
+// throws inside a wait, the program ends.
+//
+// It cannot queue threads on a foreign lock, so notify_all wakes them all at once: with a Mutex,
+// prefer Condvar. It may be freed as soon as all its waiters have been notified.
+class PARKLOT_API CondvarAny : public internal::ConditionWaits<CondvarAny> {
+ public:
+  constexpr CondvarAny() noexcept = default;
+  CondvarAny(const CondvarAny&) = delete;
+  CondvarAny& operator=(const CondvarAny&) = delete;
+
+  // Notifies the thread that has waited longest. Returns whether there was one.
+  bool notify_one() noexcept { return notify(1) != 0; }
+
+  // Returns how many threads were waiting.
+  std::size_t notify_all() noexcept { return notify(SIZE_MAX); }
+
+ private:
+  friend class internal::ConditionWaits<CondvarAny>;
+
+  std::size_t notify(std::size_t most) noexcept {
+    // Relaxed: a waiter sets this before it releases its lock, so any notifier that has held the
+    // lock since then sees it.
+    return has_waiters_.load(internal::kRelaxed) ? notify_slow(most) : 0;
+  }
+
+  template <typename Lock>
+  bool block(Lock& lock, const Deadline& deadline,
+             const internal::Cancellation& cancellation) noexcept
+      PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
+    if constexpr (requires { lock.unlock(); }) {
+      const ParkStatus status = park_after(
+          [&]() PARKLOT_NO_THREAD_SAFETY_ANALYSIS { lock.unlock(); }, deadline, cancellation);
+      if (status != ParkStatus::kInvalid) lock.lock();
+      return status != ParkStatus::kTimedOut;
+    } else {
+      if (!lock.owns_lock()) internal::fatal("CondvarAny wait with a guard that holds no lock");
+      return block(*lock.mutex(), deadline, cancellation);
+    }
+  }
+
+  ParkStatus park_after(absl::FunctionRef<void()> unlock, const Deadline& deadline,
+                        const internal::Cancellation& cancellation) noexcept;
+  std::size_t notify_slow(std::size_t most) noexcept;
+  static void cancel(CondvarAny* condvar, Token id) noexcept;
+
+  // Changes only under the queue's lock. In a forked child it may be set with nobody there, until
+  // the next notify.
+  internal::Atomic<bool> has_waiters_{false};
+};
+
+static_assert(sizeof(CondvarAny) == 1);
+
+}  // namespace parklot
+
+#endif  // PARKLOT_PRIMITIVES_CONDVAR_ANY_H_

@@ -1,0 +1,41 @@
+#include "parklot/primitives/fair_mutex.h"
+
+#include <cstdint>
+
+#include "parklot/parking/parking_lot.h"
+
+namespace parklot {
+
+using internal::kAcquire;
+using internal::kRelaxed;
+using internal::kRelease;
+
+// Nobody spins on the lock itself, where a latecomer could win. The first thread in the queue spins
+// on its own wake instead.
+bool FairMutex::lock_slow(const Deadline& deadline) noexcept {
+  if (deadline.expired()) return false;
+  const auto take_or_mark = [this] {
+    std::uint8_t state = kLocked;
+    // Acquire, for when the lock has become free: pairs with the release in unlock().
+    while (!state_.compare_exchange_weak(state, state == 0 ? kLocked : kLocked | kParked, kAcquire,
+                                         kRelaxed)) {
+    }
+    return state != 0;
+  };
+  const auto timed_out = [this](const void*, bool was_last) {
+    if (was_last) state_.fetch_and(kLocked, kRelaxed);
+  };
+  const Key key(this, internal::KeyKind::kFairMutex);
+  return park(key, take_or_mark, [] {}, timed_out, deadline).status != ParkStatus::kTimedOut;
+}
+
+void FairMutex::hand_over() noexcept {
+  check_locked();
+  unpark_one(Key(this, internal::KeyKind::kFairMutex), [this](UnparkResult result) {
+    // Release, for when nobody was there. A new holder is ordered by its wake.
+    if (!result.more_waiters) state_.store(result.unparked != 0 ? kLocked : 0, kRelease);
+    return Token{0};
+  });
+}
+
+}  // namespace parklot

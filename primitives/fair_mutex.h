@@ -1,0 +1,96 @@
+// A one-byte mutex that serves its waiters strictly in order.
+#ifndef PARKLOT_PRIMITIVES_FAIR_MUTEX_H_
+#define PARKLOT_PRIMITIVES_FAIR_MUTEX_H_
+
+#include <cstdint>
+
+#include "parklot/parking/deadline.h"
+#include "parklot/platform/config.h"
+#include "parklot/platform/os.h"
+#include "parklot/platform/seam.h"
+#include "parklot/platform/thread_annotations.h"
+#include "parklot/platform/tsan.h"
+
+namespace parklot {
+
+// Has the interface of Mutex, but every unlock passes the lock to the thread that has been queued
+// longest. Under contention that costs a context switch a section, so prefer Mutex, which starves
+// nobody either, unless the order matters. To wait for a condition under it, use CondvarAny.
+class PARKLOT_API PARKLOT_CAPABILITY("mutex") FairMutex {
+ public:
+  constexpr FairMutex() noexcept = default;
+  FairMutex(const FairMutex&) = delete;
+  FairMutex& operator=(const FairMutex&) = delete;
+
+  void lock() noexcept PARKLOT_ACQUIRE() {
+    internal::tsan::before_lock(this);
+    if (!acquire()) lock_slow(Deadline::never());
+    internal::tsan::after_lock(this);
+  }
+
+  [[nodiscard]] bool try_lock() noexcept PARKLOT_TRY_ACQUIRE(true) {
+    return internal::tsan::after_try_lock(this, acquire());
+  }
+
+  template <internal::Duration Span>
+  [[nodiscard]] bool try_lock_for(const Span& timeout) noexcept PARKLOT_TRY_ACQUIRE(true) {
+    return internal::tsan::after_try_lock(this, acquire() || lock_slow(Deadline::after(timeout)));
+  }
+
+  template <internal::TimePoint Time>
+  [[nodiscard]] bool try_lock_until(const Time& deadline) noexcept PARKLOT_TRY_ACQUIRE(true) {
+    return internal::tsan::after_try_lock(this, acquire() || lock_slow(Deadline::at(deadline)));
+  }
+
+  void unlock() noexcept PARKLOT_RELEASE() {
+    if constexpr (internal::kDebug) check_locked();
+    internal::tsan::before_unlock(this);
+    std::uint8_t held = kLocked;
+    // Release: pairs with the acquire of the next holder.
+    if (!state_.compare_exchange_strong(held, 0, internal::kRelease, internal::kRelaxed)) {
+      hand_over();
+    }
+  }
+
+  // The same as unlock().
+  void unlock_fair() noexcept PARKLOT_RELEASE() PARKLOT_NO_THREAD_SAFETY_ANALYSIS { unlock(); }
+
+  // Lets every queued thread have the lock, and then takes it back.
+  void bump() noexcept PARKLOT_REQUIRES(this) PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
+    if (state_.load(internal::kRelaxed) == kLocked) return;
+    unlock();
+    lock();
+  }
+
+  // Whether some thread holds the lock. For assertions: the answer may be out of date at once.
+  [[nodiscard]] bool is_locked() const noexcept { return state_.load(internal::kRelaxed) != 0; }
+
+ private:
+  // kLocked kParked
+  //    0       0     Free, and nobody is queued.
+  //    1       0     Held, and nobody is queued.
+  //    1       1     Held; the unlock must ask the queue. kParked changes only under its lock.
+  static constexpr std::uint8_t kLocked = 1;
+  static constexpr std::uint8_t kParked = 2;
+
+  bool acquire() noexcept {
+    std::uint8_t free = 0;
+    // Acquire: pairs with the release in unlock(), so that we see the last holder's writes.
+    return state_.compare_exchange_strong(free, kLocked, internal::kAcquire, internal::kRelaxed);
+  }
+
+  void check_locked() const noexcept {
+    if (!is_locked()) internal::fatal("unlock of a FairMutex that is not locked");
+  }
+
+  bool lock_slow(const Deadline& deadline) noexcept;
+  void hand_over() noexcept;
+
+  internal::Atomic<std::uint8_t> state_{0};
+};
+
+static_assert(sizeof(FairMutex) == 1);
+
+}  // namespace parklot
+
+#endif  // PARKLOT_PRIMITIVES_FAIR_MUTEX_H_

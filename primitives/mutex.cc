@@ -1,0 +1,142 @@
+#include "parklot/primitives/mutex.h"
+
+#include <cstdint>
+#include <utility>
+
+#include "parklot/parking/heat.h"
+#include "parklot/parking/parking_lot.h"
+#include "parklot/parking/spin.h"
+#include "parklot/parking/tuning.h"
+
+namespace parklot {
+
+using internal::kRelaxed;
+using internal::kRelease;
+
+namespace {
+
+// The park token of a waiter that has asked for a hand-over. Odd, unlike those of requeued Condvar
+// waiters.
+constexpr Token kOverdue = 1;
+
+}  // namespace
+
+void Mutex::lock_slow() noexcept { lock_slow(Deadline::never()); }
+
+bool Mutex::lock_slow(const Deadline& deadline) noexcept {
+  if (deadline.expired()) return false;
+  if (spin_to_acquire(kLocked)) return true;
+  const internal::HeatPin pin(this);
+  return wait_in_queue(deadline, /*was_woken=*/false, kRetry);
+}
+
+void Mutex::lock_after_wake(Token wake) noexcept {
+  wait_in_queue(Deadline::never(), /*was_woken=*/true, wake);
+}
+
+bool Mutex::spin_to_acquire(std::uint8_t held) noexcept {
+  for (internal::LockSpin spin; spin.pause();) {
+    const std::uint8_t state = state_.load(kRelaxed);
+    if (state == 0 && acquire_as(held)) {
+      spin.won();
+      return true;
+    }
+    // A parked thread has already found that spinning does not pay behind this holder.
+    if ((state & kParked) != 0) break;
+  }
+  return false;
+}
+
+bool Mutex::wait_in_queue(const Deadline& deadline, bool was_woken, Token wake) noexcept {
+  // Counted from the first lost turn, not from the first park. In a long queue everyone has waited
+  // long, and handing over at every unlock would run the lock at the speed of the scheduler.
+  internal::Nanos overdue_at = internal::kMaxNanos;
+  for (;; was_woken = true) {
+    if (wake == kHandedOver) return true;
+    // The duty is done by taking the lock with kParked, or by parking again. So a thread whose
+    // deadline has passed still goes through park() once more.
+    const std::uint8_t held = wake == kRetryWithDuty ? kLocked | kParked : kLocked;
+    bool overdue = false;
+    if (was_woken) {
+      if (acquire_as(held)) return true;
+      const internal::Nanos now = internal::steady_now();
+      if (overdue_at == internal::kMaxNanos) overdue_at = now + internal::tuning::kFairnessDelay;
+      overdue = now >= overdue_at;
+      if (!overdue && spin_to_acquire(held)) return true;
+    }
+
+    const std::uint8_t marks = overdue ? kParked | kHandOver : kParked;
+    const auto validate = [&] {
+      while (!mark_if_locked(marks)) {
+        if (acquire_as(held)) return false;
+      }
+      return true;
+    };
+    const auto timed_out = [&](const void*, bool was_last) {
+      if (was_last) state_.fetch_and(kLocked, kRelaxed);
+    };
+    const ParkResult result = park(key(this), validate, [] {}, timed_out,
+                                   {.deadline = deadline,
+                                    .token = overdue ? kOverdue : 0,
+                                    .at_front = was_woken,
+                                    .spin = overdue});
+    if (!result) return result.status == ParkStatus::kInvalid;
+    wake = result.token;
+  }
+}
+
+bool Mutex::mark_if_locked(std::uint8_t bits) noexcept {
+  // Always a read-modify-write, because a load might return the bits of an earlier holder.
+  std::uint8_t state = kLocked;
+  while (!state_.compare_exchange_weak(state, state | bits, kRelaxed, kRelaxed)) {
+    if (state == 0) return false;
+  }
+  return true;
+}
+
+void Mutex::unlock_atomically() noexcept {
+  std::uint8_t state = kLocked;
+  // Release: pairs with the acquire of the next holder.
+  while (!state_.compare_exchange_weak(state, 0, kRelease, kRelaxed)) {
+    if (state == 0) internal::fatal("unlock of a Mutex that is not locked");
+    if ((state & kHandOver) != 0) {
+      hand_over();
+      return;
+    }
+  }
+  if ((state & kParked) != 0) {
+    wake_next(this);
+  } else {
+    internal::note_quiet_release(this);
+  }
+}
+
+// The lock is already free, and perhaps freed. If another Mutex has taken its address, one of that
+// lock's waiters retries for nothing.
+void Mutex::wake_next(const Mutex* released) noexcept {
+  unpark_one(key(released),
+             [](UnparkResult result) { return result.more_waiters ? kRetryWithDuty : kRetry; });
+}
+
+void Mutex::hand_over() noexcept {
+  bool picked = false;
+  bool picked_overdue = false;
+  const auto first_only = [&](Token token) {
+    if (std::exchange(picked, true)) return FilterOp::kStop;
+    picked_overdue = token == kOverdue;
+    return FilterOp::kUnpark;
+  };
+  unpark_filter(key(this), first_only, [&](UnparkResult result) {
+    std::uint8_t next = result.unparked != 0 ? kLocked : 0;
+    if (result.more_waiters) {
+      next |= kParked;
+      // The request stands until it reaches a thread that made one.
+      if (!picked_overdue && (state_.load(kRelaxed) & kHandOver) != 0) next |= kHandOver;
+    }
+    // Release, for when nobody was there. A new holder is ordered by its wake.
+    state_.store(next, kRelease);
+    return kHandedOver;
+  });
+}
+
+}  // namespace parklot

@@ -1,0 +1,158 @@
+// A one-byte mutex.
+#ifndef PARKLOT_PRIMITIVES_MUTEX_H_
+#define PARKLOT_PRIMITIVES_MUTEX_H_
+
+#include <cstdint>
+
+#include "parklot/parking/deadline.h"
+#include "parklot/parking/heat.h"
+#include "parklot/parking/key.h"
+#include "parklot/platform/config.h"
+#include "parklot/platform/os.h"
+#include "parklot/platform/seam.h"
+#include "parklot/platform/thread_annotations.h"
+#include "parklot/platform/tsan.h"
+
+namespace parklot {
+
+// Has the interface of std::timed_mutex, and works with the standard's guards.
+//
+// A running thread may take the lock ahead of sleeping ones, which keeps it busy, but a waiter that
+// keeps losing is handed the lock. It needs no construction (zero bytes are a free lock) and no
+// destruction, and may be freed as soon as its last user has unlocked it, even if an earlier user's
+// unlock() has not returned.
+//
+//   constinit parklot::Mutex mutex;
+//
+//   void deposit(int amount) {
+//     std::lock_guard lock(mutex);
+//     balance += amount;
+//   }
+class PARKLOT_API PARKLOT_CAPABILITY("mutex") Mutex {
+ public:
+  constexpr Mutex() noexcept = default;
+  Mutex(const Mutex&) = delete;
+  Mutex& operator=(const Mutex&) = delete;
+
+  void lock() noexcept PARKLOT_ACQUIRE() {
+    internal::tsan::before_lock(this);
+    if (!acquire()) [[unlikely]] {
+      lock_slow();
+    }
+    internal::tsan::after_lock(this);
+  }
+
+  // Never fails on a free lock.
+  [[nodiscard]] bool try_lock() noexcept PARKLOT_TRY_ACQUIRE(true) {
+    return internal::tsan::after_try_lock(this, acquire());
+  }
+
+  template <internal::Duration Span>
+  [[nodiscard]] bool try_lock_for(const Span& timeout) noexcept PARKLOT_TRY_ACQUIRE(true) {
+    return internal::tsan::after_try_lock(this, acquire() || lock_slow(Deadline::after(timeout)));
+  }
+
+  template <internal::TimePoint Time>
+  [[nodiscard]] bool try_lock_until(const Time& deadline) noexcept PARKLOT_TRY_ACQUIRE(true) {
+    return internal::tsan::after_try_lock(this, acquire() || lock_slow(Deadline::at(deadline)));
+  }
+
+  void unlock() noexcept PARKLOT_RELEASE() {
+    if constexpr (internal::kDebug) check_locked();
+    internal::tsan::before_unlock(this);
+    const internal::HeatFlag flag(this);
+    if (flag.is_cold()) [[likely]] {
+      // Release: pairs with the acquire of the next holder. `this` is only a key from here on.
+      state_.store(0, internal::kRelease);
+      if (flag.warmed_meanwhile()) [[unlikely]] {
+        wake_next(this);
+      }
+    } else {
+      unlock_atomically();
+    }
+  }
+
+  // Unlocks, and if a thread is parked, makes it the holder, so that nobody can get in ahead of it.
+  void unlock_fair() noexcept PARKLOT_RELEASE() {
+    check_locked();
+    internal::tsan::before_unlock(this);
+    hand_over();
+  }
+
+  // Lets a parked thread, if there is one, have the lock, and then takes it back. For long loops.
+  void bump() noexcept PARKLOT_REQUIRES(this) PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
+    check_locked();
+    if ((state_.load(internal::kRelaxed) & kParked) == 0) return;
+    unlock_fair();
+    lock();
+  }
+
+  // Whether some thread holds the lock. For assertions: the answer may be out of date at once.
+  [[nodiscard]] bool is_locked() const noexcept { return state_.load(internal::kRelaxed) != 0; }
+
+ private:
+  friend class Condvar;
+
+  // kLocked kParked kHandOver
+  //    0       0        0     Free. No other bit is ever set without kLocked.
+  //    1       0        0     Held. If any thread is parked, another has been woken and has the
+  //                           duty of setting kParked again.
+  //    1       1        0     Held; the unlock must wake a thread.
+  //    1       1        1     Held; the unlock must pass the lock to the first in the queue.
+  //
+  // kParked and kHandOver may be set with nobody there: the next unlock clears them. While the lock
+  // is held, other threads change them only under the queue's lock.
+  static constexpr std::uint8_t kLocked = 1;
+  static constexpr std::uint8_t kParked = 2;
+  static constexpr std::uint8_t kHandOver = 4;
+
+  // What a woken thread is told.
+  enum Wake : std::uintptr_t {
+    kRetry = 0,          // The lock was released.
+    kRetryWithDuty = 1,  // The same, and others are still parked.
+    kHandedOver = 2,     // The lock is yours.
+  };
+
+  static Key key(const Mutex* mutex) noexcept { return {mutex, internal::KeyKind::kMutex}; }
+
+  bool acquire() noexcept {
+    if (internal::is_single_threaded()) {
+      if (state_.load(internal::kRelaxed) != 0) return false;
+      state_.store(kLocked, internal::kRelaxed);
+      internal::compiler_fence();
+      return true;
+    }
+    return acquire_as(kLocked);
+  }
+
+  bool acquire_as(std::uint8_t held) noexcept {
+    std::uint8_t free = 0;
+    // Acquire: pairs with the release in unlock(), so that we see the last holder's writes.
+    return state_.compare_exchange_strong(free, held, internal::kAcquire, internal::kRelaxed);
+  }
+
+  void check_locked() const noexcept {
+    if (!is_locked()) internal::fatal("unlock of a Mutex that is not locked");
+  }
+
+  void lock_slow() noexcept;
+  bool lock_slow(const Deadline& deadline) noexcept;
+  bool spin_to_acquire(std::uint8_t held) noexcept;
+  // Both need a HeatPin. `wake` is the token of the park that the caller has just left.
+  bool wait_in_queue(const Deadline& deadline, bool was_woken, std::uintptr_t wake) noexcept;
+  void lock_after_wake(std::uintptr_t wake) noexcept;
+  // Under the queue's lock. Sets `bits` and returns true, unless the lock is free.
+  bool mark_if_locked(std::uint8_t bits) noexcept;
+
+  void unlock_atomically() noexcept;
+  void hand_over() noexcept;
+  static void wake_next(const Mutex* released) noexcept;
+
+  internal::Atomic<std::uint8_t> state_{0};
+};
+
+static_assert(sizeof(Mutex) == 1);
+
+}  // namespace parklot
+
+#endif  // PARKLOT_PRIMITIVES_MUTEX_H_

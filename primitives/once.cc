@@ -1,0 +1,36 @@
+#include "parklot/primitives/once.h"
+
+#include <cstdint>
+
+#include "parklot/parking/parking_lot.h"
+
+namespace parklot {
+
+using internal::kAcquire;
+using internal::kRelaxed;
+using internal::kRelease;
+
+bool Once::wait_for_turn(bool wants_to_run) const noexcept {
+  for (;;) {
+    // Acquire: pairs with the release in finish(), so we see a completed call, or what one that
+    // threw left behind.
+    std::uint8_t state = state_.load(kAcquire);
+    if (state == kDone) return false;
+    if (wants_to_run && (state & kRunning) == 0) {
+      if (state_.compare_exchange_weak(state, state | kRunning, kAcquire, kRelaxed)) return true;
+      continue;
+    }
+    // A finish() that comes after this finds the bit, and then waits for the queue's lock.
+    park(Key(this, internal::KeyKind::kOnce), [&] {
+      return state_.compare_exchange_strong(state, state | kParked, kRelaxed, kRelaxed);
+    });
+  }
+}
+
+void Once::finish(std::uint8_t outcome) noexcept {
+  const Key key(this, internal::KeyKind::kOnce);
+  // After a throw everyone wakes too: one caller wins the next turn, and the rest park again.
+  if ((state_.exchange(outcome, kRelease) & kParked) != 0) unpark_all(key);
+}
+
+}  // namespace parklot

@@ -1,0 +1,93 @@
+// A mutex that its holder may lock again.
+#ifndef PARKLOT_PRIMITIVES_RECURSIVE_MUTEX_H_
+#define PARKLOT_PRIMITIVES_RECURSIVE_MUTEX_H_
+
+#include <cstdint>
+#include <limits>
+#include <type_traits>
+
+#include "parklot/parking/deadline.h"
+#include "parklot/platform/config.h"
+#include "parklot/platform/os.h"
+#include "parklot/platform/seam.h"
+#include "parklot/platform/thread_annotations.h"
+#include "parklot/primitives/mutex.h"
+
+namespace parklot {
+
+// Has the interface of std::recursive_timed_mutex. Other threads get in once the holder has
+// unlocked as often as it locked. At kMaxDepth the try forms fail, and lock() ends the program.
+class PARKLOT_API PARKLOT_CAPABILITY("mutex") RecursiveMutex {
+  using Depth = std::conditional_t<sizeof(void*) >= 8, std::uint32_t, std::uint16_t>;
+
+ public:
+  static constexpr std::uint32_t kMaxDepth = std::numeric_limits<Depth>::max();
+
+  constexpr RecursiveMutex() noexcept = default;
+  RecursiveMutex(const RecursiveMutex&) = delete;
+  RecursiveMutex& operator=(const RecursiveMutex&) = delete;
+
+  void lock() noexcept PARKLOT_ACQUIRE() {
+    const bool entered = enter([this]() PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
+      mutex_.lock();
+      return true;
+    });
+    if (!entered) internal::fatal("a RecursiveMutex was locked more than kMaxDepth times");
+  }
+
+  [[nodiscard]] bool try_lock() noexcept PARKLOT_TRY_ACQUIRE(true) {
+    return enter([this] { return mutex_.try_lock(); });
+  }
+
+  template <internal::Duration Span>
+  [[nodiscard]] bool try_lock_for(const Span& timeout) noexcept PARKLOT_TRY_ACQUIRE(true) {
+    return enter([&] { return mutex_.try_lock_for(timeout); });
+  }
+
+  template <internal::TimePoint Time>
+  [[nodiscard]] bool try_lock_until(const Time& deadline) noexcept PARKLOT_TRY_ACQUIRE(true) {
+    return enter([&] { return mutex_.try_lock_until(deadline); });
+  }
+
+  void unlock() noexcept PARKLOT_RELEASE() PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
+    if (internal::kDebug ? !is_held_by_this_thread() : depth_ == 0) {
+      internal::fatal("unlock of a RecursiveMutex that this thread does not hold");
+    }
+    depth_ = static_cast<Depth>(depth_ - 1);
+    if (depth_ != 0) return;
+    owner_.store(0, internal::kRelaxed);
+    mutex_.unlock();
+  }
+
+  // Whether some thread holds the lock. For assertions: the answer may be out of date at once.
+  [[nodiscard]] bool is_locked() const noexcept { return mutex_.is_locked(); }
+
+  [[nodiscard]] bool is_held_by_this_thread() const noexcept {
+    return owner_.load(internal::kRelaxed) == internal::this_thread_id();
+  }
+
+ private:
+  template <typename Acquire>
+  bool enter(Acquire acquire) noexcept {
+    const std::uintptr_t self = internal::this_thread_id();
+    // Relaxed: only this thread ever writes its own id here, or removes it.
+    if (owner_.load(internal::kRelaxed) != self) {
+      if (!acquire()) return false;
+      owner_.store(self, internal::kRelaxed);
+    } else if (depth_ == kMaxDepth) {
+      return false;
+    }
+    depth_ = static_cast<Depth>(depth_ + 1);
+    return true;
+  }
+
+  internal::Atomic<std::uintptr_t> owner_{0};
+  internal::Plain<Depth> depth_{0};  // Guarded by mutex_.
+  Mutex mutex_;
+};
+
+static_assert(sizeof(RecursiveMutex) == 2 * sizeof(void*));
+
+}  // namespace parklot
+
+#endif  // PARKLOT_PRIMITIVES_RECURSIVE_MUTEX_H_

@@ -1,0 +1,33 @@
+// A guard that Clang's -Wthread-safety understands, which libstdc++'s are not.
+#ifndef PARKLOT_PRIMITIVES_SCOPED_LOCK_H_
+#define PARKLOT_PRIMITIVES_SCOPED_LOCK_H_
+
+#include "parklot/platform/config.h"
+#include "parklot/platform/thread_annotations.h"
+
+namespace parklot {
+
+// Holds a lock exclusively until the end of the scope. A Condvar or a CondvarAny can wait on it.
+//
+//   parklot::ScopedLock lock(mutex);
+//   while (queue.empty()) not_empty.wait(lock);
+template <typename Lock>
+class PARKLOT_SCOPED_CAPABILITY ScopedLock {
+ public:
+  [[nodiscard]] explicit ScopedLock(Lock& lock) PARKLOT_ACQUIRE(lock) : lock_(&lock) {
+    lock.lock();
+  }
+  ScopedLock(const ScopedLock&) = delete;
+  ScopedLock& operator=(const ScopedLock&) = delete;
+  ~ScopedLock() PARKLOT_RELEASE() { lock_->unlock(); }
+
+  [[nodiscard]] Lock* mutex() const noexcept { return lock_; }
+  [[nodiscard]] bool owns_lock() const noexcept { return true; }
+
+ private:
+  Lock* lock_;
+};
+
+}  // namespace parklot
+
+#endif  // PARKLOT_PRIMITIVES_SCOPED_LOCK_H_
