@@ -76,7 +76,7 @@ project_files() {
 # sanitize CONFIG COMPILER VARIANT...: runs the whole suite under a sanitizer config of .bazelrc.
 # COMPILER is gcc, clang or all. Each VARIANT is a run of its own: `default`, or a macro to define.
 sanitize() {
-  local config=$1 compilers=("$2") compiler variant skipped options failed=()
+  local config=$1 compilers=("$2") compiler variant skipped options failed_runs=()
   case $2 in
     all) compilers=(gcc clang) ;;
     gcc | clang) ;;
@@ -102,12 +102,12 @@ sanitize() {
       esac
       [[ $variant == default ]] || options+=("--copt=-D$variant")
       bazel test "${options[@]}" --keep_going --build_tests_only //... ||
-        failed+=("$compiler/$variant")
+        failed_runs+=("$compiler/$variant")
     done
   done
 
   skipped=$(bazel query --noshow_progress --ui_event_filters=-info \
     "attr(tags, '\\bno_$config\\b', tests(//...))")
   [[ -z $skipped ]] || echo "Skipped, being tagged no_$config: ${skipped//$'\n'/ }"
-  ((${#failed[@]} == 0)) || die "failed under ${failed[*]}"
+  ((${#failed_runs[@]} == 0)) || die "failed under ${failed_runs[*]}"
 }
