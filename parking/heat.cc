@@ -82,7 +82,9 @@ HeatPin::HeatPin(const void* lock) noexcept : slot_(slot_of(lock)) {
 HeatPin::~HeatPin() { process_state().pins[slot_].fetch_sub(1, kRelease); }
 
 void note_quiet_release(const void* lock) noexcept {
-  if (++per_thread<QuietReleases>().count % tuning::kReleasesPerCooling != 0) return;
+  std::uint32_t& count = per_thread<QuietReleases>().count;
+  if (++count < tuning::kReleasesPerCooling) return;
+  count = 0;
   ProcessState& state = process_state();
   auto& heating = state.heating;
   const std::uint32_t slot = slot_of(lock);

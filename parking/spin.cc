@@ -12,6 +12,33 @@ namespace {
 
 struct SpinHistory {
   Nanos last_win;
+  Nanos transfer;  // A running mean of the time from the winning poll to holding the lock.
+  std::uint32_t score;
+  std::uint32_t crowded_turns;
+  bool
+      times_next_win;  // Reading the clock lengthens the section, so it is done only when in doubt.
+
+  // Notes a new contention, and says whether to stay away. See tuning.h.
+  bool is_crowded(Nanos now) {
+    if (crowded_turns != 0) {
+      --crowded_turns;
+      return true;
+    }
+    const Nanos since = now - last_win;
+    times_next_win = since < tuning::kCrowdedWithin;
+    const bool soon = times_next_win && since < tuning::kCrowdedTransfers * transfer;
+    score = soon ? score + 1 : score - std::min(score, 2U);
+    if (score >= tuning::kCrowdedScore) {
+      score = 0;
+      crowded_turns = tuning::kCrowdedTurns;
+    }
+    return false;
+  }
+};
+
+struct WakeHistory {
+  std::uint32_t skips_left;
+  std::uint32_t penalty;
 };
 
 bool may_spin(Nanos now) {
@@ -40,16 +67,44 @@ bool Spin::pause() noexcept {
 }
 
 LockSpin::LockSpin() noexcept : spin_(tuning::kLockSpin) {
-  const bool crowded = spin_.now_ - per_thread<SpinHistory>().last_win < tuning::kCrowdedWithin;
-  spin_.gap_ = crowded ? tuning::kCrowdedPollGap : tuning::kFirstPollGap;
+  spin_.gap_ = tuning::kFirstPollGap;
+  if (spin_.now_ < spin_.end_ && per_thread<SpinHistory>().is_crowded(spin_.now_)) {
+    spin_.gap_ = tuning::kCrowdedGap;
+    spin_.end_ += tuning::kCrowdedGap;
+  }
 }
 
 bool LockSpin::pause() noexcept {
   const bool polls_again = spin_.pause();
-  spin_.gap_ = std::min(spin_.gap_ * 2, tuning::kLastPollGap);
+  const Nanos gap = spin_.gap_;
+  spin_.gap_ =
+      gap > tuning::kLastPollGap ? tuning::kFirstPollGap : std::min(2 * gap, tuning::kLastPollGap);
   return polls_again;
 }
 
-void LockSpin::won() noexcept { per_thread<SpinHistory>().last_win = spin_.now_; }
+void LockSpin::won() noexcept {
+  auto& history = per_thread<SpinHistory>();
+  history.last_win = spin_.now_;
+  if (!history.times_next_win) return;
+  const Nanos transfer = std::min(steady_now() - spin_.now_, tuning::kCrowdedWithin);
+  history.transfer += (transfer - history.transfer) / 8;
+}
+
+bool spin_for_wake(absl::FunctionRef<bool()> woken) noexcept {
+  auto& history = per_thread<WakeHistory>();
+  if (history.skips_left != 0) {
+    --history.skips_left;
+    return false;
+  }
+  for (Spin spin(tuning::kParkSpin); spin.pause();) {
+    if (woken()) {
+      history.penalty = 0;
+      return true;
+    }
+  }
+  history.skips_left = history.penalty;
+  history.penalty = std::min(2 * history.penalty + 1, tuning::kMostSkippedParkSpins);
+  return false;
+}
 
 }  // namespace parklot::internal

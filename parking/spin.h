@@ -3,6 +3,7 @@
 #ifndef PARKLOT_PARKING_SPIN_H_
 #define PARKLOT_PARKING_SPIN_H_
 
+#include "absl/functional/function_ref.h"
 #include "parklot/platform/config.h"
 #include "parklot/platform/os.h"
 
@@ -44,6 +45,10 @@ class PARKLOT_API LockSpin {
  private:
   Spin spin_;
 };
+
+// Polls `woken` for a moment and returns its last answer. A thread whose recent spins were in vain
+// mostly skips this.
+PARKLOT_API bool spin_for_wake(absl::FunctionRef<bool()> woken) noexcept;
 
 }  // namespace parklot::internal
 

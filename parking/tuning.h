@@ -15,22 +15,34 @@ inline constexpr Nanos kMilli = 1'000'000;
 
 // How long a thread polls a held lock before it parks. Longer saves sleeps and wakes behind long
 // sections, and burns more CPU behind a holder that is not running.
-inline constexpr Nanos kLockSpin = 15 * kMicro;
+inline constexpr Nanos kLockSpin = 30 * kMicro;
 
 // The gap between two polls starts at the first value and doubles up to the second. Each poll takes
 // the lock's cache line from the holder; each gap may leave the lock idle.
-inline constexpr Nanos kFirstPollGap = 60;
-inline constexpr Nanos kLastPollGap = 1 * kMicro;
+inline constexpr Nanos kFirstPollGap = 120;
+inline constexpr Nanos kLastPollGap = 400;
 
-// A thread that meets contention again within kCrowdedWithin does next to nothing outside the lock,
-// so it gains nothing from running beside the holder. It stays away for kCrowdedPollGap, and the
-// holder runs a batch of sections from its own cache.
-inline constexpr Nanos kCrowdedWithin = 400;
-inline constexpr Nanos kCrowdedPollGap = 8 * kMicro;
+// A thread that meets contention again within a few moves of the lock's cache line does next to
+// nothing outside the lock, so running beside the holder only moves lines. "A few" is
+// kCrowdedTransfers times what it measured for taking the lock, and at most kCrowdedWithin.
+inline constexpr Nanos kCrowdedTransfers = 6;
+inline constexpr Nanos kCrowdedWithin = 1'500;
+
+// Each such meeting scores one, and a slower one loses two. At kCrowdedScore the thread begins its
+// next kCrowdedTurns spins by staying away for kCrowdedGap, so that the threads take turns to run
+// batches of sections from their own caches. A longer gap gives more throughput, and a longer wait.
+inline constexpr std::uint32_t kCrowdedScore = 6;
+inline constexpr std::uint32_t kCrowdedTurns = 64;
+inline constexpr Nanos kCrowdedGap = 30 * kMicro;
 
 // How long the first thread in a queue watches for its wake before it sleeps. A wake that comes in
 // time needs no system call on either side.
-inline constexpr Nanos kParkSpin = 10 * kMicro;
+inline constexpr Nanos kParkSpin = 15 * kMicro;
+
+// Each such spin that fails doubles the number that the thread then skips, up to this. Fewer skips
+// burn more CPU in a thread that always waits long; more are slower to notice that it no longer
+// does.
+inline constexpr std::uint32_t kMostSkippedParkSpins = 64;
 
 // How long a thread polls a queue's own lock, which is held for a few dozen instructions.
 inline constexpr Nanos kQueueLockSpin = 3 * kMicro;
@@ -42,7 +54,7 @@ inline constexpr Nanos kCpuCheckInterval = 100 * kMilli;
 
 // A waiter that has been losing for this long is handed the lock. Shorter cuts the worst wait;
 // longer saves hand-overs, each of which leaves the lock idle while the waiter wakes.
-inline constexpr Nanos kFairnessDelay = 500 * kMicro;
+inline constexpr Nanos kFairnessDelay = 250 * kMicro;
 
 // ---- Heat flags
 

@@ -1,7 +1,6 @@
 #include "parklot/parking/waiter.h"
 
 #include "parklot/parking/spin.h"
-#include "parklot/parking/tuning.h"
 
 namespace parklot::internal {
 
@@ -9,10 +8,7 @@ namespace parklot::internal {
 // that the waiter sees its token and all that the waker did before.
 
 bool WakeSignal::spin() noexcept {
-  for (Spin spin(tuning::kParkSpin); spin.pause();) {
-    if (state_.load(kAcquire) == kSent) return true;
-  }
-  return false;
+  return spin_for_wake([this] { return state_.load(kAcquire) == kSent; });
 }
 
 bool WakeSignal::wait(const Deadline& deadline) noexcept {

@@ -110,6 +110,9 @@ class ConditionWaits {
 #endif
 
  private:
+  friend Derived;
+  constexpr ConditionWaits() noexcept = default;
+
   Derived* self() noexcept { return static_cast<Derived*>(this); }
 };
 

@@ -31,6 +31,7 @@ bool Mutex::lock_slow(const Deadline& deadline) noexcept {
 }
 
 void Mutex::lock_after_wake(Token wake) noexcept {
+  if (wake == kRetryWithDuty && acquire_as(kLocked | kParked | kWakeTwo)) return;
   wait_in_queue(Deadline::never(), /*was_woken=*/true, wake);
 }
 
@@ -86,9 +87,11 @@ bool Mutex::wait_in_queue(const Deadline& deadline, bool was_woken, Token wake) 
 }
 
 bool Mutex::mark_if_locked(std::uint8_t bits) noexcept {
+  constexpr std::uint8_t kAllButWakeTwo = kLocked | kParked | kHandOver;
   // Always a read-modify-write, because a load might return the bits of an earlier holder.
   std::uint8_t state = kLocked;
-  while (!state_.compare_exchange_weak(state, state | bits, kRelaxed, kRelaxed)) {
+  while (
+      !state_.compare_exchange_weak(state, (state | bits) & kAllButWakeTwo, kRelaxed, kRelaxed)) {
     if (state == 0) return false;
   }
   return true;
@@ -105,7 +108,7 @@ void Mutex::unlock_atomically() noexcept {
     }
   }
   if ((state & kParked) != 0) {
-    wake_next(this);
+    wake_next(this, (state & kWakeTwo) != 0 ? 2 : 1);
   } else {
     internal::note_quiet_release(this);
   }
@@ -113,9 +116,10 @@ void Mutex::unlock_atomically() noexcept {
 
 // The lock is already free, and perhaps freed. If another Mutex has taken its address, one of that
 // lock's waiters retries for nothing.
-void Mutex::wake_next(const Mutex* released) noexcept {
-  unpark_one(key(released),
-             [](UnparkResult result) { return result.more_waiters ? kRetryWithDuty : kRetry; });
+void Mutex::wake_next(const Mutex* released, int threads) noexcept {
+  unpark_filter(
+      key(released), [&](Token) { return threads-- > 0 ? FilterOp::kUnpark : FilterOp::kStop; },
+      [](UnparkResult result) { return result.more_waiters ? kRetryWithDuty : kRetry; });
 }
 
 void Mutex::hand_over() noexcept {

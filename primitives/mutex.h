@@ -65,7 +65,7 @@ class PARKLOT_API PARKLOT_CAPABILITY("mutex") Mutex {
       // Release: pairs with the acquire of the next holder. `this` is only a key from here on.
       state_.store(0, internal::kRelease);
       if (flag.warmed_meanwhile()) [[unlikely]] {
-        wake_next(this);
+        wake_next(this, 1);
       }
     } else {
       unlock_atomically();
@@ -105,6 +105,11 @@ class PARKLOT_API PARKLOT_CAPABILITY("mutex") Mutex {
   static constexpr std::uint8_t kLocked = 1;
   static constexpr std::uint8_t kParked = 2;
   static constexpr std::uint8_t kHandOver = 4;
+
+  // Goes with kParked: the unlock wakes two threads. A notified thread sets it when it finds the
+  // lock free, which shows that the lock is waiting for wake-ups and not the other way round. So a
+  // broadcast gathers speed until its threads begin to meet.
+  static constexpr std::uint8_t kWakeTwo = 8;
 
   // What a woken thread is told.
   enum Wake : std::uintptr_t {
@@ -146,7 +151,7 @@ class PARKLOT_API PARKLOT_CAPABILITY("mutex") Mutex {
 
   void unlock_atomically() noexcept;
   void hand_over() noexcept;
-  static void wake_next(const Mutex* released) noexcept;
+  static void wake_next(const Mutex* released, int threads) noexcept;
 
   internal::Atomic<std::uint8_t> state_{0};
 };
