@@ -1,0 +1,179 @@
+// The loops for mutexes, condition variables and onces. rust/src/mutex.rs has the same ones.
+#ifndef PARKLOT_TOOLS_BENCHMARKS_MUTEX_LOOPS_H_
+#define PARKLOT_TOOLS_BENCHMARKS_MUTEX_LOOPS_H_
+
+#include <algorithm>
+#include <atomic>
+#include <chrono>
+#include <cstdint>
+#include <mutex>
+#include <thread>
+#include <vector>
+
+#include "tools/benchmarks/load.h"
+#include "tools/benchmarks/trial.h"
+
+namespace parklot::bench {
+
+// Calls `acquire` and notes how long it took. It sleeps first, so that the others are in full
+// swing.
+template <typename Acquire>
+void time_wait(Worker& worker, Acquire acquire) {
+  std::this_thread::sleep_for(std::chrono::microseconds(200));
+  const auto start = std::chrono::steady_clock::now();
+  acquire();
+  const std::chrono::nanoseconds wait = std::chrono::steady_clock::now() - start;
+  worker.worst_wait_ns = std::max(worker.worst_wait_ns, static_cast<std::uint64_t>(wait.count()));
+}
+
+template <typename Lock>
+class LockSubject : public Subject {
+ public:
+  explicit LockSubject(const Load& load) : load_(load), slots_(load.locks) {}
+
+  void run(Worker& worker) override {
+    if (load_.loop == Loop::kLockWait && worker.index == 0) {
+      time_waits(worker);
+    } else if (load_.locks == 1 && load_.section == 0 && load_.between == 0) {
+      count_only(worker);
+    } else {
+      count_and_work(worker);
+    }
+  }
+
+  std::uint64_t tally() override {
+    std::uint64_t sum = 0;
+    for (const Slot& slot : slots_) sum += slot.count;
+    return sum;
+  }
+
+ private:
+  struct alignas(64) Slot {
+    Lock lock;
+    std::uint64_t count = 0;
+  };
+
+  void count_only(Worker& worker) {
+    Slot& slot = slots_[0];
+    std::uint64_t operations = 0;
+    for (; worker.running(); ++operations) {
+      const std::lock_guard guard(slot.lock);
+      ++slot.count;
+    }
+    worker.operations = operations;
+  }
+
+  void count_and_work(Worker& worker) {
+    const Load load = load_;
+    Slot* const slots = slots_.data();
+    Random random(worker.index);
+    std::uint64_t operations = 0;
+    for (; worker.running(); ++operations) {
+      Slot& slot = slots[random.below(load.locks)];
+      slot.lock.lock();
+      ++slot.count;
+      load.work(load.section);
+      slot.lock.unlock();
+      // Of random length, so that the threads do not fall into step.
+      if (load.between != 0) load.work(random.below(2 * load.between));
+    }
+    worker.operations = operations;
+  }
+
+  void time_waits(Worker& worker) {
+    Slot& slot = slots_[0];
+    for (; worker.running(); ++worker.operations) {
+      time_wait(worker, [&] { slot.lock.lock(); });
+      ++slot.count;
+      slot.lock.unlock();
+    }
+  }
+
+  Load load_;
+  std::vector<Slot> slots_;
+};
+
+template <typename Lock, typename Condition>
+class ConditionSubject : public Subject {
+ public:
+  explicit ConditionSubject(const Load& load) : load_(load) {}
+
+  void run(Worker& worker) override {
+    if (load_.loop == Loop::kIdleNotify) {
+      std::uint64_t operations = 0;
+      for (; worker.running(); ++operations) changed_.notify_one();
+      round_ = worker.operations = operations;
+    } else if (load_.loop == Loop::kPingPong) {
+      take_turns(worker);
+    } else if (worker.index == 0) {
+      lead(worker);
+    } else {
+      follow();
+    }
+  }
+
+  std::uint64_t tally() override { return round_; }
+
+ private:
+  void take_turns(Worker& worker) {
+    for (;; ++worker.operations) {
+      std::unique_lock guard(lock_);
+      while (!done_ && round_ % 2 != worker.index) changed_.wait(guard);
+      if (!worker.running()) done_ = true;
+      changed_.notify_one();
+      if (done_) return;
+      ++round_;
+    }
+  }
+
+  void lead(Worker& worker) {
+    for (;; ++worker.operations) {
+      std::unique_lock guard(lock_);
+      done_ = !worker.running();
+      changed_.notify_all();
+      if (done_) return;
+      ++round_;
+      unanswered_ = load_.threads - 1;
+      while (unanswered_ != 0) answered_.wait(guard);
+    }
+  }
+
+  void follow() {
+    for (std::uint64_t seen = 0;; ++seen) {
+      std::unique_lock guard(lock_);
+      while (!done_ && round_ == seen) changed_.wait(guard);
+      if (done_) return;
+      if (--unanswered_ == 0) answered_.notify_one();
+    }
+  }
+
+  Load load_;
+  alignas(64) Lock lock_;
+  std::uint64_t round_ = 0;
+  std::uint32_t unanswered_ = 0;
+  bool done_ = false;
+  Condition changed_;
+  Condition answered_;
+};
+
+template <typename OnceFlag>
+class OnceSubject : public Subject {
+ public:
+  explicit OnceSubject(const Load& /*load*/) {}
+
+  void run(Worker& worker) override {
+    std::uint64_t operations = 0;
+    for (; worker.running(); ++operations) once_.call_once([] {});
+    calls_ = worker.operations = operations;
+  }
+
+  std::uint64_t tally() override { return calls_; }
+
+ private:
+  OnceFlag once_;
+  std::uint64_t calls_ = 0;
+};
+
+}  // namespace parklot::bench
+
+#endif  // PARKLOT_TOOLS_BENCHMARKS_MUTEX_LOOPS_H_

@@ -1,0 +1,45 @@
+// Turns the trials of a row into one line of medians and ratios.
+#ifndef PARKLOT_TOOLS_BENCHMARKS_REPORT_H_
+#define PARKLOT_TOOLS_BENCHMARKS_REPORT_H_
+
+#include <cstddef>
+#include <string>
+#include <vector>
+
+#include "benchmark/benchmark.h"
+#include "tools/benchmarks/rows.h"
+
+namespace parklot::bench {
+
+// Prints Markdown tables. Trials must arrive row by row, with the counters `row`, `contender`,
+// `figure` and `cpu_ns`.
+class Report : public benchmark::BenchmarkReporter {
+ public:
+  explicit Report(const std::vector<Row>& rows) : rows_(&rows) {}
+
+  bool ReportContext(const Context& context) override;
+  void ReportRuns(const std::vector<Run>& runs) override;
+  void Finalize() override;
+
+  [[nodiscard]] bool failed() const { return failed_; }
+
+ private:
+  struct Samples {
+    std::vector<double> figures;
+    std::vector<double> cpu_ns;
+  };
+
+  void print_row();
+
+  const std::vector<Row>* rows_;
+  const Row* row_ = nullptr;
+  std::vector<Samples> samples_;
+  std::string heading_;
+  std::size_t met_ = 0;
+  std::size_t missed_ = 0;
+  bool failed_ = false;
+};
+
+}  // namespace parklot::bench
+
+#endif  // PARKLOT_TOOLS_BENCHMARKS_REPORT_H_

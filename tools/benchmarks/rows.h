@@ -1,0 +1,41 @@
+// The rows of the benchmark, and the goal of each.
+#ifndef PARKLOT_TOOLS_BENCHMARKS_ROWS_H_
+#define PARKLOT_TOOLS_BENCHMARKS_ROWS_H_
+
+#include <string>
+#include <vector>
+
+#include "tools/benchmarks/load.h"
+#include "tools/benchmarks/trial.h"
+
+namespace parklot::bench {
+
+// How many times better than a peer parklot means to be.
+struct Goal {
+  double ratio;
+  // Empty for the best peer of the row.
+  std::string peer{};
+};
+
+struct Row {
+  std::string name;
+  Load load;
+  // parklot first.
+  std::vector<Contender> contenders;
+  std::vector<Goal> goals{};
+  // The most CPU time an operation may take, as a multiple of the best peer's. Zero for no limit.
+  double cpu_limit = 0;
+  // The figure is the worst wait, and not the operations a second.
+  bool measures_wait = false;
+  // Such rows come first, before the process has started any thread.
+  bool on_main_thread = false;
+};
+
+void add_mutex_rows(std::vector<Row>& rows);
+
+// Rust's parking_lot, whose loops are in the library that PARKLOT_BENCH_RUST names.
+Contender rust_contender();
+
+}  // namespace parklot::bench
+
+#endif  // PARKLOT_TOOLS_BENCHMARKS_ROWS_H_

@@ -1,0 +1,55 @@
+// One timed run of one contender under one load.
+#ifndef PARKLOT_TOOLS_BENCHMARKS_TRIAL_H_
+#define PARKLOT_TOOLS_BENCHMARKS_TRIAL_H_
+
+#include <chrono>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <string>
+
+#include "tools/benchmarks/load.h"
+
+namespace parklot::bench {
+
+// The objects that the threads of a trial share, and their loop.
+class Subject {
+ public:
+  virtual ~Subject() = default;
+
+  virtual void run(Worker& worker) = 0;
+
+  // The operations as counted in the shared objects. It must equal the sum of the workers' counts,
+  // so a lock that does not exclude cannot win.
+  virtual std::uint64_t tally() = 0;
+};
+
+struct Contender {
+  std::string name;
+  std::function<std::unique_ptr<Subject>(const Load&)> make;
+};
+
+template <typename S>
+Contender contender(std::string name) {
+  return {std::move(name), [](const Load& load) { return std::make_unique<S>(load); }};
+}
+
+struct Outcome {
+  double seconds = 0;
+  double cpu_seconds = 0;
+  std::uint64_t operations = 0;
+  std::uint64_t worst_wait_ns = 0;
+  bool tally_agrees = false;
+};
+
+// With `on_main_thread`, the load's one thread is the caller, and no other is started.
+Outcome run_trial(const Contender& contender, const Load& load, std::chrono::microseconds length,
+                  bool on_main_thread);
+
+// Busy work that touches no memory, and how many steps of it take a given time on this machine.
+void work(std::uint32_t steps);
+std::uint32_t steps_for(std::chrono::nanoseconds time);
+
+}  // namespace parklot::bench
+
+#endif  // PARKLOT_TOOLS_BENCHMARKS_TRIAL_H_
