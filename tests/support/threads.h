@@ -1,0 +1,62 @@
+// Tests wait for states, never for time. These are the means.
+#ifndef PARKLOT_TESTS_SUPPORT_THREADS_H_
+#define PARKLOT_TESTS_SUPPORT_THREADS_H_
+
+#include <chrono>
+#include <cstddef>
+#include <cstdio>
+#include <cstdlib>
+#include <thread>
+#include <vector>
+
+#include "parklot/parking/parking_lot.h"
+
+namespace parklot::test {
+
+// Returns once `reached()` is true. Ends the test if that takes absurdly long.
+template <typename Predicate>
+void await(Predicate reached, const char* file = __builtin_FILE(), int line = __builtin_LINE()) {
+  const auto limit = std::chrono::steady_clock::now() + std::chrono::seconds(40);
+  for (int polls = 0; !reached(); ++polls) {
+    if (std::chrono::steady_clock::now() > limit) {
+      static_cast<void>(std::fprintf(stderr, "%s:%d: the awaited state never came\n", file, line));
+      std::abort();
+    }
+    if (polls < 100) {
+      std::this_thread::yield();
+    } else {
+      std::this_thread::sleep_for(std::chrono::microseconds(100));
+    }
+  }
+}
+
+// How many threads are in the queue of `key`.
+inline std::size_t parked_on(Key key) {
+  std::size_t count = 0;
+  unpark_filter(
+      key,
+      [&](Token) {
+        ++count;
+        return FilterOp::kSkip;
+      },
+      [](UnparkResult) { return Token{0}; });
+  return count;
+}
+
+inline void await_parked(Key key, std::size_t count, const char* file = __builtin_FILE(),
+                         int line = __builtin_LINE()) {
+  await([&] { return parked_on(key) == count; }, file, line);
+}
+
+// Runs `body(0)` to `body(count - 1)`, each on a thread of its own, and waits for them.
+template <typename Body>
+void run_threads(int count, Body body) {
+  std::vector<std::thread> threads;
+  threads.reserve(static_cast<std::size_t>(count));
+  for (int i = 0; i < count; ++i) threads.emplace_back([&body, i] { body(i); });
+  for (std::thread& thread : threads) thread.join();
+}
+
+}  // namespace parklot::test
+
+#endif  // PARKLOT_TESTS_SUPPORT_THREADS_H_
