@@ -1,0 +1,23 @@
+#include "parklot/tests/process/plugin.h"
+
+#include "parklot/platform/os.h"
+#include "parklot/tests/process/require.h"
+#include "parklot/tests/process/static_locks.h"
+
+namespace parklot::test {
+namespace {
+
+// The dynamic linker holds its own lock during both, so a waiter that needed it would hang.
+struct AroundLoad {
+  AroundLoad() noexcept { require(contend_on_static_locks() == 1, "locks of this library's own"); }
+  ~AroundLoad() { require(contend_on_static_locks() == 2, "the locks to last until the unload"); }
+} around_load;
+
+}  // namespace
+
+extern "C" [[gnu::visibility("default")]] const Plugin* parklot_test_plugin() {
+  static const Plugin plugin{every_wait(), reinterpret_cast<const void*>(&internal::steady_now)};
+  return &plugin;
+}
+
+}  // namespace parklot::test

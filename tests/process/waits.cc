@@ -1,0 +1,241 @@
+#include "parklot/tests/process/waits.h"
+
+#include <array>
+#include <chrono>
+#include <cstddef>
+#include <memory>
+#include <mutex>
+#include <stop_token>
+#include <utility>
+
+#include "parklot/parking/parking_lot.h"
+#include "parklot/primitives/condvar.h"
+#include "parklot/primitives/condvar_any.h"
+#include "parklot/primitives/fair_mutex.h"
+#include "parklot/primitives/guarded.h"
+#include "parklot/primitives/mutex.h"
+#include "parklot/primitives/once.h"
+#include "parklot/primitives/recursive_mutex.h"
+#include "parklot/tests/process/require.h"
+#include "parklot/tests/support/threads.h"
+
+namespace parklot::test {
+namespace {
+
+using Body = absl::FunctionRef<void()>;
+using internal::KeyKind;
+
+enum Form { kUntimed, kSteady, kWall, kStoppable };
+constexpr std::chrono::hours kLong{1};
+
+// Each of these has `hold_during`, `await_blocked` and `wait`. It sets `released` just before it
+// lets the waiters go. That is plain data, so ThreadSanitizer checks that the wait orders it.
+struct Stage {
+  bool released = false;
+  void rearm() { released = false; }
+};
+
+// `kOffset` is where in the lock its queue's address lies.
+template <typename Lock, KeyKind kKind, Form kForm, std::size_t kOffset = 0>
+struct LockWait : Stage {
+  Lock lock;
+
+  Key key() { return {reinterpret_cast<char*>(&lock) + kOffset, kKind}; }
+  void hold_during(Body body) {
+    const std::lock_guard guard(lock);
+    body();
+    released = true;
+  }
+  void await_blocked(std::size_t threads) { await_parked(key(), threads); }
+  void wait() {
+    if constexpr (kForm == kUntimed) {
+      lock.lock();
+    } else {
+      require(kForm == kSteady ? lock.try_lock_for(kLong)
+                               : lock.try_lock_until(std::chrono::system_clock::now() + kLong),
+              "no timeout");
+    }
+    lock.unlock();
+  }
+};
+
+template <Form kForm>
+using MutexWait = LockWait<Mutex, KeyKind::kMutex, kForm>;
+template <Form kForm>
+using FairWait = LockWait<FairMutex, KeyKind::kFairMutex, kForm>;
+template <Form kForm>
+using RecursiveWait = LockWait<RecursiveMutex, KeyKind::kMutex, kForm, sizeof(void*) * 3 / 2>;
+
+// The first waiter has lost its turn for so long that it has asked for a hand-over.
+struct OverdueWait : MutexWait<kUntimed> {
+  void await_blocked(std::size_t threads) {
+    await([&] {
+      await_parked(key(), threads);
+      // Wakes it while the lock is held, until it parks with the token of an overdue waiter.
+      bool first = true;
+      const auto unless_overdue = [&](Token token) {
+        return std::exchange(first, false) && token == 0 ? FilterOp::kUnpark : FilterOp::kStop;
+      };
+      return unpark_filter(key(), unless_overdue, [](UnparkResult) { return Token{0}; }).unparked ==
+             0;
+    });
+  }
+};
+
+struct GuardedWait : Stage {
+  Guarded<char> value;
+
+  void hold_during(Body body) {
+    const auto guard = value.lock();
+    mutex = guard.mutex();
+    body();
+    released = true;
+  }
+  void await_blocked(std::size_t threads) const { await_parked({mutex, KeyKind::kMutex}, threads); }
+  void wait() { ++*value.lock(); }
+
+  Mutex* mutex = nullptr;
+};
+
+template <typename Condition, KeyKind kKind, Form kForm>
+struct ConditionWait : Stage {
+  Mutex mutex;
+  Condition condition;
+  std::stop_source stop;
+
+  void rearm() {
+    released = false;
+    stop = {};
+  }
+  void hold_during(Body body) {
+    body();
+    {
+      const std::lock_guard guard(mutex);
+      released = true;
+    }
+    if constexpr (kForm == kStoppable) {
+      stop.request_stop();
+    } else {
+      condition.notify_all();
+    }
+  }
+  void await_blocked(std::size_t threads) {
+    await_parked({&condition, kKind}, threads);
+    // A waiter joins the queue first, and lets go of the mutex after.
+    const std::lock_guard guard(mutex);
+  }
+  void wait() {
+    std::unique_lock guard(mutex);
+    const auto ready = [this] { return released; };
+    if constexpr (kForm == kUntimed) {
+      condition.wait(guard, ready);
+    } else if constexpr (kForm == kStoppable) {
+      condition.wait(guard, stop.get_token(), [] { return false; });
+    } else {
+      condition.wait_for(guard, kLong, ready);
+    }
+  }
+};
+
+template <Form kForm>
+using CondvarWait = ConditionWait<Condvar, KeyKind::kCondvar, kForm>;
+template <Form kForm>
+using CondvarAnyWait = ConditionWait<CondvarAny, KeyKind::kCondvarAny, kForm>;
+
+// The waiters have been notified, and sit in the queue of the held mutex.
+struct RequeuedWait : CondvarWait<kUntimed> {
+  void hold_during(Body body) {
+    body();
+    released = true;
+    mutex.unlock();
+  }
+  void await_blocked(std::size_t threads) {
+    await_parked({&condition, KeyKind::kCondvar}, threads);
+    mutex.lock();
+    require(condition.notify_all() == threads, "every waiter to be notified");
+  }
+};
+
+template <bool kCalls>
+struct OnceWait : Stage {
+  Once once;
+
+  void rearm() {
+    released = false;
+    std::construct_at(&once);
+  }
+  void hold_during(Body body) {
+    once.call_once([&] {
+      body();
+      released = true;
+    });
+  }
+  void await_blocked(std::size_t threads) { await_parked({&once, KeyKind::kOnce}, threads); }
+  void wait() {
+    if constexpr (kCalls) {
+      once.call_once([] { require(false, "only one function to run"); });
+    } else {
+      once.wait();
+    }
+  }
+};
+
+template <Form kForm>
+struct ParkWait : Stage {
+  void hold_during(Body body) {
+    body();
+    released = true;
+    unpark_all(this);
+  }
+  void await_blocked(std::size_t threads) { await_parked(this, threads); }
+  void wait() {
+    park(this, [] { return true; }, kForm == kUntimed ? Deadline::never() : Deadline::after(kLong));
+  }
+};
+
+template <typename T>
+constexpr Wait entry(const char* name) {
+  return {
+      .name = name,
+      .create = []() -> void* { return new T; },
+      .rearm = [](void* object) { static_cast<T*>(object)->rearm(); },
+      .destroy = [](void* object) { delete static_cast<T*>(object); },
+      .hold_during = [](void* object, Body body) { static_cast<T*>(object)->hold_during(body); },
+      .await_blocked = [](void* object,
+                          std::size_t threads) { static_cast<T*>(object)->await_blocked(threads); },
+      .wait =
+          [](void* object) {
+            static_cast<T*>(object)->wait();
+            require(static_cast<T*>(object)->released, "the wait to last until the release");
+          },
+  };
+}
+
+constexpr std::array kWaits = {
+    entry<ParkWait<kUntimed>>("park"),
+    entry<ParkWait<kSteady>>("park with a deadline"),
+    entry<MutexWait<kUntimed>>("Mutex::lock"),
+    entry<MutexWait<kSteady>>("Mutex::try_lock_for"),
+    entry<MutexWait<kWall>>("Mutex::try_lock_until"),
+    entry<OverdueWait>("Mutex::lock, overdue"),
+    entry<FairWait<kUntimed>>("FairMutex::lock"),
+    entry<FairWait<kSteady>>("FairMutex::try_lock_for"),
+    entry<RecursiveWait<kUntimed>>("RecursiveMutex::lock"),
+    entry<RecursiveWait<kSteady>>("RecursiveMutex::try_lock_for"),
+    entry<GuardedWait>("Guarded::lock"),
+    entry<CondvarWait<kUntimed>>("Condvar::wait"),
+    entry<CondvarWait<kSteady>>("Condvar::wait_for"),
+    entry<CondvarWait<kStoppable>>("Condvar::wait with a stop_token"),
+    entry<RequeuedWait>("Condvar::wait, requeued"),
+    entry<CondvarAnyWait<kUntimed>>("CondvarAny::wait"),
+    entry<CondvarAnyWait<kSteady>>("CondvarAny::wait_for"),
+    entry<CondvarAnyWait<kStoppable>>("CondvarAny::wait with a stop_token"),
+    entry<OnceWait<true>>("Once::call_once"),
+    entry<OnceWait<false>>("Once::wait"),
+};
+
+}  // namespace
+
+std::span<const Wait> every_wait() { return kWaits; }
+
+}  // namespace parklot::test
