@@ -1,0 +1,344 @@
+// What the soak does to each primitive. A primitive joins by an entry in the table at the end.
+//
+// Data under a lock is plain, and the tests' own atomics are relaxed where a primitive should
+// supply the order, so that ThreadSanitizer checks it.
+#include <array>
+#include <atomic>
+#include <chrono>
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <mutex>
+#include <stop_token>
+#include <thread>
+#include <type_traits>
+#include <vector>
+
+#include "parklot/parking/heat.h"
+#include "parklot/parking/parking_lot.h"
+#include "parklot/primitives/condvar.h"
+#include "parklot/primitives/condvar_any.h"
+#include "parklot/primitives/fair_mutex.h"
+#include "parklot/primitives/guarded.h"
+#include "parklot/primitives/mutex.h"
+#include "parklot/primitives/once.h"
+#include "parklot/primitives/recursive_mutex.h"
+#include "parklot/tests/stress/round.h"
+#include "parklot/tests/support/threads.h"
+
+namespace parklot::soak {
+namespace {
+
+using std::chrono::steady_clock;
+constexpr std::memory_order kRelaxed = std::memory_order_relaxed;
+
+template <typename Lock>
+bool acquire_somehow(Lock& lock, Random& random) {
+  const auto timeout = random.timeout();
+  switch (random.below(8)) {
+    case 0:
+      return lock.try_lock();
+    case 1:
+      return lock.try_lock_until(std::chrono::system_clock::now() + timeout);
+    case 2:
+    case 3: {
+      const auto start = steady_clock::now();
+      if (lock.try_lock_for(timeout)) return true;
+      check(steady_clock::now() - start >= timeout, "no timeout is early");
+      return false;
+    }
+    default:
+      lock.lock();
+      return true;
+  }
+}
+
+// Data that only one thread at a time may visit.
+struct Section {
+  std::atomic<bool> occupied = false;
+  std::size_t visits = 0;
+
+  void visit(Random& random) {
+    check(!occupied.exchange(true, kRelaxed), "a lock has one holder");
+    ++visits;
+    random.dawdle();
+    occupied.store(false, kRelaxed);
+  }
+};
+
+template <typename Lock>
+void locks(Round& round) {
+  struct Cell {
+    Lock lock;
+    Section section;
+    std::atomic<std::size_t> visits = 0;
+  };
+  std::vector<Cell> cells(std::size_t{1} << round.random.below(4));
+  round.run([&](std::size_t, Random& random) {
+    for (std::size_t step = 0; step < round.steps; ++step) {
+      Cell& cell = cells[random.below(cells.size())];
+      const bool fairly = random.one_in(8);
+      const bool twice = random.one_in(8);
+      Random turn(random.next());
+      if (!acquire_somehow(cell.lock, turn)) continue;
+      cell.section.visit(turn);
+      cell.visits.fetch_add(1, kRelaxed);
+      if constexpr (std::is_same_v<Lock, RecursiveMutex>) {
+        if (twice) {
+          check(acquire_somehow(cell.lock, turn), "the holder gets in again");
+          cell.lock.unlock();
+        }
+        check(cell.lock.is_held_by_this_thread(), "the holder knows itself");
+        cell.lock.unlock();
+      } else {
+        if (twice) cell.lock.bump();
+        fairly ? cell.lock.unlock_fair() : cell.lock.unlock();
+      }
+      turn.dawdle();
+    }
+  });
+  for (const Cell& cell : cells) {
+    check(cell.section.visits == cell.visits, "no update is lost");
+    if constexpr (std::is_same_v<Lock, RecursiveMutex>) {
+      // It has padding. is_locked() compares the whole of its word with zero.
+      check(!cell.lock.is_locked(), "the word ends at zero");
+    } else {
+      check_zero(cell.lock);
+    }
+  }
+}
+
+// Quiet spells, in which the lock's flag cools and unlocks become stores, between collisions that
+// must warm it.
+void warming_and_cooling(Round& round) {
+  Mutex mutex;
+  Section section;
+  for (int spell = 0; spell < (round.threads < 16 ? 4 : 1); ++spell) {
+    // The process cools one flag in a few milliseconds, and none if it has no fence.
+    const auto limit = steady_clock::now() + std::chrono::milliseconds(5);
+    while (!internal::HeatFlag(&mutex).is_cold() && steady_clock::now() < limit) {
+      const std::lock_guard guard(mutex);
+    }
+    round.run([&](std::size_t, Random& random) {
+      for (std::size_t step = random.below(8); step < 8; ++step) {
+        const std::lock_guard guard(mutex);
+        section.visit(random);
+        // About as long as a waiter spins, so that the unlock meets its fence.
+        const auto end = steady_clock::now() + std::chrono::microseconds(random.below(60));
+        while (steady_clock::now() < end) {
+        }
+      }
+    });
+    check_zero(mutex);
+  }
+}
+
+// Money moves between accounts, and the last thread to leave an account frees it at once.
+void guarded_accounts(Round& round) {
+  struct Account {
+    std::int64_t balance;
+    std::size_t users;
+  };
+  std::array<Guarded<Account>*, 3> accounts{};
+  for (auto& account : accounts) account = new Guarded<Account>({0, round.threads});
+  std::atomic<std::int64_t> total = 0;
+  round.run([&](std::size_t, Random& random) {
+    for (std::size_t step = 0; step < round.steps; ++step) {
+      const std::size_t from = random.below(accounts.size() - 1);
+      const auto source = accounts[from]->lock();
+      if (const auto target = accounts[from + 1]->try_lock_for(random.timeout())) {
+        --source->balance;
+        ++target->balance;
+      }
+      random.dawdle();
+    }
+    for (Guarded<Account>* account : accounts) {
+      auto guard = account->lock();
+      const bool last = --guard->users == 0;
+      if (last) total.fetch_add(guard->balance, kRelaxed);
+      guard.reset();
+      if (last) delete account;
+    }
+  });
+  check(total == 0, "no money is lost");
+}
+
+// Threads borrow from a small pool. Each return is notified, so an untimed waiter hangs if a
+// notification is lost, or is spent on a thread that says it timed out.
+template <typename Condition, typename Lock>
+void pool(Round& round) {
+  Lock mutex;
+  Condition returned;
+  const std::size_t capacity = 1 + round.random.below(std::min<std::size_t>(round.threads - 1, 4));
+  std::size_t available = capacity;
+  std::size_t woken = 0;
+  std::atomic<std::size_t> notified = 0;
+  round.run([&](std::size_t, Random& random) {
+    for (std::size_t step = 0; step <= round.steps / 4; ++step) {
+      const bool timed = random.one_in(2);
+      const auto timeout = random.timeout();
+      std::unique_lock guard(mutex);
+      while (available == 0) {
+        if (!timed) {
+          returned.wait(guard);
+        } else if (returned.wait_for(guard, timeout) == std::cv_status::timeout) {
+          break;
+        }
+        ++woken;
+      }
+      Random turn(random.next());
+      if (available == 0) continue;
+      --available;
+      guard.unlock();
+      turn.dawdle();
+      guard.lock();
+      ++available;
+      if (turn.one_in(2)) guard.unlock();
+      notified.fetch_add(
+          turn.one_in(8) ? returned.notify_all() : std::size_t{returned.notify_one()}, kRelaxed);
+    }
+  });
+  check(available == capacity, "everything borrowed is returned");
+  check(woken == notified, "notifiers and waiters count the same wakes");
+  check_zero(mutex);
+  check_zero(returned);
+}
+
+// Each thread stops its neighbour's wait while beginning its own, among stray notifications.
+template <typename Condition>
+void stops(Round& round) {
+  Mutex mutex;
+  Condition condition;
+  const std::size_t laps = std::min<std::size_t>(round.steps, 50);
+  std::vector<std::stop_source> sources(round.threads * laps);
+  round.run([&](std::size_t index, Random& random) {
+    for (std::size_t lap = 0; lap < laps; ++lap) {
+      random.dawdle();
+      sources[lap * round.threads + (index + 1) % round.threads].request_stop();
+      if (random.one_in(4)) condition.notify_one();
+      const std::stop_token stop = sources[lap * round.threads + index].get_token();
+      const auto never = [] { return false; };
+      std::unique_lock guard(mutex);
+      if (random.one_in(4)) {
+        condition.wait_for(guard, stop, random.timeout(), never);
+      } else {
+        condition.wait(guard, stop, never);
+        check(stop.stop_requested(), "only a stop ends the wait");
+      }
+    }
+  });
+  check_zero(mutex);
+  check_zero(condition);
+}
+
+// A Once ends completed, not at zero.
+void onces(Round& round) {
+  struct Cell {
+    Once once;
+    Section section;
+    int completions = 0;
+  };
+  struct Failure {};
+  std::vector<Cell> cells(round.steps);
+  round.run([&](std::size_t index, Random& random) {
+    for (std::size_t i = 0; i < cells.size(); ++i) {
+      Cell& cell = cells[i];
+      Random turn(random.next());
+      // One thread never just waits, so every Once has a caller.
+      if (i % round.threads != index && turn.one_in(4)) cell.once.wait();
+      while (!cell.once.is_completed()) {
+        try {
+          cell.once.call_once([&] {
+            cell.section.visit(turn);
+            if (turn.one_in(3)) throw Failure{};
+            ++cell.completions;
+          });
+          check(cell.once.is_completed(), "a call that returns has seen the completion");
+        } catch (const Failure&) {
+          turn.dawdle();
+        }
+      }
+      check(cell.completions == 1, "exactly one call completes");
+    }
+  });
+}
+
+// Parks with tiny deadlines race every kind of unpark, on keys of which some share a bucket.
+void raw_lot(Round& round) {
+  static constinit std::array<char, 1 << 14> addresses{};
+  std::vector<const char*> keys = {&addresses[round.random.below(64)], &addresses[64]};
+  for (std::size_t i = 65; i < addresses.size() && keys.size() < 6; ++i) {
+    if (internal::slot_of(&addresses[i]) == internal::slot_of(keys[0]))
+      keys.push_back(&addresses[i]);
+  }
+  // Each wake carries a random token, so equal sums mean that every token reached its threads.
+  std::atomic<Token> sent = 0;
+  std::atomic<Token> received = 0;
+  round.run([&](std::size_t, Random& random) {
+    for (std::size_t step = 0; step < round.steps; ++step) {
+      const char* key = keys[random.below(keys.size())];
+      const char* other = keys[random.below(keys.size())];
+      const auto token = static_cast<Token>(random.next() | 1);
+      const auto give = [token](auto...) { return token; };
+      Random turn(random.next());
+      std::size_t unparked = 0;
+      switch (turn.below(8)) {
+        case 0:
+          unparked = unpark_one(key, give).unparked;
+          break;
+        case 1:
+          unparked = unpark_all(key, token);
+          break;
+        case 2: {
+          const auto pick = [&](Token) { return static_cast<FilterOp>(turn.below(3)); };
+          unparked = unpark_filter(key, pick, give).unparked;
+          break;
+        }
+        case 3:
+        case 4: {
+          const auto choose = [&] { return static_cast<RequeueOp>(turn.below(5)); };
+          unparked = unpark_requeue(key, other, choose, give).unparked;
+          break;
+        }
+        default: {
+          const bool valid = !turn.one_in(16);
+          const auto deadline = steady_clock::now() + turn.timeout() / 4;
+          bool withdrew = false;
+          const ParkResult result = park(
+              key, [&] { return valid; }, [&] { turn.dawdle(); },
+              [&](const void*, bool) { withdrew = true; },
+              {.deadline = Deadline::at(deadline),
+               .at_front = turn.one_in(4),
+               .spin = turn.one_in(2)});
+          check(valid == (result.status != ParkStatus::kInvalid), "validate decides");
+          check(withdrew == (result.status == ParkStatus::kTimedOut), "a timeout is announced");
+          check(!withdrew || steady_clock::now() >= deadline, "no timeout is early");
+          received.fetch_add(result.token, kRelaxed);
+        }
+      }
+      sent.fetch_add(token * unparked, kRelaxed);
+    }
+  });
+  check(sent == received, "wakers and waiters count the same wakes");
+  for (const char* key : keys) check(test::parked_on(key) == 0, "every queue ends empty");
+}
+
+constexpr std::array kScenarios = {
+    Scenario{"lot", raw_lot},
+    Scenario{"Mutex", locks<Mutex>},
+    Scenario{"Mutex, warming and cooling", warming_and_cooling},
+    Scenario{"FairMutex", locks<FairMutex>},
+    Scenario{"RecursiveMutex", locks<RecursiveMutex>},
+    Scenario{"Guarded", guarded_accounts},
+    Scenario{"Condvar", pool<Condvar, Mutex>},
+    Scenario{"Condvar, stop_token", stops<Condvar>},
+    Scenario{"CondvarAny", pool<CondvarAny, FairMutex>},
+    Scenario{"CondvarAny, stop_token", stops<CondvarAny>},
+    Scenario{"Once", onces},
+};
+
+}  // namespace
+
+std::span<const Scenario> every_scenario() { return kScenarios; }
+
+}  // namespace parklot::soak

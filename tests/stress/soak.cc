@@ -1,0 +1,174 @@
+// Runs rounds of every scenario in turn: soak SECONDS [SEED [MOST_THREADS]].
+//
+// Round n has the seed SEED + n, so a run that is given a failed round's seed begins with that
+// round. It repeats the scenario, the threads and their choices, but not the OS's schedule.
+#include <unistd.h>
+
+#include <algorithm>
+#include <array>
+#include <atomic>
+#include <charconv>
+#include <chrono>
+#include <cinttypes>
+#include <csignal>
+#include <cstddef>
+#include <cstdint>
+#include <cstdio>
+#include <cstdlib>
+#include <future>
+#include <string_view>
+#include <thread>
+#include <vector>
+
+#include "parklot/parking/process_fence.h"
+#include "parklot/parking/process_state.h"
+#include "parklot/tests/stress/round.h"
+
+namespace parklot::soak {
+namespace {
+
+using std::chrono::steady_clock;
+
+// A round takes well under a second on an idle machine.
+constexpr unsigned kHangSeconds = 45;
+constexpr std::chrono::seconds kProgressInterval{10};
+
+// Written between rounds, so that a signal handler need only print it.
+std::array<char, 200> current_round;
+
+void say(std::string_view text) {
+  [[maybe_unused]] const ssize_t written = write(STDERR_FILENO, text.data(), text.size());
+}
+
+// Aborting leaves the threads where they are, for a core dump or a debugger.
+void on_signal(int number) {
+  say(number == SIGALRM ? "soak: the watchdog found a hang in " : "soak: failed in ");
+  say(current_round.data());
+  static_cast<void>(std::signal(SIGABRT, SIG_DFL));
+  std::abort();
+}
+
+// Mostly few threads, which collide in the fast paths; sometimes a crowd, for long queues.
+std::size_t draw_threads(Random& random, std::size_t most) {
+  const std::size_t draw = random.below(100);
+  if (draw == 0) return most;
+  const std::size_t limit = draw < 3 ? most : draw < 25 ? 64 : draw < 60 ? 8 : 3;
+  return 2 + random.below(std::min(limit, most) - 1);
+}
+
+class Totals {
+ public:
+  // Checks the table too, since nobody is waiting now.
+  void add(const Round& round) {
+    ++rounds_;
+    most_threads_ = std::max(most_threads_, round.threads);
+    const internal::ProcessState& state = internal::process_state();
+    for (std::size_t slot = 0; slot < internal::kSlots; ++slot) {
+      check(state.buckets[slot].root == nullptr, "every bucket ends empty");
+      check(state.pins[slot] == 0, "no heat flag stays pinned");
+      const bool hot = state.heat[slot] != internal::Heat::kCold;
+      if (hot != hot_[slot]) ++(hot ? warmed_ : cooled_);
+      hot_[slot] = hot;
+    }
+  }
+
+  // The flags are sampled between rounds, so more than these have changed.
+  void print(steady_clock::duration elapsed) const {
+    std::printf(
+        "soak: %4.0f s, %zu rounds, up to %zu threads, flags seen to warm %zu and cool %zu\n",
+        std::chrono::duration<double>(elapsed).count(), rounds_, most_threads_, warmed_, cooled_);
+    static_cast<void>(std::fflush(stdout));
+  }
+
+ private:
+  std::size_t rounds_ = 0;
+  std::size_t most_threads_ = 0;
+  std::size_t warmed_ = 0;
+  std::size_t cooled_ = 0;
+  std::array<bool, internal::kSlots> hot_{};
+};
+
+void run_round(std::uint64_t seed, std::size_t most_threads, Totals& totals) {
+  const Scenario& scenario = every_scenario()[seed % every_scenario().size()];
+  Random random(seed);
+  const std::size_t threads = draw_threads(random, most_threads);
+  const std::size_t steps = 2 + (std::size_t{16} << random.below(10)) / threads;
+  static_cast<void>(std::snprintf(current_round.data(), current_round.size(),
+                                  "the scenario \"%s\" with %zu threads, seed %" PRIu64 "\n",
+                                  scenario.name, threads, seed));
+  alarm(kHangSeconds);
+  Round round{random, threads, steps};
+  scenario.run(round);
+  totals.add(round);
+}
+
+void soak(std::chrono::seconds duration, std::uint64_t seed, std::size_t most_threads) {
+  std::printf("soak: seed %" PRIu64 ", %zu scenarios, process fence %s\n", seed,
+              every_scenario().size(), process_fence_enabled() ? "on" : "off");
+  static_cast<void>(std::fflush(stdout));
+  for (const int number : {SIGALRM, SIGABRT, SIGSEGV}) {
+    struct sigaction action{};
+    // A sanitizer's own handler says more about a crash.
+    if (sigaction(number, nullptr, &action) == 0 && action.sa_handler == SIG_DFL) {
+      static_cast<void>(std::signal(number, on_signal));
+    }
+  }
+  Totals totals;
+  const auto start = steady_clock::now();
+  auto next_progress = kProgressInterval;
+  for (std::size_t n = 0; n < every_scenario().size() || steady_clock::now() - start < duration;
+       ++n) {
+    if (steady_clock::now() - start >= next_progress) {
+      totals.print(steady_clock::now() - start);
+      next_progress += kProgressInterval;
+    }
+    run_round(seed + n, most_threads, totals);
+  }
+  totals.print(steady_clock::now() - start);
+  std::puts("soak: passed");
+}
+
+template <typename Number>
+bool parse(std::string_view text, Number& number) {
+  const auto [end, error] = std::from_chars(text.begin(), text.end(), number);
+  return error == std::errc{} && end == text.end();
+}
+
+}  // namespace
+
+void check(bool holds, const char* invariant) {
+  if (holds) return;
+  static_cast<void>(std::fprintf(stderr, "soak: broken invariant: %s\n", invariant));
+  std::abort();
+}
+
+void Round::run(absl::FunctionRef<void(std::size_t, Random&)> body) {
+  std::promise<void> start;
+  const std::shared_future<void> started = start.get_future().share();
+  std::vector<std::thread> workers;
+  workers.reserve(threads);
+  for (std::size_t index = 0; index < threads; ++index) {
+    workers.emplace_back([body, started, index, own = Random(random.next())]() mutable {
+      started.wait();
+      body(index, own);
+    });
+  }
+  start.set_value();
+  for (std::thread& worker : workers) worker.join();
+}
+
+}  // namespace parklot::soak
+
+int main(int argc, char** argv) {
+  using parklot::soak::parse;
+  std::uint32_t seconds = 0;
+  auto seed =
+      static_cast<std::uint64_t>(std::chrono::system_clock::now().time_since_epoch().count());
+  std::size_t most_threads = 1000;
+  if (argc < 2 || argc > 4 || !parse(argv[1], seconds) || (argc > 2 && !parse(argv[2], seed)) ||
+      (argc > 3 && !parse(argv[3], most_threads)) || most_threads < 2) {
+    static_cast<void>(std::fputs("usage: soak SECONDS [SEED [MOST_THREADS]]\n", stderr));
+    return 2;
+  }
+  parklot::soak::soak(std::chrono::seconds(seconds), seed, most_threads);
+}
