@@ -8,6 +8,7 @@
 namespace parklot {
 
 using internal::kRelaxed;
+using internal::kRelease;
 
 namespace {
 
@@ -37,7 +38,7 @@ bool Condvar::block_on(Mutex& mutex, const Deadline& deadline,
     // On the mutex's queue this thread has been notified, and the Condvar may be gone.
     if (address == &mutex) return;
     in_time = false;
-    if (was_last) mutex_.store(nullptr, kRelaxed);
+    if (was_last) mutex_.store(nullptr, kRelease);
   };
   const ParkResult result = park(key(this), validate, [&] { mutex.unlock_atomically(); }, timed_out,
                                  {.deadline = deadline, .token = cancellation.id});
@@ -57,7 +58,7 @@ void Condvar::forget_other_mutex(const Mutex& mutex) noexcept {
   unpark_filter(
       key(this), [](Token) { return FilterOp::kStop; },
       [this](UnparkResult result) {
-        if (!result.more_waiters) mutex_.store(nullptr, kRelaxed);
+        if (!result.more_waiters) mutex_.store(nullptr, kRelease);
         return Token{0};
       });
 }
@@ -73,7 +74,7 @@ std::size_t Condvar::notify_slow(Mutex* mutex, bool all) noexcept {
     return all ? RequeueOp::kUnparkOneRequeueRest : RequeueOp::kUnparkOne;
   };
   const auto finish = [this](RequeueOp, UnparkResult result) {
-    if (!result.more_waiters) mutex_.store(nullptr, kRelaxed);
+    if (!result.more_waiters) mutex_.store(nullptr, kRelease);
     return result.requeued != 0 ? Mutex::kRetryWithDuty : Mutex::kRetry;
   };
   const UnparkResult result = unpark_requeue(key(this), Mutex::key(mutex), choose, finish);
@@ -82,7 +83,7 @@ std::size_t Condvar::notify_slow(Mutex* mutex, bool all) noexcept {
 
 void Condvar::cancel(Condvar* condvar, Token id) noexcept {
   static_assert(Mutex::kRetry == 0, "cancel_wait sends a zero token");
-  internal::cancel_wait(key(condvar), id, [condvar] { condvar->mutex_.store(nullptr, kRelaxed); });
+  internal::cancel_wait(key(condvar), id, [condvar] { condvar->mutex_.store(nullptr, kRelease); });
 }
 
 }  // namespace parklot

@@ -43,9 +43,10 @@ class PARKLOT_API Condvar : public internal::ConditionWaits<Condvar> {
   friend class internal::ConditionWaits<Condvar>;
 
   std::size_t notify(bool all) noexcept {
-    // Relaxed: a waiter sets this before it unlocks the mutex, so any notifier that has held the
-    // mutex since then sees it.
-    Mutex* mutex = mutex_.load(internal::kRelaxed);
+    // A waiter sets this before it unlocks the mutex, so any notifier that has held the mutex since
+    // then sees it. Acquire: pairs with the release that clears it, so that a caller who finds
+    // nobody may free the Condvar although the last waiter has only just timed out.
+    Mutex* mutex = mutex_.load(internal::kAcquire);
     return mutex == nullptr ? 0 : notify_slow(mutex, all);
   }
 

@@ -7,6 +7,7 @@
 namespace parklot {
 
 using internal::kRelaxed;
+using internal::kRelease;
 
 namespace {
 
@@ -22,7 +23,7 @@ ParkStatus CondvarAny::park_after(absl::FunctionRef<void()> unlock, const Deadli
     return true;
   };
   const auto timed_out = [this](const void*, bool was_last) {
-    if (was_last) has_waiters_.store(false, kRelaxed);
+    if (was_last) has_waiters_.store(false, kRelease);
   };
   const ParkOptions options{.deadline = deadline, .token = cancellation.id};
   return park(key(this), validate, unlock, timed_out, options).status;
@@ -31,7 +32,7 @@ ParkStatus CondvarAny::park_after(absl::FunctionRef<void()> unlock, const Deadli
 std::size_t CondvarAny::notify_slow(std::size_t most) noexcept {
   const auto pick = [&most](Token) { return most-- > 0 ? FilterOp::kUnpark : FilterOp::kStop; };
   const auto finish = [this](UnparkResult result) {
-    if (!result.more_waiters) has_waiters_.store(false, kRelaxed);
+    if (!result.more_waiters) has_waiters_.store(false, kRelease);
     return Token{0};
   };
   return unpark_filter(key(this), pick, finish).unparked;
@@ -39,7 +40,7 @@ std::size_t CondvarAny::notify_slow(std::size_t most) noexcept {
 
 void CondvarAny::cancel(CondvarAny* condvar, Token id) noexcept {
   internal::cancel_wait(key(condvar), id,
-                        [condvar] { condvar->has_waiters_.store(false, kRelaxed); });
+                        [condvar] { condvar->has_waiters_.store(false, kRelease); });
 }
 
 }  // namespace parklot

@@ -37,9 +37,10 @@ class PARKLOT_API CondvarAny : public internal::ConditionWaits<CondvarAny> {
   friend class internal::ConditionWaits<CondvarAny>;
 
   std::size_t notify(std::size_t most) noexcept {
-    // Relaxed: a waiter sets this before it releases its lock, so any notifier that has held the
-    // lock since then sees it.
-    return has_waiters_.load(internal::kRelaxed) ? notify_slow(most) : 0;
+    // A waiter sets this before it releases its lock, so any notifier that has held the lock since
+    // then sees it. Acquire: pairs with the release that clears it, so that a caller who finds
+    // nobody may free the CondvarAny although the last waiter has only just timed out.
+    return has_waiters_.load(internal::kAcquire) ? notify_slow(most) : 0;
   }
 
   template <typename Lock>
