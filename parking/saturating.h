@@ -15,7 +15,7 @@ namespace parklot::internal {
 inline constexpr Nanos kMaxNanos = std::numeric_limits<Nanos>::max();
 inline constexpr Nanos kMinNanos = std::numeric_limits<Nanos>::min();
 
-// The least `To` that is not less than `from`, or the nearer end of To's range. NaN gives min().
+// `from` rounded up to a `To`, or the nearer end of To's range. NaN gives min().
 template <typename To, typename Rep, typename Period>
 constexpr To saturating_ceil(std::chrono::duration<Rep, Period> from) noexcept {
   using ToRep = typename To::rep;
@@ -31,7 +31,14 @@ constexpr To saturating_ceil(std::chrono::duration<Rep, Period> from) noexcept {
     if (ticks >= static_cast<long double>(To::max().count()) * kMargin) return To::max();
     if (!(ticks > static_cast<long double>(To::min().count()) * kMargin)) return To::min();
 
-    if constexpr (!std::is_integral_v<ToRep>) {
+    if constexpr (std::is_floating_point_v<ToRep>) {
+      // The cast picks the nearest value, which may be below. A step of epsilon passes the next.
+      const auto nearest = static_cast<ToRep>(ticks);
+      if (static_cast<long double>(nearest) >= ticks) return To(nearest);
+      const ToRep size = nearest < 0 ? -nearest : nearest;
+      return To(nearest + size * std::numeric_limits<ToRep>::epsilon() +
+                std::numeric_limits<ToRep>::min());
+    } else if constexpr (!std::is_integral_v<ToRep>) {
       return To(static_cast<ToRep>(ticks));
     } else if constexpr (std::is_integral_v<Rep> && sizeof(Rep) <= sizeof(std::intmax_t) &&
                          Scale::num <= INTMAX_MAX / Scale::den) {
