@@ -1,0 +1,168 @@
+// A user's mistakes are named: by parklot itself, or by ThreadSanitizer.
+#include <atomic>
+#include <chrono>
+#include <cstdlib>
+#include <cstring>
+#include <mutex>
+#include <thread>
+
+#include "gtest/gtest.h"
+#include "parklot/platform/tsan.h"
+#include "parklot/primitives/guarded.h"
+#include "parklot/tests/support/locks.h"
+#include "parklot/tests/support/threads.h"
+#include "parklot/tests/support/watchdog.h"
+
+#if defined(__SANITIZE_THREAD__)
+#define PARKLOT_TEST_UNDER_TSAN
+#elif defined(__has_feature)
+#if __has_feature(thread_sanitizer)
+#define PARKLOT_TEST_UNDER_TSAN
+#endif
+#endif
+
+namespace parklot::test {
+namespace {
+
+using namespace std::chrono_literals;
+
+template <typename Mistake>
+void expect_death([[maybe_unused]] const char* message, Mistake mistake) {
+  GTEST_FLAG_SET(death_test_style, "threadsafe");
+  EXPECT_DEATH_IF_SUPPORTED(mistake(), message);
+}
+
+TEST(MisuseDeathTest, UnlockingAFreeLock) {
+  if (!internal::kDebug) GTEST_SKIP() << "a release build does not check its fast paths";
+  expect_death("parklot: unlock of a Mutex that is not locked", [] { Mutex().unlock(); });
+  expect_death("parklot: unlock of a FairMutex that is not locked", [] { FairMutex().unlock(); });
+}
+
+TEST(MisuseDeathTest, UnlockingAFreeLockOffTheFastPath) {
+  expect_death("unlock of a Mutex that is not locked", [] { Mutex().unlock_fair(); });
+  expect_death("unlock of a Mutex that is not locked", [] { Mutex().bump(); });
+  expect_death("unlock of a RecursiveMutex that this thread does not hold",
+               [] { RecursiveMutex().unlock(); });
+}
+
+TEST(MisuseDeathTest, UnlockingAnotherThreadsRecursiveMutex) {
+  if (!internal::kDebug) GTEST_SKIP() << "a release build does not check its fast paths";
+  expect_death("RecursiveMutex that this thread does not hold", [] {
+    RecursiveMutex lock;
+    lock.lock();
+    std::thread([&] { lock.unlock(); }).join();
+  });
+}
+
+TEST(MisuseDeathTest, OverflowingARecursiveMutex) {
+  expect_death("locked more than kMaxDepth times", [] {
+    RecursiveMutex lock;
+    lock.lock();
+    // Four billion calls take too long, so fill the depth: the half word behind the owner.
+    std::memset(reinterpret_cast<char*>(&lock) + sizeof(void*), 0xFF, sizeof(void*) / 2);
+    if (!lock.try_lock() && !lock.try_lock_for(1h)) lock.lock();
+  });
+}
+
+TEST(MisuseDeathTest, CallingTheLotUnderItsQueueLock) {
+  const char* message = "the parking lot was called from a callback that holds its queue lock";
+  static int key;
+  static int other;
+  const auto reenter = [](auto...) { return unpark_all(&other); };
+  expect_death(message, [&] { park(&key, reenter); });
+  expect_death(message,
+               [&] { park(&key, [] { return true; }, [] {}, reenter, Deadline::after(0s)); });
+  expect_death(message, [&] { unpark_one(&key, reenter); });
+  expect_death(message,
+               [&] { unpark_requeue(&key, &other, [] { return RequeueOp::kAbort; }, reenter); });
+}
+
+TEST(MisuseDeathTest, TwoMutexesOnOneCondvar) {
+  expect_death("one Condvar with two different mutexes at once", [] {
+    Condvar condvar;
+    run_threads(2, [&](int) {
+      Mutex mutex;
+      std::unique_lock lock(mutex);
+      condvar.wait(lock);
+    });
+  });
+}
+
+TEST(MisuseDeathTest, WaitingWithoutTheLock) {
+  expect_death("Condvar wait with a guard that holds no lock", [] {
+    std::unique_lock<Mutex> lock;
+    Condvar().wait(lock);
+  });
+  expect_death("CondvarAny wait with a guard that holds no lock", [] {
+    Guard<int, Mutex> guard;
+    CondvarAny().wait(guard);
+  });
+}
+
+TEST(MisuseDeathTest, ReachingThroughAnEmptyGuard) {
+  if (!internal::kDebug) GTEST_SKIP() << "a release build does not check its fast paths";
+  expect_death("access through an empty Guard", [] { static_cast<void>(*Guard<int, Mutex>()); });
+}
+
+template <typename Lock>
+class TsanDeathTest : public testing::Test {};
+using Locks = testing::Types<Mutex, FairMutex, RecursiveMutex>;
+TYPED_TEST_SUITE(TsanDeathTest, Locks, );
+
+// Each mistake ends in abort(), so that the tests do not depend on halt_on_error.
+TYPED_TEST(TsanDeathTest, ReportsALockOrderInversion) {
+#ifndef PARKLOT_INTERNAL_TSAN_ANNOTATIONS
+  GTEST_SKIP() << "needs ThreadSanitizer, with parklot's annotations on";
+#else
+  expect_death("ThreadSanitizer: lock-order-inversion", [] {
+    static TypeParam one;
+    static TypeParam other;
+    const auto nest = [](TypeParam& outer, TypeParam& inner) {
+      const std::lock_guard first(outer);
+      const std::lock_guard second(inner);
+    };
+    nest(one, other);
+    nest(other, one);
+    std::abort();
+  });
+#endif
+}
+
+TYPED_TEST(TsanDeathTest, ReportsAnUnguardedAccess) {
+#ifndef PARKLOT_TEST_UNDER_TSAN
+  GTEST_SKIP() << "needs ThreadSanitizer";
+#else
+  expect_death("ThreadSanitizer: data race", [] {
+    static TypeParam lock;
+    static volatile long balance;
+    // Relaxed, so that it puts the writes in sequence without ordering them.
+    std::atomic<bool> written{false};
+    std::thread careful([&] {
+      {
+        const std::lock_guard guard(lock);
+        balance = 1;
+      }
+      written.store(true, std::memory_order_relaxed);
+    });
+    await([&] { return written.load(std::memory_order_relaxed); });
+    balance = balance + 1;
+    careful.join();
+    std::abort();
+  });
+#endif
+}
+
+// A try cannot deadlock, and std::lock relies on that.
+TYPED_TEST(TsanDeathTest, StaysSilentOnTriesInTheOppositeOrder) {
+  static TypeParam one;
+  static TypeParam other;
+  {
+    const std::lock_guard first(one);
+    const std::lock_guard second(other);
+  }
+  const std::lock_guard first(other);
+  EXPECT_TRUE(std::unique_lock(one, std::try_to_lock).owns_lock());
+}
+
+}  // namespace
+}  // namespace parklot::test

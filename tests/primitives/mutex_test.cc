@@ -1,0 +1,293 @@
+// The exclusive locks, and the guards and names that go with them.
+#include "parklot/primitives/mutex.h"
+
+#include <atomic>
+#include <chrono>
+#include <memory>
+#include <mutex>
+#include <thread>
+#include <type_traits>
+#include <utility>
+#include <vector>
+
+#include "gtest/gtest.h"
+#include "parklot/parking/heat.h"
+#include "parklot/parking/process_fence.h"
+#include "parklot/primitives/guarded.h"
+#include "parklot/primitives/scoped_lock.h"
+#include "parklot/tests/support/locks.h"
+#include "parklot/tests/support/threads.h"
+#include "parklot/tests/support/watchdog.h"
+
+namespace parklot::test {
+namespace {
+
+using namespace std::chrono_literals;
+
+// First, so that on POSIX it begins in a process that has never had a second thread.
+TEST(Mutex, ALockTakenBeforeTheFirstThreadHoldsAgainstIt) {
+  Mutex mutex;
+  mutex.lock();
+  EXPECT_FALSE(mutex.try_lock());
+  std::thread waiter([&] { const ScopedLock guard(mutex); });
+  await_parked(key_of(mutex), 1);
+  mutex.unlock();
+  waiter.join();
+}
+
+template <typename Lock>
+class AnyLock : public testing::Test {};
+using Locks = testing::Types<Mutex, FairMutex, RecursiveMutex>;
+TYPED_TEST_SUITE(AnyLock, Locks, );
+
+TYPED_TEST(AnyLock, ScopedLockExcludesOthers) {
+  TypeParam lock;
+  {
+    const ScopedLock guard(lock);
+    EXPECT_EQ(guard.mutex(), &lock);
+    EXPECT_TRUE(guard.owns_lock() && lock.is_locked());
+    EXPECT_FALSE(another_thread_can_lock(lock));
+  }
+  EXPECT_FALSE(lock.is_locked());
+  EXPECT_TRUE(another_thread_can_lock(lock));
+}
+
+TYPED_TEST(AnyLock, TryNeverFailsOnAFreeLock) {
+  TypeParam lock;
+  for (int i = 0; i < 10'000; ++i) {
+    ASSERT_TRUE(lock.try_lock());
+    lock.unlock();
+  }
+}
+
+TYPED_TEST(AnyLock, ShortTimeoutsRaceHolders) {
+  TypeParam lock;
+  int count = 0;
+  std::atomic<int> entries{0};
+  run_threads(4, [&](int thread) {
+    for (int i = 0; i < 300; ++i) {
+      if (thread < 2) {
+        lock.lock();
+      } else if (!lock.try_lock_for(1us * (1 + i % 100))) {
+        continue;
+      }
+      const int before = count;
+      if (i % 16 == 0) std::this_thread::sleep_for(50us);  // Long enough for the others to park.
+      count = before + 1;
+      lock.unlock();
+      entries.fetch_add(1, std::memory_order_relaxed);
+    }
+  });
+  EXPECT_EQ(count, entries);
+  EXPECT_FALSE(lock.is_locked());
+  EXPECT_EQ(parked_on(key_of(lock)), 0U);
+}
+
+TYPED_TEST(AnyLock, TheNextHolderMayDeleteIt) {
+  for (int i = 0; i < 90; ++i) {
+    auto* lock = new TypeParam;
+    lock->lock();
+    std::thread next([lock, polls = i % 3 == 0] {
+      if (polls) {
+        await([lock] { return lock->try_lock(); });
+      } else {
+        lock->lock();
+      }
+      lock->unlock();
+      EXPECT_FALSE(lock->is_locked());
+      delete lock;
+    });
+    if (i % 3 == 1) await_parked(key_of(*lock), 1);
+    if constexpr (requires { lock->unlock_fair(); }) {
+      i % 2 == 0 ? lock->unlock_fair() : lock->unlock();
+    } else {
+      lock->unlock();
+    }
+    next.join();
+  }
+}
+
+// The holder lets go only while the waiter is parked, and is back before that has woken.
+TYPED_TEST(AnyLock, AWaiterGetsInBesideARelockingThread) {
+  for (int round = 0; round < 5; ++round) {
+    TypeParam lock;
+    bool served = false;
+    lock.lock();
+    std::thread waiter([&] {
+      const ScopedLock guard(lock);
+      served = true;
+    });
+    int turns_lost = 0;
+    for (; !served && turns_lost < 20; ++turns_lost) {
+      await_parked(key_of(lock), 1);
+      std::this_thread::sleep_for(1ms);  // The hold: long enough to make a loser overdue.
+      lock.unlock();
+      lock.lock();
+    }
+    EXPECT_TRUE(served) << "after " << turns_lost << " turns";
+    lock.unlock();
+    waiter.join();
+  }
+}
+
+template <typename Lock>
+class HandOver : public testing::Test {};
+using HandingLocks = testing::Types<Mutex, FairMutex>;
+TYPED_TEST_SUITE(HandOver, HandingLocks, );
+
+TYPED_TEST(HandOver, UnlockFairServesTheQueueInOrderAheadOfTheCaller) {
+  TypeParam lock;
+  std::vector<std::size_t> order;
+  std::vector<std::thread> threads;
+  lock.lock();
+  for (std::size_t i = 0; i < 4; ++i) {
+    threads.emplace_back([&, i] {
+      lock.lock();
+      order.push_back(i);
+      std::is_same_v<TypeParam, FairMutex> ? lock.unlock() : lock.unlock_fair();
+    });
+    await_parked(key_of(lock), i + 1);
+  }
+  lock.unlock_fair();
+  lock.lock();
+  EXPECT_EQ(order, (std::vector<std::size_t>{0, 1, 2, 3}));
+  lock.unlock_fair();
+  for (std::thread& thread : threads) thread.join();
+  EXPECT_FALSE(lock.is_locked());
+}
+
+TYPED_TEST(HandOver, BumpLetsAParkedThreadIn) {
+  TypeParam lock;
+  bool served = false;
+  lock.lock();
+  lock.bump();
+  EXPECT_TRUE(lock.is_locked());
+  std::thread waiter([&] {
+    const ScopedLock guard(lock);
+    served = true;
+  });
+  await_parked(key_of(lock), 1);
+  lock.bump();
+  EXPECT_TRUE(served);
+  EXPECT_FALSE(another_thread_can_lock(lock));
+  lock.unlock();
+  waiter.join();
+}
+
+TEST(RecursiveMutex, OpensAfterAsManyUnlocksAsLocks) {
+  RecursiveMutex lock;
+  lock.lock();
+  lock.lock();
+  ASSERT_TRUE(lock.try_lock());
+  ASSERT_TRUE(lock.try_lock_for(0s));
+  ASSERT_TRUE(lock.try_lock_until(Deadline::never()));
+  std::thread([&] { EXPECT_FALSE(lock.is_held_by_this_thread()); }).join();
+  for (int depth = 5; depth > 0; --depth) {
+    EXPECT_TRUE(lock.is_held_by_this_thread());
+    EXPECT_FALSE(another_thread_can_lock(lock));
+    lock.unlock();
+  }
+  EXPECT_FALSE(lock.is_held_by_this_thread());
+  EXPECT_TRUE(another_thread_can_lock(lock));
+}
+
+TEST(Guarded, ConstructsItsValue) {
+  static_assert(sizeof(Guarded<char>) == 2);
+  static constinit Guarded<int> zero;
+  EXPECT_EQ(*zero.lock(), 0);
+  Guarded<std::unique_ptr<int>> moved(std::make_unique<int>(4));
+  EXPECT_EQ(**moved.lock(), 4);
+  const Guarded<std::vector<int>, FairMutex> in_place(std::in_place, 3U, 7);
+  static_assert(std::is_same_v<decltype(*in_place.lock()), const std::vector<int>&>);
+  EXPECT_EQ(in_place.lock()->size(), 3U);
+}
+
+TEST(Guarded, TriesGiveAnEmptyGuardWhileItIsHeld) {
+  Guarded<int> value;
+  const auto successes = [](auto& guarded) {
+    int count = guarded.try_lock().owns_lock();
+    count += guarded.try_lock_for(100us).owns_lock();
+    return count + guarded.try_lock_until(Deadline::after(0s)).owns_lock();
+  };
+  auto guard = value.lock();
+  std::thread([&] { EXPECT_EQ(successes(value) + successes(std::as_const(value)), 0); }).join();
+  guard.reset();
+  EXPECT_FALSE(guard);
+  EXPECT_EQ(successes(value) + successes(std::as_const(value)), 6);
+}
+
+TEST(Guarded, AMovedGuardTakesTheLockAlong) {
+  Guarded<int> one(1);
+  Guarded<int> two(2);
+  auto first = one.lock();
+  auto second = std::move(first);
+  first = two.lock();
+  EXPECT_EQ(*second, 1);
+  EXPECT_FALSE(one.try_lock());
+  second = std::move(first);
+  EXPECT_EQ(*second, 2);
+  EXPECT_TRUE(one.try_lock());
+  EXPECT_FALSE(two.try_lock());
+}
+
+// Every flag is hot for good where there is no fence.
+class Heat : public testing::Test {
+ protected:
+  void SetUp() override {
+    if (!process_fence_enabled()) GTEST_SKIP() << "the process-wide fence is missing or off";
+    cool();
+  }
+
+  bool is_cold() { return internal::HeatFlag(&mutex_).is_cold(); }
+
+  bool cold_after_quiet_use() {
+    for (int i = 0; i < 4096; ++i) const ScopedLock guard(mutex_);
+    return is_cold();
+  }
+
+  void cool() {
+    await([this] { return cold_after_quiet_use(); });
+  }
+
+  void expect_to_stay_hot() {
+    for (const Deadline end = Deadline::after(20ms); !end.expired();) {
+      ASSERT_FALSE(cold_after_quiet_use());
+    }
+  }
+
+  Mutex mutex_;
+};
+
+TEST_F(Heat, AWaiterWarmsTheFlagAndQuietUseCoolsIt) {
+  mutex_.lock();
+  EXPECT_TRUE(is_cold());
+  std::thread waiter([&] { const ScopedLock guard(mutex_); });
+  await_parked(key_of(mutex_), 1);
+  EXPECT_FALSE(is_cold());
+  mutex_.unlock();
+  waiter.join();
+  cool();
+}
+
+TEST_F(Heat, ACondvarWaiterKeepsItsMutexHot) {
+  Condvar condvar;
+  std::thread waiter([&] {
+    ScopedLock guard(mutex_);
+    condvar.wait(guard);
+  });
+  await_parked(key_of(condvar), 1);
+  expect_to_stay_hot();
+  condvar.notify_one();
+  waiter.join();
+  cool();
+}
+
+// Last, since it cannot be undone.
+TEST_F(Heat, WithoutTheFenceNothingCools) {
+  disable_process_fence();
+  EXPECT_FALSE(process_fence_enabled());
+  expect_to_stay_hot();
+}
+
+}  // namespace
+}  // namespace parklot::test

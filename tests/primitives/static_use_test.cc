@@ -1,0 +1,136 @@
+// The primitives as plain bytes under the standard's names: no set-up, no tear-down and no heap.
+#include <algorithm>
+#include <cerrno>
+#include <chrono>
+#include <cstdlib>
+#include <new>
+#include <thread>
+#include <type_traits>
+
+#include "gtest/gtest.h"
+#include "parklot/primitives/std.h"
+#include "parklot/tests/support/locks.h"
+#include "parklot/tests/support/threads.h"
+#include "parklot/tests/support/watchdog.h"
+
+namespace {
+thread_local int allocations = 0;
+}  // namespace
+
+// Out of line, or GCC takes malloc and free for a mismatch with new and delete.
+[[gnu::noinline]] void* operator new(std::size_t size, const std::nothrow_t& /*tag*/) noexcept {
+  ++allocations;
+  return std::malloc(std::max<std::size_t>(size, 1));
+}
+[[gnu::noinline]] void* operator new(std::size_t size) {
+  void* memory = operator new(size, std::nothrow);
+  if (memory == nullptr) throw std::bad_alloc();
+  return memory;
+}
+[[gnu::noinline]] void operator delete(void* memory) noexcept { std::free(memory); }
+[[gnu::noinline]] void operator delete(void* memory, std::size_t) noexcept { std::free(memory); }
+
+namespace parklot::test {
+namespace {
+
+using namespace std::chrono_literals;
+
+template <typename Primitive>
+class Static : public testing::Test {};
+using Primitives = testing::Types<Mutex, FairMutex, RecursiveMutex, Condvar, CondvarAny, Once>;
+TYPED_TEST_SUITE(Static, Primitives, );
+
+TYPED_TEST(Static, StartsAsZeroBytes) {
+  static_assert(std::is_trivially_destructible_v<TypeParam>);
+  static_assert(!std::is_move_constructible_v<TypeParam> && !std::is_move_assignable_v<TypeParam>);
+  static constinit TypeParam primitive;
+  const auto* bytes = reinterpret_cast<const unsigned char*>(&primitive);
+  EXPECT_TRUE(std::all_of(bytes, bytes + sizeof primitive, [](auto byte) { return byte == 0; }));
+}
+
+TEST(StaticUse, WorksInAThreadExitDestructor) {
+  static constinit Mutex lock;
+  static int exits = 0;
+  struct AtExit {
+    ~AtExit() {
+      const lock_guard<Mutex> guard(lock);
+      ++exits;
+    }
+  };
+  lock.lock();
+  exits = 0;
+  std::thread thread([] { thread_local const AtExit at_exit; });
+  await_parked(key_of(lock), 1);
+  lock.unlock();
+  thread.join();
+  EXPECT_EQ(exits, 1);
+}
+
+// Runs `wait` on a new thread, and `wake` once that has parked on `key`.
+void expect_no_side_effects(Key key, auto wait, auto wake) {
+  const auto checked = [](auto call) {
+    const int before = allocations;
+    errno = EDOM;
+    call();
+    EXPECT_EQ(errno, EDOM);
+    EXPECT_EQ(allocations, before);
+  };
+  const int before = allocations;
+  std::thread waiter([&] { checked(wait); });
+  EXPECT_GT(allocations, before) << "the counter does not see allocations";
+  await_parked(key, 1);
+  checked(wake);
+  waiter.join();
+}
+
+template <typename Lock>
+void check_lock() {
+  Lock lock;
+  lock.lock();
+  expect_no_side_effects(
+      key_of(lock), [&] { const std::lock_guard guard(lock); }, [&] { lock.unlock(); });
+}
+
+template <typename Condition>
+void check_condition() {
+  mutex lock;
+  Condition condition;
+  const auto wait = [&] {
+    std::unique_lock guard(lock);
+    condition.wait(guard);
+  };
+  expect_no_side_effects(key_of(condition), wait, [&] { condition.notify_all(); });
+}
+
+TEST(StaticUse, WaitingAndWakingCallNoNewAndKeepErrno) {
+  check_lock<timed_mutex>();
+  check_lock<FairMutex>();
+  check_lock<recursive_timed_mutex>();
+  check_condition<condition_variable>();
+  check_condition<condition_variable_any>();
+  once_flag once;
+  expect_no_side_effects(key_of(once), [&] { once.wait(); }, [&] { call_once(once, [] {}); });
+}
+
+TEST(StdNames, AreDistinctAndWorkWithTheStandardsAlgorithms) {
+  static_assert(!std::is_same_v<mutex, timed_mutex>);
+  static_assert(!std::is_same_v<recursive_mutex, recursive_timed_mutex>);
+  static_assert(std::is_void_v<decltype(condition_variable().notify_one())>);
+  static_assert(std::is_void_v<decltype(condition_variable_any().notify_all())>);
+  mutex plain;
+  timed_mutex timed;
+  recursive_mutex recursive;
+  int count = 0;
+  run_threads(2, [&](int) {
+    for (int i = 0; i < 1000; ++i) {
+      const scoped_lock all(plain, timed, recursive);
+      ++count;
+    }
+  });
+  EXPECT_EQ(count, 2000);
+  const unique_lock<timed_mutex> held(timed, 1ms);
+  EXPECT_TRUE(held.owns_lock());
+}
+
+}  // namespace
+}  // namespace parklot::test
