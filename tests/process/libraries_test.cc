@@ -58,7 +58,11 @@ void wake_across_all(const std::vector<Copy>& copies) {
 // A fork handler of an unloaded library would crash here.
 void fork_and_reap() {
   const pid_t child = fork();
-  if (child == 0) _exit(0);
+  if (child == 0) {
+    // Not an exit, at which valgrind would count what the parent's other threads own as leaked.
+    execlp("true", "true", nullptr);
+    _exit(1);
+  }
   int status = -1;
   require(waitpid(child, &status, 0) == child && status == 0, "a fork to work after dlclose");
 }
