@@ -1,0 +1,107 @@
+// Uses every public template, since most warnings appear only on instantiation. Compiled, not run.
+#include <chrono>
+#include <cstdint>
+#include <mutex>
+#include <utility>
+
+#include "parklot/parking/absl_time.h"
+#include "parklot/parking/parking_lot.h"
+#include "parklot/primitives/fair_mutex.h"
+#include "parklot/primitives/guarded.h"
+#include "parklot/primitives/scoped_lock.h"
+#include "parklot/primitives/std.h"
+
+template class parklot::Guard<int, parklot::Mutex>;
+template class parklot::Guarded<int>;
+template class parklot::Guarded<int, parklot::FairMutex>;
+template class parklot::Guarded<int, parklot::RecursiveMutex>;
+template class parklot::ScopedLock<parklot::Mutex>;
+
+namespace {
+
+using namespace parklot;
+namespace chrono = std::chrono;
+
+struct OwnClock {
+  using duration = chrono::duration<std::uint32_t, std::ratio<1, 60>>;
+  using rep = duration::rep;
+  using period = duration::period;
+  using time_point = chrono::time_point<OwnClock>;
+  [[maybe_unused]] static constexpr bool is_steady = true;
+  static time_point now() { return {}; }
+};
+
+void with_each_span(auto use) {
+  use(chrono::hours(1));
+  use(chrono::duration<float>(1));
+  use(chrono::duration<std::uint64_t, std::pico>(1));
+  use(absl::Seconds(1));
+}
+
+void with_each_time(auto use) {
+  use(chrono::steady_clock::now());
+  use(chrono::system_clock::now());
+  use(OwnClock::now());
+  use(chrono::time_point<OwnClock, chrono::duration<double>>());
+  use(absl::UnixEpoch());
+  use(Deadline::never());
+}
+
+template <typename Lock>
+void use_timed_lock(Lock& lock) {
+  with_each_span([&](auto span) { static_cast<void>(lock.try_lock_for(span)); });
+  with_each_time([&](auto time) { static_cast<void>(lock.try_lock_until(time)); });
+}
+
+template <typename Condition, typename Held>
+void use_condition(Condition& condition, Held&& held) {
+  const auto ready = [] { return true; };
+  const chrono::seconds span(1);
+  const auto time = chrono::steady_clock::now();
+  condition.wait(held);
+  condition.wait(held, ready);
+  condition.wait_for(held, span);
+  condition.wait_for(held, span, ready);
+  condition.wait_until(held, time);
+  condition.wait_until(held, time, ready);
+#ifdef __cpp_lib_jthread
+  condition.wait(held, std::stop_token(), ready);
+  condition.wait_for(held, std::stop_token(), span, ready);
+  condition.wait_until(held, std::stop_token(), time, ready);
+#endif
+}
+
+}  // namespace
+
+void use_locks(timed_mutex& plain, FairMutex& fair, recursive_timed_mutex& recursive,
+               Guarded<int>& guarded) {
+  use_timed_lock(plain);
+  use_timed_lock(fair);
+  use_timed_lock(recursive);
+  use_timed_lock(guarded);
+  use_timed_lock(std::as_const(guarded));
+  *Guarded<long>(std::in_place, 1).lock() += 1;
+}
+
+void use_conditions(condition_variable& condvar, condition_variable_any& any, Mutex& lock,
+                    Guarded<int>& guarded, std::mutex& foreign) {
+  use_condition(condvar, std::unique_lock<Mutex>(lock));
+  use_condition(condvar, ScopedLock(lock));
+  use_condition(condvar, guarded.lock());
+  use_condition(any, foreign);
+  use_condition(any, ScopedLock(lock));
+  use_condition(any, guarded.lock());
+}
+
+void use_once(once_flag& once) {
+  call_once(once, [](int value) { return value; }, 1);
+}
+
+void use_lot(int* from, const volatile char* to) {
+  const auto token = [](auto...) { return Token{0}; };
+  park(from, [] { return true; });
+  park(from, [] { return true; }, [] {}, [](const void*, bool) {}, Deadline::never());
+  unpark_one(from, token);
+  unpark_filter(from, [](Token) { return FilterOp::kSkip; }, token);
+  unpark_requeue(from, to, [] { return RequeueOp::kAbort; }, token);
+}

@@ -1,0 +1,78 @@
+// Correct as it stands. With PARKLOT_MISTAKES, -Wthread-safety must give exactly the warnings that
+// are written below, which Clang's -verify checks.
+#include <chrono>
+
+#include "parklot/primitives/fair_mutex.h"
+#include "parklot/primitives/guarded.h"
+#include "parklot/primitives/scoped_lock.h"
+#include "parklot/primitives/std.h"
+
+template <typename Lock>
+struct Account {
+  void scoped(parklot::CondvarAny& funded) {
+    parklot::ScopedLock<Lock> guard(lock);
+    while (balance == 0) funded.wait(guard);
+  }
+
+  void by_hand() {
+    lock.lock();
+    ++balance;
+    lock.unlock();
+  }
+
+  void tried() {
+    if (lock.try_lock()) deposit_and_unlock();
+    if (lock.try_lock_for(std::chrono::seconds(1))) deposit_and_unlock();
+    if (lock.try_lock_until(parklot::Deadline::never())) deposit_and_unlock();
+  }
+
+  void deposit_and_unlock() PARKLOT_RELEASE(lock) {
+    ++balance;
+    lock.unlock();
+  }
+
+#ifdef PARKLOT_MISTAKES
+  // Each comes once for each of the five lock types.
+  void unguarded() {
+    ++balance;  // expected-warning 5 {{requires holding mutex 'lock'}}
+  }
+
+  void after_a_failed_try() {
+    if (lock.try_lock()) {
+      lock.unlock();
+    } else {
+      ++balance;  // expected-warning 5 {{requires holding mutex 'lock'}}
+    }
+  }
+
+  void not_held() {
+    lock.unlock();  // expected-warning 5 {{releasing mutex 'lock' that was not held}}
+  }
+#endif
+
+  Lock lock;
+  int balance PARKLOT_GUARDED_BY(lock) = 0;
+};
+
+template struct Account<parklot::Mutex>;
+template struct Account<parklot::FairMutex>;
+template struct Account<parklot::RecursiveMutex>;
+template struct Account<parklot::timed_mutex>;
+template struct Account<parklot::recursive_timed_mutex>;
+
+void hand_over(Account<parklot::Mutex>& account, parklot::Condvar& funded) {
+  account.lock.lock();
+  account.lock.bump();
+  ++account.balance;
+  account.lock.unlock_fair();
+
+  parklot::ScopedLock<parklot::Mutex> guard(account.lock);
+  while (account.balance == 0) funded.wait(guard);
+}
+
+int read(parklot::Guarded<int>& value) { return *value.lock(); }
+
+int try_read(parklot::Guarded<int>& value) {
+  const auto guard = value.try_lock();
+  return guard ? *guard : 0;
+}
