@@ -1,0 +1,42 @@
+# Builds bin/NAME from each NAME_cases.cc. Run it in a folder where `parklot` is the checkout:
+#   make -f parklot/tests/model/Makefile
+# All paths are relative, so a copy of a built folder rebuilds only what is then changed in it.
+
+# The shipped sources under test. process.cc stands in for platform/.
+LIBRARY := \
+  parking/heat parking/parking_lot parking/process_state parking/spin parking/wait_queue \
+  parking/waiter parking/word_lock \
+  primitives/condvar primitives/condvar_any primitives/fair_mutex primitives/mutex primitives/once
+
+MODEL := tests/model
+GLUE := $(addprefix $(MODEL)/,heap machine main process)
+CASES := $(patsubst parklot/$(MODEL)/%_cases.cc,%,$(wildcard parklot/$(MODEL)/*_cases.cc))
+PRECOMPILED ?= precompiled
+
+# NDEBUG, because the debug checks add loads that could hide a stale read. Fortified longjmp
+# refuses to switch between Relacy's fibers.
+FLAGS := -std=c++20 -O1 -I. -DNDEBUG -U_FORTIFY_SOURCE -Wall -Wextra \
+  $(shell sed -n "s/^-.*/'&'/p" parklot/$(MODEL)/lint_flags.txt)
+
+all: $(CASES:%=bin/%)
+
+bin/%: obj/$(MODEL)/%_cases.o $(LIBRARY:%=obj/%.o) $(GLUE:%=obj/%.o)
+	@mkdir -p $(@D)
+	$(CXX) $^ -o $@
+
+obj/$(MODEL)/machine.o: parklot/$(MODEL)/machine.cc
+	@mkdir -p $(@D)
+	$(CXX) $(FLAGS) -O2 -MMD -c $< -o $@
+
+obj/%.o: parklot/%.cc | $(PRECOMPILED)/standard_headers.h.gch
+	@mkdir -p $(@D)
+	$(CXX) $(FLAGS) -include $(PRECOMPILED)/standard_headers.h -MMD -c $< -o $@
+
+$(PRECOMPILED)/standard_headers.h.gch:
+	@mkdir -p $(@D)
+	cp parklot/$(MODEL)/standard_headers.h $(@D)
+	$(CXX) $(FLAGS) -x c++-header $(@D)/standard_headers.h -o $@
+
+.PHONY: all
+.SECONDARY:
+-include $(wildcard obj/*/*.d obj/*/*/*.d)

@@ -1,0 +1,91 @@
+// What a file of cases uses. A case is a struct: its constructor sets the scene, each thread calls
+// run(), and its destructor, which sees all that the threads did, checks the result.
+//
+//   struct Counts {
+//     Mutex mutex;
+//     Section section;
+//     void run(int /*thread*/) {
+//       std::lock_guard lock(mutex);
+//       section.pass();
+//     }
+//     ~Counts() { check(section.passes() == 3, "a pass was lost"); }
+//   };
+//   const Case<Counts> counts("counts", {.threads = 3});
+#ifndef PARKLOT_TESTS_MODEL_CASE_H_
+#define PARKLOT_TESTS_MODEL_CASE_H_
+
+#include <chrono>
+#include <cstdint>
+
+#include "parklot/parking/process_state.h"
+#include "parklot/platform/seam.h"
+#include "parklot/tests/model/machine.h"
+
+namespace parklot::model {
+
+using internal::Atomic;
+using internal::kAcqRel;
+using internal::kAcquire;
+using internal::kRelaxed;
+using internal::kRelease;
+using internal::kSeqCst;
+using internal::Plain;
+
+// Runs out at any step of a sleep, and with Clock::kJumps at any reading of the clock.
+inline constexpr std::chrono::seconds kTimeout{10};
+
+// kFailure marks a case with a planted fault, which tests the model itself.
+enum class Expect { kPass, kFailure };
+
+void add_case(const char* name, const Program& program, Expect expect) noexcept;
+
+template <typename T>
+struct Case {
+  Case(const char* name, Plan plan, Expect expect = Expect::kPass) noexcept {
+    add_case(name,
+             {plan, begin, [](void* state, int thread) { static_cast<T*>(state)->run(thread); },
+              [](void* state) { delete static_cast<T*>(state); }},
+             expect);
+  }
+
+  static void* begin() { return new T; }
+};
+
+inline void check(bool condition, const char* message, Where where = Where::current()) {
+  if (!condition) fail(message, where);
+}
+
+// Runs the library's load-time functions. See Plan::loaded.
+void load_library();
+
+// A new T whose address has the bucket and the heat flag `slot`, which is 0 or 1.
+template <typename T>
+T& make_in_slot(std::uint32_t slot) {
+  for (;;) {
+    T* object = new T{};
+    if (internal::slot_of(object) == slot) return *object;
+  }
+}
+
+// A critical section. It fails if two threads are inside, or if one pass is not ordered after the
+// last.
+class Section {
+ public:
+  void pass(Where where = Where::current()) {
+    check(!occupied_, "two holders", where);
+    occupied_ = true;
+    passes_ = passes_ + 1;
+    step();
+    occupied_ = false;
+  }
+
+  [[nodiscard]] int passes() const { return passes_; }
+
+ private:
+  bool occupied_ = false;
+  Plain<int> passes_{0};
+};
+
+}  // namespace parklot::model
+
+#endif  // PARKLOT_TESTS_MODEL_CASE_H_

@@ -1,0 +1,160 @@
+// Condvar and CondvarAny.
+#include <condition_variable>
+#include <cstddef>
+#include <mutex>
+#include <stop_token>
+
+#include "parklot/primitives/condvar.h"
+#include "parklot/primitives/condvar_any.h"
+#include "parklot/tests/model/locks.h"
+
+namespace parklot::model {
+namespace {
+
+// The mutex has slot 0.
+template <typename Condition, std::uint32_t kSlot = 1>
+struct Monitor : Locked<Mutex> {
+  Condition& condition = make_in_slot<Condition>(kSlot);
+  Plain<bool> ready{false};
+
+  void await() {
+    std::unique_lock guard(lock);
+    if (!ready) condition.wait(guard);
+    check(ready, "a spurious wake-up");
+    section.pass();
+  }
+
+  void announce(bool while_locked) {
+    std::unique_lock guard(lock);
+    ready = true;
+    if (!while_locked) guard.unlock();
+    condition.notify_all();
+  }
+};
+
+template <typename Condition, bool kWhileLocked, std::uint32_t kSlot = 1>
+struct Broadcasts : Monitor<Condition, kSlot> {
+  void run(int thread) { thread == 0 ? this->announce(kWhileLocked) : this->await(); }
+};
+constexpr Plan kThree{.threads = 3, .oddities = 0};
+const Case<Broadcasts<Condvar, true>> locked("notify_locked", {.preemptions = 3});
+const Case<Broadcasts<Condvar, false>> unlocked("notify_unlocked", {.preemptions = 3});
+const Case<Broadcasts<Condvar, true, 0>> all_locked("broadcast_locked_in_one_bucket", kThree);
+const Case<Broadcasts<Condvar, false>> all_unlocked("broadcast_unlocked", kThree);
+const Case<Broadcasts<Condvar, false>> crowd("broadcast_to_four",
+                                             {.threads = 5, .exhaustive = false, .spins = true});
+const Case<Broadcasts<CondvarAny, false>> any("any_broadcast", kThree);
+
+// The notifier requeues onto a mutex that a third thread is unlocking.
+struct RequeueAgainstUnlock : Monitor<Condvar> {
+  void run(int thread) {
+    if (thread == 0) return await();
+    if (thread == 1) return announce(/*while_locked=*/false);
+    pass();
+  }
+};
+const Case<RequeueAgainstUnlock> requeue("requeue_against_unlock", kThree);
+
+// A notification is counted exactly when a waiter reports it, wherever the timeout falls.
+template <typename Condition>
+struct TimeoutAgainstNotify : Monitor<Condition> {
+  int counted = 0;
+  int notified = 0;
+  void run(int thread) {
+    std::unique_lock guard(this->lock);
+    if (thread == 0) {
+      counted = this->condition.notify_one() ? 1 : 0;
+    } else if (this->condition.wait_for(guard, kTimeout) == std::cv_status::no_timeout) {
+      ++notified;
+    }
+    this->section.pass();
+  }
+  ~TimeoutAgainstNotify() { check(counted == notified, "the notifier and the waiters disagree"); }
+};
+constexpr Plan kTimed{.clock = Clock::kJumps};
+const Case<TimeoutAgainstNotify<Condvar>> timeout("timeout_against_notify", kTimed);
+const Case<TimeoutAgainstNotify<CondvarAny>> any_timeout("any_timeout_against_notify", kTimed);
+
+// Thread 1 may time out. The condition is freed right after notify_all, which may find nobody.
+template <typename Condition>
+struct FreedAfterNotify : Monitor<Condition> {
+  void run(int thread) {
+    if (thread == 0) {
+      this->announce(/*while_locked=*/true);
+      delete &this->condition;
+    } else if (thread == 1) {
+      std::unique_lock guard(this->lock);
+      if (!this->ready) this->condition.wait_for(guard, kTimeout);
+      this->section.pass();
+    } else {
+      this->await();
+    }
+  }
+};
+const Case<FreedAfterNotify<Condvar>> freed("freed", kTimed);
+const Case<FreedAfterNotify<Condvar>> freed_two("freed_with_two_waiters", kThree);
+const Case<FreedAfterNotify<CondvarAny>> any_freed("any_freed", kTimed);
+const Case<FreedAfterNotify<CondvarAny>> any_freed_two("any_freed_with_two_waiters", kThree);
+
+// Two notify_one calls must reach two waiters.
+template <typename Condition>
+struct OneEach : Monitor<Condition> {
+  Plain<int> items{0};
+  void run(int thread) {
+    for (int item = 0; thread == 0 && item < 2; ++item) {
+      std::unique_lock guard(this->lock);
+      items = items + 1;
+      guard.unlock();
+      this->condition.notify_one();
+    }
+    if (thread == 0) return;
+    std::unique_lock guard(this->lock);
+    this->condition.wait(guard, [&] { return items != 0; });
+    items = items - 1;
+    guard.release()->unlock_fair();
+  }
+};
+const Case<OneEach<Condvar>> one_each("one_each", kThree);
+const Case<OneEach<CondvarAny>> any_one_each("any_one_each", kThree);
+
+// A stop ends thread 1's wait, and leaves thread 2 to the notification.
+template <typename Condition>
+struct Stops : Monitor<Condition> {
+  std::stop_source source;
+  void run(int thread) {
+    if (thread == 0) {
+      source.request_stop();
+      let_others_run();
+      check(stopped, "the stop did not end the wait");
+      this->announce(/*while_locked=*/false);
+    } else if (thread == 1) {
+      std::unique_lock guard(this->lock);
+      this->condition.wait(guard, source.get_token(), [] { return false; });
+      stopped = true;
+    } else {
+      this->await();
+    }
+  }
+  bool stopped = false;
+};
+const Case<Stops<Condvar>> stops("stop", kThree);
+const Case<Stops<CondvarAny>> any_stops("any_stop", kThree);
+
+// The last waiter's timeout lets the next one bring another mutex, while a notifier still has the
+// old one in hand.
+struct ChangesMutex : Monitor<Condvar> {
+  void run(int thread) {
+    if (thread == 0) return static_cast<void>(condition.notify_all());
+    for (int round = 0; round < 2; ++round) {
+      Mutex* mutex = &make_in_slot<Mutex>(round);
+      std::unique_lock guard(*mutex);
+      condition.wait_for(guard, kTimeout);
+      guard.unlock();
+      delete mutex;
+    }
+  }
+};
+const Case<ChangesMutex> changes("changes_mutex", {.preemptions = 3});
+
+}  // namespace
+}  // namespace parklot::model

@@ -1,0 +1,104 @@
+// Unlocking by store: every way in which a flag changes while an unlock is under way.
+#include <cstdint>
+
+#include "parklot/parking/heat.h"
+#include "parklot/parking/process_fence.h"
+#include "parklot/parking/tuning.h"
+#include "parklot/primitives/mutex.h"
+#include "parklot/tests/model/locks.h"
+
+namespace parklot::model {
+namespace {
+
+// Has this thread try to cool the flag of `lock`.
+void try_cooling(const void* lock) {
+  for (std::uint32_t i = 0; i < internal::tuning::kReleasesPerCooling; ++i) {
+    internal::note_quiet_release(lock);
+  }
+}
+
+// Thread 0 unlocks while thread 1 comes to park. Thread 2, if there is one, calls meddle().
+struct UnlockAgainstPark : Locked<Mutex> {
+  UnlockAgainstPark() { lock.lock(); }
+  void run(int thread) {
+    if (thread == 0) {
+      section.pass();
+      lock.unlock();
+    } else if (thread == 1) {
+      pass();
+    } else {
+      meddle();
+    }
+  }
+  virtual void meddle() = 0;
+  virtual ~UnlockAgainstPark() = default;
+};
+
+// Another lock on the same flag may have begun the warming.
+struct Warms : UnlockAgainstPark {
+  Mutex& neighbour = make_in_slot<Mutex>(0);
+  Warms() { check(internal::HeatFlag(&lock).is_cold(), "the flag did not start cold"); }
+  void meddle() override { const internal::HeatPin pin(&neighbour); }
+};
+const Case<Warms> store("store_against_park", {.preemptions = 4, .oddities = 2});
+const Case<Warms> warming("warming_is_not_hot", {.threads = 3});
+const Case<Warms> refused("fence_refused_later", {.threads = 3, .fence = Fence::kRefusedLater});
+
+// The refusal is met on another flag, and heats this one too.
+struct RefusedElsewhere : UnlockAgainstPark {
+  Mutex& stranger = make_in_slot<Mutex>(1);
+  void meddle() override { const internal::HeatPin pin(&stranger); }
+};
+const Case<RefusedElsewhere> elsewhere("fence_refused_elsewhere",
+                                       {.threads = 3, .fence = Fence::kRefusedLater});
+
+struct SwitchedOff : UnlockAgainstPark {
+  void meddle() override { disable_process_fence(); }
+  ~SwitchedOff() override { check(!internal::HeatFlag(&lock).is_cold(), "a flag stayed cold"); }
+};
+const Case<SwitchedOff> switched_off("fence_switched_off", {.threads = 3});
+
+struct Cools : UnlockAgainstPark {
+  Cools() { const internal::HeatPin pin(&lock); }
+  void meddle() override { try_cooling(&lock); }
+};
+const Case<Cools> cools("cooling_against_park", {.threads = 3, .random = 10'000});
+
+// Shows that the case above does reach a cooling, and that none follows the switch.
+struct CoolsUnlessOff {
+  Mutex lock;
+  CoolsUnlessOff() {
+    static_cast<void>(internal::HeatPin(&lock));
+    try_cooling(&lock);
+    check(internal::HeatFlag(&lock).is_cold(), "a quiet flag did not cool");
+    static_cast<void>(internal::HeatPin(&lock));
+  }
+  void run(int thread) { thread == 0 ? try_cooling(&lock) : disable_process_fence(); }
+  ~CoolsUnlessOff() { check(!internal::HeatFlag(&lock).is_cold(), "cooled without a fence"); }
+};
+const Case<CoolsUnlessOff> cools_off("cooling_against_switching_off",
+                                     {.preemptions = 3, .random = 2'000, .clock = Clock::kJumps});
+
+// The locks are in use before the library's constructor cools the flags.
+struct Loads : UnlockAgainstPark {
+  void meddle() override { load_library(); }
+};
+const Case<Loads> loads("load_against_park", {.threads = 3, .loaded = false});
+
+// Two locks share a bucket and a flag, which cools and warms over and over.
+struct Neighbours {
+  Locked<Mutex> first;
+  Locked<Mutex> second;
+  void run(int thread) {
+    Locked<Mutex>& mine = thread % 2 == 0 ? first : second;
+    for (int round = 0; round < 2; ++round) {
+      thread == 4 ? mine.pass_or_time_out() : mine.pass();
+      if (thread < 2) try_cooling(&mine.lock);
+    }
+  }
+};
+const Case<Neighbours> neighbours(
+    "neighbours", {.threads = 5, .exhaustive = false, .random = 40'000, .clock = Clock::kRaces});
+
+}  // namespace
+}  // namespace parklot::model

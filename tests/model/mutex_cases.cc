@@ -1,0 +1,135 @@
+// Mutex, FairMutex and RecursiveMutex. heat_cases.cc has the traps of unlocking by store.
+#include <memory>
+
+#include "parklot/primitives/fair_mutex.h"
+#include "parklot/primitives/mutex.h"
+#include "parklot/primitives/recursive_mutex.h"
+#include "parklot/tests/model/locks.h"
+
+namespace parklot::model {
+namespace {
+
+const Case<Contends<Mutex, 2>> two("two_threads", {.preemptions = 3});
+const Case<Contends<Mutex>> three("three_threads", {.threads = 3});
+const Case<Contends<Mutex>> hot("always_hot", {.threads = 3, .fence = Fence::kMissing});
+const Case<Contends<Mutex>> spins("spins", {.threads = 3, .spins = true});
+const Case<TimesOut<Mutex>> timeout("timeout", {.preemptions = 3, .clock = Clock::kJumps});
+const Case<GivesUp<Mutex>> gives_up("woken_waiter_gives_up", {.threads = 3, .oddities = 0});
+const Case<LastUserFrees<Mutex, 2>> frees("freed", {.preemptions = 4});
+const Case<LastUserFrees<Mutex, 3>> frees_hot("freed_hot",
+                                              {.threads = 3, .fence = Fence::kMissing});
+const Case<LastUserFrees<Mutex, 2, &Mutex::unlock_fair>> frees_fair("freed_after_unlock_fair",
+                                                                    {.preemptions = 4});
+
+// Thread 0 wakes one of the parked threads, and nobody else comes: each must pass the duty on.
+template <bool kFair>
+struct Drains : Locked<Mutex> {
+  Drains() { lock.lock(); }
+  void run(int thread) {
+    if (thread != 0) return pass();
+    let_others_run();
+    kFair ? lock.unlock_fair() : lock.unlock();
+  }
+};
+const Case<Drains<false>> duty("duty", {.threads = 4, .preemptions = 1, .oddities = 0});
+const Case<Drains<true>> fair_duty("duty_after_unlock_fair", {.threads = 3, .preemptions = 1});
+
+struct Bumps : Locked<Mutex> {
+  Bumps() { lock.lock(); }
+  void run(int thread) {
+    if (thread != 0) return pass();
+    let_others_run();
+    // One call may miss the parked bit by a stale read. A loop that never ends fails as a livelock.
+    while (section.passes() == 0) lock.bump();
+    lock.unlock();
+  }
+};
+const Case<Bumps> bumps("bump", {.preemptions = 3});
+
+// Thread 0 relocks at once, every time. By its third unlock the first waiter has lost twice, is
+// overdue, and must be handed the lock.
+template <bool kTimed>
+struct Barges : Locked<Mutex> {
+  Barges() { lock.lock(); }
+  void run(int thread) {
+    if (thread == 1 && kTimed) {
+      pass_or_time_out();
+    } else if (thread != 0) {
+      pass();
+    } else {
+      for (int round = 0; round < 3; ++round) {
+        let_others_run();
+        lock.unlock();
+        if (!lock.try_lock()) return;
+      }
+      check(section.passes() != 0 || kTimed, "an overdue waiter was passed over");
+      lock.unlock();
+    }
+  }
+};
+const Case<Barges<false>> hand_over("hand_over", {.preemptions = 3, .clock = Clock::kRaces});
+const Case<Barges<true>> hand_over_timeout("hand_over_against_timeout",
+                                           {.threads = 3, .oddities = 0, .clock = Clock::kRaces});
+
+// A late wake for a freed mutex reaches the waiter of a new one at the same address.
+struct AddressReused : Locked<Mutex> {
+  AddressReused() { lock.lock(); }
+  void run(int thread) {
+    if (thread == 0) return lock.unlock();
+    if (thread == 1) {
+      pass();
+      std::destroy_at(&lock);
+      std::construct_at(&lock);
+      lock.lock();
+      ready.store(true, kRelease);
+      section.pass();
+      lock.unlock();
+    } else if (ready.load(kAcquire)) {
+      pass();
+    }
+  }
+  Atomic<bool> ready{false};
+};
+const Case<AddressReused> reused("address_reused", {.threads = 3, .preemptions = 3, .oddities = 0});
+
+struct Mixes : Locked<Mutex> {
+  void run(int thread) {
+    for (int round = 0; round < 3; ++round) {
+      if (thread == 0) {
+        pass_or_time_out();
+      } else if (thread == 1) {
+        lock.lock();
+        section.pass();
+        lock.unlock_fair();
+      } else {
+        pass();
+      }
+    }
+  }
+};
+const Case<Mixes> mixes(
+    "mix",
+    {.threads = 5, .exhaustive = false, .random = 60'000, .clock = Clock::kRaces, .spins = true});
+
+const Case<Contends<FairMutex>> fair("fair", {.threads = 3});
+const Case<TimesOut<FairMutex>> fair_timeout("fair_timeout",
+                                             {.preemptions = 4, .clock = Clock::kJumps});
+const Case<GivesUp<FairMutex>> fair_gives_up("fair_waiter_gives_up", {.threads = 3, .oddities = 0});
+const Case<LastUserFrees<FairMutex, 3>> fair_frees("fair_freed", {.threads = 3});
+
+struct Recurses : Locked<RecursiveMutex> {
+  void run(int /*thread*/) {
+    for (int round = 0; round < 2; ++round) {
+      check(!lock.is_held_by_this_thread(), "held before locking");
+      lock.lock();
+      pass();
+      section.pass();
+      lock.unlock();
+    }
+  }
+};
+const Case<Recurses> recursive("recursive", {});
+const Case<LastUserFrees<RecursiveMutex, 2>> recursive_frees("recursive_freed", {.preemptions = 3});
+
+}  // namespace
+}  // namespace parklot::model

@@ -1,0 +1,119 @@
+// The process around a case: platform/os.h on the simulated machine, and a fresh table for every
+// schedule.
+#include <algorithm>
+#include <cstring>
+#include <vector>
+
+#include "parklot/parking/process_state.h"
+#include "parklot/platform/os.h"
+#include "parklot/tests/model/case.h"
+
+namespace parklot::model {
+namespace {
+
+using internal::Nanos;
+
+constexpr Nanos kMilli = 1'000'000;
+constexpr Nanos kHour = 3'600'000 * kMilli;
+// Longer than any spin, which therefore polls once.
+constexpr Nanos kPause = kMilli / 10;
+
+Plan plan;
+Nanos now;
+
+std::vector<void (*)()>& load_functions() {
+  static std::vector<void (*)()> functions;
+  return functions;
+}
+
+template <typename T>
+bool is_within(const void* address, const T& object) {
+  return reinterpret_cast<std::uintptr_t>(address) - reinterpret_cast<std::uintptr_t>(&object) <
+         sizeof object;
+}
+
+}  // namespace
+
+bool call_at_load(void (*function)()) noexcept {
+  load_functions().push_back(function);
+  return true;
+}
+
+void load_library() {
+  for (auto* function : load_functions()) function();
+}
+
+void start_process(const Plan& next) {
+  plan = next;
+  now = kHour;
+  std::memset(static_cast<void*>(&internal::process_state()), 0, sizeof(internal::ProcessState));
+  if (plan.loaded) load_library();
+}
+
+void check_process_is_idle() {
+  internal::ProcessState& state = internal::process_state();
+  for (auto& bucket : state.buckets) {
+    check(bucket.root == nullptr, "a waiter was left in the table");
+    check(bucket.lock.try_lock(), "a bucket was left locked");
+  }
+  for (auto& pins : state.pins) check(pins.latest() == 0, "a heat flag was left pinned");
+}
+
+bool is_unmodelled(const void* address) {
+  const internal::ProcessState& state = internal::process_state();
+  return is_within(address, state.cpus) || is_within(address, state.forks);
+}
+
+}  // namespace parklot::model
+
+namespace parklot::internal {
+
+using model::now;
+using model::plan;
+
+Nanos steady_now() noexcept {
+  if (plan.clock == model::Clock::kRaces) now += model::kMilli;
+  if (plan.clock == model::Clock::kJumps && model::oddity("the clock jumps")) now += model::kHour;
+  return now;
+}
+
+Nanos wall_now() noexcept { return steady_now(); }
+
+void cpu_relax() noexcept { now += model::kPause; }
+
+void sleep_on(const Atomic<std::uint32_t>& word, std::uint32_t expected, Alarm alarm) noexcept {
+  model::step();
+  if (word.latest() != expected || model::oddity("a sleep ends spuriously")) return;
+  if (!model::sleep(&word, alarm.clock != Alarm::kNone)) now = std::max(now, alarm.time);
+}
+
+void wake_one(const Atomic<std::uint32_t>* word) noexcept {
+  model::step();
+  model::wake(word);
+}
+
+bool enable_process_fence() noexcept { return plan.fence != model::Fence::kMissing; }
+
+bool process_fence() noexcept {
+  if (plan.fence != model::Fence::kWorks) return false;
+  model::fence_all_threads();
+  return true;
+}
+
+// That the wait is long enough is an assumption about the hardware, which the model grants.
+void outwait_store_buffers() noexcept { model::fence_all_threads(); }
+
+bool has_several_cpus() noexcept { return plan.spins; }
+
+std::uintptr_t this_thread_id() noexcept { return thread_pointer(); }
+
+std::uint32_t this_process_id() noexcept { return 1; }
+
+// No case forks.
+void on_fork(void (*)(), void (*)(), void (*)()) noexcept {}
+
+void warn(const char* message) noexcept { model::fail(message); }
+
+void fatal(const char* message) noexcept { model::fail(message); }
+
+}  // namespace parklot::internal
