@@ -116,6 +116,7 @@ TYPED_TEST(AnyCondvar, MixesWithFairAndPlainUnlocks) {
   run_threads(4, [&](int thread) {
     for (int i = 0; i < 200; ++i) {
       std::unique_lock lock(mutex);
+      // NOLINTNEXTLINE(bugprone-infinite-loop): other threads advance the turn.
       while (turn % 4 != thread) {
         condvar.wait_until(lock, i % 5 == 0 ? Deadline::after(20us) : Deadline::never());
       }
