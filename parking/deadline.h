@@ -27,6 +27,16 @@ concept Duration = requires(const T& span) { deadline_after(TimeTag{}, span); };
 template <typename T>
 concept TimePoint = requires(const T& time) { deadline_at(TimeTag{}, time); };
 
+// Stands in for std::chrono::is_clock, which libc++ lacks.
+template <typename T>
+concept StandardClock = requires {
+  T::is_steady;
+  requires std::is_same_v<typename T::duration,
+                          std::chrono::duration<typename T::rep, typename T::period>>;
+  requires std::is_same_v<typename T::time_point::duration, typename T::duration>;
+  requires std::is_same_v<decltype(T::now()), typename T::time_point>;
+};
+
 struct DeadlineAccess;
 
 }  // namespace internal
@@ -136,6 +146,7 @@ Deadline deadline_after(TimeTag /*tag*/, std::chrono::duration<Rep, Period> span
 
 template <typename Clock, typename Span>
 Deadline deadline_at(TimeTag /*tag*/, std::chrono::time_point<Clock, Span> time) noexcept {
+  static_assert(StandardClock<Clock>, "a deadline's clock must meet the Clock requirements");
   const Span since_epoch = time.time_since_epoch();
   if constexpr (std::is_same_v<Clock, std::chrono::steady_clock>) {
     return DeadlineAccess::on(Alarm::kSteady, to_nanos(since_epoch));
