@@ -40,7 +40,7 @@ constexpr Plan kThree{.threads = 3, .oddities = 0};
 const Case<Broadcasts<Condvar, true>> locked("notify_locked", {.preemptions = 3});
 const Case<Broadcasts<Condvar, false>> unlocked("notify_unlocked", {.preemptions = 3});
 const Case<Broadcasts<Condvar, true, 0>> all_locked("broadcast_locked_in_one_bucket", kThree);
-const Case<Broadcasts<Condvar, false>> all_unlocked("broadcast_unlocked", kThree);
+const Case<Broadcasts<Condvar, false>> all_unlocked("broadcast_unlocked", {.threads = 3});
 const Case<Broadcasts<Condvar, false>> crowd("broadcast_to_four",
                                              {.threads = 5, .exhaustive = false, .spins = true});
 const Case<Broadcasts<CondvarAny, false>> any("any_broadcast", kThree);
@@ -53,7 +53,7 @@ struct RequeueAgainstUnlock : Monitor<Condvar> {
     pass();
   }
 };
-const Case<RequeueAgainstUnlock> requeue("requeue_against_unlock", kThree);
+const Case<RequeueAgainstUnlock> requeue("requeue_against_unlock", {.threads = 3});
 
 // A notification is counted exactly when a waiter reports it, wherever the timeout falls.
 template <typename Condition>

@@ -70,8 +70,7 @@ struct TimeoutAgainstUnpark {
 };
 const Case<TimeoutAgainstUnpark> timeout_one("timeout_against_unpark",
                                              {.preemptions = 4, .clock = Clock::kJumps});
-const Case<TimeoutAgainstUnpark> timeout_two("two_timeouts_against_unpark",
-                                             {.threads = 3, .oddities = 0});
+const Case<TimeoutAgainstUnpark> timeout_two("two_timeouts_against_unpark", {.threads = 3});
 
 template <std::uint32_t kToSlot>
 struct TimeoutAgainstRequeue {
@@ -97,7 +96,7 @@ struct TimeoutAgainstRequeue {
 const Case<TimeoutAgainstRequeue<1>> requeue("timeout_against_requeue",
                                              {.preemptions = 3, .clock = Clock::kJumps});
 const Case<TimeoutAgainstRequeue<0>> requeue_within("timeouts_against_requeue_in_one_bucket",
-                                                    {.threads = 3, .oddities = 0});
+                                                    {.threads = 3});
 
 struct OppositeRequeues {
   std::array<int*, 2> keys{&make_in_slot<int>(0), &make_in_slot<int>(1)};

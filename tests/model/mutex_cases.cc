@@ -14,7 +14,7 @@ const Case<Contends<Mutex>> three("three_threads", {.threads = 3});
 const Case<Contends<Mutex>> hot("always_hot", {.threads = 3, .fence = Fence::kMissing});
 const Case<Contends<Mutex>> spins("spins", {.threads = 3, .spins = true});
 const Case<TimesOut<Mutex>> timeout("timeout", {.preemptions = 3, .clock = Clock::kJumps});
-const Case<GivesUp<Mutex>> gives_up("woken_waiter_gives_up", {.threads = 3, .oddities = 0});
+const Case<GivesUp<Mutex>> gives_up("woken_waiter_gives_up", {.threads = 3});
 const Case<LastUserFrees<Mutex, 2>> frees("freed", {.preemptions = 4});
 const Case<LastUserFrees<Mutex, 3>> frees_hot("freed_hot",
                                               {.threads = 3, .fence = Fence::kMissing});
@@ -114,7 +114,7 @@ const Case<Mixes> mixes(
 const Case<Contends<FairMutex>> fair("fair", {.threads = 3});
 const Case<TimesOut<FairMutex>> fair_timeout("fair_timeout",
                                              {.preemptions = 4, .clock = Clock::kJumps});
-const Case<GivesUp<FairMutex>> fair_gives_up("fair_waiter_gives_up", {.threads = 3, .oddities = 0});
+const Case<GivesUp<FairMutex>> fair_gives_up("fair_waiter_gives_up", {.threads = 3});
 const Case<LastUserFrees<FairMutex, 3>> fair_frees("fair_freed", {.threads = 3});
 
 struct Recurses : Locked<RecursiveMutex> {

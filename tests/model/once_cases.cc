@@ -35,7 +35,7 @@ struct FirstThrows {
   }
   ~FirstThrows() { check(caught == 1, "the exception did not reach exactly one caller"); }
 };
-const Case<FirstThrows> throws("first_throws", {.threads = 3, .oddities = 0});
+const Case<FirstThrows> throws("first_throws", {.threads = 3});
 
 struct WaiterFrees {
   Once* once = new Once;
