@@ -1,0 +1,54 @@
+#include "parklot/parking/hardware_elision.h"
+
+#include "parklot/parking/spin.h"
+#include "parklot/parking/tuning.h"
+#include "parklot/platform/environment.h"
+#include "parklot/platform/transaction.h"
+
+namespace parklot {
+
+bool set_hardware_elision(bool on) noexcept {
+  on = on && internal::transaction_unit.is_usable();
+  internal::process_state().hardware_elision.store(on, internal::kRelaxed);
+  return on;
+}
+
+namespace internal {
+namespace {
+
+// By thread, because a count in the lock would be the very write that elision avoids.
+struct ElisionHistory {
+  SkipCount skips;
+};
+
+PARKLOT_INTERNAL_AT_LOAD(read_elision_setting) {
+  if (environment_switch("PARKLOT_HARDWARE_ELISION", false)) set_hardware_elision(true);
+}
+
+}  // namespace
+
+bool begin_elision(absl::FunctionRef<bool()> admit) noexcept {
+  SkipCount& skips = per_thread<ElisionHistory>().skips;
+  if (skips.skip()) return false;
+  for (std::uint32_t attempt = 0; attempt < tuning::kTransactionAttempts; ++attempt) {
+    const TransactionStart start = transaction_unit.begin();
+    if (start == TransactionStart::kAborted) break;
+    if (start == TransactionStart::kStarted) {
+      if (admit()) return true;
+      // Nothing was written, so a commit does as well as an abort, and spares any outer
+      // transaction.
+      transaction_unit.commit();
+      return false;
+    }
+  }
+  skips.failed(tuning::kMostSkippedElisions);
+  return false;
+}
+
+void end_elision() noexcept {
+  transaction_unit.commit();
+  per_thread<ElisionHistory>().skips.succeeded();
+}
+
+}  // namespace internal
+}  // namespace parklot

@@ -1,0 +1,40 @@
+// Opt-in elision of RwLock's reads by hardware transactions (Intel RTM). A read then writes nothing
+// that another thread can see, and needs no locked instruction. One that aborts is undone by the
+// CPU and runs again the ordinary way.
+//
+// It is off by default because sections that make system calls or touch much data always abort, and
+// debuggers cannot step through a transaction. Its speed on real hardware is unmeasured.
+#ifndef PARKLOT_PARKING_HARDWARE_ELISION_H_
+#define PARKLOT_PARKING_HARDWARE_ELISION_H_
+
+#include <cstdint>
+
+#include "absl/functional/function_ref.h"
+#include "parklot/parking/process_state.h"
+#include "parklot/platform/config.h"
+#include "parklot/platform/seam.h"
+
+namespace parklot {
+
+// Switches it on or off for the process, at any time. Returns whether it is now on, which it never
+// is on a CPU without working RTM. PARKLOT_HARDWARE_ELISION=1 in the environment asks for it from
+// the start.
+PARKLOT_API bool set_hardware_elision(bool on) noexcept;
+
+inline bool hardware_elision_enabled() noexcept {
+  // Relaxed: elided and ordinary reads mix freely.
+  return internal::process_state().hardware_elision.load(internal::kRelaxed);
+}
+
+namespace internal {
+
+// Starts a transaction, and stays in it if `admit()` is true there. False means that the caller is
+// in no new transaction and takes the ordinary path. `admit` must write nothing when it refuses.
+PARKLOT_API bool begin_elision(absl::FunctionRef<bool()> admit) noexcept;
+
+PARKLOT_API void end_elision() noexcept;
+
+}  // namespace internal
+}  // namespace parklot
+
+#endif  // PARKLOT_PARKING_HARDWARE_ELISION_H_
