@@ -1,0 +1,70 @@
+// The three primitives of custom-primitives.md.
+#ifndef PARKLOT_DOCS_EXAMPLES_CUSTOM_PRIMITIVES_H_
+#define PARKLOT_DOCS_EXAMPLES_CUSTOM_PRIMITIVES_H_
+
+#include <atomic>
+#include <cstdint>
+
+#include "parklot/parking/parking_lot.h"
+#include "parklot/primitives/bit_mutex.h"
+
+class OneShotEvent {
+ public:
+  void wait() {
+    while (state_ != kSet) {
+      parklot::park(this, [&] {
+        std::uint8_t seen = kUnset;
+        return state_.compare_exchange_strong(seen, kAwaited) || seen == kAwaited;
+      });
+    }
+  }
+
+  void set() {
+    if (state_.exchange(kSet) == kAwaited) parklot::unpark_all(this);
+  }
+
+ private:
+  static constexpr std::uint8_t kUnset = 0, kAwaited = 1, kSet = 2;
+  std::atomic<std::uint8_t> state_ = kUnset;
+};
+
+class ObjectHeader {
+ public:
+  void retain() { word_ += kOneReference; }
+  // True if that was the last reference.
+  bool release() { return word_.fetch_sub(kOneReference) / kOneReference == 1; }
+
+  void lock() { parklot::BitMutex(word_).lock(); }
+  void unlock() { parklot::BitMutex(word_).unlock(); }
+
+ private:
+  static constexpr std::uint32_t kOneReference = 4;  // Bits 0 and 1 are the lock's.
+  std::atomic<std::uint32_t> word_ = kOneReference;
+};
+
+class Conditions {
+ public:
+  // Waits until one of the conditions in `wanted` holds, and returns those of them that do.
+  std::uint32_t wait_any(std::uint32_t wanted) {
+    while ((raised_ & wanted) == 0) {
+      parklot::park(this, [&] { return (raised_ & wanted) == 0; }, {.token = wanted});
+    }
+    return raised_ & wanted;
+  }
+
+  // Wakes only the threads that wait for one of `conditions`.
+  void raise(std::uint32_t conditions) {
+    raised_ |= conditions;
+    parklot::unpark_filter(
+        this,
+        [&](parklot::Token wanted) {
+          return (wanted & conditions) != 0 ? parklot::FilterOp::kUnpark : parklot::FilterOp::kSkip;
+        },
+        [](parklot::UnparkResult) { return parklot::Token{0}; });
+  }
+
+ private:
+  std::atomic<std::uint32_t> raised_ = 0;
+};
+
+#endif  // PARKLOT_DOCS_EXAMPLES_CUSTOM_PRIMITIVES_H_

@@ -1,0 +1,148 @@
+// A mutex that lives in two bits of a word of your own.
+#ifndef PARKLOT_PRIMITIVES_BIT_MUTEX_H_
+#define PARKLOT_PRIMITIVES_BIT_MUTEX_H_
+
+#include <concepts>
+#include <cstdint>
+#include <limits>
+#include <utility>
+
+#include "parklot/parking/deadline.h"
+#include "parklot/parking/lock_events.h"
+#include "parklot/parking/parking_lot.h"
+#include "parklot/platform/config.h"
+#include "parklot/platform/os.h"
+#include "parklot/platform/seam.h"
+#include "parklot/platform/thread_annotations.h"
+
+namespace parklot {
+
+// A view, with the interface of std::timed_mutex, of bits `LockedBit` and `ParkedBit` of a
+// std::atomic<Word>. Both start as zero. All views of the same bits are the same lock, and one word
+// may hold several locks.
+//
+// The other bits are yours at any time, held or not, as long as you change them by
+// read-modify-write operations that keep these two. As with Mutex, nobody starves, and the word may
+// be freed as soon as its last user has unlocked it.
+//
+//   std::atomic<std::uint32_t> word;  // A count in the upper 30 bits.
+//
+//   parklot::BitMutex mutex(word);
+//   std::lock_guard lock(mutex);
+//   word.fetch_add(4);
+template <std::unsigned_integral Word, unsigned LockedBit = 0, unsigned ParkedBit = LockedBit + 1>
+class PARKLOT_CAPABILITY("mutex") BitMutex {
+  static_assert(LockedBit != ParkedBit && LockedBit < std::numeric_limits<Word>::digits &&
+                    ParkedBit < std::numeric_limits<Word>::digits,
+                "a BitMutex needs two different bits of its word");
+
+  // kParked changes only under the queue's lock, and is set whenever a thread is queued, also while
+  // the lock is free. It may be set with nobody there: the next unlock clears it.
+  static constexpr auto kLocked = static_cast<Word>(Word{1} << LockedBit);
+  static constexpr auto kParked = static_cast<Word>(Word{1} << ParkedBit);
+
+ public:
+  // The bits that belong to the lock.
+  static constexpr Word kMask = kLocked | kParked;
+
+  constexpr explicit BitMutex(internal::Atomic<Word>& word) noexcept : word_(&word) {}
+
+  void lock() noexcept PARKLOT_ACQUIRE() PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
+    static_cast<void>(try_lock_until(Deadline::never()));
+  }
+
+  [[nodiscard]] bool try_lock() noexcept PARKLOT_TRY_ACQUIRE(true) { return note(acquire()); }
+
+  template <internal::Duration Span>
+  [[nodiscard]] bool try_lock_for(const Span& timeout) noexcept PARKLOT_TRY_ACQUIRE(true) {
+    return note(acquire() || lock_slow(Deadline::after(timeout)));
+  }
+
+  template <internal::TimePoint Time>
+  [[nodiscard]] bool try_lock_until(const Time& deadline) noexcept PARKLOT_TRY_ACQUIRE(true) {
+    return note(acquire() || lock_slow(Deadline::at(deadline)));
+  }
+
+  void unlock() noexcept PARKLOT_RELEASE() {
+    internal::events::let_go(key());
+    Word word = word_->load(internal::kRelaxed);
+    while ((word & kMask) == kLocked) {
+      // Release: pairs with the acquire of the next holder.
+      if (replace(word, static_cast<Word>(word & ~kMask), internal::kRelease)) return;
+    }
+    if ((word & kLocked) == 0) internal::fatal("unlock of a BitMutex that is not locked");
+    unlock_and_wake();
+  }
+
+  // For assertions: the answer may be out of date at once.
+  [[nodiscard]] bool is_locked() const noexcept {
+    return (word_->load(internal::kRelaxed) & kLocked) != 0;
+  }
+
+ private:
+  static constexpr Token kHasLost = 1;     // From a waiter: it has been woken before, in vain.
+  static constexpr Token kHandedOver = 1;  // To a waiter.
+
+  [[nodiscard]] Key key() const noexcept {
+    constexpr auto kKind = static_cast<unsigned>(internal::KeyKind::kBitMutex) + LockedBit;
+    return {word_, static_cast<internal::KeyKind>(kKind)};
+  }
+
+  // ThreadSanitizer is not told: it knows a mutex by its address alone, and a word may hold
+  // several.
+  bool note(bool locked) noexcept {
+    if (locked) internal::events::hold(key());
+    return locked;
+  }
+
+  bool replace(Word& seen, Word next, std::memory_order order) noexcept {
+    return word_->compare_exchange_weak(seen, next, order, internal::kRelaxed);
+  }
+
+  bool acquire() noexcept { return (word_->fetch_or(kLocked, internal::kAcquire) & kLocked) == 0; }
+
+  PARKLOT_NOINLINE bool lock_slow(const Deadline& deadline) noexcept {
+    if (deadline.expired()) return false;
+    const internal::events::Contention contention(key());
+    const auto take_or_mark = [this] {
+      Word word = word_->load(internal::kRelaxed);
+      while (
+          !replace(word, word | ((word & kLocked) != 0 ? kParked : kLocked), internal::kAcquire)) {
+      }
+      return (word & kLocked) != 0;
+    };
+    for (ParkOptions options{.deadline = deadline, .spin = false};;) {
+      if (spin_briefly([this] { return !is_locked() && acquire(); })) return true;
+      const ParkResult result = park(key(), take_or_mark, options);
+      if (!result) return result.status == ParkStatus::kInvalid;
+      if (result.token == kHandedOver) return true;
+      options.token = kHasLost;
+      options.at_front = true;
+    }
+  }
+
+  PARKLOT_NOINLINE void unlock_and_wake() noexcept {
+    bool picked = false;
+    bool has_lost = false;
+    const auto first_only = [&](Token token) {
+      if (std::exchange(picked, true)) return FilterOp::kStop;
+      has_lost = token == kHasLost;
+      return FilterOp::kUnpark;
+    };
+    unpark_filter(key(), first_only, [&](UnparkResult result) {
+      const bool hands_over = has_lost && result.be_fair;
+      const auto bits =
+          static_cast<Word>((hands_over ? kLocked : 0) | (result.more_waiters ? kParked : 0));
+      Word word = word_->load(internal::kRelaxed);
+      while (!replace(word, static_cast<Word>((word & ~kMask) | bits), internal::kRelease)) {
+      }
+      return hands_over ? kHandedOver : 0;
+    });
+  }
+
+  internal::Atomic<Word>* word_;
+};
+
+}  // namespace parklot
+
+#endif  // PARKLOT_PRIMITIVES_BIT_MUTEX_H_

@@ -1,0 +1,72 @@
+// A flag that threads can wait for, in one byte.
+#ifndef PARKLOT_PRIMITIVES_EVENT_H_
+#define PARKLOT_PRIMITIVES_EVENT_H_
+
+#include <cstdint>
+
+#include "parklot/parking/deadline.h"
+#include "parklot/parking/key.h"
+#include "parklot/platform/config.h"
+#include "parklot/platform/seam.h"
+
+namespace parklot {
+
+// Stays set until it is reset. set() releases every thread that is parked at that moment, however
+// soon a reset() follows. A thread whose wait has ended may free the event before the set() has
+// returned, if no other thread is still waiting.
+//
+//   constinit parklot::Event started;
+//
+//   started.wait();                         started.set();
+class PARKLOT_API Event {
+ public:
+  constexpr Event() noexcept = default;
+  Event(const Event&) = delete;
+  Event& operator=(const Event&) = delete;
+
+  void set() noexcept {
+    for (std::uint8_t state = 0; state != kParked;) {
+      // Release: pairs with the acquire in is_set().
+      if (state_.compare_exchange_weak(state, kSet, internal::kRelease, internal::kRelaxed)) return;
+    }
+    set_and_wake();
+  }
+
+  // After a reset, the thread sees what was done before every set() that it has undone.
+  void reset() noexcept { state_.fetch_and(kParked, internal::kAcquire); }
+
+  [[nodiscard]] bool is_set() const noexcept { return state_.load(internal::kAcquire) == kSet; }
+
+  void wait() const noexcept { static_cast<void>(wait_until(Deadline::never())); }
+
+  // False if the time ran out first.
+  template <internal::Duration Span>
+  [[nodiscard]] bool wait_for(const Span& timeout) const noexcept {
+    return is_set() || wait_slow(Deadline::after(timeout));
+  }
+
+  template <internal::TimePoint Time>
+  [[nodiscard]] bool wait_until(const Time& deadline) const noexcept {
+    return is_set() || wait_slow(Deadline::at(deadline));
+  }
+
+ private:
+  friend class AsyncEventWait;
+
+  // Never both. kParked changes only under the queue's lock, and may be set with nobody there.
+  static constexpr std::uint8_t kSet = 1;
+  static constexpr std::uint8_t kParked = 2;
+
+  [[nodiscard]] Key key() const noexcept { return {this, internal::KeyKind::kEvent}; }
+  bool mark_if_unset() const noexcept;
+  bool wait_slow(const Deadline& deadline) const noexcept;
+  void set_and_wake() noexcept;
+
+  mutable internal::Atomic<std::uint8_t> state_{0};
+};
+
+static_assert(sizeof(Event) == 1);
+
+}  // namespace parklot
+
+#endif  // PARKLOT_PRIMITIVES_EVENT_H_

@@ -1,0 +1,37 @@
+#include "parklot/primitives/semaphore.h"
+
+#include "parklot/parking/parking_lot.h"
+
+namespace parklot {
+
+using internal::kRelaxed;
+using internal::kRelease;
+
+bool Semaphore::acquire_slow(const Deadline& deadline) noexcept {
+  if (deadline.expired()) return false;
+  if (spin_briefly([this] { return try_acquire(); })) return true;
+  ParkOptions options{.deadline = deadline, .spin = false};
+  // Each wake comes with a permit, so a woken thread tries for it even if its deadline has passed.
+  do {
+    const ParkResult result = park(key(), [this] { return mark_if_empty(); }, options);
+    if (result.status == ParkStatus::kTimedOut) return false;
+    options.at_front |= result.status == ParkStatus::kUnparked;
+  } while (!try_acquire());
+  return true;
+}
+
+void Semaphore::release_and_wake(std::ptrdiff_t permits) noexcept {
+  std::ptrdiff_t wakes = permits;
+  const auto pick = [&wakes](Token) { return wakes-- > 0 ? FilterOp::kUnpark : FilterOp::kStop; };
+  // The permits appear last, because whoever takes one may free the semaphore.
+  unpark_filter(key(), pick, [&](UnparkResult result) {
+    const std::uint32_t parked = result.more_waiters ? kParked : 0;
+    std::uint32_t state = state_.load(kRelaxed);
+    while (!state_.compare_exchange_weak(state, plus(state & ~kParked, permits) | parked, kRelease,
+                                         kRelaxed)) {
+    }
+    return Token{0};
+  });
+}
+
+}  // namespace parklot

@@ -1,0 +1,97 @@
+// A counting semaphore in four bytes.
+#ifndef PARKLOT_PRIMITIVES_SEMAPHORE_H_
+#define PARKLOT_PRIMITIVES_SEMAPHORE_H_
+
+#include <cstddef>
+#include <cstdint>
+
+#include "parklot/parking/deadline.h"
+#include "parklot/parking/key.h"
+#include "parklot/platform/config.h"
+#include "parklot/platform/os.h"
+#include "parklot/platform/seam.h"
+
+namespace parklot {
+
+// Has the interface of std::counting_semaphore. A running thread may take a permit ahead of a
+// parked one. A thread that has acquired may free the semaphore before the release() has returned.
+//
+//   parklot::Semaphore connections(16);
+//   connections.acquire();
+//   ...
+//   connections.release();
+class PARKLOT_API Semaphore {
+ public:
+  static constexpr std::ptrdiff_t max() noexcept { return INT32_MAX; }
+
+  constexpr explicit Semaphore(std::ptrdiff_t permits = 0) noexcept
+      : state_(static_cast<std::uint32_t>(permits) * kPermit) {
+    if (permits < 0 || permits > max()) internal::fatal("a Semaphore's count must be 0 to max()");
+  }
+  Semaphore(const Semaphore&) = delete;
+  Semaphore& operator=(const Semaphore&) = delete;
+
+  void acquire() noexcept {
+    if (!try_acquire()) acquire_slow(Deadline::never());
+  }
+
+  // Never fails while there is a permit.
+  [[nodiscard]] bool try_acquire() noexcept {
+    for (std::uint32_t state = state_.load(internal::kRelaxed); state >= kPermit;) {
+      // Acquire: pairs with the release in release().
+      if (state_.compare_exchange_weak(state, state - kPermit, internal::kAcquire,
+                                       internal::kRelaxed)) {
+        return true;
+      }
+    }
+    return false;
+  }
+
+  template <internal::Duration Span>
+  [[nodiscard]] bool try_acquire_for(const Span& timeout) noexcept {
+    return try_acquire() || acquire_slow(Deadline::after(timeout));
+  }
+
+  template <internal::TimePoint Time>
+  [[nodiscard]] bool try_acquire_until(const Time& deadline) noexcept {
+    return try_acquire() || acquire_slow(Deadline::at(deadline));
+  }
+
+  void release(std::ptrdiff_t permits = 1) noexcept {
+    for (std::uint32_t state = state_.load(internal::kRelaxed); (state & kParked) == 0;) {
+      if (state_.compare_exchange_weak(state, plus(state, permits), internal::kRelease,
+                                       internal::kRelaxed)) {
+        return;
+      }
+    }
+    release_and_wake(permits);
+  }
+
+ private:
+  friend class AsyncAcquire;
+
+  // kParked changes only under the queue's lock, and is set whenever a thread is queued. It may be
+  // set with nobody there: the next release clears it.
+  static constexpr std::uint32_t kParked = 1;
+  static constexpr std::uint32_t kPermit = 2;
+
+  static std::uint32_t plus(std::uint32_t state, std::ptrdiff_t permits) noexcept {
+    if (permits < 0 || permits > max() - static_cast<std::ptrdiff_t>(state / kPermit)) {
+      internal::fatal("a Semaphore was released by a negative count, or beyond max()");
+    }
+    return state + static_cast<std::uint32_t>(permits) * kPermit;
+  }
+
+  [[nodiscard]] Key key() const noexcept { return {this, internal::KeyKind::kSemaphore}; }
+  bool mark_if_empty() noexcept { return state_.fetch_or(kParked, internal::kRelaxed) < kPermit; }
+  bool acquire_slow(const Deadline& deadline) noexcept;
+  void release_and_wake(std::ptrdiff_t permits) noexcept;
+
+  internal::Atomic<std::uint32_t> state_;
+};
+
+static_assert(sizeof(Semaphore) == 4);
+
+}  // namespace parklot
+
+#endif  // PARKLOT_PRIMITIVES_SEMAPHORE_H_
