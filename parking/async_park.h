@@ -1,0 +1,70 @@
+// park() for an event loop.
+#ifndef PARKLOT_PARKING_ASYNC_PARK_H_
+#define PARKLOT_PARKING_ASYNC_PARK_H_
+
+#include <functional>
+#include <utility>
+
+#include "parklot/parking/async_loop.h"
+#include "parklot/parking/parking_lot.h"
+
+namespace parklot {
+
+// Joins the queue of `key` beside sleeping threads, where the ordinary unpark calls find it. Like
+// every asynchronous wait it is used once, by co_await or by start(callback), and destroying it
+// withdraws it.
+//
+//   while (!ready) co_await parklot::AsyncPark(port, &ready, [&] { return !ready; });
+//
+// The result is that of park(); a cancelled wait gives kTimedOut, and status() tells the two apart.
+class AsyncPark final : public internal::Awaitable<AsyncPark, ParkResult> {
+ public:
+  // `validate` is as for park(), and `shown` is what unpark_filter sees. If the wait is cancelled
+  // or destroyed after a waker has picked it, `pass_on` gets the waker's token. By default that
+  // wakes the next waiter on `key` with it.
+  AsyncPark(internal::AsyncLoop& port, Key queue, std::function<bool()> validate,
+            AsyncOptions options = {}, Token shown = 0,
+            std::function<void(Token)> pass_on = nullptr)
+      : Awaitable(port, queue, std::move(options)),
+        queue_(queue),
+        shown_(shown),
+        validate_(std::move(validate)),
+        pass_on_(std::move(pass_on)) {}
+
+  ~AsyncPark() { abandon(); }
+
+ private:
+  friend Awaitable;
+
+  void on_wake(Token wake) noexcept override { result_ = {ParkStatus::kUnparked, wake}; }
+  bool attempt() noexcept override { return result_.status != ParkStatus::kTimedOut; }
+  Token prepare() noexcept override { return shown_; }
+
+  bool validate() noexcept override {
+    if (validate_()) return true;
+    result_.status = ParkStatus::kInvalid;
+    return false;
+  }
+
+  void leave(bool done) noexcept override {
+    if (done) return;
+    const ParkResult unused = std::exchange(result_, {ParkStatus::kTimedOut, 0});
+    if (unused && pass_on_) {
+      pass_on_(unused.token);
+    } else if (unused) {
+      unpark_one(queue_, [&](UnparkResult) { return unused.token; });
+    }
+  }
+
+  [[nodiscard]] ParkResult result() const noexcept { return result_; }
+
+  Key queue_;
+  Token shown_;
+  std::function<bool()> validate_;
+  std::function<void(Token)> pass_on_;
+  ParkResult result_{ParkStatus::kTimedOut, 0};
+};
+
+}  // namespace parklot
+
+#endif  // PARKLOT_PARKING_ASYNC_PARK_H_
