@@ -1,0 +1,216 @@
+#include "parklot/parking/diagnostic_profile.h"
+
+#include <algorithm>
+#include <array>
+#include <atomic>
+#include <cerrno>
+#include <cstdio>
+#include <cstdlib>
+#include <filesystem>
+#include <map>
+#include <system_error>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
+#include "parklot/parking/diagnostic_names.h"
+#include "parklot/parking/process_state.h"
+#include "parklot/platform/os.h"
+#include "parklot/platform/seam.h"
+#include "parklot/platform/stack.h"
+
+// The builds name this to the linker, so that a program gets this file without referring to it.
+extern "C" PARKLOT_API void parklot_link_diagnostics() {}
+
+namespace parklot {
+namespace internal {
+namespace {
+
+// Capturing a stack takes microseconds and happens inside the lock, so it is done at most once for
+// this much waiting.
+constexpr Nanos kRecordEvery = 250'000;
+
+// Takes no lock and does not allocate, because the contended lock may be the allocator's. A stack
+// may end up in two cells, which reading merges.
+class StackTable {
+ public:
+  void add(const Stack& stack, Nanos time) {
+    std::size_t hash = 0;
+    for (void* frame : stack.frames)
+      hash = (hash ^ reinterpret_cast<std::uintptr_t>(frame)) * 0x01000193;
+    for (std::size_t probe = 0; probe < kProbes; ++probe) {
+      Cell& cell = cells_[((hash ^ hash >> 16) + probe) % cells_.size()];
+      State state = cell.state.load(kAcquire);
+      if (state == State::kEmpty && cell.state.compare_exchange_strong(state, State::kFilling)) {
+        cell.stack = stack;
+        cell.state.store(state = State::kReady, kRelease);
+      }
+      if (state == State::kReady && cell.stack == stack) {
+        cell.time.fetch_add(time, kRelaxed);
+        return;
+      }
+    }
+    dropped_records_.fetch_add(1, kRelaxed);
+    dropped_time_.fetch_add(time, kRelaxed);
+  }
+
+  // The stacks stay, since other threads may be comparing them.
+  void zero() {
+    for (Cell& cell : cells_) {
+      if (cell.time.load(kRelaxed) != 0) cell.time.store(0, kRelaxed);
+    }
+    dropped_records_ = 0;
+    dropped_time_ = 0;
+  }
+
+  [[nodiscard]] ContentionProfile read() const {
+    std::map<std::vector<std::string>, Nanos> times;
+    for (const Cell& cell : cells_) {
+      const Nanos time = cell.time.load(kRelaxed);
+      if (time != 0 && cell.state.load(kAcquire) == State::kReady)
+        times[frame_names(cell.stack)] += time;
+    }
+    ContentionProfile profile{{}, dropped_records_, micros(dropped_time_)};
+    for (const auto& [stack, time] : times) profile.entries.push_back({stack, micros(time)});
+    std::stable_sort(profile.entries.begin(), profile.entries.end(),
+                     [](const auto& a, const auto& b) { return a.waited > b.waited; });
+    return profile;
+  }
+
+ private:
+  static constexpr std::size_t kProbes = 64;
+  enum class State : std::uint8_t { kEmpty, kFilling, kReady };
+
+  struct Cell {
+    std::atomic<State> state{};
+    std::atomic<Nanos> time{};
+    Stack stack;
+  };
+
+  static std::chrono::microseconds micros(Nanos time) {
+    return std::chrono::microseconds(time / 1000);
+  }
+
+  std::array<Cell, 4096> cells_{};
+  std::atomic<std::uint64_t> dropped_records_{};
+  std::atomic<Nanos> dropped_time_{};
+};
+
+constinit StackTable table;
+constinit std::atomic<bool> is_profiling = false;
+constinit std::atomic<ContentionHook> user_hook = nullptr;
+
+struct Observing {
+  Nanos unrecorded;
+  bool is_inside;
+};
+
+void observe(Key lock, Nanos waited) {
+  Observing& self = per_thread<Observing>();
+  if (std::exchange(self.is_inside, true)) return;
+  const int saved = errno;
+  if (is_profiling.load(kRelaxed)) {
+    if (waited >= kRecordEvery) {
+      table.add(capture_stack(), waited);
+    } else if ((self.unrecorded += waited) >= kRecordEvery) {
+      table.add(capture_stack(), std::exchange(self.unrecorded, 0));
+    }
+  }
+  if (const ContentionHook hook = user_hook.load(kAcquire)) {
+    hook({lock.address(), kind_name(lock), std::chrono::nanoseconds(waited)});
+  }
+  errno = saved;
+  self.is_inside = false;
+}
+
+// Repeats until what it installed is what is wanted, so that callers need no lock.
+void update_observer() {
+  const auto wanted = [] { return is_profiling || user_hook != nullptr ? &observe : nullptr; };
+  auto& observer = process_state().observers.contention;
+  do {
+    observer.store(wanted());
+  } while (observer.load() != wanted());
+}
+
+// The profile that PARKLOT_PROFILE asks for.
+class ProfileFile {
+ public:
+  ProfileFile() {
+    const char* name = std::getenv("PARKLOT_PROFILE");  // NOLINT(concurrency-mt-unsafe)
+    // Another copy of the diagnostics may be on the job already.
+    if (name == nullptr || *name == '\0' || process_state().observers.contention != nullptr) return;
+    // Absolute, since the program may change its directory.
+    std::error_code error;
+    path_ = std::filesystem::absolute(name, error).string();
+    if (error) path_ = name;
+    // Tried now, so that nobody waits for a profile that cannot be written.
+    if (!write("")) return;
+    process_ = this_process_id();
+    start_contention_profile();
+  }
+  ProfileFile(const ProfileFile&) = delete;
+  ProfileFile& operator=(const ProfileFile&) = delete;
+
+  ~ProfileFile() {
+    // This code may be about to be unloaded.
+    ContentionObserver ours = &observe;
+    process_state().observers.contention.compare_exchange_strong(ours, nullptr);
+    // A forked child leaves the file to its parent.
+    if (process_ != this_process_id()) return;
+    const ContentionProfile profile = read_contention_profile();
+    if (!write(profile.folded()) || profile.dropped_records == 0) return;
+    warn(absl::StrCat("the profile had no room for ", profile.dropped_records, " records of ",
+                      profile.dropped_time.count(), " us in all")
+             .c_str());
+  }
+
+ private:
+  [[nodiscard]] bool write(const std::string& text) const {
+    if (std::FILE* file = std::fopen(path_.c_str(), "w")) {
+      const bool written = std::fwrite(text.data(), 1, text.size(), file) == text.size();
+      if (std::fclose(file) == 0 && written) return true;
+    }
+    const std::string reason = std::generic_category().message(errno);
+    warn(absl::StrCat("cannot write the profile to ", path_, ": ", reason).c_str());
+    return false;
+  }
+
+  std::string path_;
+  std::uint32_t process_ = 0;
+};
+
+const ProfileFile profile_file;
+
+}  // namespace
+}  // namespace internal
+
+std::string ContentionProfile::folded() const {
+  std::string text;
+  for (const Entry& entry : entries) {
+    absl::StrAppend(&text, absl::StrJoin(entry.stack, ";"), " ", entry.waited.count(), "\n");
+  }
+  if (dropped_records != 0) absl::StrAppend(&text, "[dropped] ", dropped_time.count(), "\n");
+  return text;
+}
+
+void start_contention_profile() noexcept {
+  // The unwinder sets itself up on first use, which should not be inside a lock.
+  internal::capture_stack();
+  internal::table.zero();
+  internal::is_profiling = true;
+  internal::update_observer();
+}
+
+void stop_contention_profile() noexcept {
+  internal::is_profiling = false;
+  internal::update_observer();
+}
+
+ContentionProfile read_contention_profile() { return internal::table.read(); }
+
+void set_contention_hook(ContentionHook hook) noexcept {
+  internal::user_hook = hook;
+  internal::update_observer();
+}
+
+}  // namespace parklot
