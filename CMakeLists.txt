@@ -20,6 +20,11 @@ if(NOT TARGET absl::function_ref)
 endif()
 
 file(GLOB sources CONFIGURE_DEPENDS platform/*.cc parking/*.cc primitives/*.cc)
+set(uring_sources ${sources})
+list(FILTER uring_sources INCLUDE REGEX "/(async|uring)_[^/]*$")
+set(diagnostics_sources ${sources})
+list(FILTER diagnostics_sources INCLUDE REGEX "/diagnostic_[^/]*$")
+list(REMOVE_ITEM sources ${uring_sources} ${diagnostics_sources})
 file(GLOB headers CONFIGURE_DEPENDS RELATIVE "${PROJECT_SOURCE_DIR}"
      platform/*.h parking/*.h primitives/*.h)
 
@@ -41,6 +46,12 @@ target_compile_features(parklot PUBLIC cxx_std_20)
 target_include_directories(parklot PUBLIC "$<BUILD_INTERFACE:${PROJECT_BINARY_DIR}/include>"
                            "$<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>")
 target_link_libraries(parklot PUBLIC absl::function_ref Threads::Threads)
+
+option(PARKLOT_CHECKED "Have locks record their holders, so that deadlocks can be found" OFF)
+if(PARKLOT_CHECKED)
+  set(checked_flag -DPARKLOT_CHECKED)
+  target_compile_definitions(parklot PUBLIC PARKLOT_CHECKED)
+endif()
 
 # Without this a program keeps its table to itself, and a library that it loads makes a second one.
 if(CMAKE_EXECUTABLE_FORMAT STREQUAL "ELF")
@@ -64,6 +75,9 @@ file(RELATIVE_PATH lib_to_include
      "${CMAKE_INSTALL_FULL_LIBDIR}" "${CMAKE_INSTALL_FULL_INCLUDEDIR}")
 configure_file(tools/cmake/parklot.pc.in parklot.pc @ONLY)
 install(FILES "${PROJECT_BINARY_DIR}/parklot.pc" DESTINATION "${CMAKE_INSTALL_LIBDIR}/pkgconfig")
+
+include(tools/cmake/diagnostics.cmake)
+include(tools/cmake/uring.cmake)
 
 if(top_level AND BUILD_TESTING)
   enable_testing()

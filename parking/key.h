@@ -18,7 +18,24 @@ enum class KeyKind : std::uint8_t {
   kCondvar = 3,
   kCondvarAny = 4,
   kOnce = 5,
+  kRwLockGate = 6,
+  kRwLockDrain = 7,
+  kReaderSlot = 8,
+  kSeqCount = 9,
+  kPairLock = 10,
+  kRingConsumer = 11,
+  kRingProducer = 12,
+  kRingOverwriter = 13,
+  kSemaphore = 14,
+  kLatch = 15,
+  kBarrier = 16,
+  kEvent = 17,
+  kBitMutex = 64,  // Plus the number of its locked bit, so up to 127.
 };
+
+// The low bits of a park token on kRwLockGate say what the waiter has come for.
+inline constexpr std::uintptr_t kRwRoleMask = 3;
+inline constexpr std::uintptr_t kRwReadRole = 0;
 
 }  // namespace internal
 
@@ -41,6 +58,7 @@ class Key {
     return reinterpret_cast<const void*>(address_);  // NOLINT(performance-no-int-to-ptr)
   }
 
+  friend constexpr internal::KeyKind kind_of(Key key) noexcept { return key.kind_; }
   friend constexpr bool operator==(Key, Key) noexcept = default;
 
  private:

@@ -3,7 +3,10 @@
 #include <algorithm>
 #include <cstdint>
 
+#include "parklot/parking/holders.h"
+#include "parklot/parking/inbox.h"
 #include "parklot/parking/process_state.h"
+#include "parklot/parking/spin.h"
 #include "parklot/parking/tuning.h"
 #include "parklot/parking/wait_queue.h"
 #include "parklot/parking/waiter.h"
@@ -15,6 +18,8 @@ namespace {
 
 struct LotUse {
   bool holds_bucket;
+  Key last_key;
+  Nanos last_parked_at;
 };
 
 Bucket& bucket_at(std::uint32_t slot) { return process_state().buckets[slot]; }
@@ -89,7 +94,11 @@ class Batch {
   void wake(Token token) const {
     for_each([token](Waiter& waiter) {
       waiter.token = token;
-      waiter.signal.send();
+      if (waiter.inbox != nullptr) {
+        waiter.inbox->post(waiter);
+      } else {
+        waiter.signal.send();
+      }
     });
   }
 
@@ -99,20 +108,35 @@ class Batch {
   std::size_t size_ = 0;
 };
 
-// Takes a waiter whose deadline has passed out of its queue. False if a waker got to it first.
-bool withdraw(Waiter& waiter, FunctionRef<void(const void*, bool)> timed_out) {
-  for (;;) {
-    const std::uint32_t slot = waiter.bucket.load(kRelaxed);
-    const BucketLock lock(slot);
-    // Moving a waiter into or out of a bucket takes that bucket's lock, so this read is exact.
-    if (waiter.bucket.load(kRelaxed) != slot) continue;
-    if (waiter.previous == nullptr) return false;
-    const Key key = waiter.key;
-    WaitQueue queue = queue_of(key);
-    queue.remove(waiter);
-    timed_out(key.address(), queue.empty());
-    return true;
+void note_for_diagnostics(Waiter& self, const ParkOptions& options) {
+  self.thread = this_thread_id();
+  self.has_deadline = !options.deadline.is_never();
+#ifdef PARKLOT_CHECKED
+  HolderRecord& record = this_thread_record();
+  if (record.wanted.address() == nullptr) return;
+  record.stack = capture_stack();
+  self.record = &record;
+#endif
+}
+
+// The tree is no deeper than the logarithm of its size, so recursion is safe.
+void visit_tree(const Waiter* node, FunctionRef<void(const Waiter&)> visit) {
+  if (node == nullptr) return;
+  const Waiter* waiter = node;
+  do {
+    visit(*waiter);
+    waiter = waiter->next;
+  } while (waiter != node);
+  for (const Waiter* child : node->children) visit_tree(child, visit);
+}
+
+Nanos start_of_wait(Key key, bool rejoins) {
+  LotUse& use = per_thread<LotUse>();
+  if (!rejoins || use.last_key != key) {
+    use.last_key = key;
+    use.last_parked_at = steady_now();
   }
+  return use.last_parked_at;
 }
 
 // Wakes the waiters that `pick(queue, batch)` takes.
@@ -134,36 +158,70 @@ UnparkResult unpark(Key key, Pick pick, FunctionRef<Token(UnparkResult)> callbac
 
 }  // namespace
 
+Place enqueue(Waiter& waiter, FunctionRef<bool()> validate, bool at_front) noexcept {
+  const BucketLock lock(waiter.bucket.load(kRelaxed));
+  if (!validate()) return Place::kNone;
+  WaitQueue queue = queue_of(waiter.key);
+  if (at_front) {
+    queue.push_front(waiter);
+  } else {
+    queue.push_back(waiter);
+  }
+  return queue.front() == &waiter ? Place::kFirst : Place::kBehindOthers;
+}
+
+bool withdraw(Waiter& waiter, FunctionRef<void(const void*, bool)> timed_out) noexcept {
+  for (;;) {
+    const std::uint32_t slot = waiter.bucket.load(kRelaxed);
+    const BucketLock lock(slot);
+    // Moving a waiter into or out of a bucket takes that bucket's lock, so this read is exact.
+    if (waiter.bucket.load(kRelaxed) != slot) continue;
+    if (waiter.previous == nullptr) return false;
+    const Key key = waiter.key;
+    WaitQueue queue = queue_of(key);
+    queue.remove(waiter);
+    timed_out(key.address(), queue.empty());
+    return true;
+  }
+}
+
 ParkResult park(Key key, FunctionRef<bool()> validate, FunctionRef<void()> before_sleep,
                 FunctionRef<void(const void*, bool)> timed_out,
                 const ParkOptions& options) noexcept {
-  const std::uint32_t slot = slot_of(key.address());
   Waiter self;
-  self.bucket.store(slot, kRelaxed);
+  self.bucket.store(slot_of(key.address()), kRelaxed);
   self.key = key;
   self.token = options.token;
-  self.parked_at = steady_now();
-  bool is_first = false;
-  {
-    const BucketLock lock(slot);
-    if (!validate()) return {ParkStatus::kInvalid, 0};
-    WaitQueue queue = queue_of(key);
-    if (options.at_front) {
-      queue.push_front(self);
-    } else {
-      queue.push_back(self);
-    }
-    is_first = queue.front() == &self;
-  }
+  self.parked_at = start_of_wait(key, options.at_front);
+  note_for_diagnostics(self, options);
+  const Place place = enqueue(self, validate, options.at_front);
+  if (place == Place::kNone) return {ParkStatus::kInvalid, 0};
   before_sleep();
 
-  const bool spins = options.spin && is_first && !options.deadline.expired();
+  const bool spins = options.spin && place == Place::kFirst && !options.deadline.expired();
   if (!(spins && self.signal.spin()) && !self.signal.wait(options.deadline)) {
     if (withdraw(self, timed_out)) return {ParkStatus::kTimedOut, 0};
     // The waker has counted this thread, and still has a pointer to it.
     self.signal.wait(Deadline::never());
   }
   return {ParkStatus::kUnparked, self.token};
+}
+
+void visit_all(FunctionRef<void(const Waiter&)> visit) noexcept {
+  const BucketLock first(0);
+  for (std::uint32_t slot = 1; slot < kSlots; ++slot) bucket_at(slot).lock.lock();
+  for (std::uint32_t slot = 0; slot < kSlots; ++slot) visit_tree(bucket_at(slot).root, visit);
+  for (std::uint32_t slot = 1; slot < kSlots; ++slot) bucket_at(slot).lock.unlock();
+}
+
+bool spin(FunctionRef<bool()> ready) noexcept { return spin_for_wake(ready); }
+
+bool yield(FunctionRef<bool()> ready) noexcept {
+  for (std::uint32_t yields = 0; yields < tuning::kYields; ++yields) {
+    yield_cpu();
+    if (ready()) return true;
+  }
+  return false;
 }
 
 UnparkResult unpark_one(Key key, FunctionRef<Token(UnparkResult)> callback) noexcept {

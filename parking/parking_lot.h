@@ -39,6 +39,7 @@ struct ParkOptions {
   // What unpark_filter sees of this waiter.
   Token token = 0;
   // Join at the front: for a thread that was woken, lost a race, and should keep its turn.
+  // For `be_fair`, it has then been waiting since its earlier park.
   bool at_front = false;
   // If first in the queue, watch briefly for the wake before sleeping. Turn it off if the caller
   // has just spun on its own state.
@@ -70,9 +71,19 @@ enum class RequeueOp { kAbort, kUnparkOne, kRequeueOne, kUnparkOneRequeueRest, k
 
 enum class FilterOp { kUnpark, kSkip, kStop };
 
+namespace internal {
+struct Waiter;
+}  // namespace internal
+
 namespace internal::lot {
 
 using absl::FunctionRef;
+
+// The two ends of a park, for a waiter that does not sleep in between.
+enum class Place : std::uint8_t { kNone, kFirst, kBehindOthers };
+PARKLOT_API Place enqueue(Waiter& waiter, FunctionRef<bool()> validate, bool at_front) noexcept;
+// False if the waiter is not queued, as when a waker has got to it first.
+PARKLOT_API bool withdraw(Waiter& waiter, FunctionRef<void(const void*, bool)> timed_out) noexcept;
 
 PARKLOT_API ParkResult park(Key key, FunctionRef<bool()> validate, FunctionRef<void()> before_sleep,
                             FunctionRef<void(const void*, bool)> timed_out,
@@ -86,6 +97,12 @@ unpark_requeue(Key from, Key to, FunctionRef<RequeueOp()> validate,
 
 PARKLOT_API UnparkResult unpark_filter(Key key, FunctionRef<FilterOp(Token)> filter,
                                        FunctionRef<Token(UnparkResult)> callback) noexcept;
+
+// Shows every waiter to `visit`, with all the queues locked.
+PARKLOT_API void visit_all(FunctionRef<void(const Waiter&)> visit) noexcept;
+
+PARKLOT_API bool spin(FunctionRef<bool()> ready) noexcept;
+PARKLOT_API bool yield(FunctionRef<bool()> ready) noexcept;
 
 }  // namespace internal::lot
 
@@ -114,6 +131,22 @@ ParkResult park(Key key, Validate&& validate, BeforeSleep&& before_sleep, TimedO
 template <typename Validate>
 ParkResult park(Key key, Validate&& validate, const ParkOptions& options = {}) noexcept {
   return parklot::park(key, validate, [] {}, [](const void*, bool) {}, options);
+}
+
+// Polls `bool ready()` for some microseconds and returns its last answer, for use before a park
+// with
+// `.spin = false`. It gives up at once where spinning does not pay: on one CPU, or if this thread's
+// recent spins were in vain.
+template <typename Ready>
+bool spin_briefly(Ready&& ready) noexcept {
+  return ready() || internal::lot::spin(std::ref(ready));
+}
+
+// The same, but offers the CPU to other threads a few times between polls. That pays when the wait
+// is for many threads which share this CPU, and may cost a time slice when strangers do.
+template <typename Ready>
+bool yield_briefly(Ready&& ready) noexcept {
+  return ready() || internal::lot::yield(std::ref(ready));
 }
 
 // Wakes the first thread on `key`, with the token that `Token callback(UnparkResult)` returns.

@@ -21,6 +21,14 @@ void repair() {
   for (auto& pins : state.pins) {
     if (pins.load(kRelaxed) != 0) pins.store(0, kRelaxed);
   }
+  // A reader that was only passing through may have left its slot on a lock that it never held.
+  for (ReaderRow& row : state.readers) {
+    for (ReaderSlot& slot : row.slots) {
+      if (slot.lock.load(kRelaxed) == 0 || slot.owner.load(kRelaxed) == thread_pointer()) continue;
+      slot.owner.store(0, kRelaxed);
+      slot.lock.store(0, kRelaxed);
+    }
+  }
   state.heating.lock.forget_holder();
   state.forks.under_way.store(0, kRelease);
 }

@@ -8,8 +8,10 @@
 #define PARKLOT_PARKING_PROCESS_STATE_H_
 
 #include <array>
+#include <atomic>
 #include <cstdint>
 
+#include "parklot/parking/key.h"
 #include "parklot/parking/word_lock.h"
 #include "parklot/platform/config.h"
 #include "parklot/platform/os.h"
@@ -17,7 +19,10 @@
 
 namespace parklot::internal {
 
+struct HolderRecord;
 struct Waiter;
+
+using ContentionObserver = void (*)(Key lock, Nanos waited);
 
 // A model checker shrinks the table, so that locks share buckets and flags.
 #ifdef PARKLOT_INTERNAL_SLOT_BITS
@@ -42,6 +47,19 @@ struct alignas(kCacheLine) Bucket {
 // Zero is hot, the state that is safe without a process-wide fence. See heat.h.
 enum class Heat : std::uint8_t { kHot = 0, kWarming, kCold };
 
+// Where a reader announces itself without writing to its lock. See reader_slots.h.
+struct ReaderSlot {
+  Atomic<std::uint64_t> lock;
+  Atomic<std::uintptr_t> owner;
+};
+
+inline constexpr unsigned kReaderRowBits = kSlotBits < 7 ? kSlotBits : 7;
+inline constexpr std::uint32_t kReaderRows = 1U << kReaderRowBits;
+
+struct alignas(kCacheLine) ReaderRow {
+  std::array<ReaderSlot, 4> slots;
+};
+
 struct ProcessState {
   // Read by every unlock and seldom written.
   alignas(kCacheLine) std::array<Atomic<Heat>, kSlots> heat;
@@ -51,6 +69,12 @@ struct ProcessState {
     Atomic<Nanos> next_check;
     Atomic<bool> several;
   } cpus;
+  Atomic<bool> hardware_elision;
+  struct {
+    // Not behind the seam: no protocol depends on them.
+    std::atomic<ContentionObserver> contention;
+    std::atomic<HolderRecord& (*)()> holder_record;
+  } observers;
   struct {
     Atomic<std::uint32_t> under_way;
     Atomic<std::uint32_t> parent_id;
@@ -65,6 +89,7 @@ struct ProcessState {
   } heating;
   alignas(kCacheLine) std::array<Atomic<std::uint32_t>, kSlots> pins;
 
+  std::array<ReaderRow, kReaderRows> readers;
   std::array<Bucket, kSlots> buckets;
 };
 

@@ -37,8 +37,7 @@ struct SpinHistory {
 };
 
 struct WakeHistory {
-  std::uint32_t skips_left;
-  std::uint32_t penalty;
+  SkipCount skips;
 };
 
 bool may_spin(Nanos now) {
@@ -53,8 +52,8 @@ bool may_spin(Nanos now) {
 
 }  // namespace
 
-Spin::Spin(Nanos budget) noexcept
-    : now_(steady_now()), end_(may_spin(now_) ? now_ + budget : now_) {}
+Spin::Spin(Nanos budget, Nanos gap) noexcept
+    : now_(steady_now()), end_(may_spin(now_) ? now_ + budget : now_), gap_(gap) {}
 
 bool Spin::pause() noexcept {
   if (now_ >= end_) return false;
@@ -66,8 +65,7 @@ bool Spin::pause() noexcept {
   return true;
 }
 
-LockSpin::LockSpin() noexcept : spin_(tuning::kLockSpin) {
-  spin_.gap_ = tuning::kFirstPollGap;
+LockSpin::LockSpin() noexcept : spin_(tuning::kLockSpin, tuning::kFirstPollGap) {
   if (spin_.now_ < spin_.end_ && per_thread<SpinHistory>().is_crowded(spin_.now_)) {
     spin_.gap_ = tuning::kCrowdedGap;
     spin_.end_ += tuning::kCrowdedGap;
@@ -90,20 +88,31 @@ void LockSpin::won() noexcept {
   history.transfer += (transfer - history.transfer) / 8;
 }
 
-bool spin_for_wake(absl::FunctionRef<bool()> woken) noexcept {
-  auto& history = per_thread<WakeHistory>();
-  if (history.skips_left != 0) {
-    --history.skips_left;
-    return false;
+bool Patience::is_exhausted() noexcept {
+  const Nanos now = steady_now();
+  if (end_ == 0) end_ = now + tuning::kFairnessDelay;
+  return now >= end_;
+}
+
+bool spin_until(absl::FunctionRef<bool()> done, const Deadline& deadline) noexcept {
+  if (done()) return true;
+  if (deadline.expired()) return false;
+  for (Spin spin(tuning::kLockSpin); spin.pause();) {
+    if (done()) return true;
   }
+  return false;
+}
+
+bool spin_for_wake(absl::FunctionRef<bool()> woken) noexcept {
+  SkipCount& skips = per_thread<WakeHistory>().skips;
+  if (skips.skip()) return false;
   for (Spin spin(tuning::kParkSpin); spin.pause();) {
     if (woken()) {
-      history.penalty = 0;
+      skips.succeeded();
       return true;
     }
   }
-  history.skips_left = history.penalty;
-  history.penalty = std::min(2 * history.penalty + 1, tuning::kMostSkippedParkSpins);
+  skips.failed(tuning::kMostSkippedParkSpins);
   return false;
 }
 

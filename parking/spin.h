@@ -3,7 +3,10 @@
 #ifndef PARKLOT_PARKING_SPIN_H_
 #define PARKLOT_PARKING_SPIN_H_
 
+#include <cstdint>
+
 #include "absl/functional/function_ref.h"
+#include "parklot/parking/deadline.h"
 #include "parklot/platform/config.h"
 #include "parklot/platform/os.h"
 
@@ -17,8 +20,8 @@ namespace parklot::internal {
 //   park(...);
 class PARKLOT_API Spin {
  public:
-  // Polls as fast as it can: for a word that nobody else is using meanwhile.
-  explicit Spin(Nanos budget) noexcept;
+  // Polls every `gap`. Zero suits a word that nobody else is using meanwhile.
+  explicit Spin(Nanos budget, Nanos gap = 0) noexcept;
 
   // Waits until the next poll is due. False once the budget is spent, and at once in a process that
   // has one CPU, where the awaited thread cannot run until this one stops.
@@ -29,7 +32,7 @@ class PARKLOT_API Spin {
 
   Nanos now_;
   Nanos end_;
-  Nanos gap_ = 0;
+  Nanos gap_;
 };
 
 // A spin on a word that its holder is using, with gaps between the polls.
@@ -45,6 +48,43 @@ class PARKLOT_API LockSpin {
  private:
   Spin spin_;
 };
+
+// Rations an attempt that tends to fail in runs: each failure doubles the number then skipped.
+class SkipCount {
+ public:
+  bool skip() noexcept {
+    if (left_ == 0) return false;
+    --left_;
+    return true;
+  }
+
+  void succeeded() noexcept { penalty_ = 0; }
+
+  void failed(std::uint32_t most) noexcept {
+    left_ = penalty_;
+    penalty_ = penalty_ < most / 2 ? 2 * penalty_ + 1 : most;
+  }
+
+ private:
+  std::uint32_t left_ = 0;
+  std::uint32_t penalty_ = 0;
+};
+
+// Tells a woken thread that keeps losing a lock when to ask for a hand-over. It counts from the
+// first lost turn, not from the first park: in a long queue everyone has waited long, and handing
+// over at every unlock would run the lock at the speed of the scheduler.
+class PARKLOT_API Patience {
+ public:
+  // Notes a lost turn.
+  bool is_exhausted() noexcept;
+
+ private:
+  Nanos end_ = 0;
+};
+
+// Polls `done` for as long as one would wait for a short section to end, and returns its last
+// answer. Asks once if the deadline has passed.
+PARKLOT_API bool spin_until(absl::FunctionRef<bool()> done, const Deadline& deadline) noexcept;
 
 // Polls `woken` for a moment and returns its last answer. A thread whose recent spins were in vain
 // mostly skips this.

@@ -44,6 +44,10 @@ inline constexpr Nanos kParkSpin = 15 * kMicro;
 // does.
 inline constexpr std::uint32_t kMostSkippedParkSpins = 64;
 
+// How often a barrier's thread lets others have its CPU before it parks. A yield is one context
+// switch, where a sleep and a wake add two system calls and often an interrupt.
+inline constexpr std::uint32_t kYields = 8;
+
 // How long a thread polls a queue's own lock, which is held for a few dozen instructions.
 inline constexpr Nanos kQueueLockSpin = 3 * kMicro;
 
@@ -55,6 +59,31 @@ inline constexpr Nanos kCpuCheckInterval = 100 * kMilli;
 // A waiter that has been losing for this long is handed the lock. Shorter cuts the worst wait;
 // longer saves hand-overs, each of which leaves the lock idle while the waiter wakes.
 inline constexpr Nanos kFairnessDelay = 250 * kMicro;
+
+// ---- Rings
+
+// The longest that a thread stays away from an empty or a full ring before its first poll. It works
+// up to this while doing so yields batches. Longer gives larger batches, and delays the first item.
+inline constexpr Nanos kLongestRingGap = 4 * kMicro;
+inline constexpr Nanos kShortestRingGap = 250;
+
+// A gap doubles if the batch has an item for each of this much of the doubled gap, and else halves.
+inline constexpr Nanos kRingGapPerItem = 120;
+
+// How long a thread polls an empty or a full ring before it parks.
+inline constexpr Nanos kRingSpin = 15 * kMicro;
+
+// How long a thread stays away after another on its own side has beaten it to a slot.
+inline constexpr Nanos kRingCollisionGap = 2 * kMicro;
+
+// ---- Hardware elision
+
+// How often a read starts its transaction again after an abort that the CPU calls transient.
+inline constexpr std::uint32_t kTransactionAttempts = 3;
+
+// Each failed elision doubles the number of reads that the thread then does the ordinary way, up to
+// this.
+inline constexpr std::uint32_t kMostSkippedElisions = 1024;
 
 // ---- Heat flags
 

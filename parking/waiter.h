@@ -12,6 +12,9 @@
 
 namespace parklot::internal {
 
+class Inbox;
+struct HolderRecord;
+
 // A one-shot signal from one waker to one waiting thread.
 class WakeSignal {
  public:
@@ -36,6 +39,8 @@ class WakeSignal {
 // it out, they are that waker's until it sends the signal.
 struct Waiter {
   WakeSignal signal;
+  // If set, the waiter is not a thread, and is posted here instead of being signalled.
+  Inbox* inbox = nullptr;
   // A requeue changes this under both buckets' locks. A thread that times out reads it under none,
   // to learn which to take.
   Atomic<std::uint32_t> bucket{0};
@@ -44,6 +49,11 @@ struct Waiter {
   // The waiter's own token while it is queued, then the waker's.
   Plain<std::uintptr_t> token{0};
   Plain<Nanos> parked_at{0};
+
+  // For the diagnostics. `record` is set only in a checked build, while waiting for a lock.
+  std::uintptr_t thread = 0;
+  const HolderRecord* record = nullptr;
+  bool has_deadline = false;
 
   // The ring of waiters on one key. `previous` is null exactly when the waiter is not queued, and
   // `next` then chains the threads that a waker is about to signal.

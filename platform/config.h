@@ -11,6 +11,17 @@
 
 #define PARKLOT_NOINLINE __attribute__((noinline))
 
+// Keeps a variable that nothing refers to, even from the linker's garbage collection where
+// possible.
+#if defined(__ELF__) && __has_attribute(retain)
+#define PARKLOT_INTERNAL_KEEP __attribute__((used, retain))
+#else
+#define PARKLOT_INTERNAL_KEEP __attribute__((used))
+#endif
+
+// Before a short loop of known length, so that its values can stay in registers.
+#define PARKLOT_INTERNAL_UNROLL _Pragma("GCC unroll 8")
+
 namespace parklot::internal {
 
 // Guards the checks that cost time on a fast path. It changes no layout and no protocol, so code

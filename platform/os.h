@@ -43,6 +43,9 @@ PARKLOT_API void outwait_store_buffers() noexcept;
 // Whether another thread can run while this one spins. Makes system calls: cache the answer.
 PARKLOT_API bool has_several_cpus() noexcept;
 
+// Offers the CPU to another thread that is ready to run. Only a hint.
+PARKLOT_API void yield_cpu() noexcept;
+
 // Never zero, distinct among live threads, and the same in every copy of the library. The thread
 // that calls fork keeps its value in the child.
 PARKLOT_API std::uintptr_t this_thread_id() noexcept;

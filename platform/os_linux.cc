@@ -11,10 +11,9 @@
 #include <array>
 #include <cerrno>
 #include <cstdint>
-#include <cstdlib>
-#include <cstring>
 #include <limits>
 
+#include "parklot/platform/environment.h"
 #include "parklot/platform/os.h"
 
 namespace parklot::internal {
@@ -74,14 +73,7 @@ void wake_one(const Atomic<std::uint32_t>* word) noexcept {
 }
 
 bool enable_process_fence() noexcept {
-  // NOLINTNEXTLINE(concurrency-mt-unsafe): read once, while the library is being loaded.
-  const char* setting = std::getenv("PARKLOT_PROCESS_FENCE");
-  if (setting != nullptr && *setting != '\0' && std::strcmp(setting, "1") != 0) {
-    if (std::strcmp(setting, "0") != 0) {
-      warn("PARKLOT_PROCESS_FENCE must be 0 or 1; taking it as 0");
-    }
-    return false;
-  }
+  if (!environment_switch("PARKLOT_PROCESS_FENCE", true)) return false;
   return membarrier(MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED);
 }
 

@@ -1,5 +1,6 @@
 // The half of os.h that POSIX and the standard library provide.
 #include <pthread.h>
+#include <sched.h>
 #include <sys/uio.h>
 #include <unistd.h>
 
@@ -46,6 +47,8 @@ void outwait_store_buffers() noexcept {
   const Atomic<std::uint32_t> never_woken{0};
   while (steady_now() < alarm.time) sleep_on(never_woken, 0, alarm);
 }
+
+void yield_cpu() noexcept { sched_yield(); }
 
 std::uintptr_t this_thread_id() noexcept { return as_integer(pthread_self()); }
 

@@ -8,6 +8,7 @@
 #define PARKLOT_PLATFORM_SEAM_H_
 
 #include <atomic>
+#include <cerrno>
 #include <cstdint>
 
 #include "parklot/platform/config.h"
@@ -60,6 +61,33 @@ inline bool is_single_threaded() noexcept {
 #else
   return false;
 #endif
+}
+
+// Even, never zero, distinct among live threads, and the same in every copy of the library. The
+// thread that calls fork keeps its value in the child.
+inline std::uintptr_t thread_pointer() noexcept {
+#if defined(__linux__) && defined(__x86_64__) && !defined(__ILP32__)
+  std::uintptr_t pointer = 0;
+  __asm__("movq %%fs:0, %0" : "=r"(pointer));
+  return pointer;
+#elif defined(__linux__) && defined(__aarch64__)
+  return reinterpret_cast<std::uintptr_t>(__builtin_thread_pointer());
+#else
+  return reinterpret_cast<std::uintptr_t>(&errno);
+#endif
+}
+
+// Atomic access, with acquire and release order, to an aligned piece of an ordinary object.
+template <typename Word>
+Word load_racy(const void* address) noexcept {
+  using Alias [[gnu::may_alias]] = Word;
+  return __atomic_load_n(static_cast<const Alias*>(address), __ATOMIC_ACQUIRE);
+}
+
+template <typename Word>
+void store_racy(void* address, Word value) noexcept {
+  using Alias [[gnu::may_alias]] = Word;
+  __atomic_store_n(static_cast<Alias*>(address), value, __ATOMIC_RELEASE);
 }
 
 // The calling thread's T, which starts as zeroes and has no destructor. Each static copy of the

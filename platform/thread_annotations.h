@@ -20,6 +20,14 @@
 #define PARKLOT_ACQUIRE(...) PARKLOT_INTERNAL_ANALYSIS(acquire_capability(__VA_ARGS__))
 #define PARKLOT_TRY_ACQUIRE(...) PARKLOT_INTERNAL_ANALYSIS(try_acquire_capability(__VA_ARGS__))
 #define PARKLOT_RELEASE(...) PARKLOT_INTERNAL_ANALYSIS(release_capability(__VA_ARGS__))
+#define PARKLOT_REQUIRES_SHARED(...) \
+  PARKLOT_INTERNAL_ANALYSIS(requires_shared_capability(__VA_ARGS__))
+#define PARKLOT_ACQUIRE_SHARED(...) \
+  PARKLOT_INTERNAL_ANALYSIS(acquire_shared_capability(__VA_ARGS__))
+#define PARKLOT_TRY_ACQUIRE_SHARED(...) \
+  PARKLOT_INTERNAL_ANALYSIS(try_acquire_shared_capability(__VA_ARGS__))
+#define PARKLOT_RELEASE_SHARED(...) \
+  PARKLOT_INTERNAL_ANALYSIS(release_shared_capability(__VA_ARGS__))
 #define PARKLOT_NO_THREAD_SAFETY_ANALYSIS PARKLOT_INTERNAL_ANALYSIS(no_thread_safety_analysis)
 
 #endif  // PARKLOT_PLATFORM_THREAD_ANNOTATIONS_H_

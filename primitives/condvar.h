@@ -7,11 +7,11 @@
 #include <type_traits>
 
 #include "parklot/parking/deadline.h"
+#include "parklot/parking/lock_events.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/platform/config.h"
 #include "parklot/platform/os.h"
 #include "parklot/platform/seam.h"
-#include "parklot/platform/tsan.h"
 #include "parklot/primitives/condition_waits.h"
 #include "parklot/primitives/mutex.h"
 
@@ -39,6 +39,11 @@ class PARKLOT_API Condvar : public internal::ConditionWaits<Condvar> {
   // Returns how many threads were waiting.
   std::size_t notify_all() noexcept { return notify(/*all=*/true); }
 
+  // There is no OS object behind it, so its handle is its own address, which is also what the
+  // diagnostics know it by.
+  using native_handle_type = Condvar*;
+  native_handle_type native_handle() noexcept { return this; }
+
  private:
   friend class internal::ConditionWaits<Condvar>;
 
@@ -57,10 +62,12 @@ class PARKLOT_API Condvar : public internal::ConditionWaits<Condvar> {
     if (!lock.owns_lock()) internal::fatal("Condvar wait with a guard that holds no lock");
     Mutex& mutex = *lock.mutex();
     // Annotated here because the library itself may have been built without ThreadSanitizer.
-    internal::tsan::before_unlock(&mutex);
-    internal::tsan::before_lock(&mutex);
+    internal::events::before_unlock(Mutex::key(&mutex));
+    internal::events::before_lock(Mutex::key(&mutex));
+    internal::events::Contention::want(Mutex::key(&mutex));
     const bool in_time = block_on(mutex, deadline, cancellation);
-    internal::tsan::after_lock(&mutex);
+    internal::events::Contention::want(Key());
+    internal::events::after_lock(Mutex::key(&mutex));
     return in_time;
   }
 

@@ -43,6 +43,13 @@ class PARKLOT_API CondvarAny : public internal::ConditionWaits<CondvarAny> {
     return has_waiters_.load(internal::kAcquire) ? notify_slow(most) : 0;
   }
 
+  template <typename Pointer>
+  struct SharedSide {
+    Pointer mutex;
+    void lock() PARKLOT_NO_THREAD_SAFETY_ANALYSIS { mutex->lock_shared(); }
+    void unlock() PARKLOT_NO_THREAD_SAFETY_ANALYSIS { mutex->unlock_shared(); }
+  };
+
   template <typename Lock>
   bool block(Lock& lock, const Deadline& deadline,
              const internal::Cancellation& cancellation) noexcept
@@ -54,7 +61,12 @@ class PARKLOT_API CondvarAny : public internal::ConditionWaits<CondvarAny> {
       return status != ParkStatus::kTimedOut;
     } else {
       if (!lock.owns_lock()) internal::fatal("CondvarAny wait with a guard that holds no lock");
-      return block(*lock.mutex(), deadline, cancellation);
+      if constexpr (requires { requires Lock::kShared; }) {
+        SharedSide<decltype(lock.mutex())> shared{lock.mutex()};
+        return block(shared, deadline, cancellation);
+      } else {
+        return block(*lock.mutex(), deadline, cancellation);
+      }
     }
   }
 

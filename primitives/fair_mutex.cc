@@ -14,6 +14,7 @@ using internal::kRelease;
 // on its own wake instead.
 bool FairMutex::lock_slow(const Deadline& deadline) noexcept {
   if (deadline.expired()) return false;
+  const internal::events::Contention contention(key());
   const auto take_or_mark = [this] {
     std::uint8_t state = kLocked;
     // Acquire, for when the lock has become free: pairs with the release in unlock().
@@ -25,13 +26,12 @@ bool FairMutex::lock_slow(const Deadline& deadline) noexcept {
   const auto timed_out = [this](const void*, bool was_last) {
     if (was_last) state_.fetch_and(kLocked, kRelaxed);
   };
-  const Key key(this, internal::KeyKind::kFairMutex);
-  return park(key, take_or_mark, [] {}, timed_out, deadline).status != ParkStatus::kTimedOut;
+  return park(key(), take_or_mark, [] {}, timed_out, deadline).status != ParkStatus::kTimedOut;
 }
 
 void FairMutex::hand_over() noexcept {
   check_locked();
-  unpark_one(Key(this, internal::KeyKind::kFairMutex), [this](UnparkResult result) {
+  unpark_one(key(), [this](UnparkResult result) {
     // Release, for when nobody was there. A new holder is ordered by its wake.
     if (!result.more_waiters) state_.store(result.unparked != 0 ? kLocked : 0, kRelease);
     return Token{0};

@@ -5,11 +5,11 @@
 #include <cstdint>
 
 #include "parklot/parking/deadline.h"
+#include "parklot/parking/lock_events.h"
 #include "parklot/platform/config.h"
 #include "parklot/platform/os.h"
 #include "parklot/platform/seam.h"
 #include "parklot/platform/thread_annotations.h"
-#include "parklot/platform/tsan.h"
 
 namespace parklot {
 
@@ -23,28 +23,29 @@ class PARKLOT_API PARKLOT_CAPABILITY("mutex") FairMutex {
   FairMutex& operator=(const FairMutex&) = delete;
 
   void lock() noexcept PARKLOT_ACQUIRE() {
-    internal::tsan::before_lock(this);
+    internal::events::before_lock(key());
     if (!acquire()) lock_slow(Deadline::never());
-    internal::tsan::after_lock(this);
+    internal::events::after_lock(key());
   }
 
   [[nodiscard]] bool try_lock() noexcept PARKLOT_TRY_ACQUIRE(true) {
-    return internal::tsan::after_try_lock(this, acquire());
+    return internal::events::after_try_lock(key(), acquire());
   }
 
   template <internal::Duration Span>
   [[nodiscard]] bool try_lock_for(const Span& timeout) noexcept PARKLOT_TRY_ACQUIRE(true) {
-    return internal::tsan::after_try_lock(this, acquire() || lock_slow(Deadline::after(timeout)));
+    return internal::events::after_try_lock(key(),
+                                            acquire() || lock_slow(Deadline::after(timeout)));
   }
 
   template <internal::TimePoint Time>
   [[nodiscard]] bool try_lock_until(const Time& deadline) noexcept PARKLOT_TRY_ACQUIRE(true) {
-    return internal::tsan::after_try_lock(this, acquire() || lock_slow(Deadline::at(deadline)));
+    return internal::events::after_try_lock(key(), acquire() || lock_slow(Deadline::at(deadline)));
   }
 
   void unlock() noexcept PARKLOT_RELEASE() {
     if constexpr (internal::kDebug) check_locked();
-    internal::tsan::before_unlock(this);
+    internal::events::before_unlock(key());
     std::uint8_t held = kLocked;
     // Release: pairs with the acquire of the next holder.
     if (!state_.compare_exchange_strong(held, 0, internal::kRelease, internal::kRelaxed)) {
@@ -72,6 +73,8 @@ class PARKLOT_API PARKLOT_CAPABILITY("mutex") FairMutex {
   //    1       1     Held; the unlock must ask the queue. kParked changes only under its lock.
   static constexpr std::uint8_t kLocked = 1;
   static constexpr std::uint8_t kParked = 2;
+
+  [[nodiscard]] Key key() const noexcept { return {this, internal::KeyKind::kFairMutex}; }
 
   bool acquire() noexcept {
     std::uint8_t free = 0;

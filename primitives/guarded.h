@@ -21,9 +21,11 @@ class Guarded;
 // Access to the value of a Guarded, which stays locked until the guard ends. A guard is empty, and
 // false, after a failed try, a move or reset(). A Condvar can wait on it if `Lock` is Mutex, and a
 // CondvarAny otherwise.
-template <typename T, typename Lock>
+template <typename T, typename Lock, bool Shared = false>
 class [[nodiscard]] Guard {
  public:
+  static constexpr bool kShared = Shared;
+
   constexpr Guard() noexcept = default;
 
   Guard(Guard&& other) noexcept
@@ -42,7 +44,12 @@ class [[nodiscard]] Guard {
 
   // Unlocks early.
   void reset() noexcept PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
-    if (lock_ != nullptr) std::exchange(lock_, nullptr)->unlock();
+    if (lock_ == nullptr) return;
+    if constexpr (Shared) {
+      std::exchange(lock_, nullptr)->unlock_shared();
+    } else {
+      std::exchange(lock_, nullptr)->unlock();
+    }
   }
 
   T& operator*() const noexcept { return *operator->(); }
@@ -66,6 +73,10 @@ class [[nodiscard]] Guard {
   Lock* lock_ = nullptr;
   T* value_ = nullptr;
 };
+
+// A guard that shares its lock with other readers. It must end on the thread that made it.
+template <typename T, typename Lock>
+using ReadGuard = Guard<const T, Lock, true>;
 
 // A `T` and the lock that protects it. Through a const Guarded, the guards give a const `T`.
 //
@@ -115,6 +126,28 @@ class Guarded {
   template <internal::TimePoint Time>
   Guard<const T, Lock> try_lock_until(const Time& deadline) const {
     return {lock_, value_, lock_.try_lock_until(deadline)};
+  }
+
+  // Over a reader-writer lock such as RwLock: write() is lock(), and read() shares.
+
+  Guard<T, Lock> write() { return lock(); }
+  Guard<T, Lock> try_write() { return try_lock(); }
+
+  ReadGuard<T, Lock> read() const PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
+    lock_.lock_shared();
+    return {lock_, value_, true};
+  }
+
+  ReadGuard<T, Lock> try_read() const { return {lock_, value_, lock_.try_lock_shared()}; }
+
+  template <internal::Duration Span>
+  ReadGuard<T, Lock> try_read_for(const Span& timeout) const {
+    return {lock_, value_, lock_.try_lock_shared_for(timeout)};
+  }
+
+  template <internal::TimePoint Time>
+  ReadGuard<T, Lock> try_read_until(const Time& deadline) const {
+    return {lock_, value_, lock_.try_lock_shared_until(deadline)};
   }
 
  private:

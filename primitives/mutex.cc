@@ -6,25 +6,17 @@
 #include "parklot/parking/heat.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/parking/spin.h"
-#include "parklot/parking/tuning.h"
 
 namespace parklot {
 
 using internal::kRelaxed;
 using internal::kRelease;
 
-namespace {
-
-// The park token of a waiter that has asked for a hand-over. Odd, unlike those of requeued Condvar
-// waiters.
-constexpr Token kOverdue = 1;
-
-}  // namespace
-
 void Mutex::lock_slow() noexcept { lock_slow(Deadline::never()); }
 
 bool Mutex::lock_slow(const Deadline& deadline) noexcept {
   if (deadline.expired()) return false;
+  const internal::events::Contention contention(key(this));
   if (spin_to_acquire(kLocked)) return true;
   const internal::HeatPin pin(this);
   return wait_in_queue(deadline, /*was_woken=*/false, kRetry);
@@ -49,26 +41,21 @@ bool Mutex::spin_to_acquire(std::uint8_t held) noexcept {
 }
 
 bool Mutex::wait_in_queue(const Deadline& deadline, bool was_woken, Token wake) noexcept {
-  // Counted from the first lost turn, not from the first park. In a long queue everyone has waited
-  // long, and handing over at every unlock would run the lock at the speed of the scheduler.
-  internal::Nanos overdue_at = internal::kMaxNanos;
+  internal::Patience patience;
   for (;; was_woken = true) {
     if (wake == kHandedOver) return true;
     // The duty is done by taking the lock with kParked, or by parking again. So a thread whose
     // deadline has passed still goes through park() once more.
-    const std::uint8_t held = wake == kRetryWithDuty ? kLocked | kParked : kLocked;
+    const std::uint8_t held = held_after(wake);
     bool overdue = false;
     if (was_woken) {
       if (acquire_as(held)) return true;
-      const internal::Nanos now = internal::steady_now();
-      if (overdue_at == internal::kMaxNanos) overdue_at = now + internal::tuning::kFairnessDelay;
-      overdue = now >= overdue_at;
+      overdue = patience.is_exhausted();
       if (!overdue && spin_to_acquire(held)) return true;
     }
 
-    const std::uint8_t marks = overdue ? kParked | kHandOver : kParked;
     const auto validate = [&] {
-      while (!mark_if_locked(marks)) {
+      while (!mark_if_locked(marks_of(overdue))) {
         if (acquire_as(held)) return false;
       }
       return true;

@@ -7,11 +7,11 @@
 #include "parklot/parking/deadline.h"
 #include "parklot/parking/heat.h"
 #include "parklot/parking/key.h"
+#include "parklot/parking/lock_events.h"
 #include "parklot/platform/config.h"
 #include "parklot/platform/os.h"
 #include "parklot/platform/seam.h"
 #include "parklot/platform/thread_annotations.h"
-#include "parklot/platform/tsan.h"
 
 namespace parklot {
 
@@ -35,31 +35,33 @@ class PARKLOT_API PARKLOT_CAPABILITY("mutex") Mutex {
   Mutex& operator=(const Mutex&) = delete;
 
   void lock() noexcept PARKLOT_ACQUIRE() {
-    internal::tsan::before_lock(this);
+    internal::events::before_lock(key(this));
     if (!acquire()) [[unlikely]] {
       lock_slow();
     }
-    internal::tsan::after_lock(this);
+    internal::events::after_lock(key(this));
   }
 
   // Never fails on a free lock.
   [[nodiscard]] bool try_lock() noexcept PARKLOT_TRY_ACQUIRE(true) {
-    return internal::tsan::after_try_lock(this, acquire());
+    return internal::events::after_try_lock(key(this), acquire());
   }
 
   template <internal::Duration Span>
   [[nodiscard]] bool try_lock_for(const Span& timeout) noexcept PARKLOT_TRY_ACQUIRE(true) {
-    return internal::tsan::after_try_lock(this, acquire() || lock_slow(Deadline::after(timeout)));
+    return internal::events::after_try_lock(key(this),
+                                            acquire() || lock_slow(Deadline::after(timeout)));
   }
 
   template <internal::TimePoint Time>
   [[nodiscard]] bool try_lock_until(const Time& deadline) noexcept PARKLOT_TRY_ACQUIRE(true) {
-    return internal::tsan::after_try_lock(this, acquire() || lock_slow(Deadline::at(deadline)));
+    return internal::events::after_try_lock(key(this),
+                                            acquire() || lock_slow(Deadline::at(deadline)));
   }
 
   void unlock() noexcept PARKLOT_RELEASE() {
     if constexpr (internal::kDebug) check_locked();
-    internal::tsan::before_unlock(this);
+    internal::events::before_unlock(key(this));
     const internal::HeatFlag flag(this);
     if (flag.is_cold()) [[likely]] {
       // Release: pairs with the acquire of the next holder. `this` is only a key from here on.
@@ -75,7 +77,7 @@ class PARKLOT_API PARKLOT_CAPABILITY("mutex") Mutex {
   // Unlocks, and if a thread is parked, makes it the holder, so that nobody can get in ahead of it.
   void unlock_fair() noexcept PARKLOT_RELEASE() {
     check_locked();
-    internal::tsan::before_unlock(this);
+    internal::events::before_unlock(key(this));
     hand_over();
   }
 
@@ -90,7 +92,13 @@ class PARKLOT_API PARKLOT_CAPABILITY("mutex") Mutex {
   // Whether some thread holds the lock. For assertions: the answer may be out of date at once.
   [[nodiscard]] bool is_locked() const noexcept { return state_.load(internal::kRelaxed) != 0; }
 
+  // There is no OS object behind it, so its handle is its own address, which is also what the
+  // diagnostics and ThreadSanitizer know it by.
+  using native_handle_type = Mutex*;
+  native_handle_type native_handle() noexcept { return this; }
+
  private:
+  friend class AsyncLock;
   friend class Condvar;
 
   // kLocked kParked kHandOver
@@ -117,6 +125,18 @@ class PARKLOT_API PARKLOT_CAPABILITY("mutex") Mutex {
     kRetryWithDuty = 1,  // The same, and others are still parked.
     kHandedOver = 2,     // The lock is yours.
   };
+
+  // The park token of a waiter that has asked for a hand-over. Odd, unlike those of requeued
+  // Condvar waiters.
+  static constexpr std::uintptr_t kOverdue = 1;
+
+  static constexpr std::uint8_t held_after(std::uintptr_t wake) noexcept {
+    return wake == kRetryWithDuty ? kLocked | kParked : kLocked;
+  }
+
+  static constexpr std::uint8_t marks_of(bool overdue) noexcept {
+    return overdue ? kParked | kHandOver : kParked;
+  }
 
   static Key key(const Mutex* mutex) noexcept { return {mutex, internal::KeyKind::kMutex}; }
 

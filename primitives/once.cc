@@ -1,7 +1,9 @@
 #include "parklot/primitives/once.h"
 
 #include <cstdint>
+#include <optional>
 
+#include "parklot/parking/lock_events.h"
 #include "parklot/parking/parking_lot.h"
 
 namespace parklot {
@@ -11,24 +13,32 @@ using internal::kRelaxed;
 using internal::kRelease;
 
 bool Once::wait_for_turn(bool wants_to_run) const noexcept {
+  const Key key(this, internal::KeyKind::kOnce);
+  std::optional<internal::events::Contention> contention;
   for (;;) {
     // Acquire: pairs with the release in finish(), so we see a completed call, or what one that
     // threw left behind.
     std::uint8_t state = state_.load(kAcquire);
     if (state == kDone) return false;
     if (wants_to_run && (state & kRunning) == 0) {
-      if (state_.compare_exchange_weak(state, state | kRunning, kAcquire, kRelaxed)) return true;
-      continue;
+      if (!state_.compare_exchange_weak(state, state | kRunning, kAcquire, kRelaxed)) continue;
+      internal::events::hold(key);
+      return true;
     }
+    // A wait() may begin long before any call does, and is idle time.
+    if (wants_to_run && !contention.has_value()) contention.emplace(key);
+    internal::events::Contention::want(key);
     // A finish() that comes after this finds the bit, and then waits for the queue's lock.
-    park(Key(this, internal::KeyKind::kOnce), [&] {
+    park(key, [&] {
       return state_.compare_exchange_strong(state, state | kParked, kRelaxed, kRelaxed);
     });
+    internal::events::Contention::want(Key());
   }
 }
 
 void Once::finish(std::uint8_t outcome) noexcept {
   const Key key(this, internal::KeyKind::kOnce);
+  internal::events::let_go(key);
   // After a throw everyone wakes too: one caller wins the next turn, and the rest park again.
   if ((state_.exchange(outcome, kRelease) & kParked) != 0) unpark_all(key);
 }

@@ -28,13 +28,9 @@ class PARKLOT_API Once {
   // runs its own function. A function that calls its own Once waits forever.
   template <typename Function, typename... Args>
   void call_once(Function&& function, Args&&... args) {
-    if (is_completed()) [[likely]] {
-      return;
+    if (!is_completed()) [[unlikely]] {
+      call_slow(std::forward<Function>(function), std::forward<Args>(args)...);
     }
-    if (!wait_for_turn(/*wants_to_run=*/true)) return;
-    Attempt attempt{this};
-    static_cast<void>(std::invoke(std::forward<Function>(function), std::forward<Args>(args)...));
-    attempt.outcome = kDone;
   }
 
   // If true, the effects of the completed call are visible.
@@ -64,6 +60,15 @@ class PARKLOT_API Once {
     std::uint8_t outcome = 0;
     ~Attempt() { once->finish(outcome); }
   };
+
+  // Out of line, or Clang saves its registers ahead of the fast path.
+  template <typename Function, typename... Args>
+  PARKLOT_NOINLINE void call_slow(Function&& function, Args&&... args) {
+    if (!wait_for_turn(/*wants_to_run=*/true)) return;
+    Attempt attempt{this};
+    static_cast<void>(std::invoke(std::forward<Function>(function), std::forward<Args>(args)...));
+    attempt.outcome = kDone;
+  }
 
   // True if the caller is now the one to run its function, false once a call has completed.
   bool wait_for_turn(bool wants_to_run) const noexcept;

@@ -66,6 +66,10 @@ class PARKLOT_API PARKLOT_CAPABILITY("mutex") RecursiveMutex {
     return owner_.load(internal::kRelaxed) == internal::this_thread_id();
   }
 
+  // There is no OS object behind it, so its handle is its own address.
+  using native_handle_type = RecursiveMutex*;
+  native_handle_type native_handle() noexcept { return this; }
+
  private:
   template <typename Acquire>
   bool enter(Acquire acquire) noexcept {

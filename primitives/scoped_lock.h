@@ -1,4 +1,4 @@
-// A guard that Clang's -Wthread-safety understands, which libstdc++'s are not.
+// Guards that Clang's -Wthread-safety understands, which libstdc++'s are not.
 #ifndef PARKLOT_PRIMITIVES_SCOPED_LOCK_H_
 #define PARKLOT_PRIMITIVES_SCOPED_LOCK_H_
 
@@ -20,6 +20,26 @@ class PARKLOT_SCOPED_CAPABILITY ScopedLock {
   ScopedLock(const ScopedLock&) = delete;
   ScopedLock& operator=(const ScopedLock&) = delete;
   ~ScopedLock() PARKLOT_RELEASE() { lock_->unlock(); }
+
+  [[nodiscard]] Lock* mutex() const noexcept { return lock_; }
+  [[nodiscard]] bool owns_lock() const noexcept { return true; }
+
+ private:
+  Lock* lock_;
+};
+
+// The same in shared mode. A CondvarAny can wait on it.
+template <typename Lock>
+class PARKLOT_SCOPED_CAPABILITY SharedScopedLock {
+ public:
+  static constexpr bool kShared = true;
+
+  [[nodiscard]] explicit SharedScopedLock(Lock& lock) PARKLOT_ACQUIRE_SHARED(lock) : lock_(&lock) {
+    lock.lock_shared();
+  }
+  SharedScopedLock(const SharedScopedLock&) = delete;
+  SharedScopedLock& operator=(const SharedScopedLock&) = delete;
+  ~SharedScopedLock() PARKLOT_RELEASE() { lock_->unlock_shared(); }
 
   [[nodiscard]] Lock* mutex() const noexcept { return lock_; }
   [[nodiscard]] bool owns_lock() const noexcept { return true; }

@@ -5,15 +5,21 @@
 #define PARKLOT_PRIMITIVES_STD_H_
 
 #include <condition_variable>
+#include <cstddef>
 #include <mutex>
+#include <shared_mutex>
 #include <utility>
 
 #include "parklot/platform/thread_annotations.h"
+#include "parklot/primitives/barrier.h"
 #include "parklot/primitives/condvar.h"
 #include "parklot/primitives/condvar_any.h"
+#include "parklot/primitives/latch.h"
 #include "parklot/primitives/mutex.h"
 #include "parklot/primitives/once.h"
 #include "parklot/primitives/recursive_mutex.h"
+#include "parklot/primitives/rw_lock.h"
+#include "parklot/primitives/semaphore.h"
 
 namespace parklot {
 
@@ -22,6 +28,9 @@ class PARKLOT_CAPABILITY("mutex") timed_mutex : public Mutex {};
 
 using recursive_mutex = RecursiveMutex;
 class PARKLOT_CAPABILITY("mutex") recursive_timed_mutex : public RecursiveMutex {};
+
+using shared_mutex = RwLock;
+class PARKLOT_CAPABILITY("mutex") shared_timed_mutex : public RwLock {};
 
 // The standard's notify functions return nothing, and `return cv.notify_one();` depends on that.
 class condition_variable : public Condvar {
@@ -43,12 +52,35 @@ void call_once(once_flag& flag, Function&& function, Args&&... args) {
   flag.call_once(std::forward<Function>(function), std::forward<Args>(args)...);
 }
 
+template <std::ptrdiff_t LeastMaxValue = Semaphore::max()>
+class counting_semaphore : public Semaphore {
+  static_assert(LeastMaxValue >= 0 && LeastMaxValue <= Semaphore::max(),
+                "a semaphore counts from 0 to 2^31 - 1");
+
+ public:
+  using Semaphore::Semaphore;
+  static constexpr std::ptrdiff_t max() noexcept { return LeastMaxValue; }
+};
+
+using binary_semaphore = counting_semaphore<1>;
+
+using latch = Latch;
+
+// A class, because Clang before 19 cannot deduce the argument of an alias template.
+template <typename Completion = internal::NoCompletion>
+class barrier : public Barrier<Completion> {
+ public:
+  constexpr explicit barrier(std::ptrdiff_t expected, Completion completion = Completion())
+      : Barrier<Completion>(expected, std::move(completion)) {}
+};
+
 // So that a wholesale replacement of the prefix compiles.
 using std::adopt_lock;
 using std::cv_status;
 using std::defer_lock;
 using std::lock_guard;
 using std::scoped_lock;
+using std::shared_lock;
 using std::try_to_lock;
 using std::unique_lock;
 

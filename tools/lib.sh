@@ -55,7 +55,7 @@ need_commands() {
 # packages. A Bazel that is already on PATH is kept.
 # shellcheck disable=SC2120  # The arguments are optional.
 need_bazel() {
-  local packages=(g++ pkgconf libabsl-dev libgtest-dev libgmock-dev "$@")
+  local packages=(g++ pkgconf libabsl-dev libgtest-dev libgmock-dev liburing-dev "$@")
   command -v bazel >/dev/null || packages+=(bazel-bootstrap)
   need_packages "${packages[@]}"
   need_commands bazel pkg-config

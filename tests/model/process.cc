@@ -105,6 +105,9 @@ void outwait_store_buffers() noexcept { model::fence_all_threads(); }
 
 bool has_several_cpus() noexcept { return plan.spins; }
 
+// Any step may be a preemption already.
+void yield_cpu() noexcept {}
+
 std::uintptr_t this_thread_id() noexcept { return thread_pointer(); }
 
 std::uint32_t this_process_id() noexcept { return 1; }

@@ -1,4 +1,4 @@
-"""The system's Abseil, GoogleTest and Google Benchmark, under their upstream labels.
+"""The system's Abseil, GoogleTest, liburing and Google Benchmark, under their upstream labels.
 
 Distributions ship these without BUILD files, so the targets are made from what pkg-config says.
 Bazel sets a repository up only when a target needs it: the tests run without Google Benchmark.
@@ -9,6 +9,7 @@ _ABSEIL_TARGETS = [
     "base:config",
     "base:core_headers",
     "container:flat_hash_map",
+    "debugging:symbolize",
     "functional:function_ref",
     "strings:str_format",
     "strings:strings",
@@ -75,7 +76,7 @@ _system_library = repository_rule(
 
 # buildifier: disable=unnamed-macro
 def system_libraries():
-    """Declares the three repositories."""
+    """Declares the four repositories."""
     _system_library(
         name = "com_google_absl",
         debian_package = "libabsl-dev",
@@ -89,6 +90,12 @@ def system_libraries():
         header_folders = ["gmock", "gtest"],
         # Upstream's targets include GoogleMock.
         targets = {":gtest": ["gmock"], ":gtest_main": ["gmock_main"]},
+    )
+    _system_library(
+        name = "liburing",
+        debian_package = "liburing-dev",
+        header_folders = ["liburing", "liburing.h"],
+        targets = {":liburing": ["liburing"]},
     )
     _system_library(
         name = "com_github_google_benchmark",
