@@ -94,7 +94,10 @@ void register_trials(const std::vector<Row>& rows, const Options& options) {
 int run(const Options& options) {
   absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
   std::vector<Row> rows;
-  add_mutex_rows(rows);
+  for (const auto add : {add_mutex_rows, add_rw_lock_rows, add_queue_rows, add_snapshot_rows,
+                         add_signal_rows, add_uring_rows}) {
+    add(rows);
+  }
   const std::regex pattern(options.pattern);
   std::erase_if(rows, [&](const Row& row) { return !std::regex_search(row.name, pattern); });
   if (rows.empty()) throw std::invalid_argument("no row matches " + options.pattern);

@@ -2,29 +2,14 @@
 #ifndef PARKLOT_TOOLS_BENCHMARKS_MUTEX_LOOPS_H_
 #define PARKLOT_TOOLS_BENCHMARKS_MUTEX_LOOPS_H_
 
-#include <algorithm>
-#include <atomic>
-#include <chrono>
 #include <cstdint>
 #include <mutex>
-#include <thread>
 #include <vector>
 
 #include "tools/benchmarks/load.h"
 #include "tools/benchmarks/trial.h"
 
 namespace parklot::bench {
-
-// Calls `acquire` and notes how long it took. It sleeps first, so that the others are in full
-// swing.
-template <typename Acquire>
-void time_wait(Worker& worker, Acquire acquire) {
-  std::this_thread::sleep_for(std::chrono::microseconds(200));
-  const auto start = std::chrono::steady_clock::now();
-  acquire();
-  const std::chrono::nanoseconds wait = std::chrono::steady_clock::now() - start;
-  worker.worst_wait_ns = std::max(worker.worst_wait_ns, static_cast<std::uint64_t>(wait.count()));
-}
 
 template <typename Lock>
 class LockSubject : public Subject {

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
+#include "parklot/parking/diagnostics.h"
 #include "parklot/primitives/condvar.h"
 #include "parklot/primitives/mutex.h"
 #include "parklot/primitives/once.h"
@@ -19,6 +20,27 @@ namespace parklot::bench {
 namespace {
 
 using std::chrono::nanoseconds;
+
+class ProfiledSubject : public LockSubject<Mutex> {
+ public:
+  explicit ProfiledSubject(const Load& load) : LockSubject(load) { start_contention_profile(); }
+  ProfiledSubject(const ProfiledSubject&) = delete;
+  ProfiledSubject& operator=(const ProfiledSubject&) = delete;
+  ~ProfiledSubject() override { stop_contention_profile(); }
+};
+
+// What the contention profile costs while it runs.
+void add_profile_rows(std::vector<Row>& rows) {
+  for (const int section : {0, 20, 200, 2'000}) {
+    for (const std::uint32_t threads : {2U, 8U}) {
+      const std::uint32_t steps = steps_for(nanoseconds(section));
+      rows.push_back({absl::StrCat("profile/", section, "ns/", threads, "t"),
+                      {.threads = threads, .section = steps, .between = steps},
+                      {contender<ProfiledSubject>("on"), contender<LockSubject<Mutex>>("off")},
+                      {{0.95}}});
+    }
+  }
+}
 
 void add_lock_rows(std::vector<Row>& rows) {
   const std::vector<Contender> locks = {
@@ -90,6 +112,7 @@ void add_condition_rows(std::vector<Row>& rows) {
 
 void add_mutex_rows(std::vector<Row>& rows) {
   add_lock_rows(rows);
+  add_profile_rows(rows);
   add_condition_rows(rows);
   rows.push_back({"once/finished",
                   {.loop = Loop::kDoneOnce},

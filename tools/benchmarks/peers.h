@@ -17,6 +17,8 @@ struct AbslLock {
   absl::Mutex mutex;
   void lock() ABSL_NO_THREAD_SAFETY_ANALYSIS { mutex.Lock(); }
   void unlock() ABSL_NO_THREAD_SAFETY_ANALYSIS { mutex.Unlock(); }
+  void lock_shared() ABSL_NO_THREAD_SAFETY_ANALYSIS { mutex.ReaderLock(); }
+  void unlock_shared() ABSL_NO_THREAD_SAFETY_ANALYSIS { mutex.ReaderUnlock(); }
 };
 
 struct AbslCondition {
@@ -30,6 +32,8 @@ struct NsyncLock {
   nsync::nsync_mu mutex{};
   void lock() { nsync::nsync_mu_lock(&mutex); }
   void unlock() { nsync::nsync_mu_unlock(&mutex); }
+  void lock_shared() { nsync::nsync_mu_rlock(&mutex); }
+  void unlock_shared() { nsync::nsync_mu_runlock(&mutex); }
 };
 
 struct NsyncCondition {

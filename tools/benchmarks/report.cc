@@ -71,7 +71,7 @@ void Report::print_row() {
   std::size_t best = 1;
   for (std::size_t i = 0; i < samples_.size(); ++i) {
     absl::StrAppend(&line, " ", three_digits(median(samples_[i].figures)), " |");
-    if (i > 0 && ratio_to(i) < ratio_to(best)) best = i;
+    if (i > 0 && i + row.guests < samples_.size() && ratio_to(i) < ratio_to(best)) best = i;
   }
   const double cpu = median(samples_[0].cpu_ns) / median(samples_[best].cpu_ns);
   absl::StrAppendFormat(&line, " %.2f | %s |", ratio_to(best),

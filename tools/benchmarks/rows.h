@@ -2,6 +2,7 @@
 #ifndef PARKLOT_TOOLS_BENCHMARKS_ROWS_H_
 #define PARKLOT_TOOLS_BENCHMARKS_ROWS_H_
 
+#include <cstddef>
 #include <string>
 #include <vector>
 
@@ -27,11 +28,26 @@ struct Row {
   double cpu_limit = 0;
   // The figure is the worst wait, and not the operations a second.
   bool measures_wait = false;
+  // Contenders at the end of the list that are shown, and never count as the best peer.
+  std::size_t guests = 0;
   // Such rows come first, before the process has started any thread.
   bool on_main_thread = false;
 };
 
+// parklot against itself with one thread fewer.
+inline Row scaling_row(std::string name, const Load& load, const Contender& ours, double goal) {
+  Contender fewer = ours;
+  fewer.name = "one fewer";
+  fewer.idle_threads = 1;
+  return {std::move(name), load, {ours, fewer}, {{goal}}};
+}
+
 void add_mutex_rows(std::vector<Row>& rows);
+void add_rw_lock_rows(std::vector<Row>& rows);
+void add_queue_rows(std::vector<Row>& rows);
+void add_snapshot_rows(std::vector<Row>& rows);
+void add_signal_rows(std::vector<Row>& rows);
+void add_uring_rows(std::vector<Row>& rows);
 
 // Rust's parking_lot, whose loops are in the library that PARKLOT_BENCH_RUST names.
 Contender rust_contender();

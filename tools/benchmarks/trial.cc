@@ -32,8 +32,9 @@ double cpu_seconds() { return static_cast<double>(std::clock()) / CLOCKS_PER_SEC
 
 }  // namespace
 
-Outcome run_trial(const Contender& contender, const Load& load, std::chrono::microseconds length,
+Outcome run_trial(const Contender& contender, Load load, std::chrono::microseconds length,
                   bool on_main_thread) {
+  load.threads -= contender.idle_threads;
   const std::unique_ptr<Subject> subject = contender.make(load);
   std::vector<Worker> workers(load.threads);
   for (std::uint32_t i = 0; i < load.threads; ++i) workers[i] = {.stop = &stop.flag, .index = i};

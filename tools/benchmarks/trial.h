@@ -27,6 +27,8 @@ class Subject {
 struct Contender {
   std::string name;
   std::function<std::unique_ptr<Subject>(const Load&)> make;
+  // How many of the load's threads are left out.
+  std::uint32_t idle_threads = 0;
 };
 
 template <typename S>
@@ -43,7 +45,7 @@ struct Outcome {
 };
 
 // With `on_main_thread`, the load's one thread is the caller, and no other is started.
-Outcome run_trial(const Contender& contender, const Load& load, std::chrono::microseconds length,
+Outcome run_trial(const Contender& contender, Load load, std::chrono::microseconds length,
                   bool on_main_thread);
 
 // Busy work that touches no memory, and how many steps of it take a given time on this machine.

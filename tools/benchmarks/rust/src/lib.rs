@@ -2,6 +2,7 @@
 //! The types here mirror load.h.
 
 mod mutex;
+mod rw_lock;
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
@@ -15,6 +16,9 @@ pub enum Loop {
     Broadcast,
     IdleNotify,
     DoneOnce,
+    ReadWrite,
+    WriterWait,
+    ReaderWait,
 }
 
 #[repr(C)]
@@ -25,6 +29,8 @@ pub struct Load {
     locks: u32,
     section: u32,
     between: u32,
+    writes_per_thousand: u32,
+    producers: u32,
     work: extern "C" fn(u32),
 }
 
@@ -93,6 +99,9 @@ pub extern "C" fn subject_new(load: &Load) -> Box<Handle> {
             Box::new(mutex::Conditions::new(*load))
         }
         Loop::DoneOnce => Box::new(mutex::DoneOnce::default()),
+        Loop::ReadWrite | Loop::WriterWait | Loop::ReaderWait => {
+            Box::new(rw_lock::Locks::new(*load))
+        }
     })
 }
 
