@@ -1,4 +1,4 @@
-"""Plants each fault of mutants.toml in a copy of the library, and runs the case that must fail."""
+"""Plants each fault of the .toml files in a copy of the library, and runs the case that must fail."""
 
 import argparse
 import dataclasses
@@ -47,8 +47,11 @@ class Mutant:
 
 
 def read_list() -> list[Mutant]:
-    with Path(__file__).with_name("mutants.toml").open("rb") as file:
-        return [Mutant(name=name, **fields) for name, fields in tomllib.load(file).items()]
+    return [
+        Mutant(name=name, **fields)
+        for path in sorted(Path(__file__).parent.glob("*.toml"))
+        for name, fields in tomllib.loads(path.read_text()).items()
+    ]
 
 
 def build(folder: Path, programs: set[str], jobs: int) -> None:
