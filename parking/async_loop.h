@@ -3,6 +3,9 @@
 #ifndef PARKLOT_PARKING_ASYNC_LOOP_H_
 #define PARKLOT_PARKING_ASYNC_LOOP_H_
 
+#include "parklot/platform/config.h"
+
+// After config.h, so that <coroutine> is not the first to complain of an older standard.
 #include <array>
 #include <coroutine>
 #include <cstddef>
@@ -17,7 +20,6 @@
 #include "parklot/parking/parking_lot.h"
 #include "parklot/parking/stop_token.h"
 #include "parklot/parking/waiter.h"
-#include "parklot/platform/config.h"
 #include "parklot/platform/os.h"
 
 namespace parklot {

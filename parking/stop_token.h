@@ -7,6 +7,8 @@
 #include <stop_token>
 #endif
 
+#include "parklot/platform/config.h"
+
 namespace parklot::internal {
 
 #ifdef __cpp_lib_jthread

@@ -3,7 +3,12 @@
 #define PARKLOT_PLATFORM_CONFIG_H_
 
 #if (defined(_MSVC_LANG) ? _MSVC_LANG : __cplusplus) < 202002L
-#error "parklot needs C++20: compile with -std=c++20 or later"
+#if defined(_MSC_VER) && !defined(__clang__)
+#error "parklot needs C++20: compile with /std:c++20 or later"
+#else
+// GCC and Clang go on after an #error, and bury it under pages more. A missing file stops them.
+#include "parklot needs C++20: compile with -std=c++20 or later"
+#endif
 #endif
 
 // Marks what a shared build of the library exports.

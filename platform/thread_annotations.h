@@ -7,6 +7,8 @@
 #ifndef PARKLOT_PLATFORM_THREAD_ANNOTATIONS_H_
 #define PARKLOT_PLATFORM_THREAD_ANNOTATIONS_H_
 
+#include "parklot/platform/config.h"
+
 #ifdef __clang__
 #define PARKLOT_INTERNAL_ANALYSIS(attribute) __attribute__((attribute))
 #else

@@ -4,6 +4,8 @@
 #ifndef PARKLOT_PLATFORM_TSAN_H_
 #define PARKLOT_PLATFORM_TSAN_H_
 
+#include "parklot/platform/config.h"
+
 #ifndef PARKLOT_NO_TSAN_ANNOTATIONS
 #if defined(__SANITIZE_THREAD__)
 #define PARKLOT_INTERNAL_TSAN_ANNOTATIONS
