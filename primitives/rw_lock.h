@@ -199,9 +199,9 @@ class PARKLOT_CAPABILITY("mutex") RwLock {
     return (word_.peek() & Word::kGate) != 0 || word_.has_readers();
   }
 
-  [[nodiscard]] bool is_locked_exclusive() const noexcept {
-    return (word_.peek() & Word::kWriter) != 0 && !word_.has_readers();
-  }
+  // Exact for a thread that holds the lock in any mode. To others, a writer that is still waiting
+  // for readers may already count.
+  [[nodiscard]] bool is_locked_exclusive() const noexcept { return word_.is_written(); }
 
  private:
   void check_exclusive() const noexcept {

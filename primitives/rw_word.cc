@@ -89,11 +89,15 @@ void RwWord::end_read_without_slot() noexcept {
   if ((before & (kCount | kDraining)) == (kReader | kDraining)) unpark_one(drain_key);
 }
 
-bool RwWord::try_read_again() noexcept {
+bool RwWord::has_own_slot() const noexcept {
   const std::uintptr_t self = thread_pointer();
   const SlotRef slot(reader_row_of(self), this);
+  return slot.is_held_by(self) || slot.is_held_by(self | kInTransaction);
+}
+
+bool RwWord::try_read_again() noexcept {
   // A writer cannot be past its drain while we hold a slot, and it reads the count after the slots.
-  const bool has_slot = slot.is_held_by(self) || slot.is_held_by(self | kInTransaction);
+  const bool has_slot = has_own_slot();
   Word word = peek();
   while (has_slot || (word & kCount) != 0 || is_open(word, kToRead)) {
     if (word_.compare_exchange_weak(word, with_one_more_reader(word), kAcquire, kRelaxed)) {
@@ -241,6 +245,11 @@ bool RwWord::has_readers() const noexcept {
          (word_.load(kAcquire) & kCount) != 0;
 }
 
+// Other threads' slots prove nothing: a reader that is about to turn back holds one for a moment.
+bool RwWord::is_written() const noexcept {
+  return (peek() & (kWriter | kCount)) == kWriter && !has_own_slot();
+}
+
 bool RwWord::drain(const Deadline& deadline) noexcept {
   if (!has_readers()) return true;
   const events::Contention contention(key());
@@ -273,6 +282,7 @@ bool RwWord::try_write() noexcept {
 }
 
 bool RwWord::write_until(const Deadline& deadline) noexcept {
+  if (deadline.expired()) return false;
   Word word = peek();
   const bool at_once = is_open(word, kToWrite) && try_swap_in(word, kToWrite, 0);
   if (!at_once && !enter(kToWrite, deadline)) return false;
@@ -282,10 +292,14 @@ bool RwWord::write_until(const Deadline& deadline) noexcept {
 }
 
 bool RwWord::try_upgrade() noexcept {
-  return !has_readers() && upgrade_until(Deadline::after(std::chrono::seconds(0)));
+  return !has_readers() && upgrade(Deadline::after(std::chrono::seconds(0)));
 }
 
 bool RwWord::upgrade_until(const Deadline& deadline) noexcept {
+  return !deadline.expired() && upgrade(deadline);
+}
+
+bool RwWord::upgrade(const Deadline& deadline) noexcept {
   if ((word_.fetch_sub(kUpgrader - kWriter, kSeqCst) & kUpgrader) == 0) {
     fatal("upgrade of an RwLock that is not held in upgrade mode");
   }

@@ -18,9 +18,9 @@ namespace parklot::internal {
 // Writers and upgraders first take the gate, which works like a Mutex. A writer at the gate stops
 // new readers, and then waits for those inside to drain.
 //
-//   kWriter    The gate is a writer's, or an upgrade's. It holds the lock once the readers are
-//   gone. kUpgrader  The gate is an upgrader's. Readers come and go. kParked    Threads may be
-//   queued at the gate. Only set with one of the two above. If clear while
+//   kWriter    The gate is a writer's or an upgrade's, which holds the lock once readers are gone.
+//   kUpgrader  The gate is an upgrader's. Readers come and go.
+//   kParked    Threads may be queued at the gate. Set only with one of those two. If clear while
 //              some are, they are writers or upgraders, and a woken one has the duty of setting it.
 //   kHandOver  With kParked: the gate must be passed on, not opened.
 //   kDraining  The writer is parked until the count reaches zero.
@@ -117,6 +117,7 @@ class PARKLOT_API RwWord {
     }
   }
 
+  // The timed forms follow a failed try, and do nothing once the deadline has passed.
   bool try_write() noexcept;
   bool write_until(const Deadline& deadline) noexcept;
   bool try_upgrade() noexcept;
@@ -138,6 +139,9 @@ class PARKLOT_API RwWord {
 
   // Whether any thread is inside, by count or by slot.
   [[nodiscard]] bool has_readers() const noexcept;
+
+  // Whether the gate is a writer's, with no reader counted and none on this thread.
+  [[nodiscard]] bool is_written() const noexcept;
 
  private:
   // In a slot's owner: the read is a hardware transaction.
@@ -163,6 +167,7 @@ class PARKLOT_API RwWord {
 
   bool read_in_transaction() noexcept;
   void read_counted() noexcept;
+  [[nodiscard]] bool has_own_slot() const noexcept;
   void end_read_without_slot() noexcept;
 
   bool try_swap_in(Word& word, Role role, Word duty) noexcept;
@@ -174,6 +179,7 @@ class PARKLOT_API RwWord {
   bool all_slots(Word word, Visit visit) const noexcept;
   bool drain(const Deadline& deadline) noexcept;
   bool drain_count(const Deadline& deadline) noexcept;
+  bool upgrade(const Deadline& deadline) noexcept;
 
   Atomic<Word> word_{0};
 };
