@@ -24,6 +24,8 @@ bin/%: obj/$(MODEL)/%_cases.o $(LIBRARY:%=obj/%.o) $(GLUE:%=obj/%.o)
 	@mkdir -p $(@D)
 	$(CXX) $^ -o $@
 
+bin/rw_lock: obj/parking/hardware_elision.o obj/parking/held_word.o obj/primitives/rw_word.o
+
 obj/$(MODEL)/machine.o: parklot/$(MODEL)/machine.cc
 	@mkdir -p $(@D)
 	$(CXX) $(FLAGS) -O2 -MMD -c $< -o $@

@@ -92,6 +92,8 @@ struct Plan {
   bool spins = false;
   // If false, one of the threads calls load_library().
   bool loaded = true;
+  // Bit N is the row of reader slots, of two, to which thread N hashes.
+  unsigned rows = 0;
 };
 
 struct Program {

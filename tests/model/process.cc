@@ -5,7 +5,9 @@
 #include <vector>
 
 #include "parklot/parking/process_state.h"
+#include "parklot/parking/reader_slots.h"
 #include "parklot/platform/os.h"
+#include "parklot/platform/transaction.h"
 #include "parklot/tests/model/case.h"
 
 namespace parklot::model {
@@ -46,6 +48,11 @@ void load_library() {
 void start_process(const Plan& next) {
   plan = next;
   now = kHour;
+  for (int thread = 0; thread < kMaxThreads; ++thread) {
+    std::uintptr_t& pointer = thread_pointers[thread];
+    pointer = 0x1040 * (static_cast<std::uintptr_t>(thread) + 1);
+    while (internal::reader_row_of(pointer) != (plan.rows >> thread & 1)) pointer += 2;
+  }
   std::memset(static_cast<void*>(&internal::process_state()), 0, sizeof(internal::ProcessState));
   if (plan.loaded) load_library();
 }
@@ -111,6 +118,9 @@ void yield_cpu() noexcept {}
 std::uintptr_t this_thread_id() noexcept { return thread_pointer(); }
 
 std::uint32_t this_process_id() noexcept { return 1; }
+
+// The machine has no transactions.
+constinit TransactionUnit transaction_unit = {[] { return false; }, nullptr, nullptr};
 
 // No case forks.
 void on_fork(void (*)(), void (*)(), void (*)()) noexcept {}

@@ -32,6 +32,9 @@ T from_bits(std::uint64_t bits) {
   return value;
 }
 
+// Chosen for each schedule, to suit Plan::rows.
+inline std::array<std::uintptr_t, kMaxThreads> thread_pointers;
+
 // Has `function` called at the start of every schedule.
 bool call_at_load(void (*function)()) noexcept;
 
@@ -187,7 +190,7 @@ void cpu_relax() noexcept;
 inline bool is_single_threaded() noexcept { return false; }
 
 inline std::uintptr_t thread_pointer() noexcept {
-  return 0x1040 * (static_cast<std::uintptr_t>(model::current_thread) + 1);
+  return model::thread_pointers[model::current_thread];
 }
 
 template <typename T>

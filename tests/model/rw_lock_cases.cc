@@ -1,0 +1,364 @@
+// RwLock, with its reader slots. A case is a set-up and one part for each thread.
+#include <array>
+#include <mutex>
+#include <shared_mutex>
+#include <utility>
+
+#include "parklot/primitives/rw_lock.h"
+#include "parklot/tests/model/case.h"
+
+namespace parklot::model {
+namespace {
+
+using internal::RwWord;
+
+// A name under which a set-up can hold a lock to the end of a case of fewer threads.
+constexpr int kBystander = kMaxThreads - 1;
+
+// A read belongs to its thread, and no set-up or final check runs on any thread in particular.
+void as_thread(int thread, auto act) {
+  const int self = std::exchange(current_thread, thread);
+  act();
+  current_thread = self;
+}
+
+// A lock and what it guards. It must end free.
+struct Scene {
+  RwLock& lock = make_in_slot<RwLock>(0);
+  Plain<int> value{0};
+  int readers = 0;
+  int looks = 0;
+  bool writing = false;
+  bool bystander_reads = false;
+  bool upgrader_stays = false;
+
+  ~Scene() {
+    if (bystander_reads) as_thread(kBystander, [this] { lock.unlock_shared(); });
+    if (upgrader_stays) lock.unlock_upgrade();
+    check((word() & ~RwWord::kGroups) == 0, "the word did not end free");
+    check(lock.try_lock(), "a slot did not end free");
+  }
+
+  [[nodiscard]] RwWord::Word word() const { return reinterpret_cast<RwWord&>(lock).peek(); }
+
+  int look() {
+    check(!writing, "a reader beside a writer");
+    ++readers;
+    ++looks;
+    const int seen = value;
+    step();
+    --readers;
+    return seen;
+  }
+
+  int change() {
+    check(!writing && readers == 0, "a writer beside another holder");
+    writing = true;
+    value = value + 1;
+    step();
+    writing = false;
+    return value;
+  }
+
+  // ---- Set-ups
+
+  void fresh() {}
+
+  // Every thread's next read may use its slot.
+  void primed() {
+    for (int thread = 0; thread < kMaxThreads; ++thread) {
+      as_thread(thread, [this] { const std::shared_lock guard(lock); });
+    }
+  }
+
+  template <int kThread, bool kBySlot>
+  void read_by() {
+    if (kBySlot) primed();
+    as_thread(kThread, [this] { lock.lock_shared(); });
+    check(((word() & RwWord::kCount) == 0) == kBySlot, "the set-up's read went the other way");
+    bystander_reads = kThread == kBystander;
+  }
+
+  void written() { lock.lock(); }
+
+  template <bool kBySlot>
+  void read_and_upgradable() {
+    read_by<kBystander, kBySlot>();
+    lock.lock_upgrade();
+    upgrader_stays = true;
+  }
+
+  // ---- Parts
+
+  void read() {
+    lock.lock_shared();
+    end_read();
+  }
+  void end_read() {
+    look();
+    lock.unlock_shared();
+  }
+  void write() {
+    lock.lock();
+    end_write();
+  }
+  void end_write() {
+    change();
+    lock.unlock();
+  }
+  void write_fairly() {
+    lock.lock();
+    change();
+    lock.unlock_fair();
+  }
+  void peruse() {
+    lock.lock_upgrade();
+    look();
+    lock.unlock_upgrade();
+  }
+
+  void try_read() {
+    if (lock.try_lock_shared()) end_read();
+  }
+  void try_write() {
+    if (lock.try_lock()) end_write();
+  }
+  void timed_read() {
+    if (lock.try_lock_shared_for(kTimeout)) end_read();
+  }
+  void timed_write() {
+    if (lock.try_lock_for(kTimeout)) end_write();
+  }
+  void write_in_vain() { check(!lock.try_lock_for(kTimeout), "a writer passed a reader"); }
+  void write_too_late() { check(!lock.try_lock_for(-kTimeout), "a writer passed a reader"); }
+  void upgrade_too_late() {
+    check(!lock.try_unlock_upgrade_and_lock_for(-kTimeout), "an upgrade passed a reader");
+  }
+  void read_at_once() {
+    check(lock.try_lock_shared(), "a try to read failed among readers");
+    end_read();
+  }
+  void upgrade_in_vain() {
+    check(!lock.try_unlock_upgrade_and_lock_for(kTimeout), "an upgrade passed a reader");
+    look();
+  }
+
+  template <bool kTimed>
+  void upgrade() {
+    lock.lock_upgrade();
+    const int seen = look();
+    if (!kTimed) {
+      lock.unlock_upgrade_and_lock();
+    } else if (!lock.try_unlock_upgrade_and_lock_for(kTimeout)) {
+      check(look() == seen, "a writer got in during a failed upgrade");
+      return lock.unlock_upgrade();
+    }
+    check(change() == seen + 1, "a writer got in during an upgrade");
+    lock.unlock();
+  }
+
+  template <bool kByUpgradeMode>
+  void downgrade() {
+    const int written = change();
+    if (kByUpgradeMode) {
+      lock.unlock_and_lock_upgrade();
+      lock.unlock_upgrade_and_lock_shared();
+    } else {
+      lock.unlock_and_lock_shared();
+    }
+    check(look() == written, "a writer got in during a downgrade");
+    lock.unlock_shared();
+  }
+
+  void downgrade_and_stay() {
+    change();
+    lock.unlock_and_lock_upgrade();
+    upgrader_stays = true;
+  }
+
+  // The first of the two ends gives up the slot, if there is one.
+  void read_again() {
+    lock.lock_shared_recursive();
+    lock.unlock_shared();
+    end_read();
+  }
+  void join_readers() {
+    lock.lock_shared_recursive();
+    end_read();
+  }
+
+  void write_and_assert() {
+    lock.lock();
+    check(lock.is_locked_exclusive(), "the writer was told that it does not hold the lock");
+    end_write();
+  }
+  void read_and_assert() {
+    lock.lock_shared();
+    check(lock.is_locked() && !lock.is_locked_exclusive(), "a reader was told of a writer");
+    end_read();
+  }
+
+  // Unlocks and relocks until it is refused, which must be within `kTurns`.
+  template <int kTurns>
+  void barge() {
+    for (int turn = 0; turn < kTurns; ++turn) {
+      let_others_run();
+      lock.unlock();
+      if (!lock.try_lock()) return;
+    }
+    check(looks + value != 0, "an overdue waiter was passed over");
+    lock.unlock();
+  }
+
+  template <auto... kParts>
+  void each() {
+    ((this->*kParts)(), ...);
+  }
+
+  template <auto kPart>
+  void last() {
+    let_others_run();
+    (this->*kPart)();
+  }
+};
+
+using S = Scene;
+
+template <auto kSetUp, auto... kParts>
+struct Play : Scene {
+  Play() { (this->*kSetUp)(); }
+  void run(int thread) { (this->*std::array{kParts...}[thread])(); }
+};
+
+template <auto kSetUp, auto... kParts>
+bool play(const char* name, Plan plan) noexcept {
+  plan.threads = sizeof...(kParts);
+  if (plan.exhaustive) plan.random = 3'000;
+  Case<Play<kSetUp, kParts...>>(name, plan);
+  return true;
+}
+
+constexpr auto kSlotRead = &S::read_by<0, true>;
+constexpr auto kCountedRead = &S::read_by<0, false>;
+constexpr auto kReadTwice = &S::each<&S::read, &S::read>;
+constexpr auto kWriteTwice = &S::each<&S::write, &S::write>;
+constexpr Plan kDeep = {.preemptions = 3};
+constexpr Plan kWide = {.preemptions = 1};
+constexpr Plan kHot = {.preemptions = 3, .fence = Fence::kMissing};
+
+const std::array kPlays = {
+    // Readers against writers.
+    play<&S::fresh, kReadTwice, kWriteTwice>("read_against_write", {}),
+    play<&S::primed, &S::read, &S::write>("slot_against_write", kDeep),
+    play<&S::primed, &S::read, &S::write>("slot_against_write_hot", kHot),
+    play<&S::primed, &S::read, &S::write>("spins", {.preemptions = 3, .spins = true}),
+    play<&S::primed, &S::read, &S::read, &S::write>("shared_slot", {.oddities = 0}),
+    play<&S::primed, kReadTwice, kWriteTwice>("groups_cleared", {.rows = 0b10}),
+    play<&S::primed, &S::read, &S::read, &S::write>("two_rows", {.preemptions = 1, .rows = 0b10}),
+    play<&S::primed, &S::read, &S::try_write>("try_against_slot", kDeep),
+    play<&S::fresh, &S::try_read, &S::try_write, &S::write>("tries", kWide),
+    play<&S::primed, &S::read_and_assert, &S::write_and_assert>("assertions", {}),
+
+    // Releases, by store where the flag is cold, against a thread that comes to park.
+    play<kSlotRead, &S::end_read, &S::write>("slot_store_against_park", {.preemptions = 4}),
+    play<kCountedRead, &S::end_read, &S::write>("count_against_park", {.preemptions = 4}),
+    play<&S::written, &S::end_write, &S::read>("store_against_reader", {.preemptions = 4}),
+    play<&S::written, &S::end_write, &S::write>("store_against_writer", {.preemptions = 4}),
+
+    // The queue at the gate.
+    play<&S::written, &S::last<&S::end_write>, &S::write, &S::peruse>("duty", kWide),
+    play<&S::written, &S::last<&S::end_write>, &S::read, &S::write, &S::write>(
+        "duty_after_hand_over", {.preemptions = 0}),
+    play<&S::written, &S::barge<1>, &S::read>("hand_over_to_reader", kDeep),
+    play<&S::written, &S::barge<3>, &S::write>("hand_over_to_writer", {.clock = Clock::kRaces}),
+    play<&S::primed, &S::write_fairly, &S::write, &S::read>("unlock_fair", kWide),
+
+    // Timeouts. A bystander's read outlasts the case, so nothing else rescues a stranded thread.
+    play<&S::read_by<kBystander, true>, &S::write_in_vain, &S::read, &S::peruse>(
+        "writer_gives_up_on_slot", kWide),
+    play<&S::read_by<kBystander, false>, &S::write_in_vain, &S::read, &S::peruse>(
+        "writer_gives_up_on_count", kWide),
+    play<&S::read_and_upgradable<true>, &S::upgrade_in_vain, &S::read>("upgrade_gives_up_on_slot",
+                                                                       {}),
+    play<&S::read_and_upgradable<false>, &S::upgrade_in_vain, &S::read>("upgrade_gives_up_on_count",
+                                                                        {}),
+    play<kSlotRead, &S::end_read, &S::each<&S::timed_write, &S::write>>("timeout_against_slot",
+                                                                        {.clock = Clock::kJumps}),
+    play<kCountedRead, &S::end_read, &S::each<&S::timed_write, &S::write>>(
+        "timeout_against_count", {.preemptions = 3, .clock = Clock::kJumps}),
+    play<kSlotRead, &S::end_read, &S::upgrade<true>, &S::write>("upgrade_timeout_against_write",
+                                                                kWide),
+    play<&S::written, &S::last<&S::end_write>, &S::timed_write, &S::write>("woken_writer_gives_up",
+                                                                           kWide),
+    play<&S::written, &S::end_write, &S::timed_read, &S::write>("hand_over_against_timeout", kWide),
+    play<&S::read_by<kBystander, true>, &S::write_too_late, &S::read_at_once>("expired_write", {}),
+    play<&S::read_and_upgradable<true>, &S::upgrade_too_late, &S::read_at_once>("expired_upgrade",
+                                                                                {}),
+
+    // Changes of mode.
+    play<&S::primed, &S::upgrade<false>, &S::read>("upgrade_against_slot", kDeep),
+    play<&S::primed, &S::upgrade<false>, &S::upgrade<false>, &S::write>("upgrades", kWide),
+    play<&S::written, &S::downgrade<false>, &S::write, &S::read>("downgrade", kWide),
+    play<&S::written, &S::downgrade<true>, &S::write, &S::read>("downgrade_twice", kWide),
+    play<&S::written, &S::downgrade_and_stay, &S::read>("downgrade_admits_readers", kDeep),
+
+    // Recursive reads.
+    play<kSlotRead, &S::read_again, &S::write>("recursive_from_slot", kDeep),
+    play<kSlotRead, &S::read_again, &S::try_write>("recursive_against_try", kDeep),
+    play<kCountedRead, &S::read_again, &S::write>("recursive_from_count", kDeep),
+    play<kCountedRead, &S::end_read, &S::join_readers, &S::write>("recursive_stranger", kWide),
+
+    play<&S::primed, &S::each<&S::read, &S::timed_write, &S::join_readers>,
+         &S::each<&S::upgrade<true>, &S::read, &S::write_fairly>,
+         &S::each<&S::timed_read, &S::write, &S::read>, &S::each<&S::read, &S::read, &S::try_write>,
+         &S::each<&S::write, &S::peruse, &S::upgrade<false>>>(
+        "mix", {.exhaustive = false, .clock = Clock::kRaces, .spins = true, .rows = 0b01010}),
+};
+
+// Two locks have the same slot, bucket and flag. Thread 0 holds both, the first by that slot.
+struct Neighbours {
+  Scene first;
+  Scene second;
+  Neighbours() {
+    second.primed();
+    first.read_by<0, true>();
+    as_thread(0, [this] { second.lock.lock_shared(); });
+  }
+  void run(int thread) {
+    if (thread == 1) return first.write();
+    if (thread == 2) return second.write();
+    second.end_read();
+    first.end_read();
+    second.read();
+  }
+};
+const Case<Neighbours> neighbours("neighbours", {.threads = 3, .preemptions = 1, .random = 5'000});
+
+// Thread 1 frees the lock once it has had it, perhaps while thread 0's release has not returned.
+template <auto kLock, auto kUnlock, bool kPrimed = false>
+struct Freed {
+  RwLock* lock = new RwLock;
+  Freed() {
+    as_thread(0, [this] {
+      if (kPrimed) const std::shared_lock guard(*lock);
+      (lock->*kLock)();
+    });
+  }
+  void run(int thread) {
+    if (thread == 0) return (lock->*kUnlock)();
+    lock->lock();
+    lock->unlock();
+    delete lock;
+  }
+};
+using L = RwLock;
+constexpr Plan kFreed = {.preemptions = 3, .random = 2'000};
+const Case<Freed<&L::lock, &L::unlock>> freed("freed_after_write", kFreed);
+const Case<Freed<&L::lock, &L::unlock_fair>> freed_fair("freed_after_unlock_fair", kFreed);
+const Case<Freed<&L::lock_upgrade, &L::unlock_upgrade>> freed_upgrade("freed_after_upgrader",
+                                                                      kFreed);
+const Case<Freed<&L::lock_shared, &L::unlock_shared>> freed_count("freed_after_count", kFreed);
+const Case<Freed<&L::lock_shared, &L::unlock_shared, true>> freed_slot("freed_after_slot", kFreed);
+
+}  // namespace
+}  // namespace parklot::model
