@@ -8,6 +8,8 @@ LIBRARY := \
   parking/waiter parking/word_lock \
   primitives/condvar primitives/condvar_any primitives/fair_mutex primitives/mutex primitives/once
 
+LIBRARY += primitives/ring_parts primitives/ring_sleepers
+
 MODEL := tests/model
 GLUE := $(addprefix $(MODEL)/,heap machine main process)
 CASES := $(patsubst parklot/$(MODEL)/%_cases.cc,%,$(wildcard parklot/$(MODEL)/*_cases.cc))
