@@ -23,6 +23,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <functional>
+#include <utility>
 
 #include "absl/functional/function_ref.h"
 #include "parklot/parking/deadline.h"
@@ -104,10 +105,14 @@ PARKLOT_API void visit_all(FunctionRef<void(const Waiter&)> visit) noexcept;
 PARKLOT_API bool spin(FunctionRef<bool()> ready) noexcept;
 PARKLOT_API bool yield(FunctionRef<bool()> ready) noexcept;
 
-}  // namespace internal::lot
+// A FunctionRef may call its target as const, which would rule out mutable lambdas. Not std::ref:
+// around another FunctionRef it converts in two ways, and GCC warns of that.
+template <typename Callback>
+auto borrow(Callback& callback) noexcept {
+  return [&callback](auto... arguments) { return std::invoke(callback, std::move(arguments)...); };
+}
 
-// The templates below pass std::ref(callback) because a FunctionRef calls its target as const,
-// which would rule out mutable lambdas.
+}  // namespace internal::lot
 
 // Waits on `key` until an unpark call picks this thread or the deadline passes.
 //
@@ -124,7 +129,8 @@ PARKLOT_API bool yield(FunctionRef<bool()> ready) noexcept;
 template <typename Validate, typename BeforeSleep, typename TimedOut>
 ParkResult park(Key key, Validate&& validate, BeforeSleep&& before_sleep, TimedOut&& timed_out,
                 const ParkOptions& options = {}) noexcept {
-  return internal::lot::park(key, std::ref(validate), std::ref(before_sleep), std::ref(timed_out),
+  return internal::lot::park(key, internal::lot::borrow(validate),
+                             internal::lot::borrow(before_sleep), internal::lot::borrow(timed_out),
                              options);
 }
 
@@ -139,20 +145,20 @@ ParkResult park(Key key, Validate&& validate, const ParkOptions& options = {}) n
 // recent spins were in vain.
 template <typename Ready>
 bool spin_briefly(Ready&& ready) noexcept {
-  return ready() || internal::lot::spin(std::ref(ready));
+  return ready() || internal::lot::spin(internal::lot::borrow(ready));
 }
 
 // The same, but offers the CPU to other threads a few times between polls. That pays when the wait
 // is for many threads which share this CPU, and may cost a time slice when strangers do.
 template <typename Ready>
 bool yield_briefly(Ready&& ready) noexcept {
-  return ready() || internal::lot::yield(std::ref(ready));
+  return ready() || internal::lot::yield(internal::lot::borrow(ready));
 }
 
 // Wakes the first thread on `key`, with the token that `Token callback(UnparkResult)` returns.
 template <typename Callback>
 UnparkResult unpark_one(Key key, Callback&& callback) noexcept {
-  return internal::lot::unpark_one(key, std::ref(callback));
+  return internal::lot::unpark_one(key, internal::lot::borrow(callback));
 }
 
 inline UnparkResult unpark_one(Key key) noexcept {
@@ -163,7 +169,8 @@ inline UnparkResult unpark_one(Key key) noexcept {
 // picks. They all get the token that `Token callback(UnparkResult)` returns.
 template <typename Filter, typename Callback>
 UnparkResult unpark_filter(Key key, Filter&& filter, Callback&& callback) noexcept {
-  return internal::lot::unpark_filter(key, std::ref(filter), std::ref(callback));
+  return internal::lot::unpark_filter(key, internal::lot::borrow(filter),
+                                      internal::lot::borrow(callback));
 }
 
 // Wakes every thread on `key`, and returns how many there were.
@@ -177,7 +184,8 @@ inline std::size_t unpark_all(Key key, Token token = 0) noexcept {
 // kAbort. Both run under both queues' locks. `from` may equal `to`.
 template <typename Validate, typename Callback>
 UnparkResult unpark_requeue(Key from, Key to, Validate&& validate, Callback&& callback) noexcept {
-  return internal::lot::unpark_requeue(from, to, std::ref(validate), std::ref(callback));
+  return internal::lot::unpark_requeue(from, to, internal::lot::borrow(validate),
+                                       internal::lot::borrow(callback));
 }
 
 }  // namespace parklot
