@@ -61,7 +61,14 @@ endif()
 
 set(cmake_dir "${CMAKE_INSTALL_LIBDIR}/cmake/parklot")
 install(TARGETS parklot EXPORT parklot-targets)
-install(EXPORT parklot-targets NAMESPACE parklot:: DESTINATION "${cmake_dir}")
+# Exporting fails if a parent project's Abseil is not exported too.
+option(PARKLOT_INSTALL "Build all of parklot's libraries, and install them" ${top_level})
+if(PARKLOT_INSTALL)
+  install(EXPORT parklot-targets NAMESPACE parklot:: DESTINATION "${cmake_dir}")
+elseif(NOT top_level)
+  # The parent builds only what it links, and its installation leaves this folder out.
+  set_property(DIRECTORY PROPERTY EXCLUDE_FROM_ALL ON)
+endif()
 foreach(header IN LISTS headers)
   get_filename_component(folder "${header}" DIRECTORY)
   install(FILES "${header}" DESTINATION "${CMAKE_INSTALL_INCLUDEDIR}/parklot/${folder}")
