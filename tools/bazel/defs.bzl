@@ -1,7 +1,9 @@
 """The macros that parklot's BUILD files use.
 
-Consumers load this file too, so it must load nothing from GoogleTest or any other repository.
+Consumers load this file too, so it must load nothing but rules_cc, which every C++ build has.
 """
+
+load("@rules_cc//cc:defs.bzl", "cc_library", "cc_test")
 
 def parklot_library(name, **kwargs):
     """A cc_library whose headers are included as "parklot/<folder>/<file>.h".
@@ -10,7 +12,7 @@ def parklot_library(name, **kwargs):
       name: The target's name.
       **kwargs: Passed on to cc_library.
     """
-    native.cc_library(
+    cc_library(
         name = name,
         include_prefix = "parklot",
         strip_include_prefix = "/",
@@ -28,7 +30,7 @@ def parklot_test(name, srcs, deps = [], size = "small", linkstatic = True, **kwa
       linkstatic: On by default, which is how a cc_binary links parklot.
       **kwargs: Passed on to cc_test.
     """
-    native.cc_test(
+    cc_test(
         name = name,
         srcs = srcs,
         deps = deps + ["@com_google_googletest//:gtest_main"],

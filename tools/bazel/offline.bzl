@@ -52,8 +52,9 @@ def _forwarding_rules(language, rules):
 def offline_stand_ins():
     """Declares the stand-ins under Bazel 4. Later releases need the real rule sets."""
 
-    # Debian 12's Bazel 4 reports no version at all.
-    if native.bazel_version.partition(".")[0] not in ["", "4"]:
+    # Debian's builds report no version at all. Its Bazel 7 has this function; its Bazel 4 has not.
+    is_recent = hasattr(native, "package_relative_label")
+    if is_recent or native.bazel_version.partition(".")[0] not in ["", "4"]:
         return
     _forwarding_rules("cc", _CC_RULES)
     _forwarding_rules("java", _JAVA_RULES)

@@ -4,6 +4,7 @@ Distributions ship these without BUILD files, so the targets are made from what 
 Bazel sets a repository up only when a target needs it: the tests run without Google Benchmark.
 """
 
+# A new package also needs its BUILD file in system_abseil/.
 _ABSEIL_TARGETS = [
     "base:base",
     "base:config",
@@ -16,6 +17,8 @@ _ABSEIL_TARGETS = [
     "synchronization:synchronization",
     "time:time",
 ]
+
+_LOAD = 'load("@rules_cc//cc:defs.bzl", "cc_library")\n'
 
 _HEADERS = """
 cc_library(
@@ -60,7 +63,7 @@ def _system_library_impl(ctx):
             linkopts = [flag for flag in libs.split(" ") if flag],
         )
     for package, text in packages.items():
-        ctx.file((package or ".") + "/BUILD.bazel", text, executable = False)
+        ctx.file((package or ".") + "/BUILD.bazel", _LOAD + text, executable = False)
 
 _system_library = repository_rule(
     implementation = _system_library_impl,
@@ -73,6 +76,28 @@ _system_library = repository_rule(
     environ = ["PKG_CONFIG_PATH"],
     local = True,
 )
+
+# buildifier: disable=unnamed-macro
+def system_liburing():
+    """Declares @liburing. A consumer that wants //:uring and has no liburing may call this."""
+    _system_library(
+        name = "liburing",
+        debian_package = "liburing-dev",
+        header_folders = ["liburing", "liburing.h"],
+        targets = {":liburing": ["liburing"]},
+    )
+
+# buildifier: disable=unnamed-macro
+def system_abseil_aliases():
+    """Fills one package of the module in system_abseil/."""
+    for target in _ABSEIL_TARGETS:
+        package, name = ("absl/" + target).split(":")
+        if package == native.package_name():
+            native.alias(
+                name = name,
+                actual = "@system_abseil//absl/" + target,
+                visibility = ["//visibility:public"],
+            )
 
 # buildifier: disable=unnamed-macro
 def system_libraries():
@@ -91,12 +116,7 @@ def system_libraries():
         # Upstream's targets include GoogleMock.
         targets = {":gtest": ["gmock"], ":gtest_main": ["gmock_main"]},
     )
-    _system_library(
-        name = "liburing",
-        debian_package = "liburing-dev",
-        header_folders = ["liburing", "liburing.h"],
-        targets = {":liburing": ["liburing"]},
-    )
+    system_liburing()
     _system_library(
         name = "com_github_google_benchmark",
         debian_package = "libbenchmark-dev",
