@@ -18,6 +18,13 @@ namespace parklot {
 template <typename T, typename Lock>
 class Guarded;
 
+namespace internal {
+
+template <typename Lock>
+concept SharedLockable = requires(Lock& lock) { lock.lock_shared(); };
+
+}  // namespace internal
+
 // Access to the value of a Guarded, which stays locked until the guard ends. A guard is empty, and
 // false, after a failed try, a move or reset(). A Condvar can wait on it if `Lock` is Mutex, and a
 // CondvarAny otherwise.
@@ -133,12 +140,17 @@ class Guarded {
   Guard<T, Lock> write() { return lock(); }
   Guard<T, Lock> try_write() { return try_lock(); }
 
+  // These two are templates so that an explicit instantiation over a plain mutex leaves them out.
+  template <internal::SharedLockable = Lock>
   ReadGuard<T, Lock> read() const PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
     lock_.lock_shared();
     return {lock_, value_, true};
   }
 
-  ReadGuard<T, Lock> try_read() const { return {lock_, value_, lock_.try_lock_shared()}; }
+  template <internal::SharedLockable = Lock>
+  ReadGuard<T, Lock> try_read() const {
+    return {lock_, value_, lock_.try_lock_shared()};
+  }
 
   template <internal::Duration Span>
   ReadGuard<T, Lock> try_read_for(const Span& timeout) const {
