@@ -10,12 +10,15 @@
 #include "parklot/primitives/guarded.h"
 #include "parklot/primitives/scoped_lock.h"
 #include "parklot/primitives/std.h"
+#include "parklot/primitives/upgrade_lock.h"
 
 template class parklot::Guard<int, parklot::Mutex>;
 template class parklot::Guarded<int>;
 template class parklot::Guarded<int, parklot::FairMutex>;
 template class parklot::Guarded<int, parklot::RecursiveMutex>;
+template class parklot::Guarded<int, parklot::RwLock>;
 template class parklot::ScopedLock<parklot::Mutex>;
+template class parklot::SharedScopedLock<parklot::RwLock>;
 
 namespace {
 
@@ -91,6 +94,24 @@ void use_conditions(condition_variable& condvar, condition_variable_any& any, Mu
   use_condition(any, foreign);
   use_condition(any, ScopedLock(lock));
   use_condition(any, guarded.lock());
+}
+
+void use_rw_lock(shared_timed_mutex& lock, UpgradeLock& upgrader, Guarded<int, RwLock>& guarded,
+                 condition_variable_any& any) {
+  use_timed_lock(lock);
+  with_each_span([&](auto span) {
+    return lock.try_lock_shared_for(span) && lock.try_lock_shared_recursive_for(span) &&
+           lock.try_lock_upgrade_for(span) && upgrader.try_upgrade_for(span) &&
+           guarded.try_read_for(span);
+  });
+  with_each_time([&](auto time) {
+    return lock.try_lock_shared_until(time) && lock.try_lock_shared_recursive_until(time) &&
+           lock.try_lock_upgrade_until(time) && upgrader.try_upgrade_until(time) &&
+           guarded.try_read_until(time);
+  });
+  use_condition(any, SharedScopedLock(lock));
+  use_condition(any, guarded.read());
+  static_cast<void>(guarded.try_read());
 }
 
 void use_once(once_flag& once) {

@@ -6,6 +6,7 @@
 #include "parklot/primitives/guarded.h"
 #include "parklot/primitives/scoped_lock.h"
 #include "parklot/primitives/std.h"
+#include "parklot/primitives/upgrade_lock.h"
 
 template <typename Lock>
 struct Account {
@@ -76,3 +77,63 @@ int try_read(parklot::Guarded<int>& value) {
   const auto guard = value.try_lock();
   return guard ? *guard : 0;
 }
+
+int read(parklot::Guarded<int, parklot::RwLock>& value) { return *value.read(); }
+
+struct Table {
+  int scoped() {
+    const parklot::SharedScopedLock<parklot::RwLock> guard(lock);
+    return size;
+  }
+
+  void upgraded() {
+    parklot::UpgradeLock guard(lock);
+    if (size != 0) return;
+    guard.upgrade();
+    ++size;
+  }
+
+  int through_every_mode() {
+    lock.lock_upgrade();
+    lock.unlock_upgrade_and_lock();
+    ++size;
+    lock.unlock_and_lock_upgrade();
+    lock.unlock_upgrade_and_lock_shared();
+    return read_and_unlock();
+  }
+
+  void tried() {
+    if (lock.try_lock_shared()) read_and_unlock();
+    if (lock.try_lock_shared_for(std::chrono::seconds(1))) read_and_unlock();
+    if (lock.try_lock_shared_recursive()) read_and_unlock();
+    if (lock.try_lock_upgrade()) lock.unlock_upgrade();
+    if (lock.try_lock()) lock.unlock_fair();
+  }
+
+  int read_and_unlock() PARKLOT_RELEASE_SHARED(lock) {
+    const int seen = size;
+    lock.unlock_shared();
+    return seen;
+  }
+
+#ifdef PARKLOT_MISTAKES
+  int unguarded() {
+    return size;  // expected-warning {{requires holding mutex 'lock'}}
+  }
+
+  void writes_as_a_reader() {
+    const parklot::SharedScopedLock<parklot::RwLock> guard(lock);
+    size = 1;  // expected-warning {{requires holding mutex 'lock' exclusively}}
+  }
+
+  void writes_after_a_downgrade() {
+    lock.lock();
+    lock.unlock_and_lock_shared();
+    size = 1;       // expected-warning {{requires holding mutex 'lock' exclusively}}
+    lock.unlock();  // expected-warning {{using exclusive access, expected shared access}}
+  }
+#endif
+
+  parklot::RwLock lock;
+  int size PARKLOT_GUARDED_BY(lock) = 0;
+};

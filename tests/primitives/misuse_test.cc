@@ -10,6 +10,7 @@
 #include "parklot/platform/tsan.h"
 #include "parklot/primitives/guarded.h"
 #include "parklot/tests/support/locks.h"
+#include "parklot/tests/support/rw_locks.h"
 #include "parklot/tests/support/threads.h"
 #include "parklot/tests/support/watchdog.h"
 
@@ -64,6 +65,38 @@ TEST(MisuseDeathTest, OverflowingARecursiveMutex) {
   });
 }
 
+TEST(MisuseDeathTest, LeavingAModeOfAnRwLockThatIsNotHeld) {
+  const char* message = "unlock of an RwLock that is not held in that mode";
+  expect_death(message, [] { RwLock().unlock_fair(); });
+  expect_death(message, [] { RwLock().unlock_and_lock_shared(); });
+  expect_death(message, [] { RwLock().unlock_and_lock_upgrade(); });
+  expect_death(message, [] { RwLock().unlock_upgrade(); });
+  expect_death(message, [] { RwLock().unlock_upgrade_and_lock_shared(); });
+  expect_death("unlock_shared of an RwLock that this thread does not hold",
+               [] { RwLock().unlock_shared(); });
+  expect_death("upgrade of an RwLock that is not held in upgrade mode",
+               [] { RwLock().unlock_upgrade_and_lock(); });
+}
+
+TEST(MisuseDeathTest, UnlockingAnRwLockThatIsOnlyRead) {
+  if (!internal::kDebug) GTEST_SKIP() << "a release build does not check its fast paths";
+  expect_death("unlock of an RwLock that is not held in that mode", [] {
+    RwLock lock;
+    lock.lock_shared();
+    lock.unlock();
+  });
+}
+
+TEST(MisuseDeathTest, OverflowingTheReadersOfAnRwLock) {
+  expect_death("an RwLock has too many readers", [] {
+    using internal::RwWord;
+    RwLock lock;
+    const RwWord::Word full = RwWord::kMaxReaders * RwWord::kReader;
+    std::memcpy(static_cast<void*>(&lock), &full, sizeof full);
+    lock.lock_shared();
+  });
+}
+
 TEST(MisuseDeathTest, CallingTheLotUnderItsQueueLock) {
   const char* message = "the parking lot was called from a callback that holds its queue lock";
   static int key;
@@ -106,7 +139,7 @@ TEST(MisuseDeathTest, ReachingThroughAnEmptyGuard) {
 
 template <typename Lock>
 class TsanDeathTest : public testing::Test {};
-using Locks = testing::Types<Mutex, FairMutex, RecursiveMutex>;
+using Locks = testing::Types<Mutex, FairMutex, RecursiveMutex, RwLock>;
 TYPED_TEST_SUITE(TsanDeathTest, Locks, );
 
 // Each mistake ends in abort(), so that the tests do not depend on halt_on_error.

@@ -10,6 +10,7 @@
 #include "gtest/gtest.h"
 #include "parklot/primitives/std.h"
 #include "parklot/tests/support/locks.h"
+#include "parklot/tests/support/rw_locks.h"
 #include "parklot/tests/support/threads.h"
 #include "parklot/tests/support/watchdog.h"
 
@@ -37,7 +38,8 @@ using namespace std::chrono_literals;
 
 template <typename Primitive>
 class Static : public testing::Test {};
-using Primitives = testing::Types<Mutex, FairMutex, RecursiveMutex, Condvar, CondvarAny, Once>;
+using Primitives =
+    testing::Types<Mutex, FairMutex, RecursiveMutex, Condvar, CondvarAny, Once, RwLock>;
 TYPED_TEST_SUITE(Static, Primitives, );
 
 TYPED_TEST(Static, StartsAsZeroBytes) {
@@ -110,6 +112,19 @@ TEST(StaticUse, WaitingAndWakingCallNoNewAndKeepErrno) {
   check_condition<condition_variable_any>();
   once_flag once;
   expect_no_side_effects(key_of(once), [&] { once.wait(); }, [&] { call_once(once, [] {}); });
+}
+
+TEST(StaticUse, AnRwLockCallsNoNewAndKeepsErrno) {
+  check_lock<shared_timed_mutex>();
+  RwLock lock;
+  lock.lock();
+  expect_no_side_effects(
+      key_of(lock), [&] { const std::shared_lock guard(lock); }, [&] { lock.unlock(); });
+  for (const Way way : {Way::kCounted, Way::kBySlot}) {
+    expect_no_side_effects(
+        begin_read(lock, way), [&] { const std::lock_guard guard(lock); },
+        [&] { lock.unlock_shared(); });
+  }
 }
 
 TEST(StdNames, AreDistinctAndWorkWithTheStandardsAlgorithms) {

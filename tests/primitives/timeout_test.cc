@@ -12,6 +12,7 @@
 #include "parklot/parking/absl_time.h"
 #include "parklot/tests/support/clock.h"
 #include "parklot/tests/support/locks.h"
+#include "parklot/tests/support/rw_locks.h"
 #include "parklot/tests/support/threads.h"
 #include "parklot/tests/support/watchdog.h"
 
@@ -39,6 +40,15 @@ struct LockWait {
   Lock lock;
 };
 
+struct ReadWait : LockWait<RwLock> {
+  bool wait_for(auto span) { return leave(lock.try_lock_shared_for(span)); }
+  bool wait_until(auto time) { return leave(lock.try_lock_shared_until(time)); }
+  bool leave(bool locked) {
+    if (locked) lock.unlock_shared();
+    return locked;
+  }
+};
+
 template <typename Condition>
 struct ConditionWait {
   void open() {
@@ -60,8 +70,9 @@ struct ConditionWait {
   bool is_open = false;
 };
 
-using Waits = testing::Types<LockWait<Mutex>, LockWait<FairMutex>, LockWait<RecursiveMutex>,
-                             ConditionWait<Condvar>, ConditionWait<CondvarAny>>;
+using Waits =
+    testing::Types<LockWait<Mutex>, LockWait<FairMutex>, LockWait<RecursiveMutex>,
+                   ConditionWait<Condvar>, ConditionWait<CondvarAny>, LockWait<RwLock>, ReadWait>;
 
 namespace {
 

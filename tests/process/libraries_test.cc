@@ -11,6 +11,7 @@
 #include <unistd.h>
 
 #include <cstddef>
+#include <cstdint>
 #include <span>
 #include <string_view>
 #include <vector>
@@ -40,8 +41,21 @@ Copy find(std::string_view argument) {
   return {nullptr, library, &plugin_in(library)};
 }
 
+void read_across(const Plugin& first, const Plugin& second) {
+  std::uintptr_t lock = 0;
+  for (const bool by_slot : {false, true}) {
+    const std::uintptr_t before = lock;
+    first.begin_read(&lock);
+    require((lock == before) == by_slot, "only the first read to write to the lock");
+    require(!second.try_write(&lock), "the other copy to see the read");
+    second.end_read(&lock);
+    require(first.try_write(&lock), "the other copy to end the read");
+  }
+}
+
 void wake_across(const Plugin& holder, const Plugin& waiter) {
   require(holder.code != waiter.code, "two copies of the code");
+  read_across(holder, waiter);
   for (std::size_t i = 0; i < holder.waits.size(); ++i) {
     block_and_release(holder.waits[i], waiter.waits[i]);
   }

@@ -15,6 +15,10 @@ struct Plugin {
   std::span<const Wait> waits;
   // The address of one of parklot's functions, by which copies of the code can be told apart.
   const void* code;
+  // On an RwLock, which starts as a word of zeroes. `try_write` unlocks again.
+  void (*begin_read)(void* lock);
+  void (*end_read)(void* lock);
+  bool (*try_write)(void* lock);
 };
 
 inline void* open_library(const char* path, int flags) {

@@ -17,6 +17,7 @@
 #include "parklot/primitives/once.h"
 #include "parklot/primitives/recursive_mutex.h"
 #include "parklot/tests/process/require.h"
+#include "parklot/tests/support/rw_locks.h"
 #include "parklot/tests/support/threads.h"
 
 namespace parklot::test {
@@ -79,6 +80,49 @@ struct OverdueWait : MutexWait<kUntimed> {
       return unpark_filter(key(), unless_overdue, [](UnparkResult) { return Token{0}; }).unparked ==
              0;
     });
+  }
+};
+
+template <Form kForm>
+using WriteWait = LockWait<RwLock, KeyKind::kRwLockGate, kForm>;
+
+template <auto kLock, auto kUnlock>
+struct WaitBehindWriter : WriteWait<kUntimed> {
+  void wait() {
+    (lock.*kLock)();
+    (lock.*kUnlock)();
+  }
+};
+
+// The first writer waits for the reader, and the others for the first.
+template <Way kWay, bool kUpgrades>
+struct WaitBehindReader : Stage {
+  RwLock lock;
+  Key reader;
+
+  // In a forked child the gate still belongs to a thread of the parent.
+  void rearm() {
+    released = false;
+    std::construct_at(&lock);
+  }
+  void hold_during(Body body) {
+    reader = begin_read(lock, kWay);
+    body();
+    released = true;
+    lock.unlock_shared();
+  }
+  void await_blocked(std::size_t threads) const {
+    await_parked(reader, 1);
+    await_parked(key_of(lock), threads - 1);
+  }
+  void wait() {
+    if constexpr (kUpgrades) {
+      lock.lock_upgrade();
+      require(lock.try_unlock_upgrade_and_lock_for(kLong), "no timeout");
+    } else {
+      lock.lock();
+    }
+    lock.unlock();
   }
 };
 
@@ -222,6 +266,13 @@ constexpr std::array kWaits = {
     entry<FairWait<kSteady>>("FairMutex::try_lock_for"),
     entry<RecursiveWait<kUntimed>>("RecursiveMutex::lock"),
     entry<RecursiveWait<kSteady>>("RecursiveMutex::try_lock_for"),
+    entry<WriteWait<kUntimed>>("RwLock::lock"),
+    entry<WriteWait<kWall>>("RwLock::try_lock_until"),
+    entry<WaitBehindWriter<&RwLock::lock_shared, &RwLock::unlock_shared>>("RwLock::lock_shared"),
+    entry<WaitBehindWriter<&RwLock::lock_upgrade, &RwLock::unlock_upgrade>>("RwLock::lock_upgrade"),
+    entry<WaitBehindReader<Way::kCounted, false>>("RwLock::lock, behind a counted reader"),
+    entry<WaitBehindReader<Way::kBySlot, false>>("RwLock::lock, behind a slot"),
+    entry<WaitBehindReader<Way::kBySlot, true>>("RwLock's timed upgrade, behind a slot"),
     entry<GuardedWait>("Guarded::lock"),
     entry<CondvarWait<kUntimed>>("Condvar::wait"),
     entry<CondvarWait<kSteady>>("Condvar::wait_for"),

@@ -24,6 +24,7 @@
 #include "parklot/primitives/once.h"
 #include "parklot/primitives/recursive_mutex.h"
 #include "parklot/tests/stress/round.h"
+#include "parklot/tests/support/rw_locks.h"
 #include "parklot/tests/support/threads.h"
 
 namespace parklot::soak {
@@ -105,6 +106,95 @@ void locks(Round& round) {
     } else {
       check_zero(cell.lock);
     }
+  }
+}
+
+// An RwLock and its data. Each function returns with the lock free.
+struct SharedCell {
+  RwLock lock;
+  Section section;
+  std::atomic<std::size_t> readers = 0;
+  std::atomic<std::size_t> writes = 0;
+
+  std::size_t look(Random& random) {
+    readers.fetch_add(1, kRelaxed);
+    const std::size_t seen = section.visits;
+    random.dawdle();
+    check(!section.occupied.load(kRelaxed) && seen == section.visits, "no writer joins a reader");
+    readers.fetch_sub(1, kRelaxed);
+    return seen;
+  }
+
+  void read(Random& random) {
+    const std::size_t form = random.below(16);
+    if (form > 2) lock.lock_shared();
+    if (form == 2) lock.lock_shared_recursive();
+    if (form == 1 && !lock.try_lock_shared_for(random.timeout())) return;
+    if (form == 0 && !lock.try_lock_shared()) return;
+    const std::size_t seen = look(random);
+    if (random.one_in(8)) {
+      check(lock.try_lock_shared_recursive(), "a reader gets in again");
+      lock.unlock_shared();
+      check(look(random) == seen, "no writer gets between nested reads");
+    }
+    lock.unlock_shared();
+  }
+
+  void write(Random& random) {
+    if (acquire_somehow(lock, random)) end_write(random);
+  }
+
+  void upgrade(Random& random) {
+    if (random.one_in(2)) {
+      lock.lock_upgrade();
+    } else if (!lock.try_lock_upgrade_for(random.timeout())) {
+      return;
+    }
+    const std::size_t seen = look(random);
+    const bool waits = random.one_in(2);
+    if (waits) lock.unlock_upgrade_and_lock();
+    const bool upgraded = waits || lock.try_unlock_upgrade_and_lock_for(random.timeout());
+    check(section.visits == seen, "no writer gets in during an upgrade");
+    upgraded ? end_write(random) : lock.unlock_upgrade();
+  }
+
+  void end_write(Random& random) {
+    section.visit(random);
+    check(readers.load(kRelaxed) == 0 && lock.is_locked_exclusive(), "a writer is alone");
+    const std::size_t written = writes.fetch_add(1, kRelaxed) + 1;
+    const std::size_t form = random.below(8);
+    if (form > 2) return lock.unlock();
+    if (form == 2) return lock.unlock_fair();
+    if (form == 1) {
+      lock.unlock_and_lock_upgrade();
+      random.dawdle();
+      lock.unlock_upgrade_and_lock_shared();
+    } else {
+      lock.unlock_and_lock_shared();
+    }
+    check(look(random) == written, "no writer gets in during a downgrade");
+    lock.unlock_shared();
+  }
+};
+
+// From all writes to one in 256, where nearly every read is by slot.
+void readers_and_writers(Round& round) {
+  std::vector<SharedCell> cells(std::size_t{1} << round.random.below(4));
+  const std::size_t steps_per_write = std::size_t{1} << round.random.below(9);
+  round.run([&](std::size_t, Random& random) {
+    for (std::size_t step = 0; step < round.steps; ++step) {
+      Random turn(random.next());
+      SharedCell& cell = cells[turn.below(cells.size())];
+      if (!turn.one_in(steps_per_write)) {
+        cell.read(turn);
+      } else {
+        turn.one_in(3) ? cell.upgrade(turn) : cell.write(turn);
+      }
+    }
+  });
+  for (const SharedCell& cell : cells) {
+    check(cell.section.visits == cell.writes, "no update is lost");
+    check(test::is_idle(cell.lock), "the word and the slots end free");
   }
 }
 
@@ -329,6 +419,7 @@ constexpr std::array kScenarios = {
     Scenario{"Mutex, warming and cooling", warming_and_cooling},
     Scenario{"FairMutex", locks<FairMutex>},
     Scenario{"RecursiveMutex", locks<RecursiveMutex>},
+    Scenario{"RwLock", readers_and_writers},
     Scenario{"Guarded", guarded_accounts},
     Scenario{"Condvar", pool<Condvar, Mutex>},
     Scenario{"Condvar, stop_token", stops<Condvar>},
