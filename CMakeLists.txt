@@ -53,10 +53,30 @@ if(PARKLOT_CHECKED)
   target_compile_definitions(parklot PUBLIC PARKLOT_CHECKED)
 endif()
 
-# Without this a program keeps its table to itself, and a library that it loads makes a second one.
+option(PARKLOT_PORTABLE "On Linux, sleep on pthreads as macOS and the BSDs do, not on futexes" OFF)
+if(PARKLOT_PORTABLE)
+  target_compile_definitions(parklot PRIVATE PARKLOT_PORTABLE)
+endif()
+
+# Without this a program keeps its tables to itself, and a library that it loads makes its own.
 if(CMAKE_EXECUTABLE_FORMAT STREQUAL "ELF")
-  set(export_flag "-Wl,--export-dynamic-symbol=parklot_process_state_v1")
-  target_link_options(parklot PUBLIC ${export_flag})
+  set(system_libs "-Wl,--export-dynamic-symbol=parklot_process_state_v1")
+  if(PARKLOT_PORTABLE OR NOT CMAKE_SYSTEM_NAME MATCHES "Linux|Android")
+    string(APPEND system_libs ",--export-dynamic-symbol=parklot_sleepers_v1")
+  endif()
+  target_link_options(parklot PUBLIC ${system_libs})
+endif()
+
+if(WIN32)
+  set(system_libs -lsynchronization)
+  target_link_libraries(parklot PRIVATE synchronization)
+  if(BUILD_SHARED_LIBS)
+    # See platform/config.h.
+    set(dll_flag -DPARKLOT_DLL)
+    target_compile_definitions(parklot PUBLIC PARKLOT_DLL PRIVATE PARKLOT_INTERNAL_CORE)
+    add_compile_definitions(
+      "$<$<STREQUAL:$<TARGET_PROPERTY:TYPE>,SHARED_LIBRARY>:PARKLOT_INTERNAL_EXPORTS>")
+  endif()
 endif()
 
 set(cmake_dir "${CMAKE_INSTALL_LIBDIR}/cmake/parklot")

@@ -93,7 +93,7 @@ struct ProcessState {
   std::array<Bucket, kSlots> buckets;
 };
 
-extern "C" PARKLOT_API ProcessState parklot_process_state_v1;
+extern "C" PARKLOT_DATA ProcessState parklot_process_state_v1;
 
 inline ProcessState& process_state() noexcept { return parklot_process_state_v1; }
 

@@ -11,21 +11,56 @@
 #endif
 #endif
 
-// Marks what a shared build of the library exports.
+// PARKLOT_API marks the functions and classes that a shared build exports, and PARKLOT_DATA the
+// core's variables. On Windows the build defines PARKLOT_DLL for all code that uses parklot as a
+// DLL, PARKLOT_INTERNAL_EXPORTS inside each of parklot's DLLs, and PARKLOT_INTERNAL_CORE inside the
+// core's. Functions are never marked as imported, so that one macro serves all of those DLLs.
+#ifndef _WIN32
 #define PARKLOT_API __attribute__((visibility("default")))
+#elif defined(PARKLOT_DLL) && defined(PARKLOT_INTERNAL_EXPORTS)
+#define PARKLOT_API __declspec(dllexport)
+#else
+#define PARKLOT_API
+#endif
 
+#if defined(_WIN32) && defined(PARKLOT_DLL) && !defined(PARKLOT_INTERNAL_CORE)
+#define PARKLOT_DATA __declspec(dllimport)
+#else
+#define PARKLOT_DATA PARKLOT_API
+#endif
+
+// PARKLOT_INTERNAL_UNROLL goes before a short loop of known length, so that its values can stay in
+// registers.
+#if defined(__GNUC__) || defined(__clang__)
 #define PARKLOT_NOINLINE __attribute__((noinline))
+#define PARKLOT_INTERNAL_COLD __attribute__((cold))
+#define PARKLOT_INTERNAL_UNROLL _Pragma("GCC unroll 8")
+#else
+#define PARKLOT_NOINLINE __declspec(noinline)
+#define PARKLOT_INTERNAL_COLD
+#define PARKLOT_INTERNAL_UNROLL
+#endif
 
 // Keeps a variable that nothing refers to, even from the linker's garbage collection where
 // possible.
-#if defined(__ELF__) && __has_attribute(retain)
+#if !defined(__GNUC__) && !defined(__clang__)
+#define PARKLOT_INTERNAL_KEEP [[maybe_unused]]
+#elif !defined(__ELF__)
+#define PARKLOT_INTERNAL_KEEP __attribute__((used))
+#elif __has_attribute(retain)
 #define PARKLOT_INTERNAL_KEEP __attribute__((used, retain))
 #else
 #define PARKLOT_INTERNAL_KEEP __attribute__((used))
 #endif
 
-// Before a short loop of known length, so that its values can stay in registers.
-#define PARKLOT_INTERNAL_UNROLL _Pragma("GCC unroll 8")
+// Microsoft's ABI ignores the standard spelling.
+#if __has_cpp_attribute(msvc::no_unique_address)
+#define PARKLOT_INTERNAL_NO_UNIQUE_ADDRESS [[msvc::no_unique_address]]
+#elif __has_cpp_attribute(no_unique_address)
+#define PARKLOT_INTERNAL_NO_UNIQUE_ADDRESS [[no_unique_address]]
+#else
+#define PARKLOT_INTERNAL_NO_UNIQUE_ADDRESS
+#endif
 
 namespace parklot::internal {
 

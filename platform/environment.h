@@ -14,6 +14,9 @@ namespace parklot::internal {
 // Reads a variable that is 0 or 1. Any other text gets a warning and counts as 0. For use while the
 // library is being loaded.
 inline bool environment_switch(const char* name, bool if_unset) noexcept {
+#ifdef _MSC_VER
+#pragma warning(suppress : 4996)  // The replacement that it suggests allocates.
+#endif
   const char* setting = std::getenv(name);  // NOLINT(concurrency-mt-unsafe)
   const std::string_view text = setting == nullptr ? "" : setting;
   if (text.empty()) return if_unset;

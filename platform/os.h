@@ -1,5 +1,5 @@
 // Everything that parklot asks of the operating system. None of it changes errno, and only
-// on_fork() may allocate.
+// on_fork() may allocate. Each back end is a file, os_*.cc, that is empty on other systems.
 #ifndef PARKLOT_PLATFORM_OS_H_
 #define PARKLOT_PLATFORM_OS_H_
 
@@ -52,7 +52,7 @@ PARKLOT_API std::uintptr_t this_thread_id() noexcept;
 
 PARKLOT_API std::uint32_t this_process_id() noexcept;
 
-// Has the three functions called around every fork.
+// Has the three functions called around every fork, on a system that has one.
 PARKLOT_API void on_fork(void (*before)(), void (*in_parent)(), void (*in_child)()) noexcept;
 
 // Prints "parklot: <message>" on standard error. fatal() then aborts.

@@ -1,5 +1,5 @@
-// The Linux half of os.h: futex, membarrier and CPU affinity.
-#ifdef __linux__
+// The Linux part of os.h: futex, membarrier and CPU affinity.
+#if defined(__linux__) && !defined(PARKLOT_PORTABLE)
 
 #include <linux/futex.h>
 #include <linux/membarrier.h>
@@ -51,8 +51,10 @@ long futex(const void* word, int operation, std::uint32_t value, Alarm alarm) {
   return futex_with<std::int32_t>(SYS_futex, word, operation, value, alarm);
 #elif defined(SYS_futex_time64)
   return futex_with<std::int64_t>(SYS_futex_time64, word, operation, value, alarm);
-#else
+#elif defined(__x86_64__)  // Also x32, whose long is shorter than the kernel's.
   return futex_with<std::int64_t>(SYS_futex, word, operation, value, alarm);
+#else
+  return futex_with<long>(SYS_futex, word, operation, value, alarm);
 #endif
 }
 
@@ -97,4 +99,4 @@ bool has_several_cpus() noexcept {
 
 }  // namespace parklot::internal
 
-#endif  // __linux__
+#endif  // __linux__ && !PARKLOT_PORTABLE

@@ -1,4 +1,6 @@
-// The half of os.h that POSIX and the standard library provide.
+// The part of os.h that is the same on every POSIX system.
+#ifndef _WIN32
+
 #include <pthread.h>
 #include <sched.h>
 #include <sys/uio.h>
@@ -6,9 +8,7 @@
 
 #include <array>
 #include <cerrno>
-#include <chrono>
 #include <cstdint>
-#include <cstdlib>
 #include <string_view>
 #include <type_traits>
 
@@ -16,11 +16,6 @@
 
 namespace parklot::internal {
 namespace {
-
-template <typename Clock>
-Nanos now() {
-  return std::chrono::nanoseconds(Clock::now().time_since_epoch()).count();
-}
 
 // pthread_t is an integer in some C libraries and a pointer in others.
 template <typename Handle>
@@ -35,18 +30,6 @@ std::uintptr_t as_integer(Handle handle) {
 iovec piece(std::string_view text) { return {const_cast<char*>(text.data()), text.size()}; }
 
 }  // namespace
-
-Nanos steady_now() noexcept { return now<std::chrono::steady_clock>(); }
-
-Nanos wall_now() noexcept { return now<std::chrono::system_clock>(); }
-
-void outwait_store_buffers() noexcept {
-  // A running CPU drains its stores in microseconds, and a context switch drains them at once.
-  constexpr Nanos kLongEnough = 10'000'000;
-  const Alarm alarm{Alarm::kSteady, steady_now() + kLongEnough};
-  const Atomic<std::uint32_t> never_woken{0};
-  while (steady_now() < alarm.time) sleep_on(never_woken, 0, alarm);
-}
 
 void yield_cpu() noexcept { sched_yield(); }
 
@@ -66,9 +49,6 @@ void warn(const char* message) noexcept {
   errno = saved;
 }
 
-void fatal(const char* message) noexcept {
-  warn(message);
-  std::abort();
-}
-
 }  // namespace parklot::internal
+
+#endif  // _WIN32

@@ -9,6 +9,7 @@
 
 #include <atomic>
 #include <cerrno>
+#include <cstddef>
 #include <cstdint>
 
 #include "parklot/platform/config.h"
@@ -30,6 +31,9 @@ inline constexpr std::memory_order kSeqCst = std::memory_order_seq_cst;
 #if __has_include(<sys/single_threaded.h>)
 #include <sys/single_threaded.h>
 #endif
+#ifdef _MSC_VER
+#include <intrin.h>
+#endif
 
 namespace parklot::internal {
 
@@ -45,7 +49,11 @@ inline void compiler_fence() noexcept { std::atomic_signal_fence(kSeqCst); }
 
 // One step of a busy wait.
 inline void cpu_relax() noexcept {
-#if defined(__x86_64__) || defined(__i386__)
+#if defined(_MSC_VER) && (defined(_M_ARM64) || defined(_M_ARM64EC))
+  __isb(_ARM64_BARRIER_SY);
+#elif defined(_MSC_VER) && (defined(_M_X64) || defined(_M_IX86))
+  _mm_pause();
+#elif defined(__x86_64__) || defined(__i386__)
   __builtin_ia32_pause();
 #elif defined(__aarch64__)
   __asm__ __volatile__("isb" ::: "memory");  // `yield` takes no time on most cores.
@@ -63,6 +71,11 @@ inline bool is_single_threaded() noexcept {
 #endif
 }
 
+#ifdef _WIN32
+// The address of the calling thread's environment block.
+PARKLOT_API std::uintptr_t thread_block() noexcept;
+#endif
+
 // Even, never zero, distinct among live threads, and the same in every copy of the library. The
 // thread that calls fork keeps its value in the child.
 inline std::uintptr_t thread_pointer() noexcept {
@@ -72,12 +85,21 @@ inline std::uintptr_t thread_pointer() noexcept {
   return pointer;
 #elif defined(__linux__) && defined(__aarch64__)
   return reinterpret_cast<std::uintptr_t>(__builtin_thread_pointer());
+#elif defined(_MSC_VER) && defined(_M_X64) && !defined(_M_ARM64EC)
+  return __readgsqword(0x30);
+#elif defined(_WIN32) && defined(__x86_64__) && !defined(__arm64ec__)
+  std::uintptr_t pointer = 0;
+  __asm__("movq %%gs:0x30, %0" : "=r"(pointer));
+  return pointer;
+#elif defined(_WIN32)
+  return thread_block();  // Not errno: each DLL may have a C library of its own.
 #else
   return reinterpret_cast<std::uintptr_t>(&errno);
 #endif
 }
 
 // Atomic access, with acquire and release order, to an aligned piece of an ordinary object.
+#if defined(__GNUC__) || defined(__clang__)
 template <typename Word>
 Word load_racy(const void* address) noexcept {
   using Alias [[gnu::may_alias]] = Word;
@@ -89,21 +111,53 @@ void store_racy(void* address, Word value) noexcept {
   using Alias [[gnu::may_alias]] = Word;
   __atomic_store_n(static_cast<Alias*>(address), value, __ATOMIC_RELEASE);
 }
+#else
+// MSVC does no alias analysis by type.
+template <typename Word>
+Word load_racy(const void* address) noexcept {
+  return std::atomic_ref<Word>(*static_cast<Word*>(const_cast<void*>(address))).load(kAcquire);
+}
+
+template <typename Word>
+void store_racy(void* address, Word value) noexcept {
+  std::atomic_ref<Word>(*static_cast<Word*>(address)).store(value, kRelease);
+}
+#endif
+
+// MinGW's GCC emulates thread_local: it allocates at a thread's first access, and may free before
+// the thread's last destructor has run. So there parklot uses the loader's storage directly.
+#if defined(__MINGW32__) && !defined(__clang__) && (defined(__x86_64__) || defined(__i386__))
+#define PARKLOT_INTERNAL_THREAD_SLOTS
+inline constexpr std::size_t kThreadSlotSize = 128;
+
+// The calling thread's zero-filled slot for `tag`, which is any address that stays unique.
+PARKLOT_API void* thread_slot(const void* tag) noexcept;
+#endif
 
 // The calling thread's T, which starts as zeroes and has no destructor. Each static copy of the
-// library may have its own, so it can hold only hints. Initial-exec, because the other models
-// allocate on a thread's first access from a library that was loaded with dlopen.
+// library may have its own, so it can hold only hints.
 template <typename T>
 T& per_thread() noexcept {
+#if defined(PARKLOT_INTERNAL_THREAD_SLOTS)
+  static_assert(sizeof(T) <= kThreadSlotSize && alignof(T) <= alignof(std::uint64_t));
+  static char tag;
+  return *static_cast<T*>(thread_slot(&tag));
+#elif defined(__ELF__)
+  // The other models allocate on a thread's first access from a library loaded with dlopen.
   __attribute__((tls_model("initial-exec"))) static constinit thread_local T value{};
   return value;
+#else
+  static constinit thread_local T value{};
+  return value;
+#endif
 }
 
 }  // namespace parklot::internal
 
-// Defines the zero-filled `extern "C" Type name`, of which the dynamic linker keeps one in the
-// process, even among libraries loaded with RTLD_LOCAL. That takes STB_GNU_UNIQUE binding, which
-// Clang offers only through assembly.
+// Defines the zero-filled `extern "C" Type name`, once in the process as far as the system allows.
+#if defined(__linux__)
+// The dynamic linker keeps one even among libraries loaded with RTLD_LOCAL. That takes
+// STB_GNU_UNIQUE binding, which Clang offers only through assembly.
 #define PARKLOT_INTERNAL_DEFINE_PROCESS_WIDE(Type, name)                                   \
   [[gnu::used, gnu::noinline]] static void define_##name() {                               \
     __asm__(".pushsection .bss." #name ",\"awG\",%%nobits," #name                          \
@@ -113,10 +167,32 @@ T& per_thread() noexcept {
             ".size " #name ",%c0\n" #name ":\n.zero %c0\n.popsection" ::"i"(sizeof(Type)), \
             "i"(alignof(Type)));                                                           \
   }
+#elif defined(_WIN32)
+// Nothing merges variables across DLLs.
+#define PARKLOT_INTERNAL_DEFINE_PROCESS_WIDE(Type, name) \
+  extern "C" {                                           \
+  constinit Type name{};                                 \
+  }
+#else
+// Weak, because Mach-O otherwise binds each library to its own definition.
+#define PARKLOT_INTERNAL_DEFINE_PROCESS_WIDE(Type, name) \
+  extern "C" {                                           \
+  [[gnu::weak]] constinit Type name{};                   \
+  }
+#endif
 
 // Introduces a function that runs when this copy of the library is loaded, ahead of the ordinary
-// static constructors.
+// static constructors where the system can order them. At most one in a source file.
+#if defined(_MSC_VER) && !defined(__clang__)
+#define PARKLOT_INTERNAL_AT_LOAD(name)                                          \
+  __pragma(warning(disable : 4073)) __pragma(init_seg(lib)) static void name(); \
+  static const bool name##_has_run = (name(), true);                            \
+  static void name()
+#elif defined(__APPLE__)
+#define PARKLOT_INTERNAL_AT_LOAD(name) [[gnu::constructor]] static void name()
+#else
 #define PARKLOT_INTERNAL_AT_LOAD(name) [[gnu::constructor(101)]] static void name()
+#endif
 
 #endif  // PARKLOT_INTERNAL_SEAM
 
