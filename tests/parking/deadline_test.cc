@@ -110,6 +110,9 @@ TEST(Deadline, RoundsUpToAFloatingTick) {
   EXPECT_FALSE(Deadline::at(time_point<Clock, nanoseconds>(10s + 1ns)).expired());
 }
 
+#ifdef PARKLOT_TEST_WITHOUT_ABSL_TIME
+TEST(AbslTime, Works) { GTEST_SKIP() << "Abseil's time library is not built for this target"; }
+#else
 TEST(AbslTime, SaturatesAndRoundsUp) {
   EXPECT_TRUE(Deadline::after(absl::InfiniteDuration()).is_never());
   EXPECT_TRUE(Deadline::at(absl::InfiniteFuture()).is_never());
@@ -127,6 +130,7 @@ TEST(AbslTime, BoundsAPark) {
   EXPECT_EQ(result.status, ParkStatus::kTimedOut);
   EXPECT_GE(steady_clock::now() - start, 2ms);
 }
+#endif
 
 }  // namespace
 }  // namespace parklot::test

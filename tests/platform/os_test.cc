@@ -1,5 +1,6 @@
 #include "parklot/platform/os.h"
 
+#include <array>
 #include <atomic>
 #include <cerrno>
 #include <chrono>
@@ -10,6 +11,15 @@
 #include "gtest/gtest.h"
 #include "parklot/tests/support/threads.h"
 #include "parklot/tests/support/watchdog.h"
+
+#ifdef _WIN32
+#ifndef NOMINMAX
+#define NOMINMAX
+#endif
+#include <windows.h>
+#else
+#include <pthread.h>
+#endif
 
 namespace parklot::internal {
 namespace {
@@ -72,6 +82,110 @@ TEST(Os, WakeEndsASleepWithoutAlarmOrWithTheFarthest) {
     wake_one(&word);
     sleeper.join();
   }
+}
+
+// Sleeps until `word` is set, and counts its sleeps.
+struct Sleeper {
+  explicit Sleeper(Atomic<std::uint32_t>& word)
+      : thread([this, &word] {
+          while (word == 0) {
+            ++sleeps;
+            sleep_on(word, 0, Alarm{});
+          }
+        }) {
+    test::await([this] { return sleeps != 0; });
+  }
+
+  std::atomic<int> sleeps{0};
+  std::thread thread;
+};
+
+TEST(Os, EachWakeFindsAnotherSleeper) {
+  for (int round = 0; round < 20; ++round) {
+    Atomic<std::uint32_t> word{0};
+    std::array<Sleeper, 3> sleepers = {Sleeper(word), Sleeper(word), Sleeper(word)};
+    word = 1;
+    for (int i = 0; i < 3; ++i) wake_one(&word);
+    for (Sleeper& sleeper : sleepers) sleeper.thread.join();
+  }
+}
+
+// So many words that some share the sleeper's place in any table.
+TEST(Os, WakesOfOtherWordsPassASleeperBy) {
+  static std::array<Atomic<std::uint32_t>, 4096> others;
+  Atomic<std::uint32_t> word{0};
+  Sleeper sleeper(word);
+  for (int round = 0; round < 20; ++round) {
+    for (const auto& other : others) wake_one(&other);
+    std::this_thread::yield();
+  }
+  EXPECT_LT(sleeper.sleeps, 5);  // It may return for no reason, but not all the time.
+  word = 1;
+  wake_one(&word);
+  sleeper.thread.join();
+}
+
+TEST(Os, WakeDoesNotTouchItsWord) {
+  errno = EDOM;
+  // The first page is never mapped.
+  wake_one(reinterpret_cast<const Atomic<std::uint32_t>*>(std::uintptr_t{64}));
+  EXPECT_EQ(errno, EDOM);
+}
+
+#ifdef _WIN32
+TEST(Os, KeepsTheLastError) {
+  const Atomic<std::uint32_t> word{0};
+  SetLastError(ERROR_BAD_LENGTH);
+  sleep_on(word, 0, {Alarm::kSteady, steady_now() + 1'000'000});
+  wake_one(&word);
+  has_several_cpus();
+  yield_cpu();
+  EXPECT_EQ(GetLastError(), DWORD{ERROR_BAD_LENGTH});
+}
+#else
+// Unwinding out of a lock would end the process, so a request must stay pending.
+TEST(Os, SleepIsNoCancellationPoint) {
+  int state = -1;
+  std::thread([&] {
+    const Atomic<std::uint32_t> word{0};
+    pthread_cancel(pthread_self());
+    sleep_on(word, 0, {Alarm::kSteady, steady_now() + 20'000'000});
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
+  }).join();
+  EXPECT_EQ(state, PTHREAD_CANCEL_ENABLE);
+}
+#endif
+
+TEST(Seam, ThreadPointersAreEvenAndDistinct) {
+  const std::uintptr_t mine = thread_pointer();
+  std::uintptr_t other = 0;
+  std::thread([&] { other = thread_pointer(); }).join();
+  for (const std::uintptr_t pointer : {mine, other}) EXPECT_TRUE(pointer != 0 && pointer % 2 == 0);
+  EXPECT_NE(mine, other);
+}
+
+TEST(Seam, EachThreadHasItsOwnZeroedStateOfEachType) {
+  struct One {
+    std::array<int, 8> values;
+  };
+  struct Other {
+    int value;
+  };
+  per_thread<One>().values.fill(-1);
+  // Twice, so that the second threads get the memory of the first.
+  for (int round = 0; round < 2; ++round) {
+    std::atomic<int> written{0};
+    test::run_threads(3, [&](int index) {
+      EXPECT_EQ(per_thread<One>().values, One{}.values);
+      per_thread<One>().values.fill(index + 1);
+      EXPECT_EQ(per_thread<Other>().value, 0);
+      per_thread<Other>().value = -2;
+      ++written;
+      test::await([&] { return written == 3; });
+      for (const int value : per_thread<One>().values) EXPECT_EQ(value, index + 1);
+    });
+  }
+  for (const int value : per_thread<One>().values) EXPECT_EQ(value, -1);
 }
 
 TEST(Os, ThreadIdsAreStableAndDistinct) {

@@ -24,6 +24,17 @@
 
 namespace parklot::test {
 
+// The cross builds have only Abseil's headers; the AbslTime test reports the skip.
+#ifdef PARKLOT_TEST_WITHOUT_ABSL_TIME
+constexpr auto kAbslZero = std::chrono::nanoseconds::zero();
+constexpr auto kAbslPast = std::chrono::system_clock::time_point::min();
+constexpr auto kAbslFuture = std::chrono::system_clock::time_point::max();
+#else
+constexpr absl::Duration kAbslZero = absl::ZeroDuration();
+constexpr absl::Time kAbslPast = absl::InfinitePast();
+constexpr absl::Time kAbslFuture = absl::InfiniteFuture();
+#endif
+
 // A wait starts closed, and its constructing thread calls open() once. Other threads call
 // wait_for() and wait_until(), which say whether they got through, and park on key() meanwhile.
 template <typename Lock>
@@ -89,9 +100,9 @@ int try_expired_waits(auto& wait) {
   return wait.wait_for(0s) + wait.wait_for(-1s) + wait.wait_for(hours::min()) +
          wait.wait_for(nanoseconds::min()) + wait.wait_for(duration<unsigned>(0)) +
          wait.wait_for(duration<double>(-0.5)) +
-         wait.wait_for(duration<double>(Real::quiet_NaN())) + wait.wait_for(absl::ZeroDuration()) +
+         wait.wait_for(duration<double>(Real::quiet_NaN())) + wait.wait_for(kAbslZero) +
          wait.wait_until(steady_clock::now()) + wait.wait_until(steady_clock::time_point::min()) +
-         wait.wait_until(system_clock::time_point(-1h)) + wait.wait_until(absl::InfinitePast()) +
+         wait.wait_until(system_clock::time_point(-1h)) + wait.wait_until(kAbslPast) +
          wait.wait_until(JumpingClock::time_point::min()) + wait.wait_until(Deadline::after(0s));
 }
 
@@ -112,7 +123,7 @@ TYPED_TEST(Timeout, TheLongestWaitsStayParked) {
     if (i == 3) return wait.wait_for(duration<double>(Real::infinity()));
     if (i == 4) return wait.wait_until(steady_clock::time_point::max());
     if (i == 5) return wait.wait_until(system_clock::time_point::max());
-    if (i == 6) return wait.wait_until(absl::InfiniteFuture());
+    if (i == 6) return wait.wait_until(kAbslFuture);
     return wait.wait_until(JumpingClock::time_point::max());
   };
   const std::int64_t readings = JumpingClock::readings();

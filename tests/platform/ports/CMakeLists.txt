@@ -1,0 +1,97 @@
+# What the lanes windows, portable, aarch64 and i686 build: parklot by its own CMakeLists.txt, and
+# all of its portable tests as one program, which is several times quicker than a program each.
+cmake_minimum_required(VERSION 3.20)
+project(parklot_ports CXX)
+
+get_filename_component(root "${PROJECT_SOURCE_DIR}/../../.." ABSOLUTE)
+set(TEST_OPTIMIZATION -O0 CACHE STRING "For the tests; the library always gets -O2")
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}")
+# Lets the tests compile while the library still does.
+set(CMAKE_OPTIMIZE_DEPENDENCIES ON)
+
+if(CMAKE_CROSSCOMPILING)
+  # The core needs only Abseil's headers, and the host's serve if its other headers stay hidden.
+  set(ABSEIL_HEADERS /usr/include/absl CACHE PATH "Abseil's absl folder")
+  file(MAKE_DIRECTORY "${PROJECT_BINARY_DIR}/abseil")
+  file(CREATE_LINK "${ABSEIL_HEADERS}" "${PROJECT_BINARY_DIR}/abseil/absl" SYMBOLIC)
+  foreach(name function_ref str_format strings symbolize time)
+    add_library(absl::${name} INTERFACE IMPORTED)
+    target_include_directories(absl::${name} INTERFACE "${PROJECT_BINARY_DIR}/abseil")
+  endforeach()
+  target_compile_definitions(absl::time INTERFACE PARKLOT_TEST_WITHOUT_ABSL_TIME)
+
+  set(GOOGLETEST_SOURCES /usr/src/googletest/googletest CACHE PATH "The folder with GoogleTest's src")
+  add_library(gtest STATIC "${GOOGLETEST_SOURCES}/src/gtest-all.cc"
+              "${GOOGLETEST_SOURCES}/src/gtest_main.cc")
+  target_include_directories(gtest SYSTEM PUBLIC "${GOOGLETEST_SOURCES}/include"
+                             PRIVATE "${GOOGLETEST_SOURCES}")
+  add_library(GTest::gtest_main ALIAS gtest)
+else()
+  find_package(absl CONFIG REQUIRED)
+  find_package(GTest CONFIG REQUIRED)
+endif()
+
+add_compile_options(-Wall -Wextra -Wpedantic -Wconversion -Wshadow -Werror)
+add_subdirectory("${root}" parklot EXCLUDE_FROM_ALL)
+target_compile_options(parklot PRIVATE -O2)
+target_precompile_headers(parklot PRIVATE <algorithm> <array> <atomic> <chrono> <mutex>
+                          <absl/functional/function_ref.h>)
+# It must choose the version of Windows before any header does.
+set_source_files_properties("${root}/platform/os_windows.cc" DIRECTORY "${root}"
+                            PROPERTIES SKIP_PRECOMPILE_HEADERS ON)
+
+# For parklot/tests/...
+file(MAKE_DIRECTORY "${PROJECT_BINARY_DIR}/include/parklot")
+file(CREATE_LINK "${root}/tests" "${PROJECT_BINARY_DIR}/include/parklot/tests" SYMBOLIC)
+include_directories("${PROJECT_BINARY_DIR}/include")
+add_compile_options(${TEST_OPTIMIZATION})
+
+file(GLOB core_headers CONFIGURE_DEPENDS RELATIVE "${root}"
+     "${root}/parking/*.h" "${root}/primitives/*.h")
+list(FILTER core_headers EXCLUDE REGEX "/(absl_|async_|diagnostic|uring_)")
+list(TRANSFORM core_headers REPLACE ".+" "<parklot/\\0>")
+
+file(GLOB tests CONFIGURE_DEPENDS "${root}/tests/platform/*_test.cc"
+     "${root}/tests/parking/*_test.cc" "${root}/tests/primitives/*_test.cc")
+add_executable(suite ${tests})
+target_link_libraries(suite PRIVATE parklot::parklot absl::time GTest::gtest_main)
+target_precompile_headers(suite PRIVATE <condition_variable> <future> <random> <shared_mutex>
+                          <thread> <gtest/gtest.h> ${core_headers})
+
+if(WIN32 AND BUILD_SHARED_LIBS)
+  add_library(dll_plugin SHARED dll_plugin.cc)
+  target_link_libraries(dll_plugin PUBLIC parklot::parklot)
+  add_executable(dll_program dll_program.cc "${root}/tests/headers/instantiate.cc")
+  target_link_libraries(dll_program PRIVATE dll_plugin)
+  # With every inline function emitted, the link fails if one calls what the DLL does not export.
+  # MSVC imports no variable unasked, so neither may this. Users include windows.h first.
+  target_compile_options(dll_program PRIVATE -fkeep-inline-functions)
+  target_link_options(dll_program PRIVATE -Wl,--disable-auto-import)
+  target_precompile_headers(dll_program PRIVATE <windows.h> ${core_headers})
+endif()
+
+# The pthreads back end has a table of its own, which must survive a fork and be one in the process.
+if(PARKLOT_PORTABLE)
+  set(process "${root}/tests/process")
+  add_library(waits STATIC "${process}/waits.cc" "${process}/static_locks.cc")
+  target_link_libraries(waits PUBLIC parklot::parklot ${CMAKE_DL_LIBS})
+  add_library(plugin OBJECT "${process}/plugin.cc")
+  target_link_libraries(plugin PUBLIC waits)
+  set_target_properties(waits plugin PROPERTIES POSITION_INDEPENDENT_CODE ON
+                        CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
+  foreach(name first second)
+    add_library(${name} MODULE)
+    target_link_libraries(${name} PRIVATE plugin -Wl,-Bsymbolic-functions)
+  endforeach()
+
+  add_executable(fork_test "${process}/fork_test.cc")
+  target_link_libraries(fork_test PRIVATE waits)
+  add_library(libraries_main OBJECT "${process}/libraries_test.cc")
+  add_executable(loaded_libraries_test)
+  target_link_libraries(loaded_libraries_test PRIVATE libraries_main ${CMAKE_DL_LIBS} -pthread)
+  add_executable(program_and_plugin_test)
+  target_link_libraries(program_and_plugin_test PRIVATE libraries_main plugin
+                        -Wl,--export-dynamic-symbol=parklot_test_plugin)
+endif()
