@@ -24,7 +24,7 @@ struct TransactionUnit {
 };
 
 // The CPU's. A test puts a simulated one in its place.
-extern PARKLOT_API TransactionUnit transaction_unit;
+extern PARKLOT_DATA TransactionUnit transaction_unit;
 
 // Decides from CPUID leaf 7. Microcode updates leave some CPUs with RTM that always aborts.
 constexpr bool cpuid_allows_rtm(std::uint32_t ebx, std::uint32_t edx) noexcept {

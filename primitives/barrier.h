@@ -105,7 +105,7 @@ class Barrier {
   mutable internal::Atomic<std::uint32_t> phase_{0};
   internal::Atomic<std::uint32_t> expected_;
   internal::Atomic<std::uint32_t> missing_;
-  [[no_unique_address]] Completion completion_;
+  PARKLOT_INTERNAL_NO_UNIQUE_ADDRESS Completion completion_;
 };
 
 static_assert(sizeof(Barrier<>) <= 16);
