@@ -20,8 +20,12 @@ namespace parklot {
 // Holds two `T`. Readers use the active one while a writer changes the other, and publishing swaps
 // their roles.
 //
-// Taking a read is wait-free. A writer waits for other writers, and for reads that began before the
-// previous write was published. So a thread that holds a read may write once, but not twice.
+// Taking a read is wait-free, except that a reader may have to wake a parked writer, which takes a
+// queue's lock for a moment: when its read ends, or if a write is published just as it begins.
+//
+// A writer waits for other writers, and for reads that began before the previous write was
+// published. So a thread that writes while it holds a read deadlocks if any thread, itself
+// included, has published since that read began.
 //
 //   parklot::PairLock<Config> config(load_config());
 //

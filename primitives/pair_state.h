@@ -13,13 +13,13 @@ namespace parklot::internal {
 
 // A reader normally announces itself in a reader slot, under the address of its side's counter. If
 // the slot is taken, or a write is published just then, it counts itself instead. Neither way
-// loops.
+// loops. A slot claimed for the wrong side is given back at once, although that may mean waking the
+// writer: keeping it would hold up a write for a read that sees the latest value.
 //
 //   started_       Bit 0 is the active side. The rest counts the reads begun on it.
 //   unfinished_[]  Ending a counted read subtracts one. When the side stops being active, the
-//   writer
-//                  adds its started reads, so zero then means that all have ended. Bit 0: the
-//                  writer is parked until then.
+//                  writer adds its started reads, so zero then means that all have ended. Bit 0:
+//                  the writer is parked until then.
 //
 // The counts may wrap.
 class PARKLOT_API PairState {
