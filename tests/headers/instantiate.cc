@@ -1,4 +1,6 @@
 // Uses every public template, since most warnings appear only on instantiation. Compiled, not run.
+#include <array>
+#include <atomic>
 #include <chrono>
 #include <cstdint>
 #include <mutex>
@@ -6,9 +8,13 @@
 
 #include "parklot/parking/absl_time.h"
 #include "parklot/parking/parking_lot.h"
+#include "parklot/primitives/bit_mutex.h"
+#include "parklot/primitives/event.h"
 #include "parklot/primitives/fair_mutex.h"
 #include "parklot/primitives/guarded.h"
+#include "parklot/primitives/pair_lock.h"
 #include "parklot/primitives/scoped_lock.h"
+#include "parklot/primitives/seq_lock.h"
 #include "parklot/primitives/std.h"
 #include "parklot/primitives/upgrade_lock.h"
 
@@ -19,6 +25,14 @@ template class parklot::Guarded<int, parklot::RecursiveMutex>;
 template class parklot::Guarded<int, parklot::RwLock>;
 template class parklot::ScopedLock<parklot::Mutex>;
 template class parklot::SharedScopedLock<parklot::RwLock>;
+template class parklot::Barrier<>;
+template class parklot::BitMutex<std::uint8_t, 7, 0>;
+template class parklot::BitMutex<std::uint16_t>;
+template class parklot::BitMutex<std::uint64_t, 62>;
+template class parklot::PairLock<int>;
+template class parklot::SeqLock<char>;
+template class parklot::SeqLock<std::array<char, 21>>;
+template class parklot::counting_semaphore<1>;
 
 namespace {
 
@@ -125,4 +139,27 @@ void use_lot(int* from, const volatile char* to) {
   unpark_one(from, token);
   unpark_filter(from, [](Token) { return FilterOp::kSkip; }, token);
   unpark_requeue(from, to, [] { return RequeueOp::kAbort; }, token);
+}
+
+void use_signals(Semaphore& semaphore, const Latch& countdown, const Event& event,
+                 std::atomic<std::uint8_t>& word) {
+  with_each_span([&](auto span) {
+    static_cast<void>(semaphore.try_acquire_for(span) && countdown.wait_for(span) &&
+                      event.wait_for(span));
+  });
+  with_each_time([&](auto time) {
+    static_cast<void>(semaphore.try_acquire_until(time) && countdown.wait_until(time) &&
+                      event.wait_until(time));
+  });
+  BitMutex bits(word);
+  use_timed_lock(bits);
+  barrier(1, []() noexcept {}).arrive_and_wait();
+}
+
+void use_snapshots(PairLock<int>& pair, bool& flag, std::array<std::uint16_t, 3>& odd,
+                   double& wide) {
+  pair.update([](int& value) { ++value; });
+  SeqCount::store(flag, !SeqCount::load(flag));
+  SeqCount::store(odd, SeqCount::load(odd));
+  SeqCount::store(wide, SeqCount::load(wide) + 1);
 }

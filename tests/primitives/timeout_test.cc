@@ -13,6 +13,7 @@
 #include "parklot/tests/support/clock.h"
 #include "parklot/tests/support/locks.h"
 #include "parklot/tests/support/rw_locks.h"
+#include "parklot/tests/support/signals.h"
 #include "parklot/tests/support/threads.h"
 #include "parklot/tests/support/watchdog.h"
 
@@ -81,9 +82,21 @@ struct ConditionWait {
   bool is_open = false;
 };
 
+struct LatchWait : Latch {
+  LatchWait() : Latch(1) {}
+  void open() { count_down(); }
+  Key key() { return key_of(*this); }
+};
+
+struct EventWait : Event {
+  void open() { set(); }
+  Key key() { return key_of(*this); }
+};
+
 using Waits =
     testing::Types<LockWait<Mutex>, LockWait<FairMutex>, LockWait<RecursiveMutex>,
-                   ConditionWait<Condvar>, ConditionWait<CondvarAny>, LockWait<RwLock>, ReadWait>;
+                   ConditionWait<Condvar>, ConditionWait<CondvarAny>, LockWait<RwLock>, ReadWait,
+                   LockWait<OnePermit>, LockWait<LockedWord>, LatchWait, EventWait>;
 
 namespace {
 

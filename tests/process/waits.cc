@@ -18,6 +18,7 @@
 #include "parklot/primitives/recursive_mutex.h"
 #include "parklot/tests/process/require.h"
 #include "parklot/tests/support/rw_locks.h"
+#include "parklot/tests/support/signals.h"
 #include "parklot/tests/support/threads.h"
 
 namespace parklot::test {
@@ -225,6 +226,88 @@ struct OnceWait : Stage {
 };
 
 template <Form kForm>
+using SemaphoreWait = LockWait<OnePermit, KeyKind::kSemaphore, kForm>;
+template <Form kForm>
+using BitMutexWait = LockWait<LockedWord, KeyKind::kBitMutex, kForm>;
+
+template <Form kForm>
+struct LatchWait : Stage {
+  Latch latch{1};
+
+  void rearm() { std::construct_at(this); }
+  void hold_during(Body body) {
+    body();
+    released = true;
+    latch.count_down();
+  }
+  void await_blocked(std::size_t threads) { await_parked(key_of(latch), threads); }
+  void wait() { kForm == kUntimed ? latch.wait() : require(latch.wait_for(kLong), "no timeout"); }
+};
+
+template <Form kForm>
+struct EventWait : Stage {
+  Event event;
+
+  void hold_during(Body body) {
+    event.reset();
+    body();
+    released = true;
+    event.set();
+  }
+  void await_blocked(std::size_t threads) { await_parked(key_of(event), threads); }
+  void wait() { kForm == kUntimed ? event.wait() : require(event.wait_for(kLong), "no timeout"); }
+};
+
+// The holder arrives for all who are not waiting.
+struct BarrierWait : Stage {
+  Barrier<> barrier{Barrier<>::max()};
+  std::ptrdiff_t waiters = 0;
+
+  void hold_during(Body body) {
+    body();
+    released = true;
+    static_cast<void>(barrier.arrive(Barrier<>::max() - waiters));
+  }
+  void await_blocked(std::size_t threads) {
+    await_parked(key_of(barrier), threads);
+    waiters = static_cast<std::ptrdiff_t>(threads);
+  }
+  void wait() { barrier.arrive_and_wait(); }
+};
+
+struct SeqCountWait : Stage {
+  SeqCount count;
+
+  void hold_during(Body body) {
+    count.write_begin();
+    body();
+    released = true;
+    count.write_end();
+  }
+  void await_blocked(std::size_t threads) { await_parked(key_of(count), threads); }
+  void wait() { static_cast<void>(count.read_begin()); }
+};
+
+// The first writer waits for an old read, and the others for that writer.
+template <bool kCounted>
+struct PairWait : Stage {
+  PairLock<char> pair;
+
+  // In a forked child, the writers' lock belongs to a thread that is not there.
+  void rearm() { std::construct_at(this); }
+  void hold_during(Body body) {
+    const auto old = kCounted ? counted_read(pair) : pair.read();
+    pair.store(1);
+    body();
+    released = true;
+  }
+  void await_blocked(std::size_t threads) {
+    await([&] { return parked_writers(pair) == threads; });
+  }
+  void wait() { pair.write().cancel(); }
+};
+
+template <Form kForm>
 struct ParkWait : Stage {
   void hold_during(Body body) {
     body();
@@ -283,6 +366,18 @@ constexpr std::array kWaits = {
     entry<CondvarAnyWait<kStoppable>>("CondvarAny::wait with a stop_token"),
     entry<OnceWait<true>>("Once::call_once"),
     entry<OnceWait<false>>("Once::wait"),
+    entry<SemaphoreWait<kUntimed>>("Semaphore::acquire"),
+    entry<SemaphoreWait<kSteady>>("Semaphore::try_acquire_for"),
+    entry<BitMutexWait<kUntimed>>("BitMutex::lock"),
+    entry<BitMutexWait<kSteady>>("BitMutex::try_lock_for"),
+    entry<LatchWait<kUntimed>>("Latch::wait"),
+    entry<LatchWait<kSteady>>("Latch::wait_for"),
+    entry<EventWait<kUntimed>>("Event::wait"),
+    entry<EventWait<kSteady>>("Event::wait_for"),
+    entry<BarrierWait>("Barrier::arrive_and_wait"),
+    entry<SeqCountWait>("SeqCount::read_begin"),
+    entry<PairWait<false>>("PairLock::write, behind a reader slot"),
+    entry<PairWait<true>>("PairLock::write, behind a counted read"),
 };
 
 }  // namespace

@@ -24,6 +24,7 @@
 #include "parklot/primitives/once.h"
 #include "parklot/primitives/recursive_mutex.h"
 #include "parklot/tests/stress/round.h"
+#include "parklot/tests/stress/signal_scenarios.h"
 #include "parklot/tests/support/rw_locks.h"
 #include "parklot/tests/support/threads.h"
 
@@ -426,6 +427,13 @@ constexpr std::array kScenarios = {
     Scenario{"CondvarAny", pool<CondvarAny, FairMutex>},
     Scenario{"CondvarAny, stop_token", stops<CondvarAny>},
     Scenario{"Once", onces},
+    Scenario{"Semaphore", semaphore_pool},
+    Scenario{"Latch and Event", latches_and_events},
+    Scenario{"Event, with resets", event_relay},
+    Scenario{"Barrier", barrier_phases},
+    Scenario{"BitMutex", bit_mutexes},
+    Scenario{"SeqLock", seq_lock_snapshots},
+    Scenario{"PairLock", pair_lock_snapshots},
 };
 
 }  // namespace

@@ -1,0 +1,114 @@
+// What the lot offers around a park: brief polling before it, and the age of a waiter that rejoins.
+#include <cerrno>
+#include <chrono>
+#include <cstdint>
+#include <thread>
+
+#include "gtest/gtest.h"
+#include "parklot/parking/parking_lot.h"
+#include "parklot/parking/tuning.h"
+#include "parklot/platform/os.h"
+#include "parklot/tests/support/threads.h"
+#include "parklot/tests/support/watchdog.h"
+
+namespace parklot::test {
+namespace {
+
+using std::chrono::steady_clock;
+constexpr std::chrono::nanoseconds kFairnessDelay(internal::tuning::kFairnessDelay);
+
+// True at its `ready_at`th call, and never again: the call may have taken something.
+struct Polls {
+  std::uint32_t ready_at;
+  std::uint32_t made = 0;
+  bool operator()() { return ++made == ready_at; }
+};
+
+TEST(Briefly, StopsAtTheFirstTrueAnswer) {
+  Polls spin{1};
+  EXPECT_TRUE(spin_briefly(spin));
+  EXPECT_EQ(spin.made, 1U);
+  for (const std::uint32_t ready_at : {1U, 2U, internal::tuning::kYields + 1}) {
+    Polls yield{ready_at};
+    EXPECT_TRUE(yield_briefly(yield));
+    EXPECT_EQ(yield.made, ready_at);
+  }
+}
+
+TEST(Briefly, GivesUpAndKeepsErrno) {
+  Polls yield{0};
+  errno = EDOM;
+  const bool ready = spin_briefly([] { return false; }) || yield_briefly(yield);
+  EXPECT_EQ(errno, EDOM);
+  EXPECT_FALSE(ready);
+  EXPECT_EQ(yield.made, internal::tuning::kYields + 1);
+}
+
+TEST(Briefly, SpinsLessOftenWhileItIsInVain) {
+  if (!internal::has_several_cpus()) GTEST_SKIP() << "nothing spins on one CPU";
+  const auto spins = [](std::uint32_t ready_at) {
+    Polls polls{ready_at};
+    const bool ready = spin_briefly(polls);
+    EXPECT_EQ(ready, polls.made == ready_at);
+    return polls.made > 1;
+  };
+  // A new thread has no history.
+  std::thread([&] {
+    for (int call = 0; call < 100; ++call) EXPECT_TRUE(spins(2));
+    int in_vain = 0;
+    for (int call = 0; call < 200; ++call) in_vain += spins(0) ? 1 : 0;
+    EXPECT_TRUE(in_vain > 1 && in_vain < 20) << in_vain;
+
+    for (std::uint32_t skipped = 0; !spins(2); ++skipped) {
+      ASSERT_LT(skipped, internal::tuning::kMostSkippedParkSpins);
+    }
+    for (int call = 0; call < 100; ++call) EXPECT_TRUE(spins(2));
+  }).join();
+}
+
+// This thread parks on `key` and wakes itself. It returns whether it was overdue, and its greatest
+// possible age if that counts from this call.
+struct Turn {
+  bool be_fair;
+  steady_clock::duration took;
+};
+
+Turn take_turn(Key key, bool at_front) {
+  const auto start = steady_clock::now();
+  bool be_fair = false;
+  park(
+      key, [] { return true; }, [&] { be_fair = unpark_one(key).be_fair; },
+      [](const void*, bool) {}, {.at_front = at_front});
+  return {be_fair, steady_clock::now() - start};
+}
+
+void take_turn_long_ago(Key key) {
+  take_turn(key, /*at_front=*/false);
+  const Deadline overdue = Deadline::after(kFairnessDelay);
+  await([&] { return overdue.expired(); });
+}
+
+TEST(Rejoining, KeepsTheAgeOfTheFirstPark) {
+  int key = 0;
+  take_turn_long_ago(&key);
+  EXPECT_TRUE(take_turn(&key, /*at_front=*/true).be_fair);
+  EXPECT_TRUE(take_turn(&key, /*at_front=*/true).be_fair);
+}
+
+TEST(Rejoining, AtTheBackOrOnAnotherKeyStartsAfresh) {
+  int key = 0;
+  int other = 0;
+  for (const bool at_front : {false, true}) {
+    Turn turn{};
+    // A turn in which the thread was held up says nothing, since it is then rightly overdue.
+    await([&] {
+      take_turn_long_ago(&key);
+      turn = take_turn(at_front ? &other : &key, at_front);
+      return turn.took < kFairnessDelay;
+    });
+    EXPECT_FALSE(turn.be_fair);
+  }
+}
+
+}  // namespace
+}  // namespace parklot::test
