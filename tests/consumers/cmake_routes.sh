@@ -1,0 +1,81 @@
+# shellcheck shell=bash
+# The routes through CMake and pkg-config. Source stage.sh first.
+
+declare -A SHARED_LIBS=([static]=OFF [shared]=ON)
+
+# write_lists LINE...: the project's CMakeLists.txt. It never asks for C++20, and it has tests of
+# its own switched on, which must not switch parklot's on.
+write_lists() {
+  printf '%s\n' 'cmake_minimum_required(VERSION 3.20)' 'project(monorepo LANGUAGES CXX)' \
+    'option(BUILD_TESTING "" ON)' 'enable_testing()' "$@" \
+    'add_subdirectory(platform)' 'add_subdirectory(tests)' >CMakeLists.txt
+}
+
+# build_project static|shared CMAKE_OPTION...
+build_project() {
+  quietly cmake -S . -B out "${@:2}"
+  quietly cmake --build out
+  check_app out/app "$1"
+  quietly ctest --test-dir out --output-on-failure --no-tests=error
+  grep -q 'failed out of 1$' "$SCRATCH/log" || die "parklot added tests to the project's"
+}
+
+# installed_route static|shared: find_package and pkg-config. A subshell, for the variables' sake.
+installed_route() (
+  local kind=$1 find extras pc
+  mkdir "$SCRATCH/install-$kind"
+  cd "$SCRATCH/install-$kind" || exit
+  cp "${RELEASE[archive]}" .
+  export PREFIX=$PWD/staged CMAKE_PREFIX_PATH=$ABSEIL
+  run_snippet cmake-install "s/-DBUILD_SHARED_LIBS=OFF/-DBUILD_SHARED_LIBS=${SHARED_LIBS[$kind]} \
+    -DCMAKE_DISABLE_FIND_PACKAGE_GTest=ON/"
+  # The installation must stand alone, and may be moved.
+  mv staged "$SCRATCH/prefix-$kind"
+  rm -r ./*
+  PREFIX=$SCRATCH/prefix-$kind
+  CMAKE_PREFIX_PATH+=:$PREFIX
+
+  enter_project "found-$kind"
+  find=$(snippet cmake-find)
+  extras=$(snippet cmake-extras)
+  write_lists "$find" "$extras" 'find_package(parklot REQUIRED COMPONENTS diagnostics uring)'
+  build_project "$kind"
+  check_server out/server
+  write_lists 'find_package(parklot REQUIRED COMPONENTS absent)'
+  refused 'has no parklot::absent' cmake out
+  passed "find_package, $kind"
+
+  pc=$(find "$PREFIX" -name pkgconfig)
+  export PKG_CONFIG_PATH=$pc:$ABSEIL/lib/pkgconfig${PKG_CONFIG_PATH:+:$PKG_CONFIG_PATH}
+  export LD_LIBRARY_PATH=${pc%/*}${LD_LIBRARY_PATH:+:$LD_LIBRARY_PATH}
+  # The core needs none of the system's packages.
+  PKG_CONFIG_LIBDIR=$pc run_snippet pkg-config
+  check_app ./app "$kind"
+  run_snippet pkg-config-extras
+  check_server ./server
+  passed "pkg-config, $kind"
+)
+
+# fetch_route static|shared [extras]
+fetch_route() {
+  local kind=$1 fetch extras
+  enter_project "fetched-$kind"
+  cp -R "$ABSEIL" abseil
+  fetch=$(snippet cmake-fetch)
+  write_lists 'add_subdirectory(abseil)' "$fetch" 'install(TARGETS app)'
+  # An empty root hides the system's Abseil, GoogleTest and liburing.
+  mkdir empty
+  build_project "$kind" "-DBUILD_SHARED_LIBS=${SHARED_LIBS[$kind]}" \
+    "-DCMAKE_FIND_ROOT_PATH=$PWD/empty" -DCMAKE_FIND_ROOT_PATH_MODE_{INCLUDE,LIBRARY,PACKAGE}=ONLY
+  [[ -z $(find out -name 'libparklot-*') ]] || die "parklot built a target that nobody asked for"
+  quietly cmake --install out --prefix "$PWD/prefix"
+  [[ $(find prefix -type f) == prefix/bin/app ]] || die "parklot added to the installation"
+  passed "FetchContent, $kind"
+
+  [[ ${2:-} == extras ]] || return 0
+  extras=$(snippet cmake-extras)
+  write_lists 'add_subdirectory(abseil)' "$fetch" "$extras"
+  build_project "$kind" -UCMAKE_FIND_ROOT_PATH'*'
+  check_server out/server
+  passed "FetchContent, $kind, with the opt-in targets"
+}
