@@ -189,6 +189,7 @@ TEST_F(Slots, AWriterSeesEveryThreadAloneAndAllTogether) {
   constexpr int kThreads = internal::kReaderRows + 1;
   RwLock lock;
   std::mutex turn;
+  std::mutex turn_to_leave;
   std::atomic<int> arrivals = 0;
   int left = kThreads;
   const auto meet = [&](int times) {
@@ -204,15 +205,13 @@ TEST_F(Slots, AWriterSeesEveryThreadAloneAndAllTogether) {
     meet(1);
     lock.lock_shared();
     meet(2);
-    // A try, because ThreadSanitizer would take the two orders of locking for a deadlock.
-    await([&] { return turn.try_lock(); });
+    const std::lock_guard guard(turn_to_leave);
     if (left == kThreads) {
       EXPECT_GT(counted_readers(lock), 0U);
       EXPECT_LT(counted_readers(lock), unsigned{kThreads});
     }
     lock.unlock_shared();
     EXPECT_EQ(try_write(lock), --left == 0);
-    turn.unlock();
   });
   EXPECT_TRUE(is_idle(lock));
 }
