@@ -23,8 +23,21 @@ struct OnePermit {
   void unlock() { semaphore.release(); }
 };
 const Case<Contends<OnePermit, 2>> permit("semaphore", {.preemptions = 3, .random = 5'000});
-const Case<LastUserFrees<OnePermit, 2>> permit_freed("semaphore_freed",
-                                                     {.preemptions = 4, .random = 5'000});
+
+// A timeout leaves the parked mark behind, so the unlock may visit the lot for a thread that is not
+// there, and that frees the lock meanwhile.
+template <typename Lock>
+struct NextHolderFrees {
+  Lock* lock = new Lock;
+  NextHolderFrees() { lock->lock(); }
+  void run(int thread) {
+    if (thread == 0) return lock->unlock();
+    if (!lock->try_lock_for(kTimeout)) lock->lock();
+    delete lock;
+  }
+};
+const Case<NextHolderFrees<OnePermit>> permit_freed("semaphore_freed",
+                                                    {.preemptions = 3, .random = 0});
 
 template <bool kTogether>
 struct ReleasesTwo {
@@ -207,17 +220,18 @@ struct TwoBits {
 };
 const Case<Contends<TwoBits>> bits("bits", {.threads = 3, .oddities = 0, .random = 5'000});
 const Case<PassesOn<TwoBits>> bits_timeout("bits_timeout", kPassesOn);
-const Case<LastUserFrees<TwoBits, 2>> bits_freed("bits_freed", {.preemptions = 4, .random = 5'000});
+const Case<NextHolderFrees<TwoBits>> bits_freed("bits_freed", {.preemptions = 3, .random = 0});
 
+// Thread 2 changes the user's bits without the lock.
 struct CountsBeside : Locked<TwoBits> {
-  void run(int /*thread*/) {
-    lock.word.fetch_add(2, kRelaxed);
-    pass();
+  void run(int thread) {
+    if (thread != 2) pass();
     lock.word.fetch_add(2, kRelaxed);
   }
-  ~CountsBeside() { check(lock.word.load() == 8, "the user's bits were changed"); }
+  ~CountsBeside() { check(lock.word.load() == 6, "the user's bits were changed"); }
 };
-const Case<CountsBeside> beside("bits_beside_a_count", {.preemptions = 3, .random = 5'000});
+const Case<CountsBeside> beside("bits_beside_a_count",
+                                {.threads = 3, .oddities = 0, .random = 5'000});
 
 // Each unlock must wake the waiter of its own lock.
 struct SharesAWord {
