@@ -50,7 +50,7 @@ TEST(Saturating, StopsAtTheEndsOfTheRange) {
 
 TEST(Deadline, NeverAndMaxDoNotExpire) {
   static_assert(Deadline().is_never() && Deadline::never().is_never());
-  for (const Deadline& deadline :
+  for (const Deadline deadline :
        {Deadline::never(), Deadline::after(hours::max()), Deadline::after(nanoseconds::max()),
         Deadline::at(steady_clock::time_point::max()), Deadline::at(sys_days::max())}) {
     EXPECT_TRUE(deadline.is_never());
