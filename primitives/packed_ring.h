@@ -59,7 +59,7 @@ class PackedRing {
 
   Claim reuse(Claim oldest) noexcept {
     // The ring looks full until the pop is finished, so the next position is ours, in the same
-    // cell.
+    // cell, and the pending count still has the room that may_evict() saw.
     const Claim newest = claim(kPushSide, [](View) { return true; });
     finish_pop(oldest);
     return newest;

@@ -14,7 +14,7 @@ namespace parklot {
 //   recent.push_overwrite(sample);
 //   while (auto oldest = recent.try_pop()) plot(*oldest);
 //
-// Behind a thread that is stalled in an operation, 253 more of that kind can be accepted (13 on
+// Behind a thread that is stalled in an operation, 254 more of that kind can be accepted (14 on
 // 32-bit targets). The try forms then fail until it carries on.
 template <typename T>
 class RingBuffer : public internal::RingCore<internal::PackedRing<T>> {

@@ -46,7 +46,8 @@ class RingCore {
     if constexpr (!std::is_trivially_destructible_v<T>) clear();
   }
 
-  // False if the ring is full or closed, and `item` is then untouched.
+  // False if the ring is full or closed, and `item` is then untouched. The exception is an item of
+  // another type whose conversion may throw and takes only an rvalue: make the T first.
   template <std::convertible_to<T> U = T>
   [[nodiscard]] bool try_push(U&& item) {
     if constexpr (std::is_nothrow_constructible_v<T, U>) {
@@ -66,8 +67,8 @@ class RingCore {
       fill(claim, std::forward<Args>(args)...);
       return true;
     } else {
-      T item(std::forward<Args>(args)...);
-      return try_emplace(std::move(item));
+      std::optional<T> item(std::in_place, std::forward<Args>(args)...);
+      return try_emplace(std::move(*item));
     }
   }
 
@@ -78,7 +79,7 @@ class RingCore {
   }
 
   // Pushes, and if the ring is full, removes and returns the oldest item to make room. Waits only
-  // for a thread that is stalled in the cell that it needs. A closed queue returns `item` itself.
+  // for threads that are in the middle of an operation. A closed queue returns `item` itself.
   std::optional<T> push_overwrite(T item) noexcept {
     std::optional<T> evicted;
     const auto attempt = [&] { return try_emplace(std::move(item)) || try_replace(item, evicted); };
@@ -132,7 +133,9 @@ class RingCore {
 
   template <typename... Args>
   void fill(Claim claim, Args&&... args) noexcept {
-    ::new (claim.storage()) T(std::forward<Args>(args)...);
+    // Items are made inside the standard library, here and in try_emplace, so that `push(1)` into a
+    // ring of bytes draws no -Wconversion warning, as with a standard container.
+    std::construct_at(static_cast<T*>(claim.storage()), std::forward<Args>(args)...);
     notify(RingSleepers::kConsumers, ring_.finish_push(claim));
   }
 

@@ -30,8 +30,7 @@ class RingCounter {
   static constexpr Bits kOnePosition = Bits{1} << kIndexShift;
   static constexpr auto kFirst = static_cast<Bits>(0 - kPositionsBeforeWrap * kOnePosition);
 
-  // The last unit is kept for the one push that follows an eviction, which cannot be refused.
-  static constexpr Bits kMaxPending = kCountMask - 1;
+  static constexpr Bits kMaxPending = kCountMask;
 
   static constexpr std::int64_t distance(Position from, Position to) noexcept {
     return static_cast<std::make_signed_t<Bits>>(to - from) >> kIndexShift;

@@ -2,12 +2,12 @@
 //
 // A ring hands out claims on its cells, and the code in ring_core.h moves items in and out:
 //
-//   claim_push(), claim_pop()     An empty claim if that cannot be done now. Sequentially
-//   consistent. finish_push(), finish_pop()   End a claim. True if that may also unblock the
-//   caller's own side. claim_oldest_if_full()        A pop's claim, which nobody can push into.
-//   reuse(claim)                  Turns that into a push's claim. The ring must not be closed
-//   between. push_outlook(), pop_outlook() Whether to sleep. Called after announcing the sleep.
-//   can_push(n), can_pop(n)       A guess at whether n could be done at once.
+//   claim_push(), claim_pop()      Sequentially consistent. Empty if that cannot be done now.
+//   finish_push(), finish_pop()    End a claim. True if that may also unblock the caller's side.
+//   claim_oldest_if_full()         A pop's claim, which nobody can push into.
+//   reuse(claim)                   Turns that into a push's claim. No close may come between.
+//   push_outlook(), pop_outlook()  Whether to sleep. Called after announcing the sleep.
+//   can_push(n), can_pop(n)        A guess at whether n could be done at once.
 #ifndef PARKLOT_PRIMITIVES_RING_PARTS_H_
 #define PARKLOT_PRIMITIVES_RING_PARTS_H_
 
