@@ -4,6 +4,7 @@
 #include <chrono>
 #include <cstdint>
 #include <mutex>
+#include <string>
 #include <utility>
 
 #include "parklot/parking/absl_time.h"
@@ -13,6 +14,8 @@
 #include "parklot/primitives/fair_mutex.h"
 #include "parklot/primitives/guarded.h"
 #include "parklot/primitives/pair_lock.h"
+#include "parklot/primitives/ring_buffer.h"
+#include "parklot/primitives/ring_queue.h"
 #include "parklot/primitives/scoped_lock.h"
 #include "parklot/primitives/seq_lock.h"
 #include "parklot/primitives/std.h"
@@ -162,4 +165,23 @@ void use_snapshots(PairLock<int>& pair, bool& flag, std::array<std::uint16_t, 3>
   SeqCount::store(flag, !SeqCount::load(flag));
   SeqCount::store(odd, SeqCount::load(odd));
   SeqCount::store(wide, SeqCount::load(wide) + 1);
+}
+
+// The constants fit, so converting them must draw no warning.
+void use_rings(RingBuffer<std::string>& buffer, RingQueue<std::uint8_t>& fast,
+               CompactRingQueue<float>& compact) {
+  static_cast<void>(buffer.try_push("text") && buffer.try_emplace(3, 'x') && buffer.try_pop());
+  RingBuffer<std::string>(buffer.capacity() - buffer.size()).push_overwrite("text");
+  const auto use_queue = [](auto& queue) {
+    queue.push(1);
+    queue.push_overwrite(1);
+    queue.pop();
+    static_cast<void>(queue.push_for(1, chrono::hours(1)) && queue.pop_for(absl::Seconds(1)));
+    static_cast<void>(queue.push_until(1, OwnClock::now()) && queue.pop_until(OwnClock::now()));
+    queue.clear();
+    if (!queue.is_closed()) queue.close();
+  };
+  use_queue(fast);
+  use_queue(compact);
+  RingQueue<std::string>(1).push("text");
 }

@@ -12,6 +12,7 @@
 #include "parklot/parking/absl_time.h"
 #include "parklot/tests/support/clock.h"
 #include "parklot/tests/support/locks.h"
+#include "parklot/tests/support/rings.h"
 #include "parklot/tests/support/rw_locks.h"
 #include "parklot/tests/support/signals.h"
 #include "parklot/tests/support/threads.h"
@@ -93,10 +94,30 @@ struct EventWait : Event {
   Key key() { return key_of(*this); }
 };
 
-using Waits =
-    testing::Types<LockWait<Mutex>, LockWait<FairMutex>, LockWait<RecursiveMutex>,
-                   ConditionWait<Condvar>, ConditionWait<CondvarAny>, LockWait<RwLock>, ReadWait,
-                   LockWait<OnePermit>, LockWait<LockedWord>, LatchWait, EventWait>;
+// Whoever gets through a queue undoes that, for the next.
+template <typename Queue>
+struct PopWait {
+  void open() { EXPECT_TRUE(queue.push(1)); }
+  Key key() { return key_of(queue, kConsumers); }
+  bool wait_for(auto span) { return queue.pop_for(span) && queue.push(1); }
+  bool wait_until(auto time) { return queue.pop_until(time) && queue.push(1); }
+  Queue queue{1};
+};
+
+template <typename Queue>
+struct PushWait {
+  PushWait() { EXPECT_TRUE(queue.push(1)); }
+  void open() { EXPECT_TRUE(queue.pop()); }
+  Key key() { return key_of(queue, kProducers); }
+  bool wait_for(auto span) { return queue.push_for(1, span) && queue.pop(); }
+  bool wait_until(auto time) { return queue.push_until(1, time) && queue.pop(); }
+  Queue queue{1};
+};
+
+using Waits = testing::Types<LockWait<Mutex>, LockWait<FairMutex>, LockWait<RecursiveMutex>,
+                             ConditionWait<Condvar>, ConditionWait<CondvarAny>, LockWait<RwLock>,
+                             ReadWait, LockWait<OnePermit>, LockWait<LockedWord>, LatchWait,
+                             EventWait, PopWait<RingQueue<int>>, PushWait<CompactRingQueue<int>>>;
 
 namespace {
 

@@ -17,6 +17,7 @@
 #include "parklot/primitives/once.h"
 #include "parklot/primitives/recursive_mutex.h"
 #include "parklot/tests/process/require.h"
+#include "parklot/tests/process/ring_waits.h"
 #include "parklot/tests/support/rw_locks.h"
 #include "parklot/tests/support/signals.h"
 #include "parklot/tests/support/threads.h"
@@ -378,6 +379,13 @@ constexpr std::array kWaits = {
     entry<SeqCountWait>("SeqCount::read_begin"),
     entry<PairWait<false>>("PairLock::write, behind a reader slot"),
     entry<PairWait<true>>("PairLock::write, behind a counted read"),
+    entry<RingWait<RingQueue, kConsumers>>("RingQueue::pop"),
+    entry<RingWait<RingQueue, kProducers, true>>("RingQueue::push_for"),
+    entry<OpenPushWait<RingQueue, kConsumers>>("RingQueue::pop, behind an open push"),
+    entry<OpenPushWait<RingQueue, kOverwriters>>("RingQueue::push_overwrite"),
+    entry<RingWait<CompactRingQueue, kConsumers, true>>("CompactRingQueue::pop_for"),
+    entry<RingWait<CompactRingQueue, kProducers>>("CompactRingQueue::push"),
+    entry<OpenPushWait<CompactRingQueue, kOverwriters>>("CompactRingQueue::push_overwrite"),
 };
 
 }  // namespace

@@ -23,6 +23,7 @@
 #include "parklot/primitives/mutex.h"
 #include "parklot/primitives/once.h"
 #include "parklot/primitives/recursive_mutex.h"
+#include "parklot/tests/stress/ring_scenarios.h"
 #include "parklot/tests/stress/round.h"
 #include "parklot/tests/stress/signal_scenarios.h"
 #include "parklot/tests/support/rw_locks.h"
@@ -434,6 +435,9 @@ constexpr std::array kScenarios = {
     Scenario{"BitMutex", bit_mutexes},
     Scenario{"SeqLock", seq_lock_snapshots},
     Scenario{"PairLock", pair_lock_snapshots},
+    Scenario{"RingBuffer", ring_buffer},
+    Scenario{"RingQueue", ring_queue},
+    Scenario{"CompactRingQueue", compact_ring_queue},
 };
 
 }  // namespace
