@@ -13,17 +13,16 @@ constexpr std::size_t kExtraStepsPerDispatch = 1024;
 
 // ---- AsyncOperation
 
-AsyncOperation::AsyncOperation(AsyncLoop& loop, Key queue, AsyncOptions options) noexcept
-    : loop_(&loop), options_(std::move(options)) {
+AsyncOperation::AsyncOperation(AsyncLoop& loop, Key queue, const AsyncOptions& options) noexcept
+    : loop_(&loop), deadline_(options.deadline), stop_(options.stop.token()) {
   key = queue;
   bucket.store(slot_of(queue.address()), kRelaxed);
   inbox = &loop.inbox_;
-  has_deadline = !options_.deadline.is_never();
+  has_deadline = !deadline_.is_never();
 }
 
 bool AsyncOperation::finish_at_once() noexcept {
-  if (status_ != AsyncStatus::kNotStarted || options_.stop.stop_requested() || !attempt())
-    return false;
+  if (status_ != AsyncStatus::kNotStarted || stop_.stop_requested() || !attempt()) return false;
   status_ = AsyncStatus::kDone;
   return true;
 }
@@ -33,14 +32,17 @@ void AsyncOperation::begin() noexcept {
   status_ = AsyncStatus::kPending;
   ++loop_->pending_;
   parked_at = steady_now();
-  if (options_.stop.stop_possible()) on_stop_.emplace(options_.stop, OnStop{this});
-  has_expired_ = options_.deadline.expired();
-  if (has_expired_) {
+  if (stop_.stop_possible()) on_stop_.emplace(stop_, OnStop{this});
+  has_expired_ = deadline_.expired();
+  if (!has_expired_) {
+    if (has_deadline) loop_->add_timer(*this);
+    park_or_get_ready();
+  } else if (tries_by_validating()) {
+    park_or_get_ready();
+    leave_queue();
+  } else {
     get_ready();
-    return;
   }
-  if (!options_.deadline.is_never()) loop_->add_timer(*this);
-  park_or_get_ready();
 }
 
 // If the waiter is not queued just now, the next validation or step sees the request.
@@ -52,7 +54,7 @@ void AsyncOperation::OnStop::operator()() const noexcept {
 
 void AsyncOperation::park_or_get_ready() noexcept {
   token = prepare();
-  const auto still_wanted = [this] { return !options_.stop.stop_requested() && validate(); };
+  const auto still_wanted = [this] { return !stop_.stop_requested() && validate(); };
   is_parked_ = lot::enqueue(*this, still_wanted, was_woken_) != lot::Place::kNone;
   if (is_parked_) {
     move_to_end_of(loop_->parked_);
@@ -88,7 +90,7 @@ void AsyncOperation::abandon() noexcept {
 }
 
 void AsyncOperation::step() noexcept {
-  if (is_cancelled_ || options_.stop.stop_requested()) {
+  if (is_cancelled_ || stop_.stop_requested()) {
     end(AsyncStatus::kCancelled);
   } else if (attempt()) {
     end(AsyncStatus::kDone);
@@ -168,7 +170,7 @@ AsyncOperation::Timers& AsyncLoop::timers_of(Alarm::Clock clock) noexcept {
 }
 
 void AsyncLoop::add_timer(AsyncOperation& operation) noexcept {
-  const Alarm alarm = DeadlineAccess::alarm(operation.options_.deadline);
+  const Alarm alarm = DeadlineAccess::alarm(operation.deadline_);
   auto& timers = timers_of(alarm.clock);
   operation.timers_ = &timers;
   operation.timer_ = timers.emplace(alarm.time, &operation);
@@ -182,8 +184,9 @@ void AsyncLoop::expire(Alarm::Clock clock) noexcept {
   while (!timers.empty() && timers.begin()->first <= now) {
     AsyncOperation& operation = *timers.extract(timers.begin()).mapped();
     operation.timers_ = nullptr;
-    // A clock of the user's may have fallen behind, or the wall clock been set back.
-    operation.has_expired_ = operation.options_.deadline.expired();
+    // A clock of the user's may have fallen behind. The wall clock is not asked again: if it had
+    // just been set back, this loop would spin until it had caught up with `now`.
+    operation.has_expired_ = clock == Alarm::kWall || operation.deadline_.expired();
     if (operation.has_expired_) {
       operation.leave_queue();
     } else {

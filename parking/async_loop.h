@@ -12,6 +12,7 @@
 #include <cstdint>
 #include <functional>
 #include <map>
+#include <memory>
 #include <optional>
 #include <utility>
 
@@ -23,13 +24,43 @@
 #include "parklot/platform/os.h"
 
 namespace parklot {
+namespace internal {
+
+// A stop token as the member of an aggregate. Where that is written in braces inside a co_await
+// expression, GCC 12.2 builds the member elsewhere, copies its bytes, and destroys both. So only
+// the object at the address where it was built lets go of the token, and there is no move.
+class StopOption {
+ public:
+  StopOption() noexcept = default;
+  // NOLINTNEXTLINE(google-explicit-constructor)
+  StopOption(StopToken token) noexcept : token_(std::move(token)) {}
+  StopOption(const StopOption& other) noexcept : token_(other.token_) {}
+
+  // NOLINTNEXTLINE(bugprone-unhandled-self-assignment): the token handles it.
+  StopOption& operator=(const StopOption& other) noexcept {
+    token_ = other.token_;
+    return *this;
+  }
+
+  ~StopOption() {
+    if (built_at_ != this) std::construct_at(&token_);
+  }
+
+  [[nodiscard]] const StopToken& token() const noexcept { return token_; }
+
+ private:
+  StopToken token_;
+  const StopOption* built_at_ = this;
+};
+
+}  // namespace internal
 
 enum class AsyncStatus : std::uint8_t { kNotStarted, kPending, kDone, kTimedOut, kCancelled };
 
 struct AsyncOptions {
   Deadline deadline = Deadline::never();
   // A std::stop_token, which cancels the wait from any thread.
-  internal::StopToken stop{};
+  internal::StopOption stop{};
 };
 
 namespace internal {
@@ -74,7 +105,7 @@ class PARKLOT_API AsyncOperation : private Waiter, private ListLink {
   void cancel() noexcept;
 
  protected:
-  AsyncOperation(AsyncLoop& loop, Key queue, AsyncOptions options) noexcept;
+  AsyncOperation(AsyncLoop& loop, Key queue, const AsyncOptions& options) noexcept;
   ~AsyncOperation() = default;
 
   // The first try of a coroutine, which need not suspend if it works.
@@ -82,6 +113,8 @@ class PARKLOT_API AsyncOperation : private Waiter, private ListLink {
   void begin() noexcept;
   // Ends a pending wait without reporting. The destructor of each final class must call it.
   void abandon() noexcept;
+  // The queue that the last wake came from, which a requeue may have changed.
+  [[nodiscard]] Key last_queue() const noexcept { return key; }
 
   // A wake has come with this token.
   virtual void on_wake(Token wake) noexcept = 0;
@@ -91,6 +124,8 @@ class PARKLOT_API AsyncOperation : private Waiter, private ListLink {
   virtual Token prepare() noexcept { return 0; }
   // Under the queue's lock: whether to park.
   virtual bool validate() noexcept = 0;
+  // Whether a wait that begins after its deadline must still validate, to have had its one try.
+  [[nodiscard]] virtual bool tries_by_validating() const noexcept { return false; }
   // The wait is over. Passes on whatever it was woken for and has not used.
   virtual void leave(bool done) noexcept = 0;
   // Tells the user, who may destroy the operation.
@@ -112,7 +147,8 @@ class PARKLOT_API AsyncOperation : private Waiter, private ListLink {
   void end(AsyncStatus status) noexcept;
 
   AsyncLoop* loop_;
-  AsyncOptions options_;
+  Deadline deadline_;
+  StopToken stop_;
   AsyncStatus status_ = AsyncStatus::kNotStarted;
   bool is_parked_ = false;  // In a queue, with a waker or in the inbox; else in the ready list.
   bool was_woken_ = false;
@@ -131,6 +167,7 @@ class Awaitable : public AsyncOperation {
   // The callback form. `on_end(Result)` is called once, from the port's dispatch and never from
   // here. It may destroy the operation, and must not throw.
   void start(std::function<void(Result)> on_end) noexcept {
+    if (!on_end) fatal("an asynchronous wait was started without a callback");
     begin();
     on_end_ = std::move(on_end);
   }
@@ -148,8 +185,8 @@ class Awaitable : public AsyncOperation {
  private:
   friend Derived;
 
-  Awaitable(AsyncLoop& loop, Key queue, AsyncOptions options) noexcept
-      : AsyncOperation(loop, queue, std::move(options)) {}
+  Awaitable(AsyncLoop& loop, Key queue, const AsyncOptions& options) noexcept
+      : AsyncOperation(loop, queue, options) {}
   ~Awaitable() = default;
 
   void report() noexcept final {

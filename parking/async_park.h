@@ -10,7 +10,7 @@
 
 namespace parklot {
 
-// Joins the queue of `key` beside sleeping threads, where the ordinary unpark calls find it. Like
+// Joins `queue` beside sleeping threads, where the ordinary unpark calls find it. Like
 // every asynchronous wait it is used once, by co_await or by start(callback), and destroying it
 // withdraws it.
 //
@@ -21,12 +21,11 @@ class AsyncPark final : public internal::Awaitable<AsyncPark, ParkResult> {
  public:
   // `validate` is as for park(), and `shown` is what unpark_filter sees. If the wait is cancelled
   // or destroyed after a waker has picked it, `pass_on` gets the waker's token. By default that
-  // wakes the next waiter on `key` with it.
+  // wakes the next waiter of the same queue with it.
   AsyncPark(internal::AsyncLoop& port, Key queue, std::function<bool()> validate,
-            AsyncOptions options = {}, Token shown = 0,
+            const AsyncOptions& options = {}, Token shown = 0,
             std::function<void(Token)> pass_on = nullptr)
-      : Awaitable(port, queue, std::move(options)),
-        queue_(queue),
+      : Awaitable(port, queue, options),
         shown_(shown),
         validate_(std::move(validate)),
         pass_on_(std::move(pass_on)) {}
@@ -39,6 +38,7 @@ class AsyncPark final : public internal::Awaitable<AsyncPark, ParkResult> {
   void on_wake(Token wake) noexcept override { result_ = {ParkStatus::kUnparked, wake}; }
   bool attempt() noexcept override { return result_.status != ParkStatus::kTimedOut; }
   Token prepare() noexcept override { return shown_; }
+  [[nodiscard]] bool tries_by_validating() const noexcept override { return true; }
 
   bool validate() noexcept override {
     if (validate_()) return true;
@@ -52,13 +52,12 @@ class AsyncPark final : public internal::Awaitable<AsyncPark, ParkResult> {
     if (unused && pass_on_) {
       pass_on_(unused.token);
     } else if (unused) {
-      unpark_one(queue_, [&](UnparkResult) { return unused.token; });
+      unpark_one(last_queue(), [&](UnparkResult) { return unused.token; });
     }
   }
 
   [[nodiscard]] ParkResult result() const noexcept { return result_; }
 
-  Key queue_;
   Token shown_;
   std::function<bool()> validate_;
   std::function<void(Token)> pass_on_;

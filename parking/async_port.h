@@ -34,7 +34,8 @@ enum class AsyncRoute : std::uint8_t {
 // Keep the loop running while waits are pending, and never block its thread on something that it
 // also waits for here: other threads may be queued behind its wait. Destroying the port, before or
 // after the ring, withdraws the pending waits without resuming anyone. A forked child must neither
-// use nor destroy a port that had any.
+// use nor destroy a port that had any. A ring that outlives its port may still complete the port's
+// two entries: cancel them by their user_data, and ignore those completions.
 class AsyncPort final : private internal::Doorbell {
  public:
   static constexpr std::uint64_t kDefaultUserData = 0xFFFF'7061'726B'0000;

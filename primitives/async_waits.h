@@ -35,8 +35,8 @@ namespace parklot {
 // Locks a Mutex. The result owns it unless the wait timed out or was cancelled.
 class PARKLOT_API AsyncLock final : public internal::Awaitable<AsyncLock, std::unique_lock<Mutex>> {
  public:
-  AsyncLock(internal::AsyncLoop& port, Mutex& mutex, AsyncOptions options = {}) noexcept
-      : Awaitable(port, Mutex::key(&mutex), std::move(options)), mutex_(&mutex) {}
+  AsyncLock(internal::AsyncLoop& port, Mutex& mutex, const AsyncOptions& options = {}) noexcept
+      : Awaitable(port, Mutex::key(&mutex), options), mutex_(&mutex) {}
   ~AsyncLock() { abandon(); }
 
  private:
@@ -65,8 +65,9 @@ class PARKLOT_API AsyncLock final : public internal::Awaitable<AsyncLock, std::u
 // Takes a permit from a Semaphore. The result is whether it did.
 class PARKLOT_API AsyncAcquire final : public internal::Awaitable<AsyncAcquire, bool> {
  public:
-  AsyncAcquire(internal::AsyncLoop& port, Semaphore& semaphore, AsyncOptions options = {}) noexcept
-      : Awaitable(port, semaphore.key(), std::move(options)), semaphore_(&semaphore) {}
+  AsyncAcquire(internal::AsyncLoop& port, Semaphore& semaphore,
+               const AsyncOptions& options = {}) noexcept
+      : Awaitable(port, semaphore.key(), options), semaphore_(&semaphore) {}
   ~AsyncAcquire() { abandon(); }
 
  private:
@@ -89,8 +90,9 @@ class PARKLOT_API AsyncAcquire final : public internal::Awaitable<AsyncAcquire, 
 // Waits for an Event. The result is whether it was set.
 class PARKLOT_API AsyncEventWait final : public internal::Awaitable<AsyncEventWait, bool> {
  public:
-  AsyncEventWait(internal::AsyncLoop& port, const Event& event, AsyncOptions options = {}) noexcept
-      : Awaitable(port, event.key(), std::move(options)), event_(&event) {}
+  AsyncEventWait(internal::AsyncLoop& port, const Event& event,
+                 const AsyncOptions& options = {}) noexcept
+      : Awaitable(port, event.key(), options), event_(&event) {}
   ~AsyncEventWait() { abandon(); }
 
  private:
@@ -121,8 +123,8 @@ class AsyncPop final
   static constexpr auto kSide = internal::RingSleepers::kConsumers;
 
  public:
-  AsyncPop(internal::AsyncLoop& port, Queue& queue, AsyncOptions options = {}) noexcept
-      : Base(port, queue.ring().sleepers().key(kSide), std::move(options)),
+  AsyncPop(internal::AsyncLoop& port, Queue& queue, const AsyncOptions& options = {}) noexcept
+      : Base(port, queue.ring().sleepers().key(kSide), options),
         queue_(&queue),
         sleeper_(queue.ring().sleepers(), kSide) {}
   ~AsyncPop() { this->abandon(); }
@@ -158,8 +160,9 @@ class AsyncPush final : public internal::Awaitable<AsyncPush<Queue>, bool> {
  public:
   // An lvalue, so that a temporary cannot be left dangling, and a refused item is still the
   // caller's.
-  AsyncPush(internal::AsyncLoop& port, Queue& queue, T& item, AsyncOptions options = {}) noexcept
-      : Base(port, queue.ring().sleepers().key(kSide), std::move(options)),
+  AsyncPush(internal::AsyncLoop& port, Queue& queue, T& item,
+            const AsyncOptions& options = {}) noexcept
+      : Base(port, queue.ring().sleepers().key(kSide), options),
         queue_(&queue),
         item_(std::addressof(item)),
         sleeper_(queue.ring().sleepers(), kSide) {}
