@@ -30,6 +30,10 @@ bin/rw_lock: obj/parking/hardware_elision.o obj/parking/held_word.o obj/primitiv
 bin/signal: obj/primitives/event.o obj/primitives/latch.o obj/primitives/semaphore.o
 bin/snapshot: obj/parking/held_word.o obj/primitives/pair_state.o
 
+# Only this program needs these.
+bin/async: $(patsubst %,obj/%.o,parking/async_loop primitives/async_waits primitives/event \
+  primitives/semaphore)
+
 obj/$(MODEL)/machine.o: parklot/$(MODEL)/machine.cc
 	@mkdir -p $(@D)
 	$(CXX) $(FLAGS) -O2 -MMD -c $< -o $@
