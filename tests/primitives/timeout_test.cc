@@ -233,7 +233,7 @@ TYPED_TEST(Timeout, SurvivesSignals) {
   struct sigaction action = {};
   action.sa_handler = [](int) { ++handled; };
   ASSERT_EQ(sigaction(SIGUSR1, &action, nullptr), 0);
-  for (const Deadline& deadline : {Deadline::never(), Deadline::after(1h)}) {
+  for (const Deadline deadline : {Deadline::never(), Deadline::after(1h)}) {
     TypeParam wait;
     std::thread waiter([&] {
       errno = EDOM;
