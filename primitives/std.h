@@ -30,7 +30,18 @@ using recursive_mutex = RecursiveMutex;
 class PARKLOT_CAPABILITY("mutex") recursive_timed_mutex : public RecursiveMutex {};
 
 using shared_mutex = RwLock;
-class PARKLOT_CAPABILITY("mutex") shared_timed_mutex : public RwLock {};
+class PARKLOT_CAPABILITY("mutex") shared_timed_mutex : public RwLock {
+ public:
+  // Also ends a read. The standard leaves that undefined, but glibc has one unlock for both modes,
+  // and code relies on it. RwLock itself does not pay for telling them apart.
+  void unlock() noexcept PARKLOT_RELEASE() PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
+    if (is_locked_exclusive()) {
+      RwLock::unlock();
+    } else {
+      unlock_shared();
+    }
+  }
+};
 
 // The standard's notify functions return nothing, and `return cv.notify_one();` depends on that.
 class condition_variable : public Condvar {

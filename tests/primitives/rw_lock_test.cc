@@ -504,5 +504,17 @@ TEST(StdNames, SharedMutexesWorkWithTheStandardsGuards) {
   EXPECT_TRUE(is_idle(plain) && is_idle(timed));
 }
 
+TEST(StdNames, UnlockEndsAReadOfASharedTimedMutex) {
+  for (const Way way : kWays) {
+    shared_timed_mutex lock;
+    const Key readers = begin_read(lock, way);
+    std::thread writer = start([&] { const std::lock_guard guard(lock); });
+    await_parked(readers, 1);
+    lock.unlock();
+    writer.join();
+    EXPECT_TRUE(is_idle(lock));
+  }
+}
+
 }  // namespace
 }  // namespace parklot::test
