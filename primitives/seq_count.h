@@ -30,7 +30,7 @@ class RacyCopy {
   using Half = std::conditional_t<Alignment >= 2, std::uint16_t, std::uint8_t>;
   using Full = std::conditional_t<Alignment >= 4, std::uint32_t, Half>;
   using Piece = std::conditional_t<Alignment >= sizeof(void*), std::uintptr_t, Full>;
-  static constexpr std::size_t kWhole = sizeof(T) / sizeof(Piece) * sizeof(Piece);
+  static constexpr std::size_t kWhole = sizeof(T) - sizeof(T) % sizeof(Piece);
 
  public:
   // Not yet a T, because a torn one need not be valid.

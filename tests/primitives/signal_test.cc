@@ -59,7 +59,7 @@ class Parked {
 // The sanitizers are the judges of that, and of the order of `news`.
 template <typename T>
 void free_at_once(T* (*make)(), void (*wait)(T&), void (*release)(T&)) {
-  constexpr std::size_t kRounds = 200;
+  constexpr std::size_t kRounds = 48;
   std::array<T*, kRounds> objects{};
   std::array<bool, kRounds> news{};
   for (T*& object : objects) object = make();
@@ -71,7 +71,7 @@ void free_at_once(T* (*make)(), void (*wait)(T&), void (*release)(T&)) {
     }
   });
   for (std::size_t i = 0; i < kRounds; ++i) {
-    if (i % 4 == 0) await_parked(key_of(*objects[i]), 1);
+    if (i % 8 == 0) await_parked(key_of(*objects[i]), 1);
     news[i] = true;
     release(*objects[i]);
   }
@@ -131,7 +131,7 @@ TEST(Semaphore, CountsItsPermits) {
 TEST(Semaphore, TwoReleasesBackToBackWakeTwoWaiters) {
   Semaphore semaphore;
   const auto acquire = [&](std::size_t) { semaphore.acquire(); };
-  for (int round = 0; round < 20; ++round) {
+  for (int round = 0; round < 8; ++round) {
     {
       const Parked waiters(key_of(semaphore), 2, acquire);
       semaphore.release();

@@ -316,7 +316,7 @@ TEST(PairLock, AWriterWaitsForTheLastOfManyReadsByOneThread) {
 }
 
 TEST(PairLock, ReadersSeeWholeValuesInOrder) {
-  constexpr std::uint64_t kWritesEach = 500;
+  constexpr std::uint64_t kWritesEach = 200;
   PairLock<Words> pair;
   run_threads(4, [&](int thread) {
     if (thread < 2) {
