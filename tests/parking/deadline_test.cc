@@ -1,5 +1,6 @@
 #include "parklot/parking/deadline.h"
 
+#include <array>
 #include <chrono>
 #include <cstdint>
 #include <limits>
@@ -50,9 +51,10 @@ TEST(Saturating, StopsAtTheEndsOfTheRange) {
 
 TEST(Deadline, NeverAndMaxDoNotExpire) {
   static_assert(Deadline().is_never() && Deadline::never().is_never());
-  for (const Deadline deadline :
-       {Deadline::never(), Deadline::after(hours::max()), Deadline::after(nanoseconds::max()),
-        Deadline::at(steady_clock::time_point::max()), Deadline::at(sys_days::max())}) {
+  const std::array deadlines{
+      Deadline::never(), Deadline::after(hours::max()), Deadline::after(nanoseconds::max()),
+      Deadline::at(steady_clock::time_point::max()), Deadline::at(sys_days::max())};
+  for (const Deadline& deadline : deadlines) {
     EXPECT_TRUE(deadline.is_never());
     EXPECT_FALSE(deadline.expired());
   }

@@ -1,4 +1,5 @@
 // What every timed wait promises. A new one joins by an entry in `Waits`.
+#include <array>
 #include <atomic>
 #include <cerrno>
 #include <chrono>
@@ -233,7 +234,8 @@ TYPED_TEST(Timeout, SurvivesSignals) {
   struct sigaction action = {};
   action.sa_handler = [](int) { ++handled; };
   ASSERT_EQ(sigaction(SIGUSR1, &action, nullptr), 0);
-  for (const Deadline deadline : {Deadline::never(), Deadline::after(1h)}) {
+  const std::array deadlines{Deadline::never(), Deadline::after(1h)};
+  for (const Deadline& deadline : deadlines) {
     TypeParam wait;
     std::thread waiter([&] {
       errno = EDOM;
