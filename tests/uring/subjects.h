@@ -55,7 +55,7 @@ class SubjectOf : public Subject {
     const std::shared_ptr<Wait> wait(new Wait(self().make(port, options)));
     started->storage = wait;
     started->wait = wait.get();
-    wait->start([this, to = started.get()](auto result) { report(*to, std::move(result)); });
+    wait->start([this, to = started.get()](auto result) { this->report(*to, std::move(result)); });
     return started;
   }
 
