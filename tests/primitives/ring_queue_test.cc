@@ -10,7 +10,7 @@
 #include <vector>
 
 #include "gtest/gtest.h"
-#include "parklot/tests/primitives/ring_items.h"
+#include "parklot/tests/support/ring_items.h"
 #include "parklot/tests/support/rings.h"
 #include "parklot/tests/support/threads.h"
 #include "parklot/tests/support/watchdog.h"

@@ -16,7 +16,7 @@
 
 #include "gtest/gtest.h"
 #include "parklot/primitives/ring_buffer.h"
-#include "parklot/tests/primitives/ring_items.h"
+#include "parklot/tests/support/ring_items.h"
 #include "parklot/tests/support/rings.h"
 #include "parklot/tests/support/threads.h"
 #include "parklot/tests/support/watchdog.h"

@@ -1,6 +1,6 @@
 // An item that shows what a ring does to it.
-#ifndef PARKLOT_TESTS_PRIMITIVES_RING_ITEMS_H_
-#define PARKLOT_TESTS_PRIMITIVES_RING_ITEMS_H_
+#ifndef PARKLOT_TESTS_SUPPORT_RING_ITEMS_H_
+#define PARKLOT_TESTS_SUPPORT_RING_ITEMS_H_
 
 #include <atomic>
 #include <cstdint>
@@ -94,4 +94,4 @@ class ItemTest : public testing::Test {
 
 }  // namespace parklot::test
 
-#endif  // PARKLOT_TESTS_PRIMITIVES_RING_ITEMS_H_
+#endif  // PARKLOT_TESTS_SUPPORT_RING_ITEMS_H_
