@@ -4,6 +4,8 @@
 
 #include <cstdlib>
 
+#include "parklot/platform/config.h"
+
 namespace parklot::internal {
 
 // Null in a Linux program that has more rights than its caller, as a set-user-ID one does.
