@@ -36,11 +36,14 @@ endif()
 add_compile_options(-Wall -Wextra -Wpedantic -Wconversion -Wshadow -Werror)
 add_subdirectory("${root}" parklot EXCLUDE_FROM_ALL)
 target_compile_options(parklot PRIVATE -O2)
-target_precompile_headers(parklot PRIVATE <algorithm> <array> <atomic> <chrono> <mutex>
-                          <absl/functional/function_ref.h>)
-# It must choose the version of Windows before any header does.
-set_source_files_properties("${root}/platform/os_windows.cc" DIRECTORY "${root}"
-                            PROPERTIES SKIP_PRECOMPILE_HEADERS ON)
+# A translation unit for each folder, since parsing the standard headers is most of the work.
+set_target_properties(parklot PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+foreach(folder platform parking primitives)
+  file(GLOB group "${root}/${folder}/*.cc")
+  # It must choose the version of Windows before any header does.
+  list(FILTER group EXCLUDE REGEX "/os_windows\\.cc$")
+  set_source_files_properties(${group} DIRECTORY "${root}" PROPERTIES UNITY_GROUP ${folder})
+endforeach()
 
 # For parklot/tests/...
 file(MAKE_DIRECTORY "${PROJECT_BINARY_DIR}/include/parklot")
