@@ -15,7 +15,7 @@ start_port() {
 
 # build_port NAME TARGET CMAKE_OPTION...: builds in $PORTS/NAME, silently unless it fails.
 build_port() {
-  local log=$SCRATCH/build.log start=$SECONDS
+  local log=$SCRATCH/$1.log start=$SECONDS
   if ! { cmake -G Ninja -S "$PARKLOT_ROOT/tests/platform/ports" -B "$PORTS/$1" "${@:3}" &&
     ninja -C "$PORTS/$1" -j "$(nproc)" -k 0 --quiet "$2"; } >"$log" 2>&1; then
     cat "$log" >&2
@@ -59,7 +59,8 @@ run_suite() {
 emulated_port() {
   need_commands "$2-g++" "$3"
   build_port "$1" suite -DCMAKE_SYSTEM_NAME=Linux "-DCMAKE_CXX_COMPILER=$2-g++" \
-    "-DCMAKE_CXX_FLAGS=${4:-}" -DCMAKE_EXE_LINKER_FLAGS=-static
+    "-DCMAKE_CXX_FLAGS=-DPARKLOT_TEST_WATCHDOG_SECONDS=300 ${4:-}" \
+    -DCMAKE_EXE_LINKER_FLAGS=-static
   # A death test executes argv[0], and the kernel need not know that this takes an emulator.
   # shellcheck disable=SC2016  # The script expands them.
   printf '#!/usr/bin/env bash\nexec %q -0 "$0" %q "$@"\n' "$3" "$PORTS/$1/suite" >"$SCRATCH/suite"

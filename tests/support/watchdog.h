@@ -26,8 +26,13 @@ namespace parklot::test {
 
 class Watchdog : public testing::EmptyTestEventListener {
  public:
-  // Longer than await()'s limit, whose message is more exact, and shorter than Bazel's.
+  // Longer than await()'s limit, whose message is more exact, and shorter than Bazel's. Under
+  // an emulator each death of a death test translates the program anew, so the build sets more.
+#ifdef PARKLOT_TEST_WATCHDOG_SECONDS
+  static constexpr unsigned kDefaultSeconds = PARKLOT_TEST_WATCHDOG_SECONDS;
+#else
   static constexpr unsigned kDefaultSeconds = 50;
+#endif
 
   // Gives the running test `seconds` from now.
   static void restart(unsigned seconds) {
