@@ -1,10 +1,13 @@
 #include "parklot/parking/diagnostic_deadlocks.h"
 
 #include <algorithm>
+#include <condition_variable>
 #include <cstddef>
 #include <cstdint>
+#include <mutex>
 #include <set>
 #include <span>
+#include <thread>
 #include <unordered_map>
 #include <utility>
 
@@ -38,12 +41,11 @@ struct Stuck {
   }
 };
 
-Stuck copy_if_stuck(const Waiter& waiter) {
+Stuck copy_if_stuck(const Waiter& waiter, Nanos now) {
   const KeyKind kind = kind_of(waiter.key);
-  // A thread on a Condvar is not waiting for its mutex yet, and one on a CondvarAny is still
-  // running.
+  // A thread on a Condvar is not waiting for its mutex yet.
   if (waiter.record == nullptr || waiter.has_deadline || kind == KeyKind::kCondvar) return {};
-  Stuck stuck{describe(waiter), *waiter.record};
+  Stuck stuck{describe(waiter, now), *waiter.record};
   stuck.thread.key = stuck.record.wanted.address();
   stuck.thread.kind = kind_name(stuck.record.wanted);
   stuck.is_draining = kind == KeyKind::kRwLockDrain || kind == KeyKind::kReaderSlot;
@@ -144,36 +146,59 @@ std::string Deadlock::to_string() const {
   return text;
 }
 
+// The thread shares it, so that a report may destroy the watchdog, as exit() does to a static one.
+struct DeadlockWatchdog::State {
+  // The standard's, so that the watchdog is not among the parked threads.
+  std::mutex mutex;
+  std::condition_variable stop_changed;
+  bool stop = false;
+  std::thread thread;
+  std::uint32_t process = internal::this_process_id();
+
+  bool stops_within(std::chrono::milliseconds interval) {
+    std::unique_lock lock(mutex);
+    return stop_changed.wait_for(lock, interval, [this] { return stop; });
+  }
+};
+
 DeadlockWatchdog::DeadlockWatchdog(std::chrono::milliseconds interval,
-                                   std::function<void(const Deadlock&)> report) {
+                                   std::function<void(const Deadlock&)> report)
+    : state_(std::make_shared<State>()) {
   internal::require_checked_build();
   if (interval.count() <= 0) internal::fatal("a DeadlockWatchdog's interval must be positive");
   // The standard's timed waits overflow on very long ones.
   interval = std::min<std::chrono::milliseconds>(interval, std::chrono::hours(24));
   if (!report)
     report = [](const Deadlock& deadlock) { internal::warn(deadlock.to_string().c_str()); };
-  thread_ = std::thread([this, interval, report = std::move(report)] {
+  const std::lock_guard lock(state_->mutex);
+  state_->thread = std::thread([state = state_, interval, report = std::move(report)] {
     // A deadlocked thread stays so, and keeps its id.
     std::set<std::uint64_t> reported;
-    std::unique_lock lock(mutex_);
-    while (!stop_changed_.wait_for(lock, interval, [this] { return stop_; })) {
+    while (!state->stops_within(interval)) {
       for (const Deadlock& deadlock : find_deadlocks()) {
         bool is_new = false;
         for (const auto& member : deadlock.members)
           is_new |= reported.insert(member.thread.id).second;
-        if (is_new) report(deadlock);
+        if (is_new && !state->stops_within({})) report(deadlock);
       }
     }
   });
 }
 
 DeadlockWatchdog::~DeadlockWatchdog() {
+  // A forked child has no thread to stop. That thread's share keeps the state from being destroyed,
+  // which would wait for it.
+  if (state_->process != internal::this_process_id()) return;
   {
-    const std::lock_guard lock(mutex_);
-    stop_ = true;
+    const std::lock_guard lock(state_->mutex);
+    state_->stop = true;
   }
-  stop_changed_.notify_one();
-  thread_.join();
+  state_->stop_changed.notify_one();
+  if (state_->thread.get_id() == std::this_thread::get_id()) {
+    state_->thread.detach();
+  } else {
+    state_->thread.join();
+  }
 }
 
 }  // namespace parklot

@@ -3,11 +3,9 @@
 #define PARKLOT_PARKING_DIAGNOSTIC_DEADLOCKS_H_
 
 #include <chrono>
-#include <condition_variable>
 #include <functional>
-#include <mutex>
+#include <memory>
 #include <string>
-#include <thread>
 #include <vector>
 
 #include "parklot/parking/diagnostic_waiters.h"
@@ -39,7 +37,8 @@ struct Deadlock {
 PARKLOT_API std::vector<Deadlock> find_deadlocks();
 
 // While it lives, a thread looks for deadlocks every `interval`, and reports each once: to
-// `report`, or by default on standard error.
+// `report`, or by default on standard error. `report` may end the program. A forked child is not
+// watched.
 class PARKLOT_API DeadlockWatchdog {
  public:
   explicit DeadlockWatchdog(std::chrono::milliseconds interval = std::chrono::seconds(1),
@@ -49,11 +48,8 @@ class PARKLOT_API DeadlockWatchdog {
   ~DeadlockWatchdog();
 
  private:
-  // The standard's, so that the watchdog is not among the parked threads.
-  std::mutex mutex_;
-  std::condition_variable stop_changed_;
-  bool stop_ = false;
-  std::thread thread_;
+  struct State;
+  std::shared_ptr<State> state_;
 };
 
 }  // namespace parklot

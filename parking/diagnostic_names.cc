@@ -71,11 +71,19 @@ std::string_view kind_name(Key key) noexcept {
 std::vector<std::string> frame_names(const Stack& stack) {
   std::vector<std::string> names;
   for (std::size_t i = 0; i < stack.depth; ++i) {
-    std::string name = function_at(stack.frames[i]);
-    if (names.empty() && name.starts_with("parklot::")) continue;
-    names.push_back(std::move(name));
+    names.push_back(function_at(stack.frames[i]));
     if (names.back() == "main") break;
   }
+  // In a stripped library, parklot's local functions have no names.
+  auto callers = names.begin();
+  for (auto name = names.begin(); name != names.end(); ++name) {
+    if (name->starts_with("parklot::")) {
+      callers = name + 1;
+    } else if (*name != kUnknown) {
+      break;
+    }
+  }
+  names.erase(names.begin(), callers);
   // A thread begins in functions that the C library does not export.
   while (names.size() > 1 && names.back() == kUnknown) names.pop_back();
   if (names.empty()) names.emplace_back(kUnknown);

@@ -5,7 +5,6 @@
 #include <atomic>
 #include <cerrno>
 #include <cstdio>
-#include <cstdlib>
 #include <filesystem>
 #include <map>
 #include <system_error>
@@ -15,6 +14,7 @@
 #include "absl/strings/str_join.h"
 #include "parklot/parking/diagnostic_names.h"
 #include "parklot/parking/process_state.h"
+#include "parklot/platform/diagnostic_environment.h"
 #include "parklot/platform/os.h"
 #include "parklot/platform/seam.h"
 #include "parklot/platform/stack.h"
@@ -101,9 +101,21 @@ constinit std::atomic<bool> is_profiling = false;
 constinit std::atomic<ContentionHook> user_hook = nullptr;
 
 struct Observing {
-  Nanos unrecorded;
+  Nanos until_sample;  // Zero before the thread's first short wait.
   bool is_inside;
 };
+
+// Whether a short wait is recorded, as kRecordEvery. Threads start at evenly spread points of the
+// period: if all started at zero, those that end before one period is full would never be seen.
+bool is_sampled(Observing& self, Nanos waited) {
+  if (self.until_sample == 0) {
+    static constinit std::atomic<std::uint32_t> spread = 0;
+    self.until_sample = 1 + (Nanos{spread.fetch_add(0x9E3779B9, kRelaxed)} * kRecordEvery >> 32);
+  }
+  if ((self.until_sample -= waited) > 0) return false;
+  self.until_sample += kRecordEvery;
+  return true;
+}
 
 void observe(Key lock, Nanos waited) {
   Observing& self = per_thread<Observing>();
@@ -112,8 +124,8 @@ void observe(Key lock, Nanos waited) {
   if (is_profiling.load(kRelaxed)) {
     if (waited >= kRecordEvery) {
       table.add(capture_stack(), waited);
-    } else if ((self.unrecorded += waited) >= kRecordEvery) {
-      table.add(capture_stack(), std::exchange(self.unrecorded, 0));
+    } else if (is_sampled(self, waited)) {
+      table.add(capture_stack(), kRecordEvery);
     }
   }
   if (const ContentionHook hook = user_hook.load(kAcquire)) {
@@ -136,7 +148,7 @@ void update_observer() {
 class ProfileFile {
  public:
   ProfileFile() {
-    const char* name = std::getenv("PARKLOT_PROFILE");  // NOLINT(concurrency-mt-unsafe)
+    const char* name = trusted_environment("PARKLOT_PROFILE");
     // Another copy of the diagnostics may be on the job already.
     if (name == nullptr || *name == '\0' || process_state().observers.contention != nullptr) return;
     // Absolute, since the program may change its directory.
@@ -179,7 +191,9 @@ class ProfileFile {
   std::uint32_t process_ = 0;
 };
 
-const ProfileFile profile_file;
+// Ahead of the program's own static objects, so that waits in their constructors and destructors
+// count.
+[[gnu::init_priority(102)]] const ProfileFile profile_file;
 
 }  // namespace
 }  // namespace internal

@@ -4,8 +4,8 @@
 // at exit, with no change to its source.
 //
 // Only waits for the mutexes, RwLock and a running Once count. A wait of 250 us or more is recorded
-// as it is. Shorter ones add up, by thread, and the one that reaches 250 us is charged with the
-// sum, so each place gets its share on average.
+// as it is. Shorter ones are sampled, one for each 250 us of waiting, so each place gets its share
+// on average.
 #ifndef PARKLOT_PARKING_DIAGNOSTIC_PROFILE_H_
 #define PARKLOT_PARKING_DIAGNOSTIC_PROFILE_H_
 
@@ -28,7 +28,8 @@ struct ContentionProfile {
   // The longest first.
   std::vector<Entry> entries;
 
-  // The profile has room for 4,096 different stacks. These are the records that found none.
+  // The profile has room for 4,096 different stacks in the life of the process. These are the
+  // records that found none.
   std::uint64_t dropped_records = 0;
   std::chrono::microseconds dropped_time{};
 

@@ -7,18 +7,21 @@
 
 #include "parklot/parking/parking_lot.h"
 #include "parklot/parking/waiter.h"
+#include "parklot/platform/os.h"
 
 namespace parklot::internal {
 
-// `Entry copy(const Waiter&)` runs under every queue's lock. So does no allocation, since the
-// allocator may itself park.
+// `Entry copy(const Waiter&, Nanos now)` runs under every queue's lock. It must not allocate, since
+// the allocator may itself park.
 template <typename Entry, typename Copy>
 std::vector<Entry> snapshot(Copy copy) {
   std::vector<Entry> entries;
   for (;;) {
     std::size_t waiters = 0;
+    Nanos now = 0;
     lot::visit_all([&](const Waiter& waiter) {
-      if (++waiters <= entries.capacity()) entries.push_back(copy(waiter));
+      if (waiters == 0) now = steady_now();
+      if (++waiters <= entries.capacity()) entries.push_back(copy(waiter, now));
     });
     if (waiters == entries.size()) return entries;
     entries.clear();

@@ -5,18 +5,33 @@
 #include "absl/strings/str_format.h"
 #include "parklot/parking/diagnostic_names.h"
 #include "parklot/parking/diagnostic_snapshot.h"
+#include "parklot/parking/held_word.h"
 #include "parklot/platform/diagnostic_thread.h"
-#include "parklot/platform/os.h"
 
 namespace parklot {
 
-ParkedThread internal::describe(const Waiter& waiter) noexcept {
+namespace {
+
+// A writer parks on a reader's slot in parklot's own table, whose address would tell nobody
+// anything. The slot holds the lock's, unless the reader has just left.
+const void* address_to_show(Key key) {
+  if (kind_of(key) != internal::KeyKind::kReaderSlot) return key.address();
+  using internal::held_word::kAwaited;
+  const std::uint64_t lock =
+      static_cast<const internal::held_word::Word*>(key.address())->load(internal::kRelaxed);
+  if ((lock & kAwaited) == 0) return key.address();
+  return reinterpret_cast<const void*>(static_cast<std::uintptr_t>(lock & ~kAwaited));
+}
+
+}  // namespace
+
+ParkedThread internal::describe(const Waiter& waiter, std::int64_t now) noexcept {
   const Key key = waiter.key;
   return {.id = waiter.inbox != nullptr ? 0 : system_thread_id(waiter.thread),
           .name = {},
-          .key = key.address(),
+          .key = address_to_show(key),
           .kind = kind_name(key),
-          .waited = std::chrono::nanoseconds(steady_now() - waiter.parked_at),
+          .waited = std::chrono::nanoseconds(now - waiter.parked_at),
           .has_deadline = waiter.has_deadline};
 }
 

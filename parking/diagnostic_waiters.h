@@ -35,7 +35,7 @@ namespace internal {
 struct Waiter;
 
 // Under the waiter's queue lock. Leaves the name empty, since that would allocate.
-PARKLOT_API ParkedThread describe(const Waiter& waiter) noexcept;
+PARKLOT_API ParkedThread describe(const Waiter& waiter, std::int64_t now) noexcept;
 
 }  // namespace internal
 }  // namespace parklot
