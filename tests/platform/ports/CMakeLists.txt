@@ -66,7 +66,7 @@ target_precompile_headers(suite PRIVATE <condition_variable> <future> <random> <
 if(WIN32 AND BUILD_SHARED_LIBS)
   add_library(dll_plugin SHARED dll_plugin.cc)
   target_link_libraries(dll_plugin PUBLIC parklot::parklot)
-  add_executable(dll_program dll_program.cc "${root}/tests/headers/instantiate.cc")
+  add_executable(dll_program dll_program.cc)
   target_link_libraries(dll_program PRIVATE dll_plugin)
   # With every inline function emitted, the link fails if one calls what the DLL does not export.
   # MSVC imports no variable unasked, so neither may this. Users include windows.h first.
