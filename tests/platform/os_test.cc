@@ -9,6 +9,7 @@
 #include <thread>
 
 #include "gtest/gtest.h"
+#include "parklot/parking/futex_hash.h"
 #include "parklot/tests/support/threads.h"
 #include "parklot/tests/support/watchdog.h"
 
@@ -36,6 +37,20 @@ void expect_same_clock(Nanos (*now)()) {
 TEST(Os, ClocksAreTheStandardOnes) {
   expect_same_clock<std::chrono::steady_clock>(steady_now);
   expect_same_clock<std::chrono::system_clock>(wall_now);
+}
+
+TEST(FutexHash, ResizingRoundsUpAndKeepsTheSleepers) {
+  const int key = 0;
+  std::thread sleeper([&] { park(&key, [] { return true; }, {.spin = false}); });
+  test::await_parked(&key, 1);
+  errno = EDOM;
+  const bool resized = resize_futex_hash(100);
+  EXPECT_EQ(errno, EDOM);
+  EXPECT_EQ(unpark_one(&key).unparked, 1U);
+  sleeper.join();
+  if (!resized) GTEST_SKIP() << "this system has no futex table for each process";
+  // The kernel changes over once the old table has no user.
+  test::await([] { return futex_hash_size() == 128; });
 }
 
 TEST(Os, SleepOnAChangedWordOrAPastAlarmReturnsAndKeepsErrno) {
