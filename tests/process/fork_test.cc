@@ -232,7 +232,11 @@ void concurrent_forks() {
 void run() {
   register_handlers<late>();
   const Traffic traffic;
-  for (const Wait& wait : every_wait()) fork_with_waiters(wait);
+  for (const Wait& wait : every_wait()) {
+    fork_with_waiters(wait);
+    // The watchdog is for a hang, so its time must not shrink as the table grows.
+    alarm(kPatienceSeconds);
+  }
   child_waits_with_another_mutex();
   early.fork_through("handlers registered before parklot's");
   late.fork_through("handlers registered after parklot's");
