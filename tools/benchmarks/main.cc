@@ -3,6 +3,7 @@
 #include <chrono>
 #include <cstddef>
 #include <exception>
+#include <fstream>
 #include <iostream>
 #include <regex>
 #include <stdexcept>
@@ -14,6 +15,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/synchronization/mutex.h"
 #include "benchmark/benchmark.h"
+#include "tools/benchmarks/chart.h"
 #include "tools/benchmarks/report.h"
 #include "tools/benchmarks/rows.h"
 
@@ -21,9 +23,10 @@ namespace parklot::bench {
 namespace {
 
 struct Options {
-  std::size_t rounds = 9;
-  std::size_t trial_ms = 60;
+  std::size_t rounds = 7;
+  std::size_t trial_ms = 40;
   std::string pattern;
+  std::string chart;
 };
 
 std::size_t positive(std::string_view argument) {
@@ -42,8 +45,11 @@ Options parse(const std::vector<std::string_view>& arguments) {
       options.rounds = positive(argument);
     } else if (argument.starts_with("--trial-ms=")) {
       options.trial_ms = positive(argument);
+    } else if (argument.starts_with("--chart=")) {
+      options.chart = argument.substr(argument.find('=') + 1);
     } else if (argument.starts_with("-") || !options.pattern.empty()) {
-      throw std::invalid_argument("usage: tools/bench [--rounds=N] [--trial-ms=N] [ROW_REGEX]");
+      throw std::invalid_argument(
+          "usage: tools/bench [--shared] [--rounds=N] [--trial-ms=N] [--chart=FILE] [ROW_REGEX]");
     } else {
       options.pattern = argument;
     }
@@ -95,7 +101,7 @@ int run(const Options& options) {
   absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
   std::vector<Row> rows;
   for (const auto add : {add_mutex_rows, add_rw_lock_rows, add_queue_rows, add_snapshot_rows,
-                         add_signal_rows, add_uring_rows}) {
+                         add_signal_rows, add_uring_rows, add_untuned_rows, add_growth_rows}) {
     add(rows);
   }
   const std::regex pattern(options.pattern);
@@ -106,6 +112,10 @@ int run(const Options& options) {
   register_trials(rows, options);
   Report report(rows);
   benchmark::RunSpecifiedBenchmarks(&report);
+  if (!options.chart.empty() &&
+      !(std::ofstream(options.chart) << chart_of(report.ratios()) << std::flush)) {
+    throw std::runtime_error("cannot write " + options.chart);
+  }
   return report.failed() ? 1 : 0;
 }
 

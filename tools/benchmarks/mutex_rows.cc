@@ -54,7 +54,7 @@ void add_lock_rows(std::vector<Row>& rows) {
                   .goals = {{1.0, "std"}},
                   .on_main_thread = true});
   rows.push_back({"mutex/uncontended", {}, locks, {{1.6}}});
-  for (const std::uint32_t threads : {2U, 8U, 64U}) {
+  for (const std::uint32_t threads : thread_counts({2, 8, 64})) {
     rows.push_back({absl::StrCat("mutex/tiny/", threads, "t"),
                     {.threads = threads},
                     locks,
@@ -68,7 +68,7 @@ void add_lock_rows(std::vector<Row>& rows) {
   };
   for (const Shape shape : {Shape{"busy", 1, 1}, {"calm", 1, 5}, {"10000", 10'000, 1}}) {
     for (const int section : {20, 200, 2'000, 10'000}) {
-      for (const std::uint32_t threads : {2U, 8U, 64U}) {
+      for (const std::uint32_t threads : thread_counts({2, 8, 64})) {
         const std::uint32_t steps = steps_for(nanoseconds(section));
         rows.push_back(
             {.name = absl::StrCat("mutex/", shape.name, "/", section, "ns/", threads, "t"),

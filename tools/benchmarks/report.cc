@@ -73,6 +73,7 @@ void Report::print_row() {
     absl::StrAppend(&line, " ", three_digits(median(samples_[i].figures)), " |");
     if (i > 0 && i + row.guests < samples_.size() && ratio_to(i) < ratio_to(best)) best = i;
   }
+  ratios_[row.name] = ratio_to(best);
   const double cpu = median(samples_[0].cpu_ns) / median(samples_[best].cpu_ns);
   absl::StrAppendFormat(&line, " %.2f | %s |", ratio_to(best),
                         row.measures_wait ? "" : absl::StrFormat("%.2f", cpu));

@@ -3,6 +3,7 @@
 #define PARKLOT_TOOLS_BENCHMARKS_REPORT_H_
 
 #include <cstddef>
+#include <map>
 #include <string>
 #include <vector>
 
@@ -23,6 +24,9 @@ class Report : public benchmark::BenchmarkReporter {
 
   [[nodiscard]] bool failed() const { return failed_; }
 
+  // Each row's ratio to its best peer.
+  [[nodiscard]] const std::map<std::string, double>& ratios() const { return ratios_; }
+
  private:
   struct Samples {
     std::vector<double> figures;
@@ -34,6 +38,7 @@ class Report : public benchmark::BenchmarkReporter {
   const std::vector<Row>* rows_;
   const Row* row_ = nullptr;
   std::vector<Samples> samples_;
+  std::map<std::string, double> ratios_;
   std::string heading_;
   std::size_t met_ = 0;
   std::size_t missed_ = 0;

@@ -2,8 +2,12 @@
 #ifndef PARKLOT_TOOLS_BENCHMARKS_ROWS_H_
 #define PARKLOT_TOOLS_BENCHMARKS_ROWS_H_
 
+#include <algorithm>
 #include <cstddef>
+#include <cstdint>
+#include <set>
 #include <string>
+#include <thread>
 #include <vector>
 
 #include "tools/benchmarks/load.h"
@@ -34,6 +38,14 @@ struct Row {
   bool on_main_thread = false;
 };
 
+// `usual`, and on a larger machine each power of two up to its CPUs, and their number.
+inline std::set<std::uint32_t> thread_counts(std::set<std::uint32_t> usual) {
+  const std::uint32_t cpus = std::thread::hardware_concurrency();
+  for (std::uint32_t threads = 4; threads / 2 < cpus; threads *= 2)
+    usual.insert(std::min(threads, cpus));
+  return usual;
+}
+
 // parklot against itself with one thread fewer.
 inline Row scaling_row(std::string name, const Load& load, const Contender& ours, double goal) {
   Contender fewer = ours;
@@ -48,6 +60,8 @@ void add_queue_rows(std::vector<Row>& rows);
 void add_snapshot_rows(std::vector<Row>& rows);
 void add_signal_rows(std::vector<Row>& rows);
 void add_uring_rows(std::vector<Row>& rows);
+void add_untuned_rows(std::vector<Row>& rows);
+void add_growth_rows(std::vector<Row>& rows);
 
 // Rust's parking_lot, whose loops are in the library that PARKLOT_BENCH_RUST names.
 Contender rust_contender();

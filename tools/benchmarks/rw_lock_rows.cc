@@ -112,11 +112,10 @@ void add_rw_lock_rows(std::vector<Row>& rows) {
                     {{goal}}});
   };
   add_mix(0, 1, 1.6);
-  add_mix(0, 2, 5);
-  add_mix(1, 2, 2.5);
-  add_mix(1, 8, 2.5);
+  for (const std::uint32_t threads : thread_counts({2})) add_mix(0, threads, 5);
+  for (const std::uint32_t threads : thread_counts({2, 8})) add_mix(1, threads, 2.5);
   for (const std::uint32_t writes : {10U, 100U, 500U, 1000U}) {
-    for (const std::uint32_t threads : {1U, 2U, 8U, 64U}) add_mix(writes, threads, 1);
+    for (const std::uint32_t threads : thread_counts({1, 2, 8, 64})) add_mix(writes, threads, 1);
   }
   for (const std::uint32_t threads : {1U, 2U}) {
     rows.push_back({absl::StrCat("rwlock/10000/", threads, "t"),

@@ -1,0 +1,179 @@
+// Loads that no constant in tuning.h was chosen for. parklot should stay near std in each.
+#include <sched.h>
+#include <sys/prctl.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include <chrono>
+#include <csignal>
+#include <cstdint>
+#include <mutex>
+#include <stdexcept>
+#include <thread>
+#include <vector>
+
+#include "absl/strings/str_cat.h"
+#include "parklot/primitives/mutex.h"
+#include "tools/benchmarks/mutex_loops.h"
+#include "tools/benchmarks/rows.h"
+
+namespace parklot::bench {
+namespace {
+
+using std::chrono::microseconds;
+using std::chrono::nanoseconds;
+
+enum class Habit : std::uint8_t {
+  kRandomLengths,  // Sections and pauses from one step to 2,048, each power of two as likely.
+  kSleeps,         // One section in a hundred sleeps for 100 us.
+  kNests,          // Two of eight locks, in order.
+  kFlips,          // Every lock is quiet but for rare holds that are long enough to park a rival.
+};
+
+template <typename Lock, Habit kHabit>
+class HabitSubject : public Subject {
+ public:
+  explicit HabitSubject(const Load& load) : load_(load), slots_(load.locks) {}
+
+  void run(Worker& worker) override {
+    Random random(worker.index);
+    std::uint64_t operations = 0;
+    for (; worker.running(); ++operations) step(random, worker.index, operations);
+    worker.operations = operations;
+  }
+
+  std::uint64_t tally() override {
+    std::uint64_t sum = 0;
+    for (const Slot& slot : slots_) sum += slot.count;
+    return sum;
+  }
+
+ private:
+  struct alignas(64) Slot {
+    Lock lock;
+    std::uint64_t count = 0;
+  };
+
+  template <typename Section>
+  void hold(std::uint32_t index, Section section) {
+    const std::lock_guard guard(slots_[index].lock);
+    ++slots_[index].count;
+    section();
+  }
+
+  void step(Random& random, std::uint32_t thread, std::uint64_t operations) {
+    if constexpr (kHabit == Habit::kRandomLengths) {
+      hold(0, [&] { load_.work(1U << random.below(12)); });
+      load_.work(1U << random.below(12));
+    } else if constexpr (kHabit == Habit::kSleeps) {
+      hold(0, [&] {
+        if (random.below(100) == 0) std::this_thread::sleep_for(microseconds(100));
+      });
+      load_.work(load_.between);
+    } else if constexpr (kHabit == Habit::kNests) {
+      const std::uint32_t outer = random.below(load_.locks - 1);
+      hold(outer, [&] {
+        const std::lock_guard inner(slots_[outer + 1 + random.below(load_.locks - 1 - outer)].lock);
+        load_.work(load_.section);
+      });
+      load_.work(load_.between);
+    } else {
+      // A thread keeps to its own lock, and now and then holds its neighbour's for long.
+      const bool intrudes = operations % 50'000 == 0;
+      hold((thread + (intrudes ? 1 : 0)) % load_.locks, [&] {
+        if (intrudes) load_.work(load_.section);
+      });
+    }
+  }
+
+  Load load_;
+  std::vector<Slot> slots_;
+};
+
+// Confines the threads that are started while it lives to one CPU.
+class OneCpu {
+ public:
+  OneCpu() {
+    sched_getaffinity(0, sizeof before_, &before_);
+    cpu_set_t one;
+    CPU_ZERO(&one);
+    CPU_SET(static_cast<std::size_t>(sched_getcpu()), &one);
+    apply(one);
+  }
+  OneCpu(const OneCpu&) = delete;
+  OneCpu& operator=(const OneCpu&) = delete;
+  ~OneCpu() { apply(before_); }
+
+ private:
+  static void apply(const cpu_set_t& cpus) {
+    sched_setaffinity(0, sizeof cpus, &cpus);
+    // parklot asks for the CPUs ten times a second.
+    std::this_thread::sleep_for(std::chrono::milliseconds(110));
+  }
+
+  cpu_set_t before_{};
+};
+
+// Another process that keeps a CPU busy while it lives.
+class BusyNeighbour {
+ public:
+  BusyNeighbour() : child_(fork()) {
+    if (child_ < 0) throw std::runtime_error("cannot start the busy neighbour");
+    if (child_ != 0) return;
+    prctl(PR_SET_PDEATHSIG, SIGKILL);
+    for (;;) work(1'000'000);
+  }
+  BusyNeighbour(const BusyNeighbour&) = delete;
+  BusyNeighbour& operator=(const BusyNeighbour&) = delete;
+  ~BusyNeighbour() {
+    kill(child_, SIGKILL);
+    waitpid(child_, nullptr, 0);
+  }
+
+ private:
+  pid_t child_;
+};
+
+template <typename Lock, typename Circumstance>
+struct SubjectUnder : LockSubject<Lock> {
+  using LockSubject<Lock>::LockSubject;
+  Circumstance circumstance;
+};
+
+template <Habit kHabit>
+std::vector<Contender> with_habit() {
+  return {contender<HabitSubject<Mutex, kHabit>>("parklot"),
+          contender<HabitSubject<std::mutex, kHabit>>("std")};
+}
+
+template <typename Circumstance>
+std::vector<Contender> under() {
+  return {contender<SubjectUnder<Mutex, Circumstance>>("parklot"),
+          contender<SubjectUnder<std::mutex, Circumstance>>("std")};
+}
+
+}  // namespace
+
+void add_untuned_rows(std::vector<Row>& rows) {
+  const std::uint32_t brief = steps_for(nanoseconds(300));
+  const std::uint32_t long_hold = steps_for(microseconds(80));
+  for (const std::uint32_t threads : thread_counts({2, 8})) {
+    const auto add = [&](const char* name, Load load, std::vector<Contender> contenders) {
+      load.threads = threads;
+      rows.push_back({absl::StrCat("untuned/", name, "/", threads, "t"),
+                      load,
+                      std::move(contenders),
+                      {{0.9}}});
+    };
+    const Load plain{.section = brief, .between = 2 * brief};
+    add("random-lengths", {}, with_habit<Habit::kRandomLengths>());
+    add("holder-sleeps", plain, with_habit<Habit::kSleeps>());
+    add("nested", {.locks = 8, .section = brief, .between = brief}, with_habit<Habit::kNests>());
+    add("quiet-and-contended", {.locks = threads, .section = long_hold},
+        with_habit<Habit::kFlips>());
+    add("one-cpu", plain, under<OneCpu>());
+    add("busy-neighbour", plain, under<BusyNeighbour>());
+  }
+}
+
+}  // namespace parklot::bench
