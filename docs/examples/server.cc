@@ -90,9 +90,9 @@ int count_primes(int limit) {
 std::optional<int> parse(std::string_view line) {
   if (line.ends_with('\r')) line.remove_suffix(1);
   int number = 0;
-  const char* end = line.data() + line.size();
-  const auto [stop, error] = std::from_chars(line.data(), end, number);
-  if (error != std::errc() || stop != end || number < 0 || number > kLargestNumber) return {};
+  const auto [stop, error] = std::from_chars(line.data(), line.data() + line.size(), number);
+  if (error != std::errc() || stop != line.data() + line.size()) return {};
+  if (number < 0 || number > kLargestNumber) return {};
   return number;
 }
 

@@ -249,6 +249,9 @@ TEST_P(FutexRing, ThatRefusesTheWaitLaterChangesRouteAndLosesNoWake) {
 
 TEST(Refused, DescriptorsGiveAnExceptionAndNoneLeaks) {
   expect_in_child([] {
+    // Made first, because UBSan needs a pipe to check a type that it has not seen yet.
+    const std::system_error expected(EMFILE, std::generic_category(), "expected");
+    const std::error_code too_many = expected.code();
     const int lowest_free = dup(STDERR_FILENO);
     close(lowest_free);
     rlimit limit{};
@@ -259,7 +262,7 @@ TEST(Refused, DescriptorsGiveAnExceptionAndNoneLeaks) {
     try {
       const AsyncPort port;
     } catch (const std::system_error& error) {
-      return error.code().value() == EMFILE && dup(STDERR_FILENO) == lowest_free;
+      return error.code() == too_many && dup(STDERR_FILENO) == lowest_free;
     }
     return false;
   });

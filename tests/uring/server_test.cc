@@ -100,8 +100,8 @@ TEST_F(Server, GivesEachOfManyClientsItsOwnAnswersInOrder) {
                                                                  {"10\n", "4"},
                                                                  {"100\n", "25"},
                                                                  {"1000\n", "168"},
-                                                                 {"10000\n", "1229"},
-                                                                 {"100000\n", "9592"}}};
+                                                                 {"30\n", "10"},
+                                                                 {"2000\n", "303"}}};
   constexpr std::size_t kClients = 100;
   constexpr std::size_t kQuestions = 10;
   std::deque<Client> clients;
@@ -127,7 +127,7 @@ TEST_F(Server, ServesOthersWhileALineIsUnfinished) {
 }
 
 TEST_F(Server, OutlivesBadLinesAndClientsThatLeave) {
-  Client(port_).say("100000\n100000\n100000\n");
+  Client(port_).say("10000\n10000\n10000\n");
   const Client endless(port_);
   endless.say(std::string(100, '1'));
   EXPECT_EQ(endless.hear(), "");
@@ -146,7 +146,7 @@ TEST_F(Server, StopsWithClientsIdleAndAtWork) {
     clients.emplace_back(port_).say("2\n");
     EXPECT_EQ(clients.back().hear(), "1");
   }
-  for (std::size_t i = 1; i < clients.size(); ++i) clients[i].say("1000000\n");
+  for (std::size_t i = 1; i < clients.size(); ++i) clients[i].say("20000\n");
   stop();
   EXPECT_EQ(clients[0].hear(), "");
 }

@@ -43,7 +43,7 @@ class Subject {
 
 // `Derived` has make(port, options), which gives the wait, and took(result, on_take).
 template <typename Derived>
-class SubjectOf : public Subject {
+class SubjectOf : public Subject {  // NOLINT(bugprone-crtp-constructor-accessibility)
  public:
   std::unique_ptr<Started> start(AsyncPort& port, Form form, const AsyncOptions& options) final {
     auto started = std::make_unique<Started>();

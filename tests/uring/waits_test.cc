@@ -406,7 +406,7 @@ TEST_P(Waits, TakeTheirOptionsInsideTheCoAwaitExpression) {
   std::stop_source source;
   int ended = 0;
   const Task task = pop_with_options(loop.port(), queue, source, ended);
-  while (ended < 2) loop.turn();
+  while (ended < 2) loop.turn();  // NOLINT(bugprone-infinite-loop): the coroutine counts.
   source.request_stop();
   loop.run();
   EXPECT_EQ(ended, 3);
