@@ -26,17 +26,10 @@ class LockSubject : public Subject {
     }
   }
 
-  std::uint64_t tally() override {
-    std::uint64_t sum = 0;
-    for (const Slot& slot : slots_) sum += slot.count;
-    return sum;
-  }
+  std::uint64_t tally() override { return total_count(slots_); }
 
  private:
-  struct alignas(64) Slot {
-    Lock lock;
-    std::uint64_t count = 0;
-  };
+  using Slot = CountedSlot<Lock>;
 
   void count_only(Worker& worker) {
     Slot& slot = slots_[0];

@@ -26,17 +26,10 @@ class RwSubject : public Subject {
     reads_ += worker.operations - writes;
   }
 
-  std::uint64_t tally() override {
-    std::uint64_t sum = reads_;
-    for (const Slot& slot : slots_) sum += slot.count;
-    return sum;
-  }
+  std::uint64_t tally() override { return reads_ + total_count(slots_); }
 
  private:
-  struct alignas(64) Slot {
-    Lock lock;
-    std::uint64_t count = 0;
-  };
+  using Slot = CountedSlot<Lock>;
 
   // These return how many of the operations were writes.
 

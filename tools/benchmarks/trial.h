@@ -7,6 +7,7 @@
 #include <functional>
 #include <memory>
 #include <string>
+#include <vector>
 
 #include "tools/benchmarks/load.h"
 
@@ -23,6 +24,20 @@ class Subject {
   // so a lock that does not exclude cannot win.
   virtual std::uint64_t tally() = 0;
 };
+
+// A lock and the count that it guards, on a cache line of their own.
+template <typename Lock>
+struct alignas(64) CountedSlot {
+  Lock lock;
+  std::uint64_t count = 0;
+};
+
+template <typename Lock>
+std::uint64_t total_count(const std::vector<CountedSlot<Lock>>& slots) {
+  std::uint64_t sum = 0;
+  for (const CountedSlot<Lock>& slot : slots) sum += slot.count;
+  return sum;
+}
 
 struct Contender {
   std::string name;

@@ -42,17 +42,10 @@ class HabitSubject : public Subject {
     worker.operations = operations;
   }
 
-  std::uint64_t tally() override {
-    std::uint64_t sum = 0;
-    for (const Slot& slot : slots_) sum += slot.count;
-    return sum;
-  }
+  std::uint64_t tally() override { return total_count(slots_); }
 
  private:
-  struct alignas(64) Slot {
-    Lock lock;
-    std::uint64_t count = 0;
-  };
+  using Slot = CountedSlot<Lock>;
 
   template <typename Section>
   void hold(std::uint32_t index, Section section) {
