@@ -22,6 +22,12 @@ std::string function_at(void* return_address) {
                              {{"::operator()()", "::operator()"}, {"()", ""}, {";", ","}});
 }
 
+// An older Abseil leaves a name mangled if it has a concept in it, as the timed waits' do in Clang.
+bool is_parklots(std::string_view name) {
+  return name.starts_with("parklot::") || name.starts_with("_ZN7parklot") ||
+         name.starts_with("_ZNK7parklot");
+}
+
 }  // namespace
 
 std::string_view kind_name(Key key) noexcept {
@@ -77,7 +83,7 @@ std::vector<std::string> frame_names(const Stack& stack) {
   // In a stripped library, parklot's local functions have no names.
   auto callers = names.begin();
   for (auto name = names.begin(); name != names.end(); ++name) {
-    if (name->starts_with("parklot::")) {
+    if (is_parklots(*name)) {
       callers = name + 1;
     } else if (*name != kUnknown) {
       break;

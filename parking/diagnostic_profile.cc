@@ -72,8 +72,9 @@ class StackTable {
     }
     ContentionProfile profile{{}, dropped_records_, micros(dropped_time_)};
     for (const auto& [stack, time] : times) profile.entries.push_back({stack, micros(time)});
-    std::stable_sort(profile.entries.begin(), profile.entries.end(),
-                     [](const auto& a, const auto& b) { return a.waited > b.waited; });
+    std::ranges::sort(profile.entries, [](const auto& a, const auto& b) {
+      return a.waited != b.waited ? a.waited > b.waited : a.stack < b.stack;
+    });
     return profile;
   }
 
@@ -112,7 +113,8 @@ bool is_sampled(Observing& self, Nanos waited) {
     static constinit std::atomic<std::uint32_t> spread = 0;
     self.until_sample = 1 + (Nanos{spread.fetch_add(0x9E3779B9, kRelaxed)} * kRecordEvery >> 32);
   }
-  if ((self.until_sample -= waited) > 0) return false;
+  self.until_sample -= waited;
+  if (self.until_sample > 0) return false;
   self.until_sample += kRecordEvery;
   return true;
 }
