@@ -1,5 +1,6 @@
 // How the cost of parking grows with the threads that are parked on other keys.
 #include <pthread.h>
+#include <sched.h>
 
 #include <array>
 #include <atomic>
@@ -82,7 +83,8 @@ class LotSubject : public Subject {
   std::uint64_t woken_ = 0;
 };
 
-// With the kernel's: two threads take turns, and really sleep.
+// With the kernel's: two threads take turns, and really sleep. They share a CPU, since waking an
+// idle one costs more than all the rest, and varies.
 template <std::size_t Others, bool kResizes>
 class SleepSubject : public Subject {
  public:
@@ -96,6 +98,10 @@ class SleepSubject : public Subject {
   }
 
   void run(Worker& worker) override {
+    cpu_set_t one;
+    CPU_ZERO(&one);
+    CPU_SET(cpu_, &one);
+    sched_setaffinity(0, sizeof one, &one);
     const auto waits = [&] { return !done_ && turn_ % 2 != worker.index; };
     for (;; ++worker.operations) {
       while (waits()) park(&turn_, waits, {.spin = false});
@@ -111,6 +117,7 @@ class SleepSubject : public Subject {
 
  private:
   Crowd crowd_{Others};
+  std::size_t cpu_ = static_cast<std::size_t>(sched_getcpu());
   std::size_t slots_before_ = futex_hash_size();
   std::atomic<std::uint64_t> turn_ = 0;
   std::atomic<bool> done_ = false;
