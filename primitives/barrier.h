@@ -69,7 +69,9 @@ class Barrier {
     const auto is_over = [&] {
       return (phase_.load(internal::kAcquire) & ~kParked) != token.phase_;
     };
-    if (spin_briefly(is_over) || yield_briefly(is_over)) return;
+    // With several still to come, some are probably waiting for this CPU.
+    if (missing_.load(internal::kRelaxed) > 1 && yield_briefly(is_over)) return;
+    if (spin_briefly(is_over)) return;
     const auto goes_on = [&] {
       std::uint32_t phase = token.phase_;
       phase_.compare_exchange_strong(phase, phase | kParked, internal::kRelaxed,
