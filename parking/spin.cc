@@ -1,6 +1,7 @@
 #include "parklot/parking/spin.h"
 
 #include <algorithm>
+#include <utility>
 
 #include "parklot/parking/process_state.h"
 #include "parklot/parking/tuning.h"
@@ -11,6 +12,7 @@ namespace parklot::internal {
 namespace {
 
 struct SpinHistory {
+  const void* lock;
   Nanos last_win;
   Nanos transfer;  // A running mean of the time from the winning poll to holding the lock.
   std::uint32_t score;
@@ -19,7 +21,13 @@ struct SpinHistory {
       times_next_win;  // Reading the clock lengthens the section, so it is done only when in doubt.
 
   // Notes a new contention, and says whether to stay away. See tuning.h.
-  bool is_crowded(Nanos now) {
+  bool is_crowded(const void* contended, Nanos now) {
+    // What held for another lock says nothing about this one, and that lock may still be held.
+    if (std::exchange(lock, contended) != contended) {
+      score = crowded_turns = 0;
+      times_next_win = false;
+      return false;
+    }
     if (crowded_turns != 0) {
       --crowded_turns;
       return true;
@@ -65,8 +73,8 @@ bool Spin::pause() noexcept {
   return true;
 }
 
-LockSpin::LockSpin() noexcept : spin_(tuning::kLockSpin, tuning::kFirstPollGap) {
-  if (spin_.now_ < spin_.end_ && per_thread<SpinHistory>().is_crowded(spin_.now_)) {
+LockSpin::LockSpin(const void* lock) noexcept : spin_(tuning::kLockSpin, tuning::kFirstPollGap) {
+  if (spin_.now_ < spin_.end_ && per_thread<SpinHistory>().is_crowded(lock, spin_.now_)) {
     spin_.gap_ = tuning::kCrowdedGap;
     spin_.end_ += tuning::kCrowdedGap;
   }

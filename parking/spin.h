@@ -38,7 +38,7 @@ class PARKLOT_API Spin {
 // A spin on a word that its holder is using, with gaps between the polls.
 class PARKLOT_API LockSpin {
  public:
-  LockSpin() noexcept;
+  explicit LockSpin(const void* lock) noexcept;
 
   bool pause() noexcept;
 

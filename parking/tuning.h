@@ -22,16 +22,16 @@ inline constexpr Nanos kLockSpin = 30 * kMicro;
 inline constexpr Nanos kFirstPollGap = 120;
 inline constexpr Nanos kLastPollGap = 400;
 
-// A thread that meets contention again within a few moves of the lock's cache line does next to
-// nothing outside the lock, so running beside the holder only moves lines. "A few" is
+// A thread that meets contention on the same lock again within a few moves of the lock's cache line
+// does next to nothing outside the lock, so running beside the holder only moves lines. "A few" is
 // kCrowdedTransfers times what it measured for taking the lock, and at most kCrowdedWithin.
-inline constexpr Nanos kCrowdedTransfers = 6;
-inline constexpr Nanos kCrowdedWithin = 1'500;
+inline constexpr Nanos kCrowdedTransfers = 8;
+inline constexpr Nanos kCrowdedWithin = 1'600;
 
 // Each such meeting scores one, and a slower one loses two. At kCrowdedScore the thread begins its
 // next kCrowdedTurns spins by staying away for kCrowdedGap, so that the threads take turns to run
 // batches of sections from their own caches. A longer gap gives more throughput, and a longer wait.
-inline constexpr std::uint32_t kCrowdedScore = 6;
+inline constexpr std::uint32_t kCrowdedScore = 3;
 inline constexpr std::uint32_t kCrowdedTurns = 64;
 inline constexpr Nanos kCrowdedGap = 30 * kMicro;
 
@@ -58,7 +58,7 @@ inline constexpr Nanos kCpuCheckInterval = 100 * kMilli;
 
 // A waiter that has been losing for this long is handed the lock. Shorter cuts the worst wait;
 // longer saves hand-overs, each of which leaves the lock idle while the waiter wakes.
-inline constexpr Nanos kFairnessDelay = 250 * kMicro;
+inline constexpr Nanos kFairnessDelay = 100 * kMicro;
 
 // ---- Rings
 

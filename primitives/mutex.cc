@@ -28,7 +28,7 @@ void Mutex::lock_after_wake(Token wake) noexcept {
 }
 
 bool Mutex::spin_to_acquire(std::uint8_t held) noexcept {
-  for (internal::LockSpin spin; spin.pause();) {
+  for (internal::LockSpin spin(this); spin.pause();) {
     const std::uint8_t state = state_.load(kRelaxed);
     if (state == 0 && acquire_as(held)) {
       spin.won();

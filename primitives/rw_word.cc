@@ -126,7 +126,7 @@ bool RwWord::enter_if_open(Role role, Word duty) noexcept {
 }
 
 bool RwWord::spin_to_enter(Role role, Word duty) noexcept {
-  for (LockSpin spin; spin.pause();) {
+  for (LockSpin spin(this); spin.pause();) {
     Word word = peek();
     if (is_open(word, role) && try_swap_in(word, role, duty)) {
       spin.won();
