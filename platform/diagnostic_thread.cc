@@ -15,7 +15,7 @@ namespace parklot::internal {
 std::uint64_t system_thread_id(std::uintptr_t thread) noexcept {
   clockid_t clock = 0;
   if (pthread_getcpuclockid(std::bit_cast<pthread_t>(thread), &clock) != 0) return 0;
-  return static_cast<std::uint64_t>(~(clock >> 3));
+  return ~(static_cast<std::uint64_t>(static_cast<std::int64_t>(clock) >> 3));
 }
 
 std::string thread_name(std::uint64_t system_id) {
