@@ -34,8 +34,9 @@ class ObjectHeader {
   // True if that was the last reference.
   bool release() { return word_.fetch_sub(kOneReference) / kOneReference == 1; }
 
-  void lock() { parklot::BitMutex(word_).lock(); }
-  void unlock() { parklot::BitMutex(word_).unlock(); }
+  // Clang's -Wthread-safety cannot follow a temporary view.
+  void lock() PARKLOT_NO_THREAD_SAFETY_ANALYSIS { parklot::BitMutex(word_).lock(); }
+  void unlock() PARKLOT_NO_THREAD_SAFETY_ANALYSIS { parklot::BitMutex(word_).unlock(); }
 
  private:
   static constexpr std::uint32_t kOneReference = 4;  // Bits 0 and 1 are the lock's.
