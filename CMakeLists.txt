@@ -47,6 +47,12 @@ target_include_directories(parklot PUBLIC "$<BUILD_INTERFACE:${PROJECT_BINARY_DI
                            "$<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>")
 target_link_libraries(parklot PUBLIC absl::function_ref Threads::Threads)
 
+if(MINGW AND CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 13
+   AND NOT CMAKE_CXX_FLAGS MATCHES "_GLIBCXX_USE_POSIX_SEMAPHORE")
+  message(WARNING "This standard library's std::stop_callback can hang, and with it any wait that "
+                  "takes a stop_token. Add -D_GLIBCXX_USE_POSIX_SEMAPHORE=1 to CMAKE_CXX_FLAGS.")
+endif()
+
 option(PARKLOT_CHECKED "Have locks record their holders, so that deadlocks can be found" OFF)
 if(PARKLOT_CHECKED)
   set(checked_flag -DPARKLOT_CHECKED)
