@@ -260,8 +260,8 @@ TEST_P(Waits, TimeOutOnlyWhenAUsersClockSaysSo) {
 
 TEST_P(Waits, WithAPastDeadlineTryOnce) {
   Loop loop(GetParam());
-  for (const Deadline& past :
-       {Deadline::after(0s), Deadline::at(system_clock::time_point::min())}) {
+  const std::array deadlines = {Deadline::after(0s), Deadline::at(system_clock::time_point::min())};
+  for (const Deadline& past : deadlines) {
     for_each_wait([&](Subject& subject, Form form) {
       const auto refused = subject.start(loop.port(), form, {.deadline = past});
       EXPECT_EQ(queued(), 0U);
@@ -279,10 +279,11 @@ TEST_P(Waits, WithAFarDeadlineLeaveTheLoopAsleep) {
   Loop loop(GetParam());
   SemaphoreSubject subject;
   std::vector<std::unique_ptr<Started>> all;
-  for (const Deadline& far :
-       {Deadline::after(std::chrono::hours::max()), Deadline::after(24h * 365 * 200),
-        Deadline::at(system_clock::time_point::max() - 1s),
-        Deadline::at(JumpingClock::time_point::max())}) {
+  const std::array deadlines = {Deadline::after(std::chrono::hours::max()),
+                                Deadline::after(24h * 365 * 200),
+                                Deadline::at(system_clock::time_point::max() - 1s),
+                                Deadline::at(JumpingClock::time_point::max())};
+  for (const Deadline& far : deadlines) {
     all.push_back(subject.start(loop.port(), Form::kCallback, {.deadline = far}));
   }
   for (int turn = 0; turn < 10; ++turn) loop.turn(/*sleeps=*/false);
