@@ -283,6 +283,7 @@ TEST_P(Waits, WithAFarDeadlineLeaveTheLoopAsleep) {
                                 Deadline::after(24h * 365 * 200),
                                 Deadline::at(system_clock::time_point::max() - 1s),
                                 Deadline::at(JumpingClock::time_point::max())};
+  all.reserve(deadlines.size());
   for (const Deadline& far : deadlines) {
     all.push_back(subject.start(loop.port(), Form::kCallback, {.deadline = far}));
   }
