@@ -97,7 +97,8 @@ sanitize() {
       # An output folder for each run, so that none evicts another's objects.
       options=("--config=$config" "--platform_suffix=$config-$compiler-$variant")
       case $compiler in
-        gcc) options+=(--repo_env=CC=gcc) ;;
+        # GCC 12 misaligns over-aligned locals when it looks for a use after return. Clang looks.
+        gcc) options+=(--repo_env=CC=gcc --test_env=ASAN_OPTIONS=detect_stack_use_after_return=0) ;;
         clang) options+=(--config=clang) ;;
       esac
       [[ $variant == default ]] || options+=("--copt=-D$variant")
