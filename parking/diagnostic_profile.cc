@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <array>
 #include <atomic>
-#include <cerrno>
 #include <cstdio>
 #include <filesystem>
 #include <map>
@@ -13,8 +12,10 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "parklot/parking/diagnostic_names.h"
+#include "parklot/parking/holders.h"
 #include "parklot/parking/process_state.h"
 #include "parklot/platform/diagnostic_environment.h"
+#include "parklot/platform/keep_errno.h"
 #include "parklot/platform/os.h"
 #include "parklot/platform/seam.h"
 #include "parklot/platform/stack.h"
@@ -101,40 +102,35 @@ constinit StackTable table;
 constinit std::atomic<bool> is_profiling = false;
 constinit std::atomic<ContentionHook> user_hook = nullptr;
 
-struct Observing {
-  Nanos until_sample;  // Zero before the thread's first short wait.
-  bool is_inside;
-};
-
 // Whether a short wait is recorded, as kRecordEvery. Threads start at evenly spread points of the
 // period: if all started at zero, those that end before one period is full would never be seen.
-bool is_sampled(Observing& self, Nanos waited) {
-  if (self.until_sample == 0) {
+// `until_sample` is zero before the thread's first short wait.
+bool is_sampled(Nanos& until_sample, Nanos waited) {
+  if (until_sample == 0) {
     static constinit std::atomic<std::uint32_t> spread = 0;
-    self.until_sample = 1 + (Nanos{spread.fetch_add(0x9E3779B9, kRelaxed)} * kRecordEvery >> 32);
+    until_sample = 1 + (Nanos{spread.fetch_add(0x9E3779B9, kRelaxed)} * kRecordEvery >> 32);
   }
-  self.until_sample -= waited;
-  if (self.until_sample > 0) return false;
-  self.until_sample += kRecordEvery;
+  until_sample -= waited;
+  if (until_sample > 0) return false;
+  until_sample += kRecordEvery;
   return true;
 }
 
 void observe(Key lock, Nanos waited) {
-  Observing& self = per_thread<Observing>();
-  if (std::exchange(self.is_inside, true)) return;
-  const int saved = errno;
+  const OwnRecord self;
+  if (std::exchange(self->is_reporting_a_wait, true)) return;
+  const KeepErrno keep;
   if (is_profiling.load(kRelaxed)) {
     if (waited >= kRecordEvery) {
       table.add(capture_stack(), waited);
-    } else if (is_sampled(self, waited)) {
+    } else if (is_sampled(self->until_sample, waited)) {
       table.add(capture_stack(), kRecordEvery);
     }
   }
   if (const ContentionHook hook = user_hook.load(kAcquire)) {
     hook({lock.address(), kind_name(lock), std::chrono::nanoseconds(waited)});
   }
-  errno = saved;
-  self.is_inside = false;
+  self->is_reporting_a_wait = false;
 }
 
 // Repeats until what it installed is what is wanted, so that callers need no lock.
@@ -184,7 +180,7 @@ class ProfileFile {
       const bool written = std::fwrite(text.data(), 1, text.size(), file) == text.size();
       if (std::fclose(file) == 0 && written) return true;
     }
-    const std::string reason = std::generic_category().message(errno);
+    const std::string reason = std::generic_category().message(this_thread_errno());
     warn(absl::StrCat("cannot write the profile to ", path_, ": ", reason).c_str());
     return false;
   }

@@ -6,6 +6,7 @@
 #include "parklot/parking/diagnostic_names.h"
 #include "parklot/parking/diagnostic_snapshot.h"
 #include "parklot/parking/held_word.h"
+#include "parklot/parking/reader_slots.h"
 #include "parklot/platform/diagnostic_thread.h"
 
 namespace parklot {
@@ -20,7 +21,7 @@ const void* address_to_show(Key key) {
   const std::uint64_t lock =
       static_cast<const internal::held_word::Word*>(key.address())->load(internal::kRelaxed);
   if ((lock & kAwaited) == 0) return key.address();
-  return reinterpret_cast<const void*>(static_cast<std::uintptr_t>(lock & ~kAwaited));
+  return reinterpret_cast<const void*>(internal::lock_in_slot(lock));
 }
 
 }  // namespace

@@ -1,6 +1,5 @@
 #include "parklot/parking/hardware_elision.h"
 
-#include "parklot/parking/spin.h"
 #include "parklot/parking/tuning.h"
 #include "parklot/platform/environment.h"
 #include "parklot/platform/transaction.h"
@@ -16,11 +15,6 @@ bool set_hardware_elision(bool on) noexcept {
 namespace internal {
 namespace {
 
-// By thread, because a count in the lock would be the very write that elision avoids.
-struct ElisionHistory {
-  SkipCount skips;
-};
-
 PARKLOT_INTERNAL_AT_LOAD(read_elision_setting) {
   if (environment_switch("PARKLOT_HARDWARE_ELISION", false)) set_hardware_elision(true);
 }
@@ -28,7 +22,7 @@ PARKLOT_INTERNAL_AT_LOAD(read_elision_setting) {
 }  // namespace
 
 bool begin_elision(absl::FunctionRef<bool()> admit) noexcept {
-  SkipCount& skips = per_thread<ElisionHistory>().skips;
+  SkipCount& skips = this_thread_hints().elisions;
   if (skips.skip()) return false;
   for (std::uint32_t attempt = 0; attempt < tuning::kTransactionAttempts; ++attempt) {
     const TransactionStart start = transaction_unit().begin();
@@ -47,7 +41,7 @@ bool begin_elision(absl::FunctionRef<bool()> admit) noexcept {
 
 void end_elision() noexcept {
   transaction_unit().commit();
-  per_thread<ElisionHistory>().skips.succeeded();
+  this_thread_hints().elisions.succeeded();
 }
 
 }  // namespace internal

@@ -13,10 +13,6 @@ namespace {
 // Set in a pin count while its flag is being cooled.
 constexpr std::uint32_t kCooling = 1U << 31;
 
-struct QuietReleases {
-  std::uint32_t count;
-};
-
 // The next three functions need the heating lock.
 
 void cool(std::uint32_t slot) {
@@ -53,15 +49,14 @@ void warm(std::uint32_t slot) {
   }
 }
 
-// Registering for the fence is instant while the process has one thread, and can take milliseconds
-// later, so it is not left to the first unlock. Until this has run every flag is hot.
+// Until the first copy of the library has run this, every flag is hot.
 PARKLOT_INTERNAL_AT_LOAD(start_cold) {
   notice_fork();
   auto& heating = process_state().heating;
   const std::lock_guard guard(heating.lock);
   if (heating.started) return;
   heating.started = true;
-  if (!enable_process_fence()) return;
+  if (!prepare_process_fence()) return;
   heating.fence_works.store(true, kRelaxed);
   for (std::uint32_t slot = 0; slot < kSlots; ++slot) cool(slot);
 }
@@ -82,10 +77,11 @@ HeatPin::HeatPin(const void* lock) noexcept : slot_(slot_of(lock)) {
 HeatPin::~HeatPin() { process_state().pins[slot_].fetch_sub(1, kRelease); }
 
 void note_quiet_release(const void* lock) noexcept {
-  std::uint32_t& count = per_thread<QuietReleases>().count;
-  if (++count < tuning::kReleasesPerCooling) return;
-  count = 0;
   ProcessState& state = process_state();
+  Hint<std::uint32_t>& releases = state.hints.of(thread_pointer()).quiet_releases;
+  const std::uint32_t count = releases + 1;
+  releases = count < tuning::kReleasesPerCooling ? count : 0;
+  if (count < tuning::kReleasesPerCooling) return;
   auto& heating = state.heating;
   const std::uint32_t slot = slot_of(lock);
   if (!heating.fence_works.load(kRelaxed) || state.pins[slot].load(kRelaxed) != 0) return;
@@ -93,7 +89,7 @@ void note_quiet_release(const void* lock) noexcept {
   if (now < heating.next_cooling.load(kRelaxed)) return;
 
   notice_fork();
-  const std::unique_lock guard(heating.lock, std::try_to_lock);
+  const std::unique_lock guard(heating.lock, std::try_to_lock_t{});
   if (!guard || !heating.fence_works.load(kRelaxed)) return;
   heating.next_cooling.store(now + tuning::kCoolingInterval, kRelaxed);
   cool(slot);

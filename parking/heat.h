@@ -32,7 +32,8 @@ namespace parklot::internal {
 // The flag of one lock. It outlives the lock.
 class HeatFlag {
  public:
-  explicit HeatFlag(const void* lock) noexcept : heat_(&process_state().heat[slot_of(lock)]) {}
+  explicit HeatFlag(const void* lock, const ProcessState& state = process_state()) noexcept
+      : heat_(&state.heat[slot_of(lock)]) {}
 
   // Relaxed: the parker's process-wide fence supplies the order.
   [[nodiscard]] bool is_cold() const noexcept { return heat_->load(kRelaxed) == Heat::kCold; }

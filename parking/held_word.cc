@@ -2,12 +2,14 @@
 
 #include "parklot/parking/parking_lot.h"
 #include "parklot/parking/spin.h"
+#include "parklot/platform/tsan_edges.h"
 
 namespace parklot::internal::held_word {
 
 void wake_all(const Word* word, KeyKind kind) noexcept { unpark_all(Key(word, kind)); }
 
 void release_atomically(Word& word, std::uint64_t value, KeyKind kind) noexcept {
+  tsan::will_release(&word);
   if ((word.exchange(value, kRelease) & kAwaited) != 0) {
     wake_all(&word, kind);
   } else {
@@ -17,7 +19,9 @@ void release_atomically(Word& word, std::uint64_t value, KeyKind kind) noexcept 
 
 bool await_release(Word& word, std::uint64_t value, KeyKind kind,
                    const Deadline& deadline) noexcept {
-  const auto released = [&] { return !holds(word.load(kAcquire), value); };
+  const auto released = [&] {
+    return tsan::did_acquire(&word, !holds(word.load(kAcquire), value));
+  };
   if (spin_until(released, deadline)) return true;
   if (deadline.expired()) return false;
 

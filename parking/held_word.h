@@ -28,8 +28,9 @@ PARKLOT_INTERNAL_API void release_atomically(Word& word, std::uint64_t value,
                                              KeyKind kind) noexcept;
 
 // Stores `value` with release order, and wakes the waiters.
-inline void release(Word& word, std::uint64_t value, KeyKind kind) noexcept {
-  const HeatFlag flag(&word);
+inline void release(Word& word, std::uint64_t value, KeyKind kind,
+                    const ProcessState& state = process_state()) noexcept {
+  const HeatFlag flag(&word, state);
   if (flag.is_cold()) [[likely]] {
     word.store(value, kRelease);
     if (flag.warmed_meanwhile()) [[unlikely]] {

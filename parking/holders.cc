@@ -1,39 +1,75 @@
 #include "parklot/parking/holders.h"
 
+#include <atomic>
+#include <cstdint>
+#include <new>
+
 #include "parklot/parking/process_state.h"
+#include "parklot/platform/os.h"
 #include "parklot/platform/seam.h"
+#include "parklot/platform/tsan_edges.h"
 
 namespace parklot::internal {
 
 void PARKLOT_INTERNAL_BUILD_KIND() {}
 
-#ifdef PARKLOT_CHECKED
+namespace {
 
-HolderRecord& this_thread_record() noexcept {
-  constexpr auto kOwn = +[]() -> HolderRecord& {
-    static constinit thread_local HolderRecord record{};
-    return record;
-  };
-  // The first copy to get here lends its thread-local storage to all, and so must stay loaded.
-  auto& shared = process_state().observers.holder_record;
-  auto source = shared.load(kRelaxed);
-  if (source == nullptr && shared.compare_exchange_strong(source, kOwn, kRelaxed)) source = kOwn;
-  return source();
+// Records are only ever added, each by its own thread, to the list that its thread hashes to.
+ThreadRecord& find_or_add_record(std::uintptr_t thread) {
+  auto& lists = process_state().thread_records;
+  std::atomic<ThreadRecord*>& list = lists[hash_of_thread(thread) % lists.size()];
+  // Acquire: pairs with the release below, so that we see each record's `thread` and `next`.
+  for (ThreadRecord* record = list.load(kAcquire); record != nullptr; record = record->next) {
+    if (record->thread == thread) return *record;
+  }
+  auto* record = new (map_zeroes(sizeof(ThreadRecord))) ThreadRecord;
+  record->thread = thread;
+  while (!list.compare_exchange_weak(record->next, record, kAcqRel, kAcquire)) {
+  }
+  return *record;
 }
+
+}  // namespace
+
+OwnRecord::OwnRecord() noexcept : record_(&find_or_add_record(thread_pointer())) {
+  // Acquire: pairs with the release in the destructor, by the thread that had the record before.
+  const std::uint64_t last_user = record_->last_user.load(kAcquire);
+  tsan::did_acquire(record_);
+  if (last_user == user_ || record_->is_forking) return;
+  record_->is_reporting_a_wait = false;
+  record_->until_sample = 0;
+  record_->holder.hold_count = 0;
+  record_->holder.wanted = Key();
+  record_->last_user.store(user_, kRelaxed);
+}
+
+OwnRecord::~OwnRecord() {
+  tsan::will_release(record_);
+  record_->last_user.store(user_, kRelease);
+}
+
+#ifdef PARKLOT_CHECKED
 
 namespace {
 
-PARKLOT_INTERNAL_AT_LOAD(lend_records) { this_thread_record(); }
+// The thread that forks gets a new system id in the child, but must keep its holds.
+PARKLOT_INTERNAL_AT_LOAD(keep_holds_across_forks) {
+  const auto end_fork = [] { OwnRecord()->is_forking = false; };
+  on_fork([] { OwnRecord()->is_forking = true; }, end_fork, end_fork);
+}
 
 }  // namespace
 
 void add_hold(Hold hold) noexcept {
-  HolderRecord& record = this_thread_record();
+  const OwnRecord own;
+  HolderRecord& record = own->holder;
   if (record.hold_count < record.holds.size()) record.holds[record.hold_count++] = hold;
 }
 
 void remove_hold(Hold hold) noexcept {
-  HolderRecord& record = this_thread_record();
+  const OwnRecord own;
+  HolderRecord& record = own->holder;
   for (std::size_t i = record.hold_count; i-- != 0;) {
     if (record.holds[i].lock == hold.lock && record.holds[i].mode == hold.mode) {
       record.holds[i] = record.holds[--record.hold_count];

@@ -1,13 +1,16 @@
-// In a checked build (PARKLOT_CHECKED), what each thread holds and what it is waiting for.
+// What the diagnostics must know exactly about each thread. Above all, in a checked build
+// (PARKLOT_CHECKED), what it holds and what it is waiting for.
 #ifndef PARKLOT_PARKING_HOLDERS_H_
 #define PARKLOT_PARKING_HOLDERS_H_
 
 #include <array>
+#include <atomic>
 #include <cstddef>
 #include <cstdint>
 
 #include "parklot/parking/key.h"
 #include "parklot/platform/config.h"
+#include "parklot/platform/os.h"
 #include "parklot/platform/stack.h"
 
 namespace parklot::internal {
@@ -20,7 +23,7 @@ struct Hold {
 };
 
 // Only its thread writes it. A deadlock is among parked threads, and another thread may read the
-// record of one that is parked for a lock, so there is no list of all records.
+// record of one that is parked for a lock.
 struct HolderRecord {
   // Further holds go unrecorded, which can hide a deadlock but never invent one.
   std::array<Hold, 64> holds{};
@@ -30,8 +33,37 @@ struct HolderRecord {
   Stack stack;
 };
 
-// The same record in every copy of the library.
-PARKLOT_INTERNAL_API HolderRecord& this_thread_record() noexcept;
+// A page that is mapped when the diagnostics first meet a thread. Unlike thread-local storage it
+// needs no malloc, is the same in every copy of the library, and outlives any of them. It is never
+// freed: the next thread with the same thread pointer takes it over.
+struct ThreadRecord {
+  std::uintptr_t thread = 0;
+  ThreadRecord* next = nullptr;
+  // A system_thread_id(), by which a thread can tell that the contents are an earlier thread's.
+  std::atomic<std::uint64_t> last_user{0};
+  bool is_forking = false;
+
+  // For the contention profile.
+  bool is_reporting_a_wait = false;
+  Nanos until_sample = 0;
+
+  HolderRecord holder;
+};
+
+// Gives access to the calling thread's record while it lasts. Several may last at once.
+class PARKLOT_INTERNAL_API OwnRecord {
+ public:
+  OwnRecord() noexcept;
+  OwnRecord(const OwnRecord&) = delete;
+  OwnRecord& operator=(const OwnRecord&) = delete;
+  ~OwnRecord();
+
+  ThreadRecord* operator->() const noexcept { return record_; }
+
+ private:
+  ThreadRecord* record_;
+  std::uint64_t user_ = system_thread_id(this_thread_id());
+};
 
 PARKLOT_INTERNAL_API void add_hold(Hold hold) noexcept;
 PARKLOT_INTERNAL_API void remove_hold(Hold hold) noexcept;

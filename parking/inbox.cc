@@ -1,6 +1,7 @@
 #include "parklot/parking/inbox.h"
 
 #include "parklot/platform/os.h"
+#include "parklot/platform/tsan_edges.h"
 
 namespace parklot::internal {
 
@@ -8,12 +9,13 @@ Inbox::~Inbox() {
   for (;;) {
     // Acquire: pairs with the release that is a waker's last touch.
     const std::uint32_t over = posts_over_.load(kAcquire);
-    if ((over & ~kWatched) == collected_) return;
+    if (tsan::did_acquire(&posts_over_, (over & ~kWatched) == collected_)) return;
     await_post_after(over);
   }
 }
 
 void Inbox::post(Waiter& waiter) noexcept {
+  tsan::will_release(&newest_);
   Waiter* older = newest_.load(kRelaxed);
   // Release: pairs with collect(), which then sees the token. Acquire: the ring that we may owe
   // comes after the loop has got ready for it.
@@ -23,6 +25,7 @@ void Inbox::post(Waiter& waiter) noexcept {
   if (older == nullptr) ring_(context_);
 
   const auto* word = &posts_over_;
+  tsan::will_release(word);
   std::uint32_t over = word->load(kRelaxed);
   while (
       !posts_over_.compare_exchange_weak(over, (over & ~kWatched) + kOnePost, kRelease, kRelaxed)) {
@@ -39,6 +42,7 @@ Waiter* Inbox::collect() noexcept {
     waiter = older;
     collected_ += kOnePost;
   }
+  tsan::did_acquire(&newest_, oldest != nullptr);
   return oldest;
 }
 

@@ -33,6 +33,15 @@ enum class KeyKind : std::uint8_t {
   kBitMutex = 64,  // Plus the number of its locked bit, so up to 127.
 };
 
+// Whether a real-time thread joins such a queue ahead of others. That matters only where a wake
+// picks some of the waiters. A user's queue and a FairMutex's promise the order of arrival.
+constexpr bool is_ordered_by_priority(KeyKind kind) noexcept {
+  return kind == KeyKind::kMutex || kind == KeyKind::kCondvar || kind == KeyKind::kCondvarAny ||
+         kind == KeyKind::kRwLockGate || kind == KeyKind::kRingConsumer ||
+         kind == KeyKind::kRingProducer || kind == KeyKind::kSemaphore ||
+         kind >= KeyKind::kBitMutex;
+}
+
 // The low bits of a park token on kRwLockGate say what the waiter has come for.
 inline constexpr std::uintptr_t kRwRoleMask = 3;
 inline constexpr std::uintptr_t kRwReadRole = 0;

@@ -70,7 +70,7 @@ class Contention {
   // Names the lock that the thread's parks are for, without counting the time.
   static void want([[maybe_unused]] Key lock) noexcept {
 #ifdef PARKLOT_CHECKED
-    this_thread_record().wanted = lock;
+    OwnRecord()->holder.wanted = lock;
 #endif
   }
 

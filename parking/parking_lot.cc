@@ -12,15 +12,10 @@
 #include "parklot/parking/waiter.h"
 #include "parklot/platform/os.h"
 #include "parklot/platform/seam.h"
+#include "parklot/platform/tsan_edges.h"
 
 namespace parklot::internal::lot {
 namespace {
-
-struct LotUse {
-  bool holds_bucket;
-  Key last_key;
-  Nanos last_parked_at;
-};
 
 Bucket& bucket_at(std::uint32_t slot) { return process_state().buckets[slot]; }
 
@@ -33,26 +28,43 @@ class BucketLock {
 
   BucketLock(std::uint32_t one, std::uint32_t other)
       : low_(std::min(one, other)), high_(std::max(one, other)) {
-    bool& holds_bucket = per_thread<LotUse>().holds_bucket;
-    if (holds_bucket) fatal("the parking lot was called from a callback that holds its queue lock");
-    holds_bucket = true;
     notice_fork();
-    bucket_at(low_).lock.lock();
-    if (high_ != low_) bucket_at(high_).lock.lock();
+    // The hint says only where to look, so a stranger's cannot cause a false report.
+    const std::uint32_t held = held_bucket_;
+    if (held != 0 && bucket_at(held - 1).holder == thread_) {
+      fatal("the parking lot was called from a callback that holds its queue lock");
+    }
+    lock(bucket_at(low_));
+    if (high_ != low_) lock(bucket_at(high_));
+    bucket_at(low_).holder = thread_;
+    held_bucket_ = low_ + 1;
   }
 
   BucketLock(const BucketLock&) = delete;
   BucketLock& operator=(const BucketLock&) = delete;
 
   ~BucketLock() {
-    if (high_ != low_) bucket_at(high_).lock.unlock();
-    bucket_at(low_).lock.unlock();
-    per_thread<LotUse>().holds_bucket = false;
+    held_bucket_ = 0;
+    bucket_at(low_).holder = 0;
+    if (high_ != low_) unlock(bucket_at(high_));
+    unlock(bucket_at(low_));
   }
 
  private:
+  static void lock(Bucket& bucket) {
+    bucket.lock.lock();
+    tsan::did_acquire(&bucket.lock);
+  }
+
+  static void unlock(Bucket& bucket) {
+    tsan::will_release(&bucket.lock);
+    bucket.lock.unlock();
+  }
+
   std::uint32_t low_;
   std::uint32_t high_;
+  std::uintptr_t thread_ = thread_pointer();
+  Hint<std::uint32_t>& held_bucket_ = process_state().hints.of(thread_).held_bucket;
 };
 
 // Waiters that have been taken out of a queue, in order.
@@ -112,7 +124,8 @@ void note_for_diagnostics(Waiter& self, const ParkOptions& options) {
   self.thread = this_thread_id();
   self.has_deadline = !options.deadline.is_never();
 #ifdef PARKLOT_CHECKED
-  HolderRecord& record = this_thread_record();
+  const OwnRecord own;
+  HolderRecord& record = own->holder;
   if (record.wanted.address() == nullptr) return;
   record.stack = capture_stack();
   self.record = &record;
@@ -130,13 +143,24 @@ void visit_tree(const Waiter* node, FunctionRef<void(const Waiter&)> visit) {
   for (const Waiter* child : node->children) visit_tree(child, visit);
 }
 
-Nanos start_of_wait(Key key, bool rejoins) {
-  LotUse& use = per_thread<LotUse>();
-  if (!rejoins || use.last_key != key) {
-    use.last_key = key;
-    use.last_parked_at = steady_now();
+// A thread that rejoins the queue that it has just left keeps its age, and its count of being
+// passed.
+void begin_or_continue_wait(Waiter& self, bool rejoins) {
+  const LastPark* last = rejoins ? &this_thread_hints().last_park : nullptr;
+  if (last != nullptr && last->address == Key(self.key).address()) {
+    self.parked_at = last->began.get();
+    self.times_passed = last->times_passed.get();
+  } else {
+    self.parked_at = steady_now();
   }
-  return use.last_parked_at;
+}
+
+// Noted only now, because a thread may lose its hints while it sleeps.
+void note_end_of_park(const Waiter& self) {
+  LastPark& last = this_thread_hints().last_park;
+  last.address = Key(self.key).address();
+  last.began = self.parked_at;
+  last.times_passed = self.times_passed;
 }
 
 // The first in a queue may be woken at any moment. One behind others is woken after them or with
@@ -145,6 +169,17 @@ bool watch(const WakeSignal& signal, Place place, const Deadline& deadline) {
   const auto has_come = [&signal] { return signal.has_come(); };
   if (place == Place::kFirst) return !deadline.expired() && spin_for_wake(has_come);
   return deadline.is_never() && yield_for_wake(has_come);
+}
+
+ParkResult await_wake(Waiter& self, Place place, FunctionRef<void(const void*, bool)> timed_out,
+                      const ParkOptions& options) {
+  if (!(options.spin && watch(self.signal, place, options.deadline)) &&
+      !self.signal.wait(options.deadline)) {
+    if (withdraw(self, timed_out)) return {ParkStatus::kTimedOut, 0};
+    // The waker has counted this thread, and still has a pointer to it.
+    self.signal.wait(Deadline::never());
+  }
+  return {ParkStatus::kUnparked, self.token};
 }
 
 // Wakes the waiters that `pick(queue, batch)` takes.
@@ -164,9 +199,25 @@ UnparkResult unpark(Key key, Pick pick, FunctionRef<Token(UnparkResult)> callbac
   return result;
 }
 
+// Wakes the waiters that `FilterOp filter(const Waiter&)` picks, from the front.
+template <typename Filter>
+UnparkResult unpark_picked(Key key, Filter filter, FunctionRef<Token(UnparkResult)> callback) {
+  const auto pick = [filter](WaitQueue& queue, Batch& woken) {
+    for (Waiter* waiter = queue.front(); waiter != nullptr;) {
+      const FilterOp op = filter(*waiter);
+      if (op == FilterOp::kStop) break;
+      Waiter* next = queue.behind(*waiter);
+      if (op == FilterOp::kUnpark) woken.take(queue, *waiter);
+      waiter = next;
+    }
+  };
+  return unpark(key, pick, callback);
+}
+
 }  // namespace
 
 Place enqueue(Waiter& waiter, FunctionRef<bool()> validate, bool at_front) noexcept {
+  if (is_ordered_by_priority(kind_of(Key(waiter.key)))) waiter.priority = this_thread_priority();
   const BucketLock lock(waiter.bucket.load(kRelaxed));
   if (!validate()) return Place::kNone;
   WaitQueue queue = queue_of(waiter.key);
@@ -200,19 +251,16 @@ ParkResult park(Key key, FunctionRef<bool()> validate, FunctionRef<void()> befor
   self.bucket.store(slot_of(key.address()), kRelaxed);
   self.key = key;
   self.token = options.token;
-  self.parked_at = start_of_wait(key, options.at_front);
+  begin_or_continue_wait(self, options.at_front);
   note_for_diagnostics(self, options);
   const Place place = enqueue(self, validate, options.at_front);
-  if (place == Place::kNone) return {ParkStatus::kInvalid, 0};
-  before_sleep();
-
-  if (!(options.spin && watch(self.signal, place, options.deadline)) &&
-      !self.signal.wait(options.deadline)) {
-    if (withdraw(self, timed_out)) return {ParkStatus::kTimedOut, 0};
-    // The waker has counted this thread, and still has a pointer to it.
-    self.signal.wait(Deadline::never());
+  ParkResult result{ParkStatus::kInvalid, 0};
+  if (place != Place::kNone) {
+    before_sleep();
+    result = await_wake(self, place, timed_out, options);
   }
-  return {ParkStatus::kUnparked, self.token};
+  note_end_of_park(self);
+  return result;
 }
 
 void visit_all(FunctionRef<void(const Waiter&)> visit) noexcept {
@@ -235,19 +283,18 @@ UnparkResult unpark_one(Key key, FunctionRef<Token(UnparkResult)> callback) noex
 
 UnparkResult unpark_filter(Key key, FunctionRef<FilterOp(Token)> filter,
                            FunctionRef<Token(UnparkResult)> callback) noexcept {
-  const auto pick = [filter](WaitQueue& queue, Batch& woken) {
-    for (Waiter* waiter = queue.front(); waiter != nullptr;) {
-      const FilterOp op = filter(waiter->token);
-      if (op == FilterOp::kStop) break;
-      Waiter* next = queue.behind(*waiter);
-      if (op == FilterOp::kUnpark) woken.take(queue, *waiter);
-      waiter = next;
-    }
-  };
-  return unpark(key, pick, callback);
+  return unpark_picked(
+      key, [filter](const Waiter& waiter) { return filter(waiter.token); }, callback);
 }
 
-UnparkResult unpark_requeue(Key from, Key to, FunctionRef<RequeueOp()> validate,
+UnparkResult unpark_by_rank(Key key, FunctionRef<FilterOp(Token, Priority)> filter,
+                            FunctionRef<Token(UnparkResult)> callback) noexcept {
+  return unpark_picked(
+      key, [filter](const Waiter& waiter) { return filter(waiter.token, rank_of(waiter)); },
+      callback);
+}
+
+UnparkResult unpark_requeue(Key from, Key to, FunctionRef<RequeueOp(bool)> validate,
                             FunctionRef<Token(RequeueOp, UnparkResult)> callback) noexcept {
   const std::uint32_t to_slot = slot_of(to.address());
   Batch woken;
@@ -255,12 +302,12 @@ UnparkResult unpark_requeue(Key from, Key to, FunctionRef<RequeueOp()> validate,
   Token token = 0;
   {
     const BucketLock lock(slot_of(from.address()), to_slot);
-    const RequeueOp op = validate();
+    WaitQueue source = queue_of(from);
+    const RequeueOp op = validate(!source.empty());
     const bool wakes_one = op == RequeueOp::kUnparkOne || op == RequeueOp::kUnparkOneRequeueRest;
     const bool moves_all = op == RequeueOp::kRequeueAll || op == RequeueOp::kUnparkOneRequeueRest;
 
     Batch moved;
-    WaitQueue source = queue_of(from);
     if (wakes_one && !source.empty()) woken.take(source, *source.front());
     if (op == RequeueOp::kRequeueOne && !source.empty()) moved.take(source, *source.front());
     while (moves_all && !source.empty()) moved.take(source, *source.front());

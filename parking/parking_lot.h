@@ -96,12 +96,18 @@ PARKLOT_INTERNAL_API ParkResult park(Key key, FunctionRef<bool()> validate,
 PARKLOT_INTERNAL_API UnparkResult unpark_one(Key key,
                                              FunctionRef<Token(UnparkResult)> callback) noexcept;
 
+// `validate` is told whether `from` has any waiter.
 PARKLOT_INTERNAL_API UnparkResult
-unpark_requeue(Key from, Key to, FunctionRef<RequeueOp()> validate,
+unpark_requeue(Key from, Key to, FunctionRef<RequeueOp(bool)> validate,
                FunctionRef<Token(RequeueOp, UnparkResult)> callback) noexcept;
 
 PARKLOT_INTERNAL_API UnparkResult unpark_filter(Key key, FunctionRef<FilterOp(Token)> filter,
                                                 FunctionRef<Token(UnparkResult)> callback) noexcept;
+
+// The same, but `filter` also sees each waiter's rank: see wait_queue.h.
+PARKLOT_INTERNAL_API UnparkResult
+unpark_by_rank(Key key, FunctionRef<FilterOp(Token, Priority)> filter,
+               FunctionRef<Token(UnparkResult)> callback) noexcept;
 
 // Shows every waiter to `visit`, with all the queues locked.
 PARKLOT_INTERNAL_API void visit_all(FunctionRef<void(const Waiter&)> visit) noexcept;
@@ -186,8 +192,8 @@ inline std::size_t unpark_all(Key key, Token token = 0) noexcept {
 // kAbort. Both run under both queues' locks. `from` may equal `to`.
 template <typename Validate, typename Callback>
 UnparkResult unpark_requeue(Key from, Key to, Validate&& validate, Callback&& callback) noexcept {
-  return internal::lot::unpark_requeue(from, to, internal::lot::borrow(validate),
-                                       internal::lot::borrow(callback));
+  const auto choose = [op = internal::lot::borrow(validate)](bool /*has_waiters*/) { return op(); };
+  return internal::lot::unpark_requeue(from, to, choose, internal::lot::borrow(callback));
 }
 
 }  // namespace parklot

@@ -4,6 +4,14 @@
 // slot and then looks at its lock; a writer marks the lock and then looks down the column. All four
 // steps are sequentially consistent, so at least one of the two sees the other. A reader whose slot
 // is taken, by another thread or for another lock, must count itself in the lock instead.
+//
+// A slot is held in one of two ways:
+//
+//   With an owner   For RwLock, whose unlock_shared() must find out whether the calling thread's
+//                   read is in the slot. The reader writes its name beside the slot, and only that
+//                   thread removes it. So a thread that finds its own name there holds the slot.
+//   Ownerless       For PairLock, whose guard remembers its slot and may move to any thread. No
+//                   name is written, so none can be mistaken when another thread ends the read.
 #ifndef PARKLOT_PARKING_READER_SLOTS_H_
 #define PARKLOT_PARKING_READER_SLOTS_H_
 
@@ -22,19 +30,24 @@ inline std::uint32_t reader_row_of(std::uintptr_t thread) noexcept {
                                     (64 - kReaderRowBits));
 }
 
-// The slot for one lock in one row. The lock's address must be even, and is never dereferenced.
+// The address of the lock that a slot's word names.
+constexpr std::uintptr_t lock_in_slot(std::uint64_t word) noexcept {
+  const std::uintptr_t address = word & UINTPTR_MAX;
+  return address & ~std::uintptr_t{held_word::kAwaited | kOwnerlessSlot};
+}
+
+// The slot for one lock in one row. The lock's address must be a multiple of four, and is never
+// dereferenced. A slot must not be claimed with an owner while fork_is_under_way(), and its owner
+// means nothing before notice_fork().
 class SlotRef {
  public:
-  SlotRef(std::uint32_t row, const void* lock) noexcept
-      : slot_(&process_state().readers[row].slots[slot_of(lock) % 4]),
-        lock_(reinterpret_cast<std::uintptr_t>(lock)) {}
+  SlotRef(std::uint32_t row, const void* lock, ProcessState& state = process_state()) noexcept
+      : SlotRef(row, lock, state, 0) {}
 
-  // For readers. The owner is set only while the slot is held, so a thread that finds its own name
-  // there has put it there.
+  // For readers.
 
   bool try_claim(std::uintptr_t owner) const noexcept {
-    std::uint64_t free = 0;
-    if (!slot_->lock.compare_exchange_strong(free, lock_, kSeqCst, kRelaxed)) return false;
+    if (!try_take()) return false;
     slot_->owner.store(owner, kRelaxed);
     return true;
   }
@@ -46,7 +59,7 @@ class SlotRef {
 
   void release() const noexcept {
     slot_->owner.store(0, kRelaxed);
-    held_word::release(slot_->lock, 0, KeyKind::kReaderSlot);
+    give_back();
   }
 
   // The same inside a hardware transaction, which makes plain stores atomic and hides them.
@@ -74,9 +87,41 @@ class SlotRef {
            held_word::await_release(slot_->lock, lock_, KeyKind::kReaderSlot, deadline);
   }
 
+ protected:
+  SlotRef(std::uint32_t row, const void* lock, ProcessState& state, std::uint64_t mark) noexcept
+      : state_(&state),
+        slot_(&state.readers[row].slots[slot_of(lock) % 4]),
+        lock_(reinterpret_cast<std::uintptr_t>(lock) | mark) {}
+
+  bool try_take() const noexcept {
+    std::uint64_t free = 0;
+    return slot_->lock.compare_exchange_strong(free, lock_, kSeqCst, kRelaxed);
+  }
+
+  void give_back() const noexcept {
+    held_word::release(slot_->lock, 0, KeyKind::kReaderSlot, *state_);
+  }
+
+  [[nodiscard]] const held_word::Word& word() const noexcept { return slot_->lock; }
+
  private:
+  const ProcessState* state_;
   ReaderSlot* slot_;
   std::uint64_t lock_;
+};
+
+// The same slot, held without an owner. Any thread may give it back, at any time.
+class OwnerlessSlotRef : private SlotRef {
+ public:
+  OwnerlessSlotRef(std::uint32_t row, const void* lock,
+                   ProcessState& state = process_state()) noexcept
+      : SlotRef(row, lock, state, kOwnerlessSlot) {}
+
+  using SlotRef::await_no_reader;
+  using SlotRef::give_back;
+  using SlotRef::has_reader;
+  using SlotRef::try_take;
+  using SlotRef::word;
 };
 
 }  // namespace parklot::internal

@@ -11,64 +11,48 @@
 namespace parklot::internal {
 namespace {
 
-struct SpinHistory {
-  const void* lock;
-  Nanos last_win;
-  Nanos transfer;    // A running mean of the time from the winning poll to holding the lock.
-  Nanos clock_cost;  // What reading the clock adds to that, which may be more than the move itself.
-  std::uint32_t score;
-  std::uint32_t crowded_turns;
-  // Reading the clock lengthens the section, so it is done only when in doubt.
-  bool times_next_win;
-
-  // Notes a new contention, and says whether to stay away. See tuning.h.
-  bool is_crowded(const void* contended, Nanos now) {
-    // What held for another lock says nothing about this one, and that lock may still be held.
-    if (std::exchange(lock, contended) != contended) {
-      score = crowded_turns = 0;
-      times_next_win = false;
-      return false;
-    }
-    if (crowded_turns != 0) {
-      --crowded_turns;
-      return true;
-    }
-    const Nanos since = now - last_win;
-    times_next_win = since < tuning::kCrowdedWithin;
-    if (times_next_win) clock_cost = steady_now() - now;
-    const bool soon = times_next_win && since < tuning::kCrowdedTransfers * transfer;
-    score = soon ? score + 1 : score - std::min(score, 2U);
-    if (score >= tuning::kCrowdedScore) {
-      score = 0;
-      crowded_turns = tuning::kCrowdedTurns;
-    }
+// Notes a new contention, and says whether to stay away. See tuning.h.
+bool is_crowded(SpinHistory& history, const void* lock, Nanos now) {
+  // What held for another lock says nothing about this one, and that lock may still be held.
+  if (history.lock != lock) {
+    history.lock = lock;
+    history.score = 0;
+    history.crowded_turns = 0;
+    history.times_next_win = false;
     return false;
   }
-};
-
-struct WakeHistory {
-  SkipCount spins;
-  SkipCount yields;
-  std::uint32_t quick_yields;
-  bool yields_allowed;
-  Nanos next_check;
-
-  bool allows_yields(Nanos now) {
-    if (now < process_state().cpus.next_yield.load(kRelaxed)) return false;
-    if (now >= next_check) {
-      next_check = now + tuning::kCpuCheckInterval;
-      yields_allowed = may_yield();
-    }
-    return yields_allowed;
+  if (const std::uint32_t turns = history.crowded_turns; turns != 0) {
+    history.crowded_turns = turns - 1;
+    return true;
   }
-
-  void note_quick_yield() {
-    auto& ban = process_state().cpus.yield_ban;
-    if (++quick_yields % tuning::kQuickYieldsToPardon == 0 && ban.load(kRelaxed) != 0) {
-      ban.store(0, kRelaxed);
-    }
+  const Nanos since = now - history.last_win;
+  const bool in_doubt = since < tuning::kCrowdedWithin;
+  history.times_next_win = in_doubt;
+  if (in_doubt) history.clock_cost = steady_now() - now;
+  const bool soon = in_doubt && since < tuning::kCrowdedTransfers * history.transfer;
+  std::uint32_t score = history.score;
+  score = soon ? score + 1 : score - std::min(score, 2U);
+  if (score >= tuning::kCrowdedScore) {
+    score = 0;
+    history.crowded_turns = tuning::kCrowdedTurns;
   }
-};
+  history.score = score;
+  return false;
+}
+
+bool may_yield(Nanos now) {
+  if (now < process_state().cpus.next_yield.load(kRelaxed)) return false;
+  return this_thread_priority() != kDeadlinePriority;
+}
+
+void note_quick_yield(ThreadHints& hints) {
+  auto& ban = process_state().cpus.yield_ban;
+  const std::uint32_t in_a_row = hints.quick_yields + 1;
+  hints.quick_yields = in_a_row;
+  if (in_a_row % tuning::kQuickYieldsToPardon == 0 && ban.load(kRelaxed) != 0) {
+    ban.store(0, kRelaxed);
+  }
+}
 
 bool may_spin(Nanos now) {
   // Relaxed: a stale answer costs one wasted or one skipped spin.
@@ -95,22 +79,26 @@ void ban_yields(Nanos began, Nanos now) {
 }  // namespace
 
 Spin::Spin(Nanos budget, Nanos gap) noexcept
-    : now_(steady_now()), end_(may_spin(now_) ? now_ + budget : now_), gap_(gap) {}
+    : now_(steady_now()),
+      end_(may_spin(now_) ? now_ + budget : now_),
+      gap_(gap),
+      pauses_left_(budget / tuning::kShortestPause) {}
 
 bool Spin::pause() noexcept {
-  if (now_ >= end_) return false;
+  if (now_ >= end_ || pauses_left_ <= 0) return false;
   const Nanos due = std::min(now_ + gap_, end_);
   do {
     cpu_relax();
     now_ = steady_now();
-  } while (now_ < due);
+  } while (--pauses_left_ > 0 && now_ < due);
   return true;
 }
 
 LockSpin::LockSpin(const void* lock) noexcept : spin_(tuning::kLockSpin, tuning::kFirstPollGap) {
-  if (spin_.now_ < spin_.end_ && per_thread<SpinHistory>().is_crowded(lock, spin_.now_)) {
+  if (spin_.now_ < spin_.end_ && is_crowded(this_thread_hints().spin, lock, spin_.now_)) {
     spin_.gap_ = tuning::kCrowdedGap;
     spin_.end_ += tuning::kCrowdedGap;
+    spin_.pauses_left_ += tuning::kCrowdedGap / tuning::kShortestPause;
   }
 }
 
@@ -127,18 +115,20 @@ bool LockSpin::is_half_spent() const noexcept {
 }
 
 void LockSpin::won() noexcept {
-  auto& history = per_thread<SpinHistory>();
+  SpinHistory& history = this_thread_hints().spin;
   history.last_win = spin_.now_;
   if (!history.times_next_win) return;
   const Nanos transfer =
       std::clamp<Nanos>(steady_now() - spin_.now_ - history.clock_cost, 0, tuning::kCrowdedWithin);
-  history.transfer += (transfer - history.transfer) / 8;
+  const Nanos mean = history.transfer;
+  history.transfer = mean + (transfer - mean) / 8;
 }
 
 bool Patience::is_exhausted() noexcept {
   const Nanos now = steady_now();
   if (end_ == 0) end_ = now + tuning::kFairnessDelay;
-  return now >= end_;
+  if (lost_turns_ < tuning::kMostLostTurns) ++lost_turns_;
+  return now >= end_ || lost_turns_ == tuning::kMostLostTurns;
 }
 
 bool spin_until(absl::FunctionRef<bool()> done, const Deadline& deadline) noexcept {
@@ -151,7 +141,7 @@ bool spin_until(absl::FunctionRef<bool()> done, const Deadline& deadline) noexce
 }
 
 bool spin_for_wake(absl::FunctionRef<bool()> woken) noexcept {
-  SkipCount& skips = per_thread<WakeHistory>().spins;
+  SkipCount& skips = this_thread_hints().wake_spins;
   if (skips.skip()) return false;
   for (Spin spin(tuning::kParkSpin); spin.pause();) {
     if (woken()) {
@@ -164,21 +154,21 @@ bool spin_for_wake(absl::FunctionRef<bool()> woken) noexcept {
 }
 
 bool yield_for_wake(absl::FunctionRef<bool()> woken) noexcept {
-  auto& history = per_thread<WakeHistory>();
-  SkipCount& skips = history.yields;
+  ThreadHints& hints = this_thread_hints();
+  SkipCount& skips = hints.yields;
   if (skips.skip()) return false;
   Nanos now = steady_now();
-  if (!history.allows_yields(now)) return false;
+  if (!may_yield(now)) return false;
   for (std::uint32_t yields = 0; yields < tuning::kYields; ++yields) {
     yield_cpu();
     const Nanos began = std::exchange(now, steady_now());
     if (now - began >= tuning::kSlowYield) {
-      history.quick_yields = 0;
+      hints.quick_yields = 0;
       ban_yields(began, now);
       skips.failed(tuning::kMostSkippedParkSpins);
       return woken();
     }
-    history.note_quick_yield();
+    note_quick_yield(hints);
     if (woken()) {
       skips.succeeded();
       return true;

@@ -1,5 +1,6 @@
 // The spin policy: how a thread waits in the few microseconds before it parks. Spins are measured
-// by the clock, because the cost of a pause instruction varies tenfold between CPUs.
+// by the clock, because the cost of a pause instruction varies tenfold between CPUs. They
+// count their pauses too, because a program may be run with a clock that stands still.
 #ifndef PARKLOT_PARKING_SPIN_H_
 #define PARKLOT_PARKING_SPIN_H_
 
@@ -33,6 +34,7 @@ class PARKLOT_INTERNAL_API Spin {
   Nanos now_;
   Nanos end_;
   Nanos gap_;
+  Nanos pauses_left_;
 };
 
 // A spin on a word that its holder is using, with gaps between the polls.
@@ -51,27 +53,6 @@ class PARKLOT_INTERNAL_API LockSpin {
   Spin spin_;
 };
 
-// Rations an attempt that tends to fail in runs: each failure doubles the number then skipped.
-class SkipCount {
- public:
-  bool skip() noexcept {
-    if (left_ == 0) return false;
-    --left_;
-    return true;
-  }
-
-  void succeeded() noexcept { penalty_ = 0; }
-
-  void failed(std::uint32_t most) noexcept {
-    left_ = penalty_;
-    penalty_ = penalty_ < most / 2 ? 2 * penalty_ + 1 : most;
-  }
-
- private:
-  std::uint32_t left_ = 0;
-  std::uint32_t penalty_ = 0;
-};
-
 // Tells a woken thread that keeps losing a lock when to ask for a hand-over. It counts from the
 // first lost turn, not from the first park: in a long queue everyone has waited long, and handing
 // over at every unlock would run the lock at the speed of the scheduler.
@@ -82,6 +63,7 @@ class PARKLOT_INTERNAL_API Patience {
 
  private:
   Nanos end_ = 0;
+  std::uint32_t lost_turns_ = 0;
 };
 
 // Polls `done` for as long as one would wait for a short section to end, and returns its last

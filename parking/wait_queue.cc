@@ -3,6 +3,8 @@
 #include <bit>
 #include <cstdint>
 
+#include "parklot/parking/tuning.h"
+
 namespace parklot::internal {
 namespace {
 
@@ -17,6 +19,11 @@ std::uint64_t path_of(Key key) {
 
 }  // namespace
 
+Priority rank_of(const Waiter& waiter) noexcept {
+  if (waiter.times_passed >= tuning::kMostTimesPassed) return kDeadlinePriority + 1;
+  return waiter.priority;
+}
+
 WaitQueue::WaitQueue(Plain<Waiter*>& root, Key key) noexcept : link_(&root), front_(root) {
   for (std::uint64_t path = path_of(key); front_ != nullptr && Key(front_->key) != key;) {
     path = std::rotl(path, 1);
@@ -26,6 +33,25 @@ WaitQueue::WaitQueue(Plain<Waiter*>& root, Key key) noexcept : link_(&root), fro
 }
 
 void WaitQueue::push_back(Waiter& waiter) noexcept {
+  const Priority priority = waiter.priority;
+  Waiter* successor = nullptr;
+  while (priority != 0 && successor != front_) {
+    Waiter* ahead = (successor != nullptr ? successor : front_)->previous;
+    if (rank_of(*ahead) >= priority) break;
+    ahead->times_passed = static_cast<std::uint8_t>(ahead->times_passed + 1);
+    successor = ahead;
+  }
+  insert(waiter, successor);
+}
+
+void WaitQueue::push_front(Waiter& waiter) noexcept {
+  const Priority rank = rank_of(waiter);
+  Waiter* successor = front_;
+  while (successor != nullptr && rank_of(*successor) > rank) successor = behind(*successor);
+  insert(waiter, successor);
+}
+
+void WaitQueue::insert(Waiter& waiter, Waiter* successor) noexcept {
   if (empty()) {
     waiter.next = &waiter;
     waiter.previous = &waiter;
@@ -34,16 +60,13 @@ void WaitQueue::push_back(Waiter& waiter) noexcept {
     front_ = &waiter;
     return;
   }
-  Waiter* back = front_->previous;
-  waiter.next = front_;
-  waiter.previous = back;
-  back->next = &waiter;
-  front_->previous = &waiter;
-}
-
-void WaitQueue::push_front(Waiter& waiter) noexcept {
-  push_back(waiter);
-  if (front_ != &waiter) pass_node_to(waiter);
+  Waiter* next = successor != nullptr ? successor : front_;
+  Waiter* previous = next->previous;
+  waiter.next = next;
+  waiter.previous = previous;
+  previous->next = &waiter;
+  next->previous = &waiter;
+  if (successor == front_) pass_node_to(waiter);
 }
 
 void WaitQueue::remove(Waiter& waiter) noexcept {

@@ -4,6 +4,10 @@
 // tree: a key's hash spells its path, and the key sits at the first free place on it. So the depth
 // is logarithmic in the number of keys without any rebalancing, and no operation visits the other
 // waiters of another key.
+//
+// A ring is in order of arrival, except that a waiter joins ahead of those of lower priority.
+// Otherwise a wake could go to a thread that cannot get a CPU, while a real-time thread slept on
+// behind it. A waiter that has been passed too often outranks everyone, so that it cannot starve.
 #ifndef PARKLOT_PARKING_WAIT_QUEUE_H_
 #define PARKLOT_PARKING_WAIT_QUEUE_H_
 
@@ -12,6 +16,9 @@
 #include "parklot/platform/seam.h"
 
 namespace parklot::internal {
+
+// The waiter's priority, or one above all priorities once nobody may pass it any more.
+Priority rank_of(const Waiter& waiter) noexcept;
 
 // A view of one key's queue. Use it under the bucket's lock, and drop it before changing another
 // queue of the same bucket.
@@ -28,6 +35,7 @@ class WaitQueue {
     return next == front_ ? nullptr : next;
   }
 
+  // Joins behind those of its own rank, or ahead of them.
   void push_back(Waiter& waiter) noexcept;
   void push_front(Waiter& waiter) noexcept;
 
@@ -35,6 +43,8 @@ class WaitQueue {
   void remove(Waiter& waiter) noexcept;
 
  private:
+  // A null `successor` means at the very back.
+  void insert(Waiter& waiter, Waiter* successor) noexcept;
   // Gives the tree node of the present front to `heir`.
   void pass_node_to(Waiter& heir) noexcept;
   void remove_node() noexcept;

@@ -1,11 +1,15 @@
 #include "parklot/parking/waiter.h"
 
+#include "parklot/platform/tsan_edges.h"
+
 namespace parklot::internal {
 
 // Every read of the state that can see kSent is an acquire. It pairs with the release in send(), so
 // that the waiter sees its token and all that the waker did before.
 
-bool WakeSignal::has_come() const noexcept { return state_.load(kAcquire) == kSent; }
+bool WakeSignal::has_come() const noexcept {
+  return tsan::did_acquire(&state_, state_.load(kAcquire) == kSent);
+}
 
 bool WakeSignal::wait(const Deadline& deadline) noexcept {
   std::uint32_t state = kAwake;
@@ -15,11 +19,12 @@ bool WakeSignal::wait(const Deadline& deadline) noexcept {
     sleep_on(state_, kAsleep, DeadlineAccess::alarm(deadline));
     state = state_.load(kAcquire);
   }
-  return true;
+  return tsan::did_acquire(&state_);
 }
 
 void WakeSignal::send() noexcept {
   const auto* word = &state_;
+  tsan::will_release(word);
   if (state_.exchange(kSent, kRelease) == kAsleep) wake_one(word);
 }
 

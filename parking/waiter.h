@@ -48,6 +48,9 @@ struct Waiter {
   // The waiter's own token while it is queued, then the waker's.
   Plain<std::uintptr_t> token{0};
   Plain<Nanos> parked_at{0};
+  // These two decide its place in the queue. See wait_queue.h.
+  Plain<Priority> priority{0};
+  Plain<std::uint8_t> times_passed{0};
 
   // For the diagnostics. `record` is set only in a checked build, while waiting for a lock.
   std::uintptr_t thread = 0;

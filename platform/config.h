@@ -11,11 +11,10 @@
 #endif
 #endif
 
-// PARKLOT_INTERNAL_API marks the functions and classes that a shared build exports, and
-// PARKLOT_INTERNAL_DATA the core's variables. On Windows the build defines PARKLOT_DLL for all code
-// that uses parklot as a DLL, PARKLOT_INTERNAL_EXPORTS inside each of parklot's DLLs, and
-// PARKLOT_INTERNAL_CORE inside the core's. Functions are never marked as imported, so that one
-// macro serves all of those DLLs.
+// PARKLOT_INTERNAL_API marks the functions and classes that a shared build exports. On Windows the
+// build defines PARKLOT_DLL for all code that uses parklot as a DLL, and PARKLOT_INTERNAL_EXPORTS
+// inside each of parklot's DLLs. No variable is exported and no function is marked as imported, so
+// that one macro serves all of those DLLs.
 #ifndef _WIN32
 #define PARKLOT_INTERNAL_API __attribute__((visibility("default")))
 #elif defined(PARKLOT_DLL) && defined(PARKLOT_INTERNAL_EXPORTS)
@@ -24,10 +23,11 @@
 #define PARKLOT_INTERNAL_API
 #endif
 
-#if defined(_WIN32) && defined(PARKLOT_DLL) && !defined(PARKLOT_INTERNAL_CORE)
-#define PARKLOT_INTERNAL_DATA __declspec(dllimport)
+// Gives each program or shared library its own instance, as Windows does unasked.
+#ifdef _WIN32
+#define PARKLOT_INTERNAL_HIDDEN
 #else
-#define PARKLOT_INTERNAL_DATA PARKLOT_INTERNAL_API
+#define PARKLOT_INTERNAL_HIDDEN __attribute__((visibility("hidden")))
 #endif
 
 // PARKLOT_INTERNAL_UNROLL goes before a short loop of known length, so that its values can stay in

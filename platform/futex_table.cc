@@ -6,7 +6,8 @@
 
 #include <algorithm>
 #include <bit>
-#include <cerrno>
+
+#include "parklot/platform/keep_errno.h"
 
 namespace parklot::internal {
 namespace {
@@ -17,10 +18,8 @@ constexpr unsigned long kSetSlots = 1;
 constexpr unsigned long kGetSlots = 2;
 
 int control(unsigned long command, unsigned long slots) {
-  const int saved = errno;
-  const int result = prctl(kFutexHash, command, slots, 0UL, 0UL);
-  errno = saved;
-  return result;
+  const KeepErrno keep;
+  return prctl(kFutexHash, command, slots, 0UL, 0UL);
 }
 
 }  // namespace

@@ -1,8 +1,10 @@
 // Everything that parklot asks of the operating system. None of it changes errno, and only
-// on_fork() may allocate. Each back end is a file, os_*.cc, that is empty on other systems.
+// on_fork() may call malloc. Each back end is a file, os_*.cc, that is empty on other systems.
 #ifndef PARKLOT_PLATFORM_OS_H_
 #define PARKLOT_PLATFORM_OS_H_
 
+#include <atomic>
+#include <cstddef>
 #include <cstdint>
 
 #include "parklot/platform/config.h"
@@ -31,8 +33,9 @@ PARKLOT_INTERNAL_API void sleep_on(const Atomic<std::uint32_t>& word, std::uint3
 // Wakes one thread that sleeps on `word`. The word is not touched, so it may have been freed.
 PARKLOT_INTERNAL_API void wake_one(const Atomic<std::uint32_t>* word) noexcept;
 
-// Prepares process_fence(). False if the system lacks it or the user has switched it off.
-PARKLOT_INTERNAL_API bool enable_process_fence() noexcept;
+// Whether process_fence() is to be had: false if the system lacks it or the user has switched it
+// off. It is quick, and may leave a slower part of the preparation to the first fence.
+PARKLOT_INTERNAL_API bool prepare_process_fence() noexcept;
 
 // Makes every thread of the process pass a full memory fence. False if the system refused.
 PARKLOT_INTERNAL_API bool process_fence() noexcept;
@@ -46,14 +49,31 @@ PARKLOT_INTERNAL_API bool has_several_cpus() noexcept;
 // Offers the CPU to another thread that is ready to run. Only a hint.
 PARKLOT_INTERNAL_API void yield_cpu() noexcept;
 
-// False if a yield would cost the calling thread more than its turn.
-PARKLOT_INTERNAL_API bool may_yield() noexcept;
+// Zero for an ordinary thread, and 1 to 99 for a real-time one, where higher runs first. Asks the
+// system each time, since anyone may change it.
+using Priority = std::uint8_t;
+PARKLOT_INTERNAL_API Priority this_thread_priority() noexcept;
+
+// The priority of a SCHED_DEADLINE thread, for which a yield gives up the rest of its period.
+inline constexpr Priority kDeadlinePriority = 100;
 
 // Never zero, distinct among live threads, and the same in every copy of the library. The thread
-// that calls fork keeps its value in the child.
+// that calls fork keeps its value in the child. Like thread_pointer(), it is read afresh each time.
 PARKLOT_INTERNAL_API std::uintptr_t this_thread_id() noexcept;
 
+// The number by which the system's tools know a thread, from the this_thread_id() of one that
+// cannot exit meanwhile. Unlike that id, on Linux and Windows a new thread does not take it over
+// from one that has just ended. It makes no system call.
+PARKLOT_INTERNAL_API std::uint64_t system_thread_id(std::uintptr_t thread) noexcept;
+
 PARKLOT_INTERNAL_API std::uint32_t this_process_id() noexcept;
+
+// Zero-filled pages that belong to no library and no heap, at `wish` if that is free. Ends the
+// program if there are none.
+PARKLOT_INTERNAL_API void* map_zeroes(std::size_t size, void* wish = nullptr) noexcept;
+
+// Whether the word holds `value`. Its address may be any at all. Only the futex back end has it.
+bool is_readable_and_equal(const std::atomic<std::uint32_t>* word, std::uint32_t value) noexcept;
 
 // Has the three functions called around every fork, on a system that has one.
 PARKLOT_INTERNAL_API void on_fork(void (*before)(), void (*in_parent)(),

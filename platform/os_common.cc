@@ -1,9 +1,12 @@
-// The part of os.h that needs only the standard library and the rest of os.h.
+// The part of os.h and process_block.h that needs only the standard library and the rest of os.h.
+#include <array>
 #include <chrono>
 #include <cstdint>
+#include <cstdio>
 #include <cstdlib>
 
 #include "parklot/platform/os.h"
+#include "parklot/platform/process_block.h"
 
 namespace parklot::internal {
 namespace {
@@ -19,17 +22,37 @@ Nanos steady_now() noexcept { return now<std::chrono::steady_clock>(); }
 
 Nanos wall_now() noexcept { return now<std::chrono::system_clock>(); }
 
-void outwait_store_buffers() noexcept {
-  // A running CPU drains its stores in microseconds, and a context switch drains them at once.
-  constexpr Nanos kLongEnough = 10'000'000;
-  const Alarm alarm{Alarm::kSteady, steady_now() + kLongEnough};
-  const Atomic<std::uint32_t> never_woken{0};
-  while (steady_now() < alarm.time) sleep_on(never_woken, 0, alarm);
-}
-
 void fatal(const char* message) noexcept {
   warn(message);
   std::abort();
 }
+
+void warn_cannot_share(ProcessBlock& block, const char* whom) noexcept {
+  if (block.has_warned.exchange(true, kRelaxed)) return;
+  std::array<char, 400> line{};
+  static_cast<void>(std::snprintf(
+      line.data(), line.size(),
+      "this copy of the library cannot share locks with %s; a lock that both use will not work",
+      whom));
+  warn(line.data());
+}
+
+#if !defined(__ELF__) && !defined(_WIN32)
+
+// macOS: a weak symbol, which its loader merges among the libraries that export it.
+static_assert(kTableLayout == 2, "the name below must change with the layout");
+extern "C" {
+[[gnu::weak]] PARKLOT_INTERNAL_API constinit std::atomic<ProcessBlock*> parklot_block_v2{nullptr};
+}
+
+ProcessBlock& process_block() noexcept {
+  ProcessBlock* block = parklot_block_v2.load(kAcquire);
+  if (block != nullptr) return *block;
+  // The loser of a race wastes only addresses, since it never touches its pages.
+  auto* fresh = static_cast<ProcessBlock*>(map_zeroes(sizeof(ProcessBlock)));
+  return parklot_block_v2.compare_exchange_strong(block, fresh) ? *fresh : *block;
+}
+
+#endif
 
 }  // namespace parklot::internal

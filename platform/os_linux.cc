@@ -4,17 +4,21 @@
 #include <linux/futex.h>
 #include <linux/membarrier.h>
 #include <sched.h>
+#include <sys/stat.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
 #include <algorithm>
 #include <array>
+#include <atomic>
 #include <cerrno>
 #include <cstdint>
 #include <limits>
 
 #include "parklot/platform/environment.h"
+#include "parklot/platform/keep_errno.h"
 #include "parklot/platform/os.h"
+#include "parklot/platform/process_block.h"
 
 namespace parklot::internal {
 namespace {
@@ -22,11 +26,9 @@ namespace {
 // Returns the call's result, or minus its error, and leaves errno as it was.
 template <typename... Args>
 long system_call(long number, Args... args) {
-  const int saved = errno;
-  long result = syscall(number, args...);
-  if (result == -1) result = -errno;
-  errno = saved;
-  return result;
+  const KeepErrno keep;
+  const long result = syscall(number, args...);
+  return result == -1 ? -this_thread_errno() : result;
 }
 
 // The kernel's timespec is two `Field`s, whatever size the C library gives time_t.
@@ -58,15 +60,37 @@ long futex(const void* word, int operation, std::uint32_t value, Alarm alarm) {
 #endif
 }
 
-bool membarrier(int command) { return system_call(SYS_membarrier, command, 0, 0) == 0; }
+void require_futex_wait(long result) {
+  if (result < 0 && result != -EAGAIN && result != -EINTR && result != -ETIMEDOUT) {
+    fatal("the kernel refused a futex wait, so threads cannot sleep");
+  }
+}
+
+long membarrier(int command) { return system_call(SYS_membarrier, command, 0, 0); }
+
+bool has_one_thread() {
+  if (is_single_threaded()) return true;
+  // Not every C library keeps track. This folder has two links, and one more for each thread.
+  const KeepErrno keep;
+  struct stat threads = {};
+  return stat("/proc/self/task", &threads) == 0 && threads.st_nlink == 3;
+}
+
+// Kept here so that waiting needs no getpid, which a sandbox may forbid. Until it is set, its zero
+// means the calling thread.
+constinit std::atomic<pid_t> main_thread{0};
+
+void note_main_thread() { main_thread.store(getpid(), kRelaxed); }
+
+PARKLOT_INTERNAL_AT_LOAD(watch_main_thread) {
+  note_main_thread();
+  on_fork(nullptr, nullptr, note_main_thread);
+}
 
 }  // namespace
 
 void sleep_on(const Atomic<std::uint32_t>& word, std::uint32_t expected, Alarm alarm) noexcept {
-  const long result = futex(&word, FUTEX_WAIT_BITSET_PRIVATE, expected, alarm);
-  if (result < 0 && result != -EAGAIN && result != -EINTR && result != -ETIMEDOUT) {
-    fatal("the kernel refused a futex wait, so threads cannot sleep");
-  }
+  require_futex_wait(futex(&word, FUTEX_WAIT_BITSET_PRIVATE, expected, alarm));
 }
 
 void wake_one(const Atomic<std::uint32_t>* word) noexcept {
@@ -74,19 +98,49 @@ void wake_one(const Atomic<std::uint32_t>* word) noexcept {
   futex(word, FUTEX_WAKE_PRIVATE, 1, Alarm{});
 }
 
-bool enable_process_fence() noexcept {
-  if (!environment_switch("PARKLOT_PROCESS_FENCE", true)) return false;
-  return membarrier(MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED);
+// A wait whose time is already up reads the word, and its error says what it found.
+bool is_readable_and_equal(const std::atomic<std::uint32_t>* word, std::uint32_t value) noexcept {
+  const long result = futex(word, FUTEX_WAIT_BITSET_PRIVATE, value, {Alarm::kSteady, 0});
+  return result == -ETIMEDOUT || result == -EINTR;
 }
 
-bool process_fence() noexcept { return membarrier(MEMBARRIER_CMD_PRIVATE_EXPEDITED); }
+// A process must register before its first fence. That is instant while it has one thread. With
+// more it takes some milliseconds, which must not be added to the loading of a plugin, so it is
+// left to the first thread that needs a fence: one that is about to sleep.
+bool prepare_process_fence() noexcept {
+  if (!environment_switch("PARKLOT_PROCESS_FENCE", true)) return false;
+  // The dynamic linker may have bound our slow paths to those of a copy with another table. Its
+  // waiters would never warm our flags, so no unlock may be a plain store.
+  if (process_block().has_warned.load(kRelaxed)) return false;
+  if (has_one_thread()) return membarrier(MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED) == 0;
+  const long commands = membarrier(MEMBARRIER_CMD_QUERY);
+  return commands > 0 && (commands & MEMBARRIER_CMD_PRIVATE_EXPEDITED) != 0;
+}
+
+bool process_fence() noexcept {
+  return membarrier(MEMBARRIER_CMD_PRIVATE_EXPEDITED) == 0 ||
+         (membarrier(MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED) == 0 &&
+          membarrier(MEMBARRIER_CMD_PRIVATE_EXPEDITED) == 0);
+}
+
+// A running CPU drains its stores in microseconds, and a context switch drains them at once. The
+// kernel measures the 10 ms, because the process's clock may be a fake one. A signal starts a sleep
+// again, so there are many short ones.
+void outwait_store_buffers() noexcept {
+  const std::uint32_t never_woken = 0;
+  for (int sleeps = 0; sleeps < 100;) {
+    const long result = futex(&never_woken, FUTEX_WAIT_PRIVATE, 0, {Alarm::kSteady, 100'000});
+    require_futex_wait(result);
+    if (result == -ETIMEDOUT) ++sleeps;
+  }
+}
 
 bool has_several_cpus() noexcept {
   // A thread that is pinned to one CPU may well have peers on others, so the main thread's CPUs
   // count too.
   cpu_set_t cpus;
   CPU_ZERO(&cpus);
-  for (const pid_t thread : {pid_t{0}, getpid()}) {
+  for (const pid_t thread : {pid_t{0}, main_thread.load(kRelaxed)}) {
     cpu_set_t allowed;
     CPU_ZERO(&allowed);
     // This fails where there are more CPUs than the set can hold.

@@ -1,7 +1,7 @@
 // Sleep and wake on pthreads alone: for macOS, the BSDs, and Linux with PARKLOT_PORTABLE.
 //
 // A waker may be given the address of a word that is already freed, so nothing that it needs can
-// live beside the word. Sleepers list themselves in a static table instead, hashed by address.
+// live beside the word. Sleepers list themselves in a table instead, hashed by address.
 #if !defined(_WIN32) && (!defined(__linux__) || defined(PARKLOT_PORTABLE))
 
 #include <pthread.h>
@@ -15,7 +15,9 @@
 #include <ctime>
 #include <limits>
 
+#include "parklot/platform/keep_errno.h"
 #include "parklot/platform/os.h"
+#include "parklot/platform/process_block.h"
 
 namespace parklot::internal {
 
@@ -31,8 +33,7 @@ struct alignas(kCacheLine) OsSleeperList {
   OsSleeper* first;
 };
 
-// Every copy of the library shares it, so a change to these layouts needs a new version in the
-// symbol's name, here and in the link flag of both builds.
+// Every copy of the library shares it, so a change to these layouts needs a new kTableLayout.
 struct OsSleeperTable {
   static constexpr unsigned kBits = 8;
 
@@ -43,10 +44,12 @@ struct OsSleeperTable {
   std::array<OsSleeperList, 1U << kBits> lists;
 };
 
-extern "C" PARKLOT_INTERNAL_DATA OsSleeperTable parklot_sleepers_v1;
-PARKLOT_INTERNAL_DEFINE_PROCESS_WIDE(OsSleeperTable, parklot_sleepers_v1)
-
 namespace {
+
+OsSleeperTable& sleeper_table() {
+  static_assert(sizeof(OsSleeperTable) <= sizeof(ProcessBlock::back_end));
+  return reinterpret_cast<OsSleeperTable&>(process_block().back_end);
+}
 
 constexpr Nanos kSecond = 1'000'000'000;
 
@@ -56,13 +59,10 @@ class Undisturbed {
   Undisturbed() { pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state_); }
   Undisturbed(const Undisturbed&) = delete;
   Undisturbed& operator=(const Undisturbed&) = delete;
-  ~Undisturbed() {
-    pthread_setcancelstate(cancel_state_, &cancel_state_);
-    errno = errno_;
-  }
+  ~Undisturbed() { pthread_setcancelstate(cancel_state_, &cancel_state_); }
 
  private:
-  int errno_ = errno;
+  KeepErrno keep_errno_;
   int cancel_state_ = 0;
 };
 
@@ -80,7 +80,7 @@ timespec to_timespec(Nanos time) {
 }
 
 void adopt_table() {
-  OsSleeperTable& table = parklot_sleepers_v1;
+  OsSleeperTable& table = sleeper_table();
   const std::uint64_t ready = std::uint64_t{this_process_id()} * 2;
   // Acquire: pairs with the release below.
   for (std::uint64_t owner = 0; (owner = table.owner.load(kAcquire)) != ready;) {
@@ -110,7 +110,7 @@ OsSleeperList& list_of(const void* word) {
   // All 64 bits, because the same word of different threads differs only in the high ones.
   const std::uint64_t bits = reinterpret_cast<std::uintptr_t>(word);
   const auto index = (bits * 0x9E3779B97F4A7C15) >> (64 - OsSleeperTable::kBits);
-  return parklot_sleepers_v1.lists[static_cast<unsigned>(index)];
+  return sleeper_table().lists[static_cast<unsigned>(index)];
 }
 
 // The link that points to `sleeper`; for null, the end of the list.
@@ -192,9 +192,11 @@ void wake_one(const Atomic<std::uint32_t>* word) noexcept {
 }
 
 // POSIX has no such fence, so every unlock is an atomic operation.
-bool enable_process_fence() noexcept { return false; }
+bool prepare_process_fence() noexcept { return false; }
 
 bool process_fence() noexcept { return false; }
+
+void outwait_store_buffers() noexcept { fatal("this back end never unlocks by a plain store"); }
 
 bool has_several_cpus() noexcept {
   const Undisturbed undisturbed;

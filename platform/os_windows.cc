@@ -1,5 +1,5 @@
-// The Windows part of os.h and seam.h: WaitOnAddress and FlushProcessWriteBuffers. It keeps the
-// thread's last error, as well as errno.
+// The Windows part of os.h and process_block.h: WaitOnAddress and FlushProcessWriteBuffers. It
+// keeps the thread's last error, as well as errno.
 #ifdef _WIN32
 
 // WaitOnAddress came with Windows 8.
@@ -13,10 +13,6 @@
 #ifndef WIN32_LEAN_AND_MEAN
 #define WIN32_LEAN_AND_MEAN
 #endif
-#if defined(__GNUC__) && !defined(__clang__)
-// GCC takes the segment offset in MinGW's NtCurrentTeb() for an address.
-#pragma GCC diagnostic ignored "-Warray-bounds"
-#endif
 #include <windows.h>
 
 #include <algorithm>
@@ -25,10 +21,12 @@
 #include <bit>
 #include <cstddef>
 #include <cstdint>
+#include <cstdio>
 #include <string_view>
 
 #include "parklot/platform/environment.h"
 #include "parklot/platform/os.h"
+#include "parklot/platform/process_block.h"
 
 namespace parklot::internal {
 namespace {
@@ -74,12 +72,14 @@ void sleep_on(const Atomic<std::uint32_t>& word, std::uint32_t expected, Alarm a
 
 void wake_one(const Atomic<std::uint32_t>* word) noexcept { WakeByAddressSingle(address_of(word)); }
 
-bool enable_process_fence() noexcept { return environment_switch("PARKLOT_PROCESS_FENCE", true); }
+bool prepare_process_fence() noexcept { return environment_switch("PARKLOT_PROCESS_FENCE", true); }
 
 bool process_fence() noexcept {
   FlushProcessWriteBuffers();
   return true;
 }
+
+void outwait_store_buffers() noexcept { fatal("Windows never refuses the process-wide fence"); }
 
 bool has_several_cpus() noexcept {
   const KeepLastError keep;
@@ -92,9 +92,22 @@ bool has_several_cpus() noexcept {
 
 void yield_cpu() noexcept { SwitchToThread(); }
 
-bool may_yield() noexcept { return true; }
+// Windows boosts a thread that has been kept from running, so no waiter is put ahead of another.
+Priority this_thread_priority() noexcept { return 0; }
 
 std::uintptr_t this_thread_id() noexcept { return GetCurrentThreadId(); }
+
+std::uintptr_t ask_thread_pointer() noexcept { return 2 * this_thread_id(); }
+
+std::uint64_t system_thread_id(std::uintptr_t thread) noexcept { return thread; }
+
+void* map_zeroes(std::size_t size, void* /*wish*/) noexcept {
+  const KeepLastError keep;
+  void* pages = VirtualAlloc(nullptr, size, MEM_RESERVE | MEM_COMMIT, PAGE_READWRITE);
+  if (pages == nullptr)
+    fatal("the system refused VirtualAlloc, so there is no memory for the tables");
+  return pages;
+}
 
 std::uint32_t this_process_id() noexcept { return GetCurrentProcessId(); }
 
@@ -112,50 +125,80 @@ void warn(const char* message) noexcept {
             nullptr);
 }
 
-std::uintptr_t thread_block() noexcept { return reinterpret_cast<std::uintptr_t>(NtCurrentTeb()); }
-
-#ifdef PARKLOT_INTERNAL_THREAD_SLOTS
-
-// From the C runtime: where this module's .tls section starts, and which of a thread's blocks is
-// its copy of that section.
-extern "C" const IMAGE_TLS_DIRECTORY _tls_used;
-extern "C" ULONG _tls_index;
+// ---- The process's block
+//
+// Copies meet in a small named file mapping, which the system creates or opens in one step. Its
+// creator never closes it, so it lasts as long as the process, whichever DLLs are unloaded.
 
 namespace {
 
-constexpr std::size_t kThreadSlots = 16;
+// The mapping holds the block of each kTableLayout. Every release must keep it and its name.
+using Directory = std::array<std::atomic<ProcessBlock*>, 256>;
 
-struct alignas(std::uint64_t) ThreadSlot {
-  std::array<std::byte, kThreadSlotSize> bytes;
-};
+constinit std::atomic<ProcessBlock*> own_block{nullptr};
 
-// Only the pattern that the loader copies for each thread. The name has no suffix, because the
-// linker sorts by it and the runtime marks the end with .tls$ZZZ.
-[[gnu::section(".tls$"), gnu::used]] std::array<ThreadSlot, kThreadSlots> slot_pattern{};
-
-constinit std::array<std::atomic<const void*>, kThreadSlots> slot_tags{};
-
-ThreadSlot* slots_of_this_thread() {
-  // The environment block points to the list of blocks with its twelfth word.
-  const std::uintptr_t* blocks = reinterpret_cast<std::uintptr_t**>(thread_pointer())[11];
-  const auto offset =
-      reinterpret_cast<std::uintptr_t>(&slot_pattern) - _tls_used.StartAddressOfRawData;
-  return reinterpret_cast<ThreadSlot*>(blocks[_tls_index] + offset);
+// Returns the block in `place`, after putting `offered` or else a new one there if it has none.
+ProcessBlock* settle(std::atomic<ProcessBlock*>& place, ProcessBlock* offered = nullptr) {
+  ProcessBlock* found = place.load();
+  if (found != nullptr) return found;
+  auto* mine =
+      offered != nullptr ? offered : static_cast<ProcessBlock*>(map_zeroes(sizeof(ProcessBlock)));
+  if (place.compare_exchange_strong(found, mine)) return mine;
+  if (offered == nullptr) VirtualFree(mine, 0, MEM_RELEASE);
+  return found;
 }
+
+// Null if the system refuses, as in some sandboxes.
+Directory* open_directory() {
+  // With the time of its start, no other process has this name or can take it in advance.
+  std::array<FILETIME, 4> times{};
+  GetProcessTimes(GetCurrentProcess(), &times[0], &times[1], &times[2], &times[3]);
+  std::array<char, 64> name{};
+  static_cast<void>(std::snprintf(name.data(), name.size(), "Local\\parklot-%lx-%lx-%lx",
+                                  GetCurrentProcessId(), times[0].dwHighDateTime,
+                                  times[0].dwLowDateTime));
+  HANDLE mapping = CreateFileMappingA(INVALID_HANDLE_VALUE, nullptr, PAGE_READWRITE, 0,
+                                      sizeof(Directory), name.data());
+  if (mapping == nullptr) return nullptr;
+  const bool is_creator = GetLastError() != ERROR_ALREADY_EXISTS;
+  void* view = MapViewOfFile(mapping, FILE_MAP_WRITE, 0, 0, sizeof(Directory));
+  if (!is_creator) CloseHandle(mapping);
+  return static_cast<Directory*>(view);
+}
+
+// Its static copies export nothing, and cannot be seen.
+bool has_dll_of_old_release() {
+  return std::ranges::any_of(std::array{"parklot.dll", "libparklot.dll"}, [](const char* name) {
+    HMODULE dll = GetModuleHandleA(name);
+    return dll != nullptr && GetProcAddress(dll, "parklot_process_state_v1") != nullptr;
+  });
+}
+
+ProcessBlock& join_the_other_copies() {
+  const KeepLastError keep;
+  Directory* directory = open_directory();
+  if (directory == nullptr) {
+    ProcessBlock& block = *settle(own_block);
+    warn_cannot_share(block, "others, since the system refused a named file mapping");
+    return block;
+  }
+  ProcessBlock& block = *settle(own_block, settle((*directory)[kTableLayout]));
+  for (const auto& other : *directory) {
+    if (other != nullptr && other != &block) warn_cannot_share(block, "a copy of another release");
+  }
+  UnmapViewOfFile(directory);
+  if (has_dll_of_old_release()) warn_cannot_share(block, "the DLL of release 0.1");
+  return block;
+}
+
+PARKLOT_INTERNAL_AT_LOAD(join_at_load) { process_block(); }
 
 }  // namespace
 
-void* thread_slot(const void* tag) noexcept {
-  for (std::size_t i = 0; i < kThreadSlots; ++i) {
-    // Relaxed: a tag is written once and publishes nothing.
-    const void* found = slot_tags[i].load(kRelaxed);
-    if (found == nullptr && slot_tags[i].compare_exchange_strong(found, tag, kRelaxed)) found = tag;
-    if (found == tag) return slots_of_this_thread() + i;
-  }
-  fatal("too many kinds of per-thread state");
+ProcessBlock& process_block() noexcept {
+  ProcessBlock* block = own_block.load(kAcquire);
+  return block != nullptr ? *block : join_the_other_copies();
 }
-
-#endif  // PARKLOT_INTERNAL_THREAD_SLOTS
 
 }  // namespace parklot::internal
 

@@ -1,6 +1,6 @@
-// The seam between parklot's algorithms and the machine. All shared memory, and all state that
-// belongs to a thread or to the process, is declared with the names in this file; all sleeps,
-// clocks and fences are the functions of os.h.
+// The seam between parklot's algorithms and the machine. All memory that a protocol shares between
+// threads is declared with the names in this file; all sleeps, clocks and fences are the functions
+// of os.h.
 //
 // A model checker replaces the first by defining PARKLOT_INTERNAL_SEAM as the name of its own
 // header, and the second at link time. In the real build the names are aliases and cost nothing.
@@ -8,7 +8,6 @@
 #define PARKLOT_PLATFORM_SEAM_H_
 
 #include <atomic>
-#include <cerrno>
 #include <cstddef>
 #include <cstdint>
 
@@ -71,31 +70,29 @@ inline bool is_single_threaded() noexcept {
 #endif
 }
 
-#ifdef _WIN32
-// The address of the calling thread's environment block.
-PARKLOT_INTERNAL_API std::uintptr_t thread_block() noexcept;
-#endif
+// What thread_pointer() returns where it cannot read a register.
+PARKLOT_INTERNAL_API std::uintptr_t ask_thread_pointer() noexcept;
 
 // Even, never zero, distinct among live threads, and the same in every copy of the library. The
 // thread that calls fork keeps its value in the child.
+//
+// Each call reads it afresh, hence `volatile`. A fiber may change threads in the middle of a
+// function, and compilers assume that it cannot: they would reuse an earlier answer of pthread_self
+// or __builtin_thread_pointer.
 inline std::uintptr_t thread_pointer() noexcept {
+  std::uintptr_t pointer = 0;
 #if defined(__linux__) && defined(__x86_64__) && !defined(__ILP32__)
-  std::uintptr_t pointer = 0;
-  __asm__("movq %%fs:0, %0" : "=r"(pointer));
-  return pointer;
+  __asm__ __volatile__("mov {%%fs:0, %0|%0, QWORD PTR fs:0}" : "=r"(pointer));
 #elif defined(__linux__) && defined(__aarch64__)
-  return reinterpret_cast<std::uintptr_t>(__builtin_thread_pointer());
-#elif defined(_MSC_VER) && defined(_M_X64) && !defined(_M_ARM64EC)
-  return __readgsqword(0x30);
-#elif defined(_WIN32) && defined(__x86_64__) && !defined(__arm64ec__)
-  std::uintptr_t pointer = 0;
-  __asm__("movq %%gs:0x30, %0" : "=r"(pointer));
-  return pointer;
-#elif defined(_WIN32)
-  return thread_block();  // Not errno: each DLL may have a C library of its own.
+  __asm__ __volatile__("mrs %0, tpidr_el0" : "=r"(pointer));
+#elif defined(__linux__) && defined(__riscv)
+  __asm__ __volatile__("mv %0, tp" : "=r"(pointer));
+#elif defined(_WIN32) && defined(__GNUC__) && defined(__x86_64__) && !defined(__arm64ec__)
+  __asm__ __volatile__("mov {%%gs:0x30, %0|%0, QWORD PTR gs:0x30}" : "=r"(pointer));
 #else
-  return reinterpret_cast<std::uintptr_t>(&errno);
+  pointer = ask_thread_pointer();
 #endif
+  return pointer;
 }
 
 // Atomic access, with acquire and release order, to an aligned piece of an ordinary object.
@@ -124,62 +121,7 @@ void store_racy(void* address, Word value) noexcept {
 }
 #endif
 
-// MinGW's GCC emulates thread_local: it allocates at a thread's first access, and may free before
-// the thread's last destructor has run. So there parklot uses the loader's storage directly.
-#if defined(__MINGW32__) && !defined(__clang__) && (defined(__x86_64__) || defined(__i386__))
-#define PARKLOT_INTERNAL_THREAD_SLOTS
-inline constexpr std::size_t kThreadSlotSize = 128;
-
-// The calling thread's zero-filled slot for `tag`, which is any address that stays unique.
-PARKLOT_INTERNAL_API void* thread_slot(const void* tag) noexcept;
-#endif
-
-// The calling thread's T, which starts as zeroes and has no destructor. Each static copy of the
-// library may have its own, so it can hold only hints.
-template <typename T>
-T& per_thread() noexcept {
-#if defined(PARKLOT_INTERNAL_THREAD_SLOTS)
-  static_assert(sizeof(T) <= kThreadSlotSize && alignof(T) <= alignof(std::uint64_t));
-  static char tag;
-  return *static_cast<T*>(thread_slot(&tag));
-#elif defined(__ELF__)
-  // The other models allocate on a thread's first access from a library loaded with dlopen.
-  __attribute__((tls_model("initial-exec"))) static constinit thread_local T value{};
-  return value;
-#else
-  static constinit thread_local T value{};
-  return value;
-#endif
-}
-
 }  // namespace parklot::internal
-
-// Defines the zero-filled `extern "C" Type name`, once in the process as far as the system allows.
-#if defined(__linux__)
-// The dynamic linker keeps one even among libraries loaded with RTLD_LOCAL. That takes
-// STB_GNU_UNIQUE binding, which Clang offers only through assembly.
-#define PARKLOT_INTERNAL_DEFINE_PROCESS_WIDE(Type, name)                                   \
-  [[gnu::used, gnu::noinline]] static void define_##name() {                               \
-    __asm__(".pushsection .bss." #name ",\"awG\",%%nobits," #name                          \
-            ",comdat\n"                                                                    \
-            ".balign %c1\n.globl " #name "\n.type " #name                                  \
-            ",%%gnu_unique_object\n"                                                       \
-            ".size " #name ",%c0\n" #name ":\n.zero %c0\n.popsection" ::"i"(sizeof(Type)), \
-            "i"(alignof(Type)));                                                           \
-  }
-#elif defined(_WIN32)
-// Nothing merges variables across DLLs.
-#define PARKLOT_INTERNAL_DEFINE_PROCESS_WIDE(Type, name) \
-  extern "C" {                                           \
-  constinit Type name{};                                 \
-  }
-#else
-// Weak, because Mach-O otherwise binds each library to its own definition.
-#define PARKLOT_INTERNAL_DEFINE_PROCESS_WIDE(Type, name) \
-  extern "C" {                                           \
-  [[gnu::weak]] constinit Type name{};                   \
-  }
-#endif
 
 // Introduces a function that runs when this copy of the library is loaded, ahead of the ordinary
 // static constructors where the system can order them. At most one in a source file.

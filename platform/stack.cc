@@ -1,6 +1,8 @@
 #include "parklot/platform/stack.h"
 
-#if __has_include(<unwind.h>)
+// clang-cl has the header, but not the functions.
+#if __has_include(<unwind.h>) && !defined(_MSC_VER)
+#define PARKLOT_INTERNAL_UNWINDS
 #include <unwind.h>
 #endif
 
@@ -8,7 +10,7 @@ namespace parklot::internal {
 
 Stack capture_stack() noexcept {
   Stack stack;
-#if __has_include(<unwind.h>)
+#ifdef PARKLOT_INTERNAL_UNWINDS
   const auto add_frame = [](_Unwind_Context* context, void* argument) {
     Stack& frames = *static_cast<Stack*>(argument);
     const auto address = _Unwind_GetIP(context);

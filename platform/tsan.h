@@ -6,14 +6,16 @@
 
 #include "parklot/platform/config.h"
 
-#ifndef PARKLOT_NO_TSAN_ANNOTATIONS
 #if defined(__SANITIZE_THREAD__)
-#define PARKLOT_INTERNAL_TSAN_ANNOTATIONS
+#define PARKLOT_INTERNAL_UNDER_TSAN
 #elif defined(__has_feature)
 #if __has_feature(thread_sanitizer)
+#define PARKLOT_INTERNAL_UNDER_TSAN
+#endif
+#endif
+
+#if defined(PARKLOT_INTERNAL_UNDER_TSAN) && !defined(PARKLOT_NO_TSAN_ANNOTATIONS)
 #define PARKLOT_INTERNAL_TSAN_ANNOTATIONS
-#endif
-#endif
 #endif
 
 #ifdef PARKLOT_INTERNAL_TSAN_ANNOTATIONS

@@ -10,10 +10,11 @@
 #include <unistd.h>
 
 #include <algorithm>
-#include <cerrno>
 #include <climits>
 #include <limits>
 #include <system_error>
+
+#include "parklot/platform/keep_errno.h"
 
 namespace parklot::internal {
 namespace {
@@ -29,7 +30,7 @@ constexpr int kFutexFlags = kFutex2Size32;
 
 [[noreturn]] void fail(const char* what) {
 #ifdef __cpp_exceptions
-  throw std::system_error(errno, std::generic_category(), what);
+  throw std::system_error(this_thread_errno(), std::generic_category(), what);
 #else
   fatal(what);
 #endif
@@ -92,7 +93,7 @@ UringBell::UringBell(io_uring* ring, bool wants_futex, std::uint64_t user_data)
 UringBell::~UringBell() { ring(); }
 
 void UringBell::ring() noexcept {
-  const int saved = errno;
+  const KeepErrno keep;
   // Counted before the route is read, so that a change of route cannot lose it.
   rings_.fetch_add(1);
   if (uses_futex()) {
@@ -101,7 +102,6 @@ void UringBell::ring() noexcept {
     const std::uint64_t one = 1;
     syscall(SYS_write, event_.fd, &one, sizeof one);
   }
-  errno = saved;
 }
 
 void UringBell::set_alarm(Alarm alarm) noexcept {
@@ -162,12 +162,11 @@ bool UringBell::accept(const io_uring_cqe& completion) noexcept {
 }
 
 void UringBell::clear_fd() noexcept {
-  const int saved = errno;
+  const KeepErrno keep;
   if (!uses_futex()) read_count(event_.fd);
   for (Timer& timer : timers_) {
     if (timer.set_for != 0 && read_count(timer.descriptor.fd)) timer.set_for = 0;
   }
-  errno = saved;
 }
 
 }  // namespace parklot::internal

@@ -16,6 +16,7 @@
 
 #include <chrono>
 #include <cstdint>
+#include <utility>
 
 #include "parklot/parking/process_state.h"
 #include "parklot/platform/seam.h"
@@ -57,6 +58,20 @@ inline void check(bool condition, const char* message, Where where = Where::curr
 
 // Runs the library's load-time functions. See Plan::loaded.
 void load_library();
+
+// A fork, in two steps. A set-up takes the first on behalf of the forking thread, and what it has
+// left to other threads is then the remains of threads that the child does not have. One of the
+// case's threads takes the second, while the others play threads that earlier handlers have
+// started.
+void fork_without_child_handlers();
+void run_child_handlers();
+
+// Runs part of a set-up or of a final check, which belong to no thread, in the name of one.
+void as_thread(int thread, auto act) {
+  const int self = std::exchange(current_thread, thread);
+  act();
+  current_thread = self;
+}
 
 // A new T whose address has the bucket and the heat flag `slot`, which is 0 or 1.
 template <typename T>

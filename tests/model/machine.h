@@ -94,6 +94,10 @@ struct Plan {
   bool loaded = true;
   // Bit N is the row of reader slots, of two, to which thread N hashes.
   unsigned rows = 0;
+  // Bit N is set if thread N is a real-time one.
+  unsigned real_time = 0;
+  // Whether the case forks. If not, the count of forks is left out, to keep the search small.
+  bool forks = false;
 };
 
 struct Program {

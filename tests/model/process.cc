@@ -1,6 +1,7 @@
 // The process around a case: platform/os.h on the simulated machine, and a fresh table for every
 // schedule.
 #include <algorithm>
+#include <array>
 #include <cstring>
 #include <vector>
 
@@ -8,6 +9,7 @@
 #include "parklot/parking/reader_slots.h"
 #include "parklot/parking/tuning.h"
 #include "parklot/platform/os.h"
+#include "parklot/platform/process_block.h"
 #include "parklot/platform/transaction.h"
 #include "parklot/tests/model/case.h"
 
@@ -23,6 +25,14 @@ constexpr Nanos kPause = kMilli / 10;
 
 Plan plan;
 Nanos now;
+std::uint32_t process_id;
+
+struct ForkHandlers {
+  void (*before)();
+  void (*in_child)();
+};
+std::array<ForkHandlers, 4> fork_handlers;
+std::size_t fork_handler_count;
 
 std::vector<void (*)()>& load_functions() {
   static std::vector<void (*)()> functions;
@@ -46,8 +56,22 @@ void load_library() {
   for (auto* function : load_functions()) function();
 }
 
+void fork_without_child_handlers() {
+  check(plan.forks, "a case that forks must say so in its plan");
+  for (std::size_t i = fork_handler_count; i-- != 0;) fork_handlers[i].before();
+  ++process_id;
+}
+
+void run_child_handlers() {
+  for (std::size_t i = 0; i < fork_handler_count; ++i) {
+    if (fork_handlers[i].in_child != nullptr) fork_handlers[i].in_child();
+  }
+}
+
 void start_process(const Plan& next) {
   plan = next;
+  process_id = 1;
+  fork_handler_count = 0;
   now = kHour;
   for (int thread = 0; thread < kMaxThreads; ++thread) {
     std::uintptr_t& pointer = thread_pointers[thread];
@@ -70,7 +94,7 @@ void check_process_is_idle() {
 
 bool is_unmodelled(const void* address) {
   const internal::ProcessState& state = internal::process_state();
-  return is_within(address, state.cpus) || is_within(address, state.forks);
+  return is_within(address, state.cpus) || (!plan.forks && is_within(address, state.forks));
 }
 
 }  // namespace parklot::model
@@ -101,7 +125,7 @@ void wake_one(const Atomic<std::uint32_t>* word) noexcept {
   model::wake(word);
 }
 
-bool enable_process_fence() noexcept { return plan.fence != model::Fence::kMissing; }
+bool prepare_process_fence() noexcept { return plan.fence != model::Fence::kMissing; }
 
 bool process_fence() noexcept {
   if (plan.fence != model::Fence::kWorks) return false;
@@ -117,11 +141,22 @@ bool has_several_cpus() noexcept { return plan.spins; }
 // Any step may be a preemption already. It is slow, so that a thread polls only once after it.
 void yield_cpu() noexcept { now += tuning::kSlowYield; }
 
-bool may_yield() noexcept { return true; }
+Priority this_thread_priority() noexcept { return plan.real_time >> model::current_thread & 1U; }
 
 std::uintptr_t this_thread_id() noexcept { return thread_pointer(); }
 
-std::uint32_t this_process_id() noexcept { return 1; }
+std::uint64_t system_thread_id(std::uintptr_t thread) noexcept { return thread; }
+
+std::uint32_t this_process_id() noexcept { return model::process_id; }
+
+ProcessBlock& process_block() noexcept {
+  static constinit ProcessBlock block{};
+  return block;
+}
+
+void* map_zeroes(std::size_t /*size*/, void* /*wish*/) noexcept {
+  model::fail("only the diagnostics map memory, and the model has none");
+}
 
 // The machine has no transactions.
 TransactionUnit& transaction_unit() noexcept {
@@ -129,8 +164,9 @@ TransactionUnit& transaction_unit() noexcept {
   return none;
 }
 
-// No case forks.
-void on_fork(void (*)(), void (*)(), void (*)()) noexcept {}
+void on_fork(void (*before)(), void (* /*in_parent*/)(), void (*in_child)()) noexcept {
+  model::fork_handlers.at(model::fork_handler_count++) = {before, in_child};
+}
 
 void warn(const char* message) noexcept { model::fail(message); }
 

@@ -15,13 +15,6 @@ using internal::RwWord;
 // A name under which a set-up can hold a lock to the end of a case of fewer threads.
 constexpr int kBystander = kMaxThreads - 1;
 
-// A read belongs to its thread, and no set-up or final check runs on any thread in particular.
-void as_thread(int thread, auto act) {
-  const int self = std::exchange(current_thread, thread);
-  act();
-  current_thread = self;
-}
-
 // A lock and what it guards. It must end free.
 struct Scene {
   RwLock& lock = make_in_slot<RwLock>(0);

@@ -193,24 +193,7 @@ inline std::uintptr_t thread_pointer() noexcept {
   return model::thread_pointers[model::current_thread];
 }
 
-template <typename T>
-T& per_thread() noexcept {
-  struct Slot {
-    std::uint64_t run;
-    T value;
-  };
-  static std::array<Slot, model::kMaxThreads> slots;
-  Slot& slot = slots[model::current_thread];
-  if (slot.run != model::run_number) slot = {model::run_number, T{}};
-  return slot.value;
-}
-
 }  // namespace parklot::internal
-
-#define PARKLOT_INTERNAL_DEFINE_PROCESS_WIDE(Type, name) \
-  extern "C" {                                           \
-  Type name;                                             \
-  }
 
 #define PARKLOT_INTERNAL_AT_LOAD(name)                                          \
   static void name();                                                           \

@@ -2,7 +2,6 @@
 #include <cerrno>
 #include <chrono>
 #include <cstdint>
-#include <thread>
 
 #include "gtest/gtest.h"
 #include "parklot/parking/parking_lot.h"
@@ -25,66 +24,66 @@ struct Polls {
   bool operator()() { return ++made == ready_at; }
 };
 
+void lift_yield_ban() { internal::process_state().cpus.next_yield.store(0); }
+
 TEST(Briefly, StopsAtTheFirstTrueAnswer) {
   Polls spin{1};
   EXPECT_TRUE(spin_briefly(spin));
   EXPECT_EQ(spin.made, 1U);
-  Polls at_once{1};
-  EXPECT_TRUE(yield_briefly(at_once));
-  EXPECT_EQ(at_once.made, 1U);
-  // A yield that happens to be slow has the next ones skipped for a while.
-  await([] {
-    Polls yield{2};
-    const bool ready = yield_briefly(yield);
-    EXPECT_EQ(yield.made, ready ? 2U : 1U);
-    return ready;
-  });
+  for (const std::uint32_t ready_at : {1U, 2U, internal::tuning::kYields + 1}) {
+    Polls yield{};
+    bool ready = false;
+    // A call in which a yield was slow rightly ends early, and so shows nothing.
+    await([&] {
+      forget_history();
+      lift_yield_ban();
+      yield = {ready_at};
+      ready = yield_briefly(yield);
+      return ready || internal::process_state().cpus.next_yield.load() == 0;
+    });
+    EXPECT_TRUE(ready) << ready_at;
+    EXPECT_EQ(yield.made, ready_at);
+  }
 }
 
-void lift_yield_ban() { internal::process_state().cpus.next_yield.store(0); }
-
 TEST(Briefly, GivesUpAndKeepsErrno) {
-  // A new thread has no history.
-  std::thread([] {
-    lift_yield_ban();
-    Polls yield{0};
-    errno = EDOM;
-    const bool ready = spin_briefly([] { return false; }) || yield_briefly(yield);
-    EXPECT_EQ(errno, EDOM);
-    EXPECT_FALSE(ready);
-    // Only a slow yield ends them early.
-    const bool is_banned = internal::process_state().cpus.next_yield.load() != 0;
-    EXPECT_TRUE(is_banned || yield.made == internal::tuning::kYields + 1) << yield.made;
-  }).join();
+  forget_history();
+  lift_yield_ban();
+  Polls yield{0};
+  errno = EDOM;
+  const bool ready = spin_briefly([] { return false; }) || yield_briefly(yield);
+  EXPECT_EQ(errno, EDOM);
+  EXPECT_FALSE(ready);
+  // Only a slow yield ends them early.
+  const bool is_banned = internal::process_state().cpus.next_yield.load() != 0;
+  EXPECT_TRUE(is_banned || yield.made == internal::tuning::kYields + 1) << yield.made;
 }
 
 TEST(Briefly, YieldsLessOftenWhileItIsInVain) {
-  std::thread([] {
-    int in_vain = 0;
-    for (int call = 0; call < 200; ++call) {
-      lift_yield_ban();
-      Polls polls{0};
-      EXPECT_FALSE(yield_briefly(polls));
-      in_vain += polls.made > 1 ? 1 : 0;
-    }
-    EXPECT_TRUE(in_vain > 1 && in_vain < 20) << in_vain;
-  }).join();
+  forget_history();
+  int in_vain = 0;
+  for (int call = 0; call < 200; ++call) {
+    lift_yield_ban();
+    Polls polls{0};
+    EXPECT_FALSE(yield_briefly(polls));
+    in_vain += polls.made > 1 ? 1 : 0;
+  }
+  EXPECT_TRUE(in_vain > 1 && in_vain < 20) << in_vain;
 }
 
 TEST(Briefly, ARunOfQuickYieldsShortensTheNextBan) {
-  std::thread([] {
-    auto& ban = internal::process_state().cpus.yield_ban;
-    ban.store(internal::tuning::kLongestYieldBan);
-    // On a busy machine the run may never be complete, and then the ban must stay as it is.
-    std::uint32_t quick = 0;
-    for (int call = 0; call < 1'000 && quick < internal::tuning::kQuickYieldsToPardon; ++call) {
-      lift_yield_ban();
-      const bool yielded = yield_briefly(Polls{2});
-      const bool was_slow = internal::process_state().cpus.next_yield.load() != 0;
-      quick = was_slow ? 0 : quick + (yielded ? 1 : 0);
-      EXPECT_EQ(ban.load() == 0, quick == internal::tuning::kQuickYieldsToPardon) << quick;
-    }
-  }).join();
+  forget_history();
+  auto& ban = internal::process_state().cpus.yield_ban;
+  ban.store(internal::tuning::kLongestYieldBan);
+  // On a busy machine the run may never be complete, and then the ban must stay as it is.
+  std::uint32_t quick = 0;
+  for (int call = 0; call < 1'000 && quick < internal::tuning::kQuickYieldsToPardon; ++call) {
+    lift_yield_ban();
+    const bool yielded = yield_briefly(Polls{2});
+    const bool was_slow = internal::process_state().cpus.next_yield.load() != 0;
+    quick = was_slow ? 0 : quick + (yielded ? 1 : 0);
+    EXPECT_EQ(ban.load() == 0, quick == internal::tuning::kQuickYieldsToPardon) << quick;
+  }
 }
 
 TEST(Briefly, SpinsLessOftenWhileItIsInVain) {
@@ -95,18 +94,16 @@ TEST(Briefly, SpinsLessOftenWhileItIsInVain) {
     EXPECT_EQ(ready, polls.made == ready_at);
     return polls.made > 1;
   };
-  // A new thread has no history.
-  std::thread([&] {
-    for (int call = 0; call < 100; ++call) EXPECT_TRUE(spins(2));
-    int in_vain = 0;
-    for (int call = 0; call < 200; ++call) in_vain += spins(0) ? 1 : 0;
-    EXPECT_TRUE(in_vain > 1 && in_vain < 20) << in_vain;
+  forget_history();
+  for (int call = 0; call < 100; ++call) EXPECT_TRUE(spins(2));
+  int in_vain = 0;
+  for (int call = 0; call < 200; ++call) in_vain += spins(0) ? 1 : 0;
+  EXPECT_TRUE(in_vain > 1 && in_vain < 20) << in_vain;
 
-    for (std::uint32_t skipped = 0; !spins(2); ++skipped) {
-      ASSERT_LT(skipped, internal::tuning::kMostSkippedParkSpins);
-    }
-    for (int call = 0; call < 100; ++call) EXPECT_TRUE(spins(2));
-  }).join();
+  for (std::uint32_t skipped = 0; !spins(2); ++skipped) {
+    ASSERT_LT(skipped, internal::tuning::kMostSkippedParkSpins);
+  }
+  for (int call = 0; call < 100; ++call) EXPECT_TRUE(spins(2));
 }
 
 // This thread parks on `key` and wakes itself. It returns whether it was overdue, and its greatest

@@ -179,30 +179,6 @@ TEST(Seam, ThreadPointersAreEvenAndDistinct) {
   EXPECT_NE(mine, other);
 }
 
-TEST(Seam, EachThreadHasItsOwnZeroedStateOfEachType) {
-  struct One {
-    std::array<int, 8> values;
-  };
-  struct Other {
-    int value;
-  };
-  per_thread<One>().values.fill(-1);
-  // Twice, so that the second threads get the memory of the first.
-  for (int round = 0; round < 2; ++round) {
-    std::atomic<int> written{0};
-    test::run_threads(3, [&](int index) {
-      EXPECT_EQ(per_thread<One>().values, One{}.values);
-      per_thread<One>().values.fill(index + 1);
-      EXPECT_EQ(per_thread<Other>().value, 0);
-      per_thread<Other>().value = -2;
-      ++written;
-      test::await([&] { return written == 3; });
-      for (const int value : per_thread<One>().values) EXPECT_EQ(value, index + 1);
-    });
-  }
-  for (const int value : per_thread<One>().values) EXPECT_EQ(value, -1);
-}
-
 TEST(Os, ThreadIdsAreStableAndDistinct) {
   const std::uintptr_t mine = this_thread_id();
   std::uintptr_t other = 0;
@@ -215,7 +191,7 @@ TEST(Os, ThreadIdsAreStableAndDistinct) {
 }
 
 TEST(Os, AnEnabledFenceWorks) {
-  if (!enable_process_fence()) GTEST_SKIP() << "the process-wide fence is missing or switched off";
+  if (!prepare_process_fence()) GTEST_SKIP() << "the process-wide fence is missing or switched off";
   EXPECT_TRUE(process_fence());
 }
 

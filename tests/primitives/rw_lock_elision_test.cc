@@ -234,6 +234,7 @@ class Simulated : public Elision {
   // Runs `body` on a thread with no history of aborts, whose reads of `lock` may be elided.
   void on_new_thread(const std::function<void()>& body) {
     start([&] {
+      forget_history();
       set_hardware_elision(false);
       prime(lock);
       set_hardware_elision(true);

@@ -124,10 +124,10 @@ TEST(DeadlineThread, NeverYields) {
   } attributes;
   bool permitted = false;
   std::thread([&] {
-    EXPECT_TRUE(internal::may_yield());
+    EXPECT_EQ(internal::this_thread_priority(), 0);
     permitted = syscall(SYS_sched_setattr, 0, &attributes, 0) == 0;
     if (!permitted) return;
-    EXPECT_FALSE(internal::may_yield());
+    EXPECT_EQ(internal::this_thread_priority(), internal::kDeadlinePriority);
     int polls = 0;
     EXPECT_FALSE(yield_briefly([&] { return ++polls == 0; }));
     EXPECT_EQ(polls, 1);

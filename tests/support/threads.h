@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "parklot/parking/parking_lot.h"
+#include "parklot/parking/process_state.h"
 
 namespace parklot::test {
 
@@ -47,6 +48,10 @@ inline void await_parked(Key key, std::size_t count, const char* file = __builti
                          int line = __builtin_LINE()) {
   await([&] { return parked_on(key) == count; }, file, line);
 }
+
+// Clears what parklot has learnt from the calling thread's waits, or inherited from an earlier
+// thread.
+inline void forget_history() { internal::this_thread_hints() = {}; }
 
 // Runs `body(0)` to `body(count - 1)`, each on a thread of its own, and waits for them.
 template <typename Body>

@@ -31,11 +31,12 @@ def elements(array: Value) -> list[Value]:
 
 
 def process_state() -> Value:
+    """Every copy's anchor leads to it: see platform/os_block_elf.cc and platform/process_block.h."""
     state = gdb.lookup_type("parklot::internal::ProcessState")
-    # In one of parklot's own frames, C++ lookup finds a declaration that has no address.
+    block_offset, lot_offset = 16 + state.pointer().sizeof, 128
     with gdb.with_parameter("language", "c"):
-        address = gdb.parse_and_eval("(char*)&parklot_process_state_v1")
-    return address.cast(state.pointer()).dereference()
+        block = gdb.parse_and_eval(f"*(char**)((char*)&parklot_anchor + {block_offset})")
+    return (block + lot_offset).cast(state.pointer()).dereference()
 
 
 def slot_readers(lock: Value) -> int:
@@ -245,7 +246,7 @@ def target_of(waiter: Value) -> str:
     name = "BitMutex" if int(kind) >= 64 else str(kind).rpartition("::k")[2]
     if name == "ReaderSlot":
         slot = gdb.Value(address).cast(gdb.lookup_type("unsigned long long").pointer())
-        name, address = "an elided reader", int(slot.dereference()) & ~1
+        name, address = "an elided reader", int(slot.dereference()) & ~3
     words = {"User": "custom", "RwLockGate": "RwLock", "RwLockDrain": "RwLock's readers"}
     return f"{words.get(name, name)} at {gdb.Value(address).format_string(format='a')}"
 
