@@ -4,6 +4,7 @@
 
 #include <array>
 #include <cstdint>
+#include <type_traits>
 
 #include "parklot/parking/reader_slots.h"
 #include "parklot/platform/config.h"
@@ -29,10 +30,13 @@ class PARKLOT_INTERNAL_API PairState {
     std::uint32_t row;  // Of its slot, or kCounted.
   };
 
+  constexpr PairState() noexcept {
+    if (!std::is_constant_evaluated()) forget_inherited_reads();
+  }
+
   Read begin_read() noexcept {
-    const std::uintptr_t self = thread_pointer();
-    const Read read{side_of(started_.load(kRelaxed)), reader_row_of(self)};
-    if (slot_of(read).try_claim(self)) [[likely]] {
+    const Read read{side_of(started_.load(kRelaxed)), reader_row_of(thread_pointer())};
+    if (slot_of(read).try_take()) [[likely]] {
       // Also the acquire that pairs with the release in publish().
       if (side_of(started_.load(kSeqCst)) == read.side) [[likely]] {
         return read;
@@ -44,7 +48,7 @@ class PARKLOT_INTERNAL_API PairState {
 
   void end_read(Read read) noexcept {
     if (read.row != kCounted) [[likely]] {
-      slot_of(read).release();
+      slot_of(read).give_back();
     } else {
       end_counted_read(read.side);
     }
@@ -67,7 +71,8 @@ class PARKLOT_INTERNAL_API PairState {
     return static_cast<unsigned>(started & 1U);
   }
 
-  SlotRef slot_of(Read read) noexcept { return {read.row, &unfinished_[read.side]}; }
+  OwnerlessSlotRef slot_of(Read read) noexcept { return {read.row, &unfinished_[read.side]}; }
+  void forget_inherited_reads() noexcept;
   void end_counted_read(unsigned side) noexcept;
 
   Atomic<std::uintptr_t> started_{0};

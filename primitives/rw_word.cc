@@ -38,22 +38,37 @@ Word with_one_more_reader(Word word) {
 }
 
 // Picks every reader in the queue, and the first thread that wants the gate if that is to be had.
-// Readers never stay behind, so none depends on a thread that may then wait for an upgrader.
+// No reader stays behind a thread that may keep the gate as an upgrader.
+//
+// With `writer_may_go_first`, readers stay behind a picked writer of higher rank, which will wake
+// them when it leaves the gate. Admitted now, they would hold it up until they got a CPU.
 struct Admission {
   bool gate_is_free;
+  bool writer_may_go_first = false;
+  Priority writers_rank = 0;
   Word claims = 0;
   bool overdue_remain = false;
 
-  FilterOp operator()(Token token) {
+  FilterOp operator()(Token token, Priority rank) {
     const auto role = static_cast<RwWord::Role>(token & kRwRoleMask);
-    if (role != RwWord::kToRead && !std::exchange(gate_is_free, false)) {
+    if (role == RwWord::kToRead ? rank < writers_rank : !std::exchange(gate_is_free, false)) {
       overdue_remain |= (token & kOverdue) != 0;
       return FilterOp::kSkip;
     }
+    if (role == RwWord::kToWrite && writer_may_go_first) writers_rank = rank;
     claims += claim_of(role);
     return FilterOp::kUnpark;
   }
 };
+
+// It raises the count of forks itself, so that it does not matter which handler runs first.
+PARKLOT_INTERNAL_AT_LOAD(count_reads_before_forks) {
+  const auto before = [] {
+    begin_fork();
+    RwWord::count_own_reads();
+  };
+  on_fork(before, end_fork_in_parent, nullptr);
+}
 
 }  // namespace
 
@@ -75,9 +90,13 @@ void RwWord::read_counted() noexcept {
   if (!is_open(word, kToRead) || !try_swap_in(word, kToRead, 0)) enter(kToRead, Deadline::never());
 }
 
-void RwWord::end_read_without_slot() noexcept {
+void RwWord::end_read_slow() noexcept {
+  notice_fork();
   const std::uintptr_t self = thread_pointer();
-  if (const SlotRef slot(reader_row_of(self), this); slot.is_held_by(self | kInTransaction)) {
+  const SlotRef slot(reader_row_of(self), this);
+  // Another thread of this process is forking.
+  if (slot.is_held_by(self)) return slot.release();
+  if (slot.is_held_by(self | kInTransaction)) {
     slot.release_in_transaction();
     end_elision();
     return;
@@ -90,6 +109,7 @@ void RwWord::end_read_without_slot() noexcept {
 }
 
 bool RwWord::has_own_slot() const noexcept {
+  notice_fork();
   const std::uintptr_t self = thread_pointer();
   const SlotRef slot(reader_row_of(self), this);
   return slot.is_held_by(self) || slot.is_held_by(self | kInTransaction);
@@ -105,6 +125,18 @@ bool RwWord::try_read_again() noexcept {
     }
   }
   return false;
+}
+
+void RwWord::count_own_reads() noexcept {
+  const std::uintptr_t self = thread_pointer();
+  for (const ReaderSlot& slot : process_state().readers[reader_row_of(self)].slots) {
+    if (slot.owner.load(kRelaxed) != self) continue;
+    // This thread holds a read of the lock, so it has not been freed.
+    auto* lock = reinterpret_cast<RwWord*>(lock_in_slot(slot.lock.load(kRelaxed)));
+    // Of two reads, the one by slot ends first.
+    lock->try_read_again();
+    lock->end_read();
+  }
 }
 
 // ---- The gate
@@ -206,15 +238,17 @@ void RwWord::leave_gate(Word held, Word kept) noexcept {
 // The lock may be free, and even freed. A wake that reaches a later lock at this address only makes
 // its waiters retry.
 void RwWord::wake_at_gate(const RwWord* released) noexcept {
-  unpark_filter(gate_key(released), Admission{.gate_is_free = true},
-                [](UnparkResult result) { return result.more_waiters ? kRetryWithDuty : kRetry; });
+  Admission admission{.gate_is_free = true};
+  lot::unpark_by_rank(gate_key(released), lot::borrow(admission), [](UnparkResult result) {
+    return result.more_waiters ? kRetryWithDuty : kRetry;
+  });
 }
 
 // The readers go first, and a writer that gets the gate with them waits only for that one batch. So
 // the two sides alternate, and neither can starve the other.
 void RwWord::pass_gate(Word held, Word kept) noexcept {
-  Admission admission{.gate_is_free = kept != kUpgrader};
-  unpark_filter(gate_key(this), admission, [&](UnparkResult result) {
+  Admission admission{.gate_is_free = kept != kUpgrader, .writer_may_go_first = kept == 0};
+  lot::unpark_by_rank(gate_key(this), lot::borrow(admission), [&](UnparkResult result) {
     const Word added = kept + admission.claims + (result.more_waiters ? kParked : 0) +
                        (admission.overdue_remain ? kHandOver : 0);
     Word word = peek();
@@ -240,6 +274,7 @@ bool RwWord::all_slots(Word word, Visit visit) const noexcept {
 }
 
 bool RwWord::has_readers() const noexcept {
+  notice_fork();
   // The count last, since a recursive reader can move from a slot to the count, but not back.
   return !all_slots(peek(), [](SlotRef slot) { return !slot.has_reader(); }) ||
          (word_.load(kAcquire) & kCount) != 0;

@@ -31,6 +31,10 @@ namespace parklot::internal {
 // A counted read sets its thread's group bit, and a write clears them, unless there is only one. So
 // between writes a thread writes to the word once, and a writer looks only at the rows of recent
 // readers: the cost follows the share of writes without any policy.
+//
+// No read by slot lasts across a fork. The forking thread first makes counted reads of its own, and
+// no read takes a slot until the fork is over. So the child can free every slot, and a lock that it
+// constructs anew has no reader left over in the table.
 class PARKLOT_INTERNAL_API RwWord {
  public:
   using Word = std::uintptr_t;
@@ -61,10 +65,14 @@ class PARKLOT_INTERNAL_API RwWord {
     const std::uintptr_t self = thread_pointer();
     const std::uint32_t row = reader_row_of(self);
     if (may_elide(peek(), row)) [[likely]] {
-      if (hardware_elision_enabled() && read_in_transaction()) [[unlikely]] {
+      ProcessState& state = process_state();
+      if (fork_is_under_way(state)) [[unlikely]] {
+        return read_counted();
+      }
+      if (state.hardware_elision.load(kRelaxed) && read_in_transaction()) [[unlikely]] {
         return;
       }
-      const SlotRef slot(row, this);
+      const SlotRef slot(row, this, state);
       if (slot.try_claim(self)) [[likely]] {
         // Also the acquire that pairs with the last writer's release.
         if (may_elide(word_.load(kSeqCst), row)) [[likely]] {
@@ -78,16 +86,21 @@ class PARKLOT_INTERNAL_API RwWord {
 
   void end_read() noexcept {
     const std::uintptr_t self = thread_pointer();
-    const SlotRef slot(reader_row_of(self), this);
-    if (slot.is_held_by(self)) [[likely]] {
+    ProcessState& state = process_state();
+    const SlotRef slot(reader_row_of(self), this, state);
+    // In a child that is not yet repaired, the name may be that of a thread that is gone.
+    if (!fork_is_under_way(state) && slot.is_held_by(self)) [[likely]] {
       slot.release();
     } else {
-      end_read_without_slot();
+      end_read_slow();
     }
   }
 
   // Joins the readers inside, past a waiting writer if need be. Never waits.
   bool try_read_again() noexcept;
+
+  // Turns each read that the calling thread holds by a slot into a counted one.
+  static void count_own_reads() noexcept;
 
   // ---- The gate
 
@@ -168,7 +181,7 @@ class PARKLOT_INTERNAL_API RwWord {
   bool read_in_transaction() noexcept;
   void read_counted() noexcept;
   [[nodiscard]] bool has_own_slot() const noexcept;
-  void end_read_without_slot() noexcept;
+  void end_read_slow() noexcept;
 
   bool try_swap_in(Word& word, Role role, Word duty) noexcept;
   bool enter_if_open(Role role, Word duty) noexcept;
