@@ -20,15 +20,15 @@ struct Cancellation {
   absl::FunctionRef<bool()> requested;
 };
 
-// Wakes the waiter whose token is `id`, and calls `emptied` if it was the last. Until a waiter is
-// found, the condition variable may already have been freed.
+// Sends `wake` to the waiter whose token is `id`, and calls `emptied` if it was the last. Until a
+// waiter is found, the condition variable may already have been freed.
 template <typename Emptied>
-void cancel_wait(Key key, Token id, Emptied emptied) noexcept {
+void cancel_wait(Key key, Token id, Token wake, Emptied emptied) noexcept {
   unpark_filter(
       key, [id](Token token) { return token == id ? FilterOp::kUnpark : FilterOp::kSkip; },
       [&](UnparkResult result) {
         if (result.unparked != 0 && !result.more_waiters) emptied();
-        return Token{0};
+        return wake;
       });
 }
 

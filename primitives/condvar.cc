@@ -64,7 +64,10 @@ void Condvar::forget_other_mutex(const Mutex& mutex) noexcept {
 }
 
 std::size_t Condvar::notify_slow(Mutex* mutex, bool all) noexcept {
-  const auto choose = [&] {
+  const auto choose = [&](bool has_waiters) {
+    // Only a waiter keeps the mutex alive. In a forked child there may be none, and the mutex
+    // freed.
+    if (!has_waiters) return RequeueOp::kAbort;
     // If the mutex has changed, those who were waiting when we were called have all left.
     if (mutex_.load(kRelaxed) != mutex) return RequeueOp::kAbort;
     if (mutex->mark_if_locked(Mutex::kParked)) {
@@ -75,15 +78,16 @@ std::size_t Condvar::notify_slow(Mutex* mutex, bool all) noexcept {
   };
   const auto finish = [this](RequeueOp, UnparkResult result) {
     if (!result.more_waiters) mutex_.store(nullptr, kRelease);
-    return result.requeued != 0 ? Mutex::kRetryWithDuty : Mutex::kRetry;
+    return result.requeued != 0 ? Mutex::kNotifiedWithDuty : Mutex::kNotified;
   };
-  const UnparkResult result = unpark_requeue(key(this), Mutex::key(mutex), choose, finish);
+  const UnparkResult result =
+      internal::lot::unpark_requeue(key(this), Mutex::key(mutex), choose, finish);
   return result.unparked + result.requeued;
 }
 
 void Condvar::cancel(Condvar* condvar, Token id) noexcept {
-  static_assert(Mutex::kRetry == 0, "cancel_wait sends a zero token");
-  internal::cancel_wait(key(condvar), id, [condvar] { condvar->mutex_.store(nullptr, kRelease); });
+  internal::cancel_wait(key(condvar), id, Mutex::kNotified,
+                        [condvar] { condvar->mutex_.store(nullptr, kRelease); });
 }
 
 }  // namespace parklot

@@ -39,7 +39,7 @@ std::size_t CondvarAny::notify_slow(std::size_t most) noexcept {
 }
 
 void CondvarAny::cancel(CondvarAny* condvar, Token id) noexcept {
-  internal::cancel_wait(key(condvar), id,
+  internal::cancel_wait(key(condvar), id, Token{0},
                         [condvar] { condvar->has_waiters_.store(false, kRelease); });
 }
 

@@ -19,12 +19,14 @@ bool Mutex::lock_slow(const Deadline& deadline) noexcept {
   const internal::events::Contention contention(key(this));
   if (spin_to_acquire(kLocked)) return true;
   const internal::HeatPin pin(this);
-  return wait_in_queue(deadline, /*was_woken=*/false, kRetry);
+  return wait_in_queue(deadline, kNotified);
 }
 
 void Mutex::lock_after_wake(Token wake) noexcept {
-  if (wake == kRetryWithDuty && acquire_as(kLocked | kParked | kWakeTwo)) return;
-  wait_in_queue(Deadline::never(), /*was_woken=*/true, wake);
+  if (has_duty(wake) && acquire_as(kLocked | kParked | kWakeTwo)) return;
+  const bool is_newcomer = wake == kNotified || wake == kNotifiedWithDuty;
+  if (is_newcomer && (acquire_as(held_after(wake)) || spin_to_acquire(held_after(wake)))) return;
+  wait_in_queue(Deadline::never(), wake);
 }
 
 bool Mutex::spin_to_acquire(std::uint8_t held) noexcept {
@@ -41,10 +43,11 @@ bool Mutex::spin_to_acquire(std::uint8_t held) noexcept {
   return false;
 }
 
-bool Mutex::wait_in_queue(const Deadline& deadline, bool was_woken, Token wake) noexcept {
+bool Mutex::wait_in_queue(const Deadline& deadline, Token wake) noexcept {
   internal::Patience patience;
-  for (;; was_woken = true) {
+  for (;;) {
     if (wake == kHandedOver) return true;
+    const bool was_woken = wake == kRetry || wake == kRetryWithDuty;
     // The duty is done by taking the lock with kParked, or by parking again. So a thread whose
     // deadline has passed still goes through park() once more.
     const std::uint8_t held = held_after(wake);

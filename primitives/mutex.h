@@ -119,19 +119,26 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
   // broadcast gathers speed until its threads begin to meet.
   static constexpr std::uint8_t kWakeTwo = 8;
 
-  // What a woken thread is told.
+  // What a woken thread is told. The last two come from a Condvar, to a thread that has not been in
+  // the mutex's queue, and so has no place there to keep.
   enum Wake : std::uintptr_t {
-    kRetry = 0,          // The lock was released.
-    kRetryWithDuty = 1,  // The same, and others are still parked.
-    kHandedOver = 2,     // The lock is yours.
+    kRetry = 0,             // The lock was released.
+    kRetryWithDuty = 1,     // The same, and others are still parked.
+    kHandedOver = 2,        // The lock is yours.
+    kNotified = 3,          // Come for the lock.
+    kNotifiedWithDuty = 4,  // The same, and others have been moved to its queue.
   };
+
+  static constexpr bool has_duty(std::uintptr_t wake) noexcept {
+    return wake == kNotifiedWithDuty || wake == kRetryWithDuty;
+  }
 
   // The park token of a waiter that has asked for a hand-over. Odd, unlike those of requeued
   // Condvar waiters.
   static constexpr std::uintptr_t kOverdue = 1;
 
   static constexpr std::uint8_t held_after(std::uintptr_t wake) noexcept {
-    return wake == kRetryWithDuty ? kLocked | kParked : kLocked;
+    return has_duty(wake) ? kLocked | kParked : kLocked;
   }
 
   static constexpr std::uint8_t marks_of(bool overdue) noexcept {
@@ -163,8 +170,10 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
   void lock_slow() noexcept;
   bool lock_slow(const Deadline& deadline) noexcept;
   bool spin_to_acquire(std::uint8_t held) noexcept;
-  // Both need a HeatPin. `wake` is the token of the park that the caller has just left.
-  bool wait_in_queue(const Deadline& deadline, bool was_woken, std::uintptr_t wake) noexcept;
+  // Both need a HeatPin. `wake` is the token of the park that the caller has just left, or
+  // kNotified if it has left none. Only a thread that comes from the mutex's queue rejoins it at
+  // the front.
+  bool wait_in_queue(const Deadline& deadline, std::uintptr_t wake) noexcept;
   void lock_after_wake(std::uintptr_t wake) noexcept;
   // Under the queue's lock. Sets `bits` and returns true, unless the lock is free.
   bool mark_if_locked(std::uint8_t bits) noexcept;
