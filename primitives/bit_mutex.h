@@ -10,6 +10,7 @@
 #include "parklot/parking/deadline.h"
 #include "parklot/parking/lock_events.h"
 #include "parklot/parking/parking_lot.h"
+#include "parklot/parking/spin.h"
 #include "parklot/platform/config.h"
 #include "parklot/platform/os.h"
 #include "parklot/platform/seam.h"
@@ -80,7 +81,11 @@ class PARKLOT_CAPABILITY("mutex") BitMutex {
   }
 
  private:
-  static constexpr Token kHasLost = 1;     // From a waiter: it has been woken before, in vain.
+  // From a waiter: it has been woken in vain, and is handed the lock once it has waited long
+  // enough.
+  static constexpr Token kHasLost = 1;
+  // From a waiter: it is to be handed the lock, whatever the clock says.
+  static constexpr Token kOverdue = 2;
   static constexpr Token kHandedOver = 1;  // To a waiter.
 
   [[nodiscard]] Key key() const noexcept {
@@ -111,26 +116,27 @@ class PARKLOT_CAPABILITY("mutex") BitMutex {
       }
       return (word & kLocked) != 0;
     };
+    internal::Patience patience;
     for (ParkOptions options{.deadline = deadline, .spin = false};;) {
       if (spin_briefly([this] { return !is_locked() && acquire(); })) return true;
       const ParkResult result = park(key(), take_or_mark, options);
       if (!result) return result.status == ParkStatus::kInvalid;
       if (result.token == kHandedOver) return true;
-      options.token = kHasLost;
+      options.token = patience.is_exhausted() ? kOverdue : kHasLost;
       options.at_front = true;
     }
   }
 
   PARKLOT_INTERNAL_NOINLINE void unlock_and_wake() noexcept {
     bool picked = false;
-    bool has_lost = false;
+    Token request = 0;
     const auto first_only = [&](Token token) {
       if (std::exchange(picked, true)) return FilterOp::kStop;
-      has_lost = token == kHasLost;
+      request = token;
       return FilterOp::kUnpark;
     };
     unpark_filter(key(), first_only, [&](UnparkResult result) {
-      const bool hands_over = has_lost && result.be_fair;
+      const bool hands_over = request == kOverdue || (request == kHasLost && result.be_fair);
       const auto bits =
           static_cast<Word>((hands_over ? kLocked : 0) | (result.more_waiters ? kParked : 0));
       Word word = word_->load(internal::kRelaxed);
