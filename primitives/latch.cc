@@ -1,12 +1,14 @@
 #include "parklot/primitives/latch.h"
 
 #include "parklot/parking/parking_lot.h"
+#include "parklot/platform/tsan_edges.h"
 
 namespace parklot {
 
 void Latch::count_down(std::ptrdiff_t count) noexcept {
   const Key key(this, internal::KeyKind::kLatch);
   const std::uint32_t step = static_cast<std::uint32_t>(count) * kOne;
+  internal::tsan::will_release(&state_);
   const std::uint32_t before = state_.fetch_sub(step, internal::kRelease);
   if (count < 0 || count > static_cast<std::ptrdiff_t>(before / kOne)) {
     internal::fatal("a Latch was counted down by a negative count, or below zero");
@@ -16,13 +18,14 @@ void Latch::count_down(std::ptrdiff_t count) noexcept {
 
 bool Latch::wait_slow(const Deadline& deadline) const noexcept {
   if (deadline.expired()) return false;
-  if (spin_briefly([this] { return try_wait(); })) return true;
+  const auto is_open = [this] { return internal::tsan::did_acquire(&state_, try_wait()); };
+  if (spin_briefly(is_open)) return true;
   const auto counting = [this] { return state_.fetch_or(kParked, internal::kRelaxed) >= kOne; };
   // A loop, because a wake may be meant for an earlier latch at this address.
-  while (!try_wait()) {
+  while (!is_open()) {
     const ParkResult result =
         park(Key(this, internal::KeyKind::kLatch), counting, {.deadline = deadline, .spin = false});
-    if (result.status == ParkStatus::kTimedOut) return try_wait();
+    if (result.status == ParkStatus::kTimedOut) return is_open();
   }
   return true;
 }

@@ -5,6 +5,7 @@
 
 #include "parklot/parking/lock_events.h"
 #include "parklot/parking/parking_lot.h"
+#include "parklot/platform/tsan_edges.h"
 
 namespace parklot {
 
@@ -19,9 +20,10 @@ bool Once::wait_for_turn(bool wants_to_run) const noexcept {
     // Acquire: pairs with the release in finish(), so we see a completed call, or what one that
     // threw left behind.
     std::uint8_t state = state_.load(kAcquire);
-    if (state == kDone) return false;
+    if (internal::tsan::did_acquire(&state_, state == kDone)) return false;
     if (wants_to_run && (state & kRunning) == 0) {
       if (!state_.compare_exchange_weak(state, state | kRunning, kAcquire, kRelaxed)) continue;
+      internal::tsan::did_acquire(&state_);
       internal::events::hold(key);
       return true;
     }
@@ -39,6 +41,7 @@ bool Once::wait_for_turn(bool wants_to_run) const noexcept {
 void Once::finish(std::uint8_t outcome) noexcept {
   const Key key(this, internal::KeyKind::kOnce);
   internal::events::let_go(key);
+  internal::tsan::will_release(&state_);
   // After a throw everyone wakes too: one caller wins the next turn, and the rest park again.
   if ((state_.exchange(outcome, kRelease) & kParked) != 0) unpark_all(key);
 }

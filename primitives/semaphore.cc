@@ -1,6 +1,7 @@
 #include "parklot/primitives/semaphore.h"
 
 #include "parklot/parking/parking_lot.h"
+#include "parklot/platform/tsan_edges.h"
 
 namespace parklot {
 
@@ -9,20 +10,22 @@ using internal::kRelease;
 
 bool Semaphore::acquire_slow(const Deadline& deadline) noexcept {
   if (deadline.expired()) return false;
-  if (spin_briefly([this] { return try_acquire(); })) return true;
+  const auto take = [this] { return internal::tsan::did_acquire(&state_, try_acquire()); };
+  if (spin_briefly(take)) return true;
   ParkOptions options{.deadline = deadline, .spin = false};
   // Each wake comes with a permit, so a woken thread tries for it even if its deadline has passed.
   do {
     const ParkResult result = park(key(), [this] { return mark_if_empty(); }, options);
     if (result.status == ParkStatus::kTimedOut) return false;
     options.at_front |= result.status == ParkStatus::kUnparked;
-  } while (!try_acquire());
+  } while (!take());
   return true;
 }
 
 void Semaphore::release_and_wake(std::ptrdiff_t permits) noexcept {
   std::ptrdiff_t wakes = permits;
   const auto pick = [&wakes](Token) { return wakes-- > 0 ? FilterOp::kUnpark : FilterOp::kStop; };
+  internal::tsan::will_release(&state_);
   // The permits appear last, because whoever takes one may free the semaphore.
   unpark_filter(key(), pick, [&](UnparkResult result) {
     const std::uint32_t parked = result.more_waiters ? kParked : 0;
