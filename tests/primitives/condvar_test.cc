@@ -39,6 +39,34 @@ class AnyCondvar : public testing::Test {};
 using Conditions = testing::Types<Condvar, CondvarAny>;
 TYPED_TEST_SUITE(AnyCondvar, Conditions, );
 
+// Otherwise two threads that keep stopping each other's waits could keep a third from the mutex.
+TYPED_TEST(AnyCondvar, AStoppedWaiterQueuesBehindThoseThatWantTheMutex) {
+#ifndef __cpp_lib_jthread
+  GTEST_SKIP() << "this standard library has no stop_token";
+#else
+  Mutex mutex;
+  TypeParam condvar;
+  std::vector<char> order;
+  std::jthread stopped([&](const std::stop_token& stop) {
+    std::unique_lock lock(mutex);
+    condvar.wait(lock, stop, [] { return false; });
+    order.push_back('s');
+  });
+  await_parked(key_of(condvar), 1);
+  await([&] { return mutex.try_lock(); });
+  auto earlier = start_waiters(key_of(mutex), 1, [&](std::size_t) {
+    const std::lock_guard lock(mutex);
+    order.push_back('e');
+  });
+  stopped.request_stop();
+  await_parked(key_of(mutex), 2);
+  mutex.unlock();
+  join(earlier);
+  stopped.join();
+  EXPECT_EQ(order, (std::vector{'e', 's'}));
+#endif
+}
+
 TYPED_TEST(AnyCondvar, NotifiesInOrderAndCounts) {
   Mutex mutex;
   TypeParam condvar;

@@ -1,0 +1,59 @@
+// The table that stands in for thread-local storage.
+#include "parklot/parking/thread_hints.h"
+
+#include <cstdint>
+#include <memory>
+#include <set>
+
+#include "gtest/gtest.h"
+#include "parklot/parking/parking_lot.h"
+#include "parklot/parking/process_state.h"
+#include "parklot/tests/support/watchdog.h"
+
+namespace parklot::internal {
+namespace {
+
+using Table = decltype(ProcessState::hints);
+
+// As glibc places threads: a stack and a guard page apart.
+std::uintptr_t thread_number(std::uintptr_t number, std::uintptr_t stack_kib = 8192) {
+  return UINTPTR_MAX / 2 - 1 - number * (stack_kib + 4) * 1024;
+}
+
+TEST(ThreadHints, ManyThreadsEachKeepTheirOwn) {
+  for (const std::uintptr_t stack_kib : {64U, 1024U, 8192U, 10240U}) {
+    const auto table = std::make_unique<Table>();
+    for (std::uint32_t i = 0; i < 64; ++i) {
+      ThreadHints& hints = table->of(thread_number(i, stack_kib));
+      EXPECT_EQ(hints.quick_yields, 0U);
+      hints.quick_yields = i + 1;
+    }
+    for (std::uint32_t i = 0; i < 64; ++i) {
+      EXPECT_EQ(table->of(thread_number(i, stack_kib)).quick_yields, i + 1) << stack_kib;
+    }
+  }
+}
+
+TEST(ThreadHints, BusyThreadsSettleInASetThatDeadOnesHaveFilled) {
+  const auto set = std::make_unique<HintTable<1>>();
+  for (std::uint32_t dead = 0; dead < 20; ++dead) set->of(thread_number(dead)).quick_yields = 99;
+  std::set<const ThreadHints*> entries;
+  for (std::uint32_t round = 0; round < 3; ++round) {
+    for (std::uint32_t busy = 20; busy < 28; ++busy) {
+      ThreadHints& hints = set->of(thread_number(busy));
+      EXPECT_EQ(hints.quick_yields, round);
+      hints.quick_yields = round + 1;
+      entries.insert(&hints);
+    }
+  }
+  EXPECT_EQ(entries.size(), 8U);
+}
+
+TEST(ThreadHints, AStrangersBucketIsNotTakenForMisuse) {
+  const int key = 0;
+  this_thread_hints().held_bucket = slot_of(&key) + 1;
+  EXPECT_EQ(unpark_all(&key), 0U);
+}
+
+}  // namespace
+}  // namespace parklot::internal

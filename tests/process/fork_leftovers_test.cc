@@ -1,0 +1,229 @@
+// What a fork leaves in the table, or in a Condvar, misleads nobody in the child. An argument
+// chooses one scenario by its name.
+#include <pthread.h>
+#include <sys/mman.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include <array>
+#include <atomic>
+#include <functional>
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <shared_mutex>
+#include <string_view>
+#include <thread>
+#include <utility>
+
+#include "parklot/primitives/condvar.h"
+#include "parklot/primitives/pair_lock.h"
+#include "parklot/primitives/rw_lock.h"
+#include "parklot/tests/process/require.h"
+#include "parklot/tests/support/rw_locks.h"
+#include "parklot/tests/support/threads.h"
+
+namespace parklot::test {
+namespace {
+
+using Pair = PairLock<int>;
+
+const char* scenario = "";
+
+// Steps for fork handlers that are registered ahead of parklot's. So the first runs after parklot
+// has got ready for the fork, and the second before it has repaired the child.
+const std::function<void()>* last_in_parent = nullptr;
+const std::function<void()>* first_in_child = nullptr;
+
+void register_handlers() {
+  const auto before = [] {
+    if (last_in_parent != nullptr) (*last_in_parent)();
+  };
+  const auto in_child = [] {
+    alarm(10);
+    if (first_in_child != nullptr) (*first_in_child)();
+  };
+  require(pthread_atfork(before, nullptr, in_child) == 0, "to register fork handlers");
+}
+
+[[gnu::used, gnu::section(".preinit_array")]] void (*register_early)() = register_handlers;
+
+void in_a_child(const std::function<void()>& body) {
+  const pid_t child = fork();
+  if (child == 0) {
+    body();
+    _exit(0);
+  }
+  last_in_parent = first_in_child = nullptr;
+  int status = -1;
+  require(child > 0 && waitpid(child, &status, 0) == child && status == 0, "the child to pass",
+          scenario);
+}
+
+// A thread that has called `begin` when the constructor returns, and calls `end` at the end.
+class Bystander {
+ public:
+  Bystander(const std::function<void()>& begin, const std::function<void()>& end)
+      : thread_([this, begin, end] {
+          begin();
+          step_ = 1;
+          await([this] { return step_ == 2; });
+          end();
+        }) {
+    await([this] { return step_ == 1; });
+  }
+
+  ~Bystander() {
+    step_ = 2;
+    thread_.join();
+  }
+
+ private:
+  std::atomic<int> step_ = 0;
+  std::thread thread_;
+};
+
+bool can_write(RwLock& lock) { return std::unique_lock(lock, std::try_to_lock).owns_lock(); }
+
+void read_by_slot(RwLock& lock) {
+  require(begin_read(lock, Way::kBySlot) == slot_key_of(lock), "a read by slot in", scenario);
+}
+
+void early_thread_reads() {
+  RwLock lock;
+  std::optional<Bystander> reader;
+  const std::function<void()> start_reader = [&] {
+    reader.emplace([&] { begin_read(lock, Way::kBySlot); }, [&] { lock.unlock_shared(); });
+  };
+  first_in_child = &start_reader;
+  in_a_child([&] {
+    require(!can_write(lock), "the new thread's read to last");
+    reader.reset();
+    require(can_write(lock), "the new thread's read to end");
+  });
+}
+
+void early_thread_repairs() {
+  RwLock lock;
+  read_by_slot(lock);
+  const std::function<void()> use_the_lot = [] { std::thread([] { unpark_one(nullptr); }).join(); };
+  first_in_child = &use_the_lot;
+  const auto check_and_end = [&] {
+    require(!can_write(lock), "the forking thread's read to last");
+    lock.unlock_shared();
+    require(can_write(lock), "the forking thread's read to end");
+  };
+  in_a_child(check_and_end);
+  check_and_end();
+}
+
+// glibc gives a new thread the stack of a dead one, and with it the name in that thread's slot.
+void early_thread_takes_a_dead_name() {
+  RwLock lock;
+  const Bystander reader([&] { read_by_slot(lock); }, [&] { lock.unlock_shared(); });
+  const std::function<void()> count_a_read = [&] {
+    std::thread([&] {
+      require(lock.try_lock_shared(), "a read among readers");
+      lock.unlock_shared();
+    }).join();
+  };
+  first_in_child = &count_a_read;
+  in_a_child([&] { require(can_write(lock), "both reads to be gone"); });
+}
+
+void use_anew(RwLock& lock) {
+  std::construct_at(&lock);
+  for (int i = 0; i < 2; ++i) const std::shared_lock reading(lock);
+  const std::lock_guard writing(lock);
+}
+
+void rw_lock_constructed_anew() {
+  RwLock lock;
+  read_by_slot(lock);
+  in_a_child([&] { use_anew(lock); });
+  lock.unlock_shared();
+  require(can_write(lock), "the parent's read to end");
+}
+
+void rw_lock_read_by_a_handler_and_constructed_anew() {
+  RwLock lock;
+  prime(lock);
+  const std::function<void()> read = [&] { lock.lock_shared(); };
+  const std::function<void()> renew = [&] { use_anew(lock); };
+  last_in_parent = &read;
+  first_in_child = &renew;
+  in_a_child([&] { require(can_write(lock), "the new lock to be free"); });
+  lock.unlock_shared();
+  require(can_write(lock), "the parent's read to end");
+}
+
+void pair_guard_of_another_thread() {
+  Pair pair(1);
+  std::optional<Pair::ReadGuard> guard;
+  std::thread([&] { guard.emplace(pair.read()); }).join();
+  in_a_child([&] {
+    pair.store(2);
+    if (const auto second = pair.try_write()) *second = 3;
+    require(**guard == 1, "the guard's value to stay");
+    guard.reset();
+    pair.store(3);
+  });
+}
+
+void pair_lock_constructed_anew() {
+  Pair pair(1);
+  std::optional<Pair::ReadGuard> theirs;
+  const Bystander reader([&] { theirs.emplace(pair.read()); }, [&] { theirs.reset(); });
+  const Pair::ReadGuard ours = pair.read();
+  in_a_child([&] {
+    std::construct_at(&pair, 2);
+    for (int value = 3; value < 6; ++value) pair.store(value);
+    require(*pair.read() == 5, "the last value");
+  });
+}
+
+void condvar_whose_mutex_is_freed() {
+  void* page = mmap(nullptr, 1, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  require(page != MAP_FAILED, "a page");
+  Mutex& mutex = *std::construct_at(static_cast<Mutex*>(page));
+  Condvar condvar;
+  std::thread waiter([&] {
+    std::unique_lock guard(mutex);
+    condvar.wait(guard);
+  });
+  await_parked({&condvar, internal::KeyKind::kCondvar}, 1);
+  for (const bool all : {false, true}) {
+    in_a_child([&] {
+      munmap(page, 1);
+      require(all ? condvar.notify_all() == 0 : !condvar.notify_one(), "no waiter in the child");
+    });
+  }
+  require(condvar.notify_one(), "the parent to keep its waiter");
+  waiter.join();
+  munmap(page, 1);
+}
+
+constexpr auto kScenarios = std::to_array<std::pair<const char*, void (*)()>>({
+    {"early_thread_reads", early_thread_reads},
+    {"early_thread_repairs", early_thread_repairs},
+    {"early_thread_takes_a_dead_name", early_thread_takes_a_dead_name},
+    {"rw_lock_constructed_anew", rw_lock_constructed_anew},
+    {"rw_lock_read_by_a_handler", rw_lock_read_by_a_handler_and_constructed_anew},
+    {"pair_guard_of_another_thread", pair_guard_of_another_thread},
+    {"pair_lock_constructed_anew", pair_lock_constructed_anew},
+    {"condvar_whose_mutex_is_freed", condvar_whose_mutex_is_freed},
+});
+
+}  // namespace
+}  // namespace parklot::test
+
+int main(int argc, char** argv) {
+  namespace test = parklot::test;
+  alarm(test::kPatienceSeconds);
+  for (const auto& [name, run] : test::kScenarios) {
+    if (argc > 1 && std::string_view(argv[1]) != name) continue;
+    test::scenario = name;
+    run();
+  }
+  test::require(*test::scenario != '\0', "the name of a scenario");
+}
