@@ -22,11 +22,7 @@ enter_bazel_project() {
   echo third_party/abseil >.bazelignore
   # The cache would answer for a checksum without looking at the archive.
   printf 'build %s\n' --nosandbox_debug --repository_cache= >.bazelrc
-  {
-    echo 'load("@rules_cc//cc:defs.bzl", "cc_binary")'
-    snippet bazel-target
-    snippet bazel-extras
-  } >BUILD.bazel
+  { snippet bazel-target && snippet bazel-extras; } >BUILD.bazel
 }
 
 # The project declares no GoogleTest, benchmark or liburing, and parklot must not bring them.
@@ -60,6 +56,18 @@ check_bazel_extras() {
   check_server bazel-bin/server
 }
 
+# Bazel 9 has no built-in C++ or shell rules. This covers what buildifier cannot see: the page's
+# blocks, and the BUILD file that parklot writes for liburing. What rules_cc offers are macros, so a
+# target that no macro made has used the built-in rule.
+check_rules_are_loaded() {
+  local targets built_in
+  targets="//:all + @liburing//:all$(printf ' + @parklot//%s:all' '' platform parking primitives)"
+  built_in=$("${BAZEL[@]}" query "let rules = kind('^(cc|sh)_', $targets) in
+    \$rules - attr(generator_function, '.', \$rules)" 2>"$SCRATCH/log") ||
+    die "the query failed: $(<"$SCRATCH/log")"
+  [[ -z $built_in ]] || die "these use a rule without loading it: ${built_in//$'\n'/ }"
+}
+
 # Before the project turns C++20 on. With one job, only one compiler gets to complain.
 check_bazel_without_cxx20() {
   refused 'parklot needs C++20' "${BAZEL[@]}" build --jobs=1 --cxxopt=-std=c++17 //:app
@@ -86,6 +94,7 @@ local_repository(name = "com_google_absl", path = "third_party/abseil")'
   check_bazel_core
   refused liburing "${BAZEL[@]}" build --nobuild //:server
   snippet workspace-liburing >>WORKSPACE
+  check_rules_are_loaded
   check_bazel_extras
   passed "WORKSPACE, from the archive"
 
