@@ -20,27 +20,51 @@ build_project() {
   grep -q 'failed out of 1$' "$SCRATCH/log" || die "parklot added tests to the project's"
 }
 
+# copy_liburing PREFIX: the system's liburing, where another distribution might keep it.
+copy_liburing() {
+  local library
+  mkdir -p "$1"/{include,lib}
+  cp -RL "$(pkg-config --variable=includedir liburing)"/liburing{,.h} "$1/include"
+  library=$("${CXX:-c++}" -print-file-name=liburing.so)
+  cp -L "$library" "$1/lib"
+}
+
 # installed_route static|shared: find_package and pkg-config. A subshell, for the variables' sake.
 installed_route() (
-  local kind=$1 find extras pc
+  local kind=$1 find extras pc path liburing=$SCRATCH/liburing-$1
   mkdir "$SCRATCH/install-$kind"
   cd "$SCRATCH/install-$kind" || exit
   cp "${RELEASE[archive]}" .
-  export PREFIX=$PWD/staged CMAKE_PREFIX_PATH=$ABSEIL
+  copy_liburing liburing
+  export PREFIX=$PWD/staged CMAKE_PREFIX_PATH=$ABSEIL:$PWD/liburing
   run_snippet cmake-install "s/-DBUILD_SHARED_LIBS=OFF/-DBUILD_SHARED_LIBS=${SHARED_LIBS[$kind]} \
     -DCMAKE_DISABLE_FIND_PACKAGE_GTest=ON/"
-  # The installation must stand alone, and may be moved.
+  grep -qF "=$PWD/liburing/lib/" build/CMakeCache.txt || die "parklot was built with another liburing"
+  # The installation must stand alone, and may be moved to a machine that keeps liburing elsewhere.
   mv staged "$SCRATCH/prefix-$kind"
+  mv liburing "$liburing"
   rm -r ./*
   PREFIX=$SCRATCH/prefix-$kind
-  CMAKE_PREFIX_PATH+=:$PREFIX
+  CMAKE_PREFIX_PATH=$ABSEIL:$liburing:$PREFIX
 
   enter_project "found-$kind"
   find=$(snippet cmake-find)
   extras=$(snippet cmake-extras)
+  # An empty root hides every liburing.
+  mkdir empty
+  write_lists "$find"
+  build_project "$kind" "-DCMAKE_FIND_ROOT_PATH=$PWD/empty" \
+    -DCMAKE_FIND_ROOT_PATH_MODE_{INCLUDE,LIBRARY}=ONLY
+  write_lists 'find_package(parklot REQUIRED COMPONENTS uring)'
+  refused 'parklot::uring needs liburing' cmake out
+  passed "find_package, $kind, without liburing"
+
   write_lists "$find" "$extras" 'find_package(parklot REQUIRED COMPONENTS diagnostics uring)'
-  build_project "$kind"
+  build_project "$kind" -UCMAKE_FIND_ROOT_PATH'*'
   check_server out/server
+  for path in "$liburing"/{include,lib/liburing.so}; do
+    grep -rqF --exclude=CMakeCache.txt "$path" out || die "the project was not built with $path"
+  done
   write_lists 'find_package(parklot REQUIRED COMPONENTS absent)'
   refused 'has no parklot::absent' cmake out
   passed "find_package, $kind"
