@@ -103,3 +103,18 @@ fetch_route() {
   check_server out/server
   passed "FetchContent, $kind, with the opt-in targets"
 }
+
+# The project has no Abseil of its own, so parklot finds the system's, in a folder whose imported
+# targets the project cannot see.
+system_abseil_route() {
+  local fetch extras
+  enter_project system-abseil
+  fetch=$(snippet cmake-fetch)
+  extras=$(snippet cmake-extras)
+  write_lists "$fetch" "$extras"
+  quietly cmake -S . -B out
+  # Not the app, which insists on the project's own Abseil.
+  quietly cmake --build out --target server
+  check_server out/server
+  passed "FetchContent, with the system's Abseil and the opt-in targets"
+}
