@@ -156,5 +156,26 @@ struct ChangesMutex : Monitor<Condvar> {
 };
 const Case<ChangesMutex> changes("changes_mutex", {.preemptions = 3});
 
+// The condition is freed right after notify_all, but thread 1's stop callback stays registered
+// until its wait returns. A stop that then finds nobody must not touch the condition.
+template <typename Condition>
+struct StopsAfterFree : Monitor<Condition> {
+  std::stop_source source;
+  void run(int thread) {
+    if (thread == 0) {
+      this->announce(/*while_locked=*/true);
+      delete &this->condition;
+    } else if (thread == 1) {
+      std::unique_lock guard(this->lock);
+      const auto is_ready = [this]() -> bool { return this->ready; };
+      if (!is_ready()) this->condition.wait(guard, source.get_token(), is_ready);
+    } else {
+      source.request_stop();
+    }
+  }
+};
+const Case<StopsAfterFree<Condvar>> stops_freed("stop_after_free", {.threads = 3});
+const Case<StopsAfterFree<CondvarAny>> any_stops_freed("any_stop_after_free", {.threads = 3});
+
 }  // namespace
 }  // namespace parklot::model
