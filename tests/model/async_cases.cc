@@ -367,5 +367,16 @@ struct Overdue : Waiting<OnMutex, End::kNever> {
 };
 const Case<Overdue> overdue("overdue", {.random = 5'000, .clock = Clock::kRaces});
 
+// The wait is parked, so the set must end it, although the reset may come before the loop looks.
+struct SetAndReset : Waiting<OnEvent, End::kNever> {
+  SetAndReset() { start(); }
+  void run(int thread) {
+    if (thread == 0) return finish();
+    release();
+    event.reset();
+  }
+};
+const Case<SetAndReset> set_and_reset("event_set_and_reset", {.preemptions = 3, .random = 2'000});
+
 }  // namespace
 }  // namespace parklot::model
