@@ -45,7 +45,12 @@ class PARKLOT_INTERNAL_API RwWord {
   static constexpr Word kHandOver = 8;
   static constexpr Word kDraining = 16;
   static constexpr unsigned kFirstGroup = 5;
+#ifdef PARKLOT_INTERNAL_GROUP_BITS  // For the model checker, which has too few rows to fill a
+                                    // group.
+  static constexpr unsigned kGroupBits = PARKLOT_INTERNAL_GROUP_BITS;
+#else
   static constexpr unsigned kGroupBits = sizeof(Word) >= 8 ? 32 : 8;
+#endif
   static constexpr Word kReader = Word{1} << (kFirstGroup + kGroupBits);
   static constexpr Word kGroups = kReader - (Word{1} << kFirstGroup);
   static constexpr Word kCount = ~(kReader - 1);

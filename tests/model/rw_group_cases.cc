@@ -1,0 +1,60 @@
+// RwLock with several rows of reader slots behind one group bit, as in a real process. In
+// rw_lock_cases.cc each of the model's two rows has a bit to itself.
+
+// This changes the layout of the lock's word, so the program compiles its own copy of rw_word.cc.
+#define PARKLOT_INTERNAL_GROUP_BITS 1
+
+#include <mutex>
+#include <shared_mutex>
+
+#include "parklot/primitives/rw_lock.h"
+#include "parklot/primitives/rw_word.cc"  // NOLINT(bugprone-suspicious-include)
+#include "parklot/tests/model/case.h"
+
+namespace parklot::model {
+namespace {
+
+using internal::RwWord;
+
+// Thread 0 writes. The others read, and only their slots show it.
+template <bool kTries>
+struct WritesAmongSlots {
+  RwLock& lock = make_in_slot<RwLock>(0);
+  Plain<int> value{0};
+
+  // One counted read sets the group's bit, which lets every row use its slot.
+  WritesAmongSlots() {
+    {
+      const std::shared_lock counted(lock);
+    }
+    const std::shared_lock by_slot(lock);
+    check((reinterpret_cast<RwWord&>(lock).peek() & RwWord::kCount) == 0, "the read was counted");
+  }
+
+  void run(int thread) {
+    if (thread != 0) {
+      const std::shared_lock guard(lock);
+      const int seen = value;
+      step();
+      check(value == seen, "a writer beside a reader");
+      return;
+    }
+    if (!kTries) {
+      lock.lock();
+    } else if (!lock.try_lock()) {
+      return;
+    }
+    value = 1;
+    lock.unlock();
+  }
+
+  ~WritesAmongSlots() { check(lock.try_lock(), "the lock did not end free"); }
+};
+
+// Thread 1 has the group's first row, and thread 2 its second.
+constexpr Plan kBothRows = {.threads = 3, .random = 3'000, .rows = 0b100};
+const Case<WritesAmongSlots<false>> writes("write", kBothRows);
+const Case<WritesAmongSlots<true>> tries("try_write", kBothRows);
+
+}  // namespace
+}  // namespace parklot::model
