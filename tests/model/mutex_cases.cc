@@ -68,7 +68,7 @@ struct Barges : Locked<Mutex> {
   }
 };
 const Case<Barges<false>> hand_over("hand_over",
-                                    {.threads = 3, .oddities = 0, .clock = Clock::kRaces});
+                                    {.threads = 3, .preemptions = 3, .clock = Clock::kRaces});
 const Case<Barges<false, 2>> hand_over_alone("hand_over_alone",
                                              {.preemptions = 3, .oddities = 0, .random = 0});
 const Case<Barges<true>> hand_over_timeout("hand_over_against_timeout",
