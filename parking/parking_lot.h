@@ -152,7 +152,7 @@ ParkResult park(Key key, Validate&& validate, const ParkOptions& options = {}) n
 // thread's recent spins were in vain.
 template <typename Ready>
 bool spin_briefly(Ready&& ready) noexcept {
-  return ready() || internal::lot::spin(internal::lot::borrow(ready));
+  return std::invoke(ready) || internal::lot::spin(internal::lot::borrow(ready));
 }
 
 // The same, but offers the CPU to other threads a few times between polls. That pays when the wait
@@ -160,7 +160,7 @@ bool spin_briefly(Ready&& ready) noexcept {
 // skipped for a while.
 template <typename Ready>
 bool yield_briefly(Ready&& ready) noexcept {
-  return ready() || internal::lot::yield(internal::lot::borrow(ready));
+  return std::invoke(ready) || internal::lot::yield(internal::lot::borrow(ready));
 }
 
 // Wakes the first thread on `key`, with the token that `Token callback(UnparkResult)` returns.

@@ -4,6 +4,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <type_traits>
 #include <utility>
 
@@ -98,7 +99,7 @@ class Barrier {
 
   void complete(std::uint32_t phase) noexcept {
     const Key waiters = key();
-    completion_();
+    std::invoke(completion_);
     missing_.store(expected_.load(internal::kRelaxed), internal::kRelaxed);
     if ((phase_.exchange(phase + kOnePhase, internal::kRelease) & kParked) != 0)
       unpark_all(waiters);
