@@ -76,6 +76,13 @@ constexpr bool kDebug = true;
 // Fields that different threads write are kept this far apart.
 inline constexpr unsigned kCacheLine = 64;
 
+// A cast that narrows on some targets and does nothing on others. Written in place, it would draw
+// GCC's -Wuseless-cast on the latter.
+template <typename To, typename From>
+constexpr To narrow(From value) noexcept {
+  return static_cast<To>(value);
+}
+
 }  // namespace parklot::internal
 
 #endif  // PARKLOT_PLATFORM_CONFIG_H_

@@ -68,7 +68,7 @@ class PARKLOT_INTERNAL_API PairState {
   static constexpr std::uintptr_t kOneRead = 2;
 
   static constexpr unsigned side_of(std::uintptr_t started) noexcept {
-    return static_cast<unsigned>(started & 1U);
+    return narrow<unsigned>(started & 1U);
   }
 
   OwnerlessSlotRef slot_of(Read read) noexcept { return {read.row, &unfinished_[read.side]}; }

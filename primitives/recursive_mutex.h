@@ -53,7 +53,7 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") RecursiveMutex {
     if (internal::kDebug ? !is_held_by_this_thread() : depth_ == 0) {
       internal::fatal("unlock of a RecursiveMutex that this thread does not hold");
     }
-    depth_ = static_cast<Depth>(depth_ - 1);
+    depth_ = internal::narrow<Depth>(depth_ - 1);
     if (depth_ != 0) return;
     owner_.store(0, internal::kRelaxed);
     mutex_.unlock();
@@ -81,7 +81,7 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") RecursiveMutex {
     } else if (depth_ == kMaxDepth) {
       return false;
     }
-    depth_ = static_cast<Depth>(depth_ + 1);
+    depth_ = internal::narrow<Depth>(depth_ + 1);
     return true;
   }
 

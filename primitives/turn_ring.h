@@ -122,7 +122,7 @@ class TurnRing {
   [[nodiscard]] Ticket lap() const noexcept { return Ticket{capacity()} * kStep; }
 
   [[nodiscard]] Cell& cell_of(Ticket ticket) const noexcept {
-    return cells_[static_cast<std::size_t>(ticket / kStep & mask_)];
+    return cells_[narrow<std::size_t>(ticket / kStep & mask_)];
   }
 
   // Zero if it is the turn of `ticket` in that phase; negative if not yet, positive if no longer.

@@ -9,6 +9,7 @@
 
 #include "parklot/parking/absl_time.h"
 #include "parklot/parking/parking_lot.h"
+#include "parklot/primitives/async_waits.h"
 #include "parklot/primitives/bit_mutex.h"
 #include "parklot/primitives/event.h"
 #include "parklot/primitives/fair_mutex.h"
@@ -36,6 +37,8 @@ template class parklot::PairLock<int>;
 template class parklot::SeqLock<char>;
 template class parklot::SeqLock<std::array<char, 21>>;
 template class parklot::counting_semaphore<1>;
+template class parklot::AsyncPop<parklot::RingQueue<int>>;
+template class parklot::AsyncPush<parklot::CompactRingQueue<int>>;
 
 namespace {
 
@@ -139,6 +142,8 @@ void use_lot(int* from, const volatile char* to) {
   const auto token = [](auto...) { return Token{0}; };
   park(from, [] { return true; });
   park(from, [] { return true; }, [] {}, [](const void*, bool) {}, Deadline::never());
+  spin_briefly([] { return true; });
+  yield_briefly([] { return true; });
   unpark_one(from, token);
   unpark_filter(from, [](Token) { return FilterOp::kSkip; }, token);
   unpark_requeue(from, to, [] { return RequeueOp::kAbort; }, token);
