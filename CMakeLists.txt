@@ -64,15 +64,6 @@ if(PARKLOT_PORTABLE)
   target_compile_definitions(parklot PRIVATE PARKLOT_PORTABLE)
 endif()
 
-# Without this a program keeps its tables to itself, and a library that it loads makes its own.
-if(CMAKE_EXECUTABLE_FORMAT STREQUAL "ELF")
-  set(system_libs "-Wl,--export-dynamic-symbol=parklot_process_state_v1")
-  if(PARKLOT_PORTABLE OR NOT CMAKE_SYSTEM_NAME MATCHES "Linux|Android")
-    string(APPEND system_libs ",--export-dynamic-symbol=parklot_sleepers_v1")
-  endif()
-  target_link_options(parklot PUBLIC ${system_libs})
-endif()
-
 if(WIN32)
   set(system_libs -lsynchronization)
   target_link_libraries(parklot PRIVATE synchronization)

@@ -88,14 +88,16 @@ links() {
 
 # check_app PROGRAM static|shared
 check_app() {
-  local output kind=static
+  local output symbols kind=static
   output=$(timeout 60 "$1") || die "$1 failed: $output"
   [[ ${RELEASE[archive]} == */${output/ /-}.tar.gz ]] || die "$1 has the wrong version: $output"
   if links "$1" parklot; then kind=shared; fi
   [[ $kind == "$2" ]] || die "$1 links a $kind parklot, not a $2 one"
   if links "$1" uring; then die "$1 links liburing without asking for it"; fi
-  if [[ $kind == static && $(nm --dynamic --defined-only "$1") != *parklot_process_state* ]]; then
-    die "$1 does not export parklot's table to the libraries that it loads"
+  # Copies of parklot find each other's table without the linker's help, so no route passes a flag.
+  symbols=$(nm --dynamic --defined-only "$1") || die "cannot read $1"
+  if [[ $kind == static && $symbols == *parklot_process_state* ]]; then
+    die "$1 exports parklot's table"
   fi
 }
 
