@@ -36,7 +36,7 @@ inline constexpr std::uint32_t kSlots = 1U << kSlotBits;
 // Which bucket and which heat flag an address uses. It is on the unlock path, hence one 32-bit
 // multiplication.
 inline std::uint32_t slot_of(const void* address) noexcept {
-  const auto bits = static_cast<std::uint32_t>(reinterpret_cast<std::uintptr_t>(address));
+  const auto bits = narrow<std::uint32_t>(reinterpret_cast<std::uintptr_t>(address));
   return (bits * 0x9E3779B1U) >> (32 - kSlotBits);
 }
 

@@ -32,8 +32,7 @@ inline std::uint32_t reader_row_of(std::uintptr_t thread) noexcept {
 
 // The address of the lock that a slot's word names.
 constexpr std::uintptr_t lock_in_slot(std::uint64_t word) noexcept {
-  const std::uintptr_t address = word & UINTPTR_MAX;
-  return address & ~std::uintptr_t{held_word::kAwaited | kOwnerlessSlot};
+  return narrow<std::uintptr_t>(word & ~(held_word::kAwaited | kOwnerlessSlot));
 }
 
 // The slot for one lock in one row. The lock's address must be a multiple of four, and is never

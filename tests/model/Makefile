@@ -26,7 +26,9 @@ bin/%: obj/$(MODEL)/%_cases.o $(LIBRARY:%=obj/%.o) $(GLUE:%=obj/%.o)
 	@mkdir -p $(@D)
 	$(CXX) $^ -o $@
 
-bin/rw_lock: obj/parking/hardware_elision.o obj/parking/held_word.o obj/primitives/rw_word.o
+bin/fork bin/slot: obj/primitives/pair_state.o
+bin/fork bin/priority bin/rw_lock bin/slot: \
+  obj/parking/hardware_elision.o obj/parking/held_word.o obj/primitives/rw_word.o
 bin/rw_group: obj/parking/hardware_elision.o obj/parking/held_word.o
 bin/signal: obj/primitives/event.o obj/primitives/latch.o obj/primitives/semaphore.o
 bin/snapshot: obj/parking/held_word.o obj/primitives/pair_state.o

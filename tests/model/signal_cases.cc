@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <memory>
 
+#include "parklot/parking/tuning.h"
 #include "parklot/primitives/barrier.h"
 #include "parklot/primitives/bit_mutex.h"
 #include "parklot/primitives/event.h"
@@ -251,23 +252,27 @@ struct SharesAWord {
 };
 const Case<SharesAWord> shares("bits_two_locks", {.threads = 3, .preemptions = 1, .random = 0});
 
-// Thread 0 relocks at once. At its second unlock the waiter has lost, and must be handed the lock.
+// Thread 0 relocks at once. At its last unlock the waiter has lost for long enough, or often
+// enough, and must be handed the lock.
+template <int kUnlocks>
 struct Barges : Locked<TwoBits> {
   Barges() { lock.lock(); }
   void run(int thread) {
     if (thread != 0) return pass();
-    for (int round = 0; round < 2; ++round) {
+    for (int round = 0; round < kUnlocks; ++round) {
       let_others_run();
       section.pass();
       lock.unlock();
       if (!lock.try_lock()) return;
     }
-    check(section.passes() == 3, "an overdue waiter was passed over");
+    check(section.passes() == kUnlocks + 1, "an overdue waiter was passed over");
     lock.unlock();
   }
 };
-const Case<Barges> hand_over("bits_hand_over",
-                             {.preemptions = 3, .random = 5'000, .clock = Clock::kRaces});
+const Case<Barges<internal::tuning::kMostLostTurns + 1>> no_clock("bits_hand_over_without_a_clock",
+                                                                  {.preemptions = 1, .random = 0});
+const Case<Barges<2>> hand_over("bits_hand_over",
+                                {.preemptions = 3, .random = 5'000, .clock = Clock::kRaces});
 
 }  // namespace
 }  // namespace parklot::model
