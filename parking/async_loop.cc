@@ -13,8 +13,9 @@ constexpr std::size_t kExtraStepsPerDispatch = 1024;
 
 // ---- AsyncOperation
 
-AsyncOperation::AsyncOperation(AsyncLoop& loop, Key queue, const AsyncOptions& options) noexcept
-    : loop_(&loop), deadline_(options.deadline), stop_(options.stop.token()) {
+AsyncOperation::AsyncOperation(AsyncLoop& loop, Key queue, const AsyncOptions& options,
+                               WatchStop watch) noexcept
+    : loop_(&loop), deadline_(options.deadline), stop_(options.stop.token()), watch_stop_(watch) {
   key = queue;
   bucket.store(slot_of(queue.address()), kRelaxed);
   inbox = &loop.inbox_;
@@ -32,7 +33,7 @@ void AsyncOperation::begin() noexcept {
   status_ = AsyncStatus::kPending;
   ++loop_->pending_;
   parked_at = steady_now();
-  if (stop_.stop_possible()) on_stop_.emplace(stop_, OnStop{this});
+  if (stop_.stop_possible()) watch_stop_(*this, true);
   has_expired_ = deadline_.expired();
   if (!has_expired_) {
     if (has_deadline) loop_->add_timer(*this);
@@ -105,7 +106,7 @@ void AsyncOperation::step() noexcept {
 
 void AsyncOperation::end(AsyncStatus status) noexcept {
   status_ = status;
-  on_stop_.reset();
+  if (on_stop_.has_value()) watch_stop_(*this, false);
   if (timers_ != nullptr) std::exchange(timers_, nullptr)->erase(timer_);
   unlink();
   --loop_->pending_;

@@ -105,7 +105,8 @@ class PARKLOT_INTERNAL_API AsyncOperation : private Waiter, private ListLink {
   void cancel() noexcept;
 
  protected:
-  AsyncOperation(AsyncLoop& loop, Key queue, const AsyncOptions& options) noexcept;
+  AsyncOperation(AsyncLoop& loop, Key queue, const AsyncOptions& options) noexcept
+      : AsyncOperation(loop, queue, options, watch_stop) {}
   ~AsyncOperation() = default;
 
   // The first try of a coroutine, which need not suspend if it works.
@@ -135,10 +136,26 @@ class PARKLOT_INTERNAL_API AsyncOperation : private Waiter, private ListLink {
   friend class AsyncLoop;
   using Timers = std::multimap<Nanos, AsyncOperation*>;
 
-  struct OnStop {
+  struct PARKLOT_INTERNAL_API OnStop {
     AsyncOperation* operation;
     void operator()() const noexcept;
   };
+
+  // Registers the stop callback, or removes it. The source file calls this through a pointer, so
+  // that it is compiled with the user's code. ThreadSanitizer then sees the standard library's
+  // atomics in it even if parklot was built without the sanitizer.
+  using WatchStop = void (*)(AsyncOperation&, bool on);
+  static void watch_stop(AsyncOperation& self, bool on) noexcept {
+    if (on) {
+      self.on_stop_.emplace(self.stop_, OnStop{&self});
+    } else {
+      self.on_stop_.reset();
+      // An acquire, by which a cancelled wait sees what was done before the request.
+      static_cast<void>(self.stop_.stop_requested());
+    }
+  }
+
+  AsyncOperation(AsyncLoop& loop, Key queue, const AsyncOptions& options, WatchStop watch) noexcept;
 
   void park_or_get_ready() noexcept;
   void get_ready() noexcept;
@@ -149,6 +166,7 @@ class PARKLOT_INTERNAL_API AsyncOperation : private Waiter, private ListLink {
   AsyncLoop* loop_;
   Deadline deadline_;
   StopToken stop_;
+  WatchStop watch_stop_;
   AsyncStatus status_ = AsyncStatus::kNotStarted;
   bool is_parked_ = false;  // In a queue, with a waker or in the inbox; else in the ready list.
   bool was_woken_ = false;

@@ -19,6 +19,7 @@
 #include "parklot/platform/os.h"
 #include "parklot/platform/seam.h"
 #include "parklot/platform/stack.h"
+#include "parklot/platform/tsan_edges.h"
 
 // The builds name this to the linker, so that a program gets this file without referring to it.
 extern "C" PARKLOT_INTERNAL_API void parklot_link_diagnostics() {}
@@ -128,6 +129,7 @@ void observe(Key lock, Nanos waited) {
     }
   }
   if (const ContentionHook hook = user_hook.load(kAcquire)) {
+    tsan::did_acquire(&user_hook);
     hook({lock.address(), kind_name(lock), std::chrono::nanoseconds(waited)});
   }
   self->is_reporting_a_wait = false;
@@ -221,6 +223,7 @@ void stop_contention_profile() noexcept {
 ContentionProfile read_contention_profile() { return internal::table.read(); }
 
 void set_contention_hook(ContentionHook hook) noexcept {
+  internal::tsan::will_release(&internal::user_hook);
   internal::user_hook = hook;
   internal::update_observer();
 }

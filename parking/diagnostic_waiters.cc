@@ -6,7 +6,7 @@
 #include "parklot/parking/diagnostic_names.h"
 #include "parklot/parking/diagnostic_snapshot.h"
 #include "parklot/parking/held_word.h"
-#include "parklot/parking/reader_slots.h"
+#include "parklot/parking/process_state.h"
 #include "parklot/platform/diagnostic_thread.h"
 
 namespace parklot {

@@ -36,7 +36,9 @@ OwnRecord::OwnRecord() noexcept : record_(&find_or_add_record(thread_pointer()))
   // Acquire: pairs with the release in the destructor, by the thread that had the record before.
   const std::uint64_t last_user = record_->last_user.load(kAcquire);
   tsan::did_acquire(record_);
-  if (last_user == user_ || record_->is_forking) return;
+  if (last_user == user_) return;
+  // The thread that forks gets the child's id as its own, and keeps its holds.
+  if (user_ == this_process_id()) return;
   record_->is_reporting_a_wait = false;
   record_->until_sample = 0;
   record_->holder.hold_count = 0;
@@ -50,16 +52,6 @@ OwnRecord::~OwnRecord() {
 }
 
 #ifdef PARKLOT_CHECKED
-
-namespace {
-
-// The thread that forks gets a new system id in the child, but must keep its holds.
-PARKLOT_INTERNAL_AT_LOAD(keep_holds_across_forks) {
-  const auto end_fork = [] { OwnRecord()->is_forking = false; };
-  on_fork([] { OwnRecord()->is_forking = true; }, end_fork, end_fork);
-}
-
-}  // namespace
 
 void add_hold(Hold hold) noexcept {
   const OwnRecord own;

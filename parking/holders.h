@@ -41,7 +41,6 @@ struct ThreadRecord {
   ThreadRecord* next = nullptr;
   // A system_thread_id(), by which a thread can tell that the contents are an earlier thread's.
   std::atomic<std::uint64_t> last_user{0};
-  bool is_forking = false;
 
   // For the contention profile.
   bool is_reporting_a_wait = false;

@@ -29,6 +29,7 @@ inline void let_go([[maybe_unused]] Key lock, [[maybe_unused]] HoldMode mode = {
 inline void* tsan_name(Key lock) noexcept { return const_cast<void*>(lock.address()); }
 
 constexpr tsan::Mode tsan_mode(HoldMode mode) noexcept {
+  if (mode == HoldMode::kUpgrade) return tsan::kUpgrade;
   return mode == HoldMode::kExclusive ? tsan::kExclusive : tsan::kShared;
 }
 

@@ -1,20 +1,14 @@
-// Repairing the table in a forked child.
-//
-// The child has one of its parent's threads, and a copy of a table that all of them were using. It
-// must forget the others, and do so before any thread of its own uses the table. parklot's fork
-// handler alone is not enough, because other libraries' handlers may run first, take locks and even
-// start threads. So the handler that runs before a fork raises a count in the table, and whoever is
-// about to use the table and finds the count raised asks whether this is still the same process.
+// Repairing the table in a forked child. fork_handlers.h says when that happens.
 #include "parklot/parking/process_state.h"
 
-#include <mutex>
+#include <cstdint>
 
 namespace parklot::internal {
 namespace {
 
-// Frees the slots that have an owner, which is a thread that did not come along: the forking thread
-// has made counted reads of its own. Such a slot may even name a lock that the forking thread holds
-// for writing, if its reader was about to turn back.
+// Frees the slots that have an owner, which is always a thread that did not come along, because the
+// forking thread has turned its own reads into counted ones. Such a slot may even name a lock that
+// the forking thread holds for writing, if its reader was about to turn back.
 //
 // An ownerless slot stays, since nothing says whether the forking thread holds its read.
 void repair_reader_slots(ProcessState& state) {
@@ -31,13 +25,13 @@ void repair_reader_slots(ProcessState& state) {
   }
 }
 
+}  // namespace
+
 // The bits that the other threads left in lock words are only hints, which the next unlock
 // corrects. Every heat flag is valid with nobody parked. It writes only where it must, so that
 // untouched pages stay shared with the parent.
-void repair() {
+void repair_table() noexcept {
   ProcessState& state = process_state();
-  const std::lock_guard guard(state.forks.repair_lock);
-  if (state.forks.under_way.load(kRelaxed) == 0) return;
   for (Bucket& bucket : state.buckets) {
     bucket.lock.forget_holder();
     if (bucket.holder != 0) bucket.holder = 0;
@@ -48,30 +42,28 @@ void repair() {
   }
   repair_reader_slots(state);
   state.heating.lock.forget_holder();
+  state.forks.repairs.fetch_add(1, kRelaxed);
   // Release: pairs with the acquire in fork_is_under_way().
   state.forks.under_way.store(0, kRelease);
 }
 
-// Each copy of the library registers its own handlers, since any of them may be unloaded.
-PARKLOT_INTERNAL_AT_LOAD(watch_forks) { on_fork(begin_fork, end_fork_in_parent, repair); }
-
-}  // namespace
-
-// No lock is taken around a fork: the child discards the queues, so it does not matter what state
-// they were in.
-void begin_fork() noexcept {
-  // This may be a child that forks again before it has been repaired.
-  notice_fork();
-  auto& forks = process_state().forks;
-  forks.parent_id.store(this_process_id(), kRelaxed);
-  // Release: whoever sees the count also sees the id, and so knows that it is in the parent.
-  forks.under_way.fetch_add(1, kRelease);
-}
-
-void end_fork_in_parent() noexcept { process_state().forks.under_way.fetch_sub(1, kRelease); }
-
+// Not under a lock, which a thread that came late could be holding when the child forks in turn.
 void repair_if_forked() noexcept {
-  if (this_process_id() != process_state().forks.parent_id.load(kRelaxed)) repair();
+  auto& forks = process_state().forks;
+  const std::uint32_t self = this_process_id();
+  // Acquire, here and in the loop: pairs with the release below.
+  std::uint32_t owner = forks.process_id.load(kAcquire);
+  if (owner == self) return;
+  if (forks.repairer_id.exchange(self, kRelaxed) != self) {
+    repair_table();
+    forks.process_id.store(self, kRelease);
+  } else {
+    for (; owner != self; owner = forks.process_id.load(kAcquire)) {
+      sleep_on(forks.process_id, owner, Alarm{});
+    }
+  }
+  // Each thread that leaves wakes the next.
+  wake_one(&forks.process_id);
 }
 
 }  // namespace parklot::internal

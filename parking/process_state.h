@@ -56,8 +56,16 @@ struct ReaderSlot {
   Atomic<std::uintptr_t> owner;
 };
 
-// Added to the lock's address in a slot that is held without an owner.
-inline constexpr std::uint64_t kOwnerlessSlot = 2;
+// The bits that a slot's word may have besides the address of its lock.
+constexpr std::uint64_t kAwaitedSlot = 1;    // A writer may be parked until the slot is released.
+constexpr std::uint64_t kOwnerlessSlot = 2;  // The slot is held without an owner.
+
+constexpr std::uintptr_t lock_in_slot(std::uint64_t word) noexcept {
+  return narrow<std::uintptr_t>(word & ~(kAwaitedSlot | kOwnerlessSlot));
+}
+
+// The lock of a slot that has an owner is one word, and adding this to it counts a read there.
+constexpr std::uintptr_t kOneCountedRead = std::uintptr_t{1} << (sizeof(void*) >= 8 ? 37 : 13);
 
 inline constexpr unsigned kReaderRowBits = kSlotBits < 7 ? kSlotBits : 7;
 inline constexpr std::uint32_t kReaderRows = 1U << kReaderRowBits;
@@ -82,13 +90,17 @@ struct ProcessState {
     // Not behind the seam: no protocol depends on it.
     std::atomic<ContentionObserver> contention;
   } observers;
-  // See process_state.cc.
+  // See fork_handlers.h.
   struct {
     Atomic<std::uint32_t> under_way;
-    Atomic<std::uint32_t> parent_id;
+    // The process that the table is right for. In a child it changes when the repair has ended.
+    Atomic<std::uint32_t> process_id;
+    // The last process in which a thread has begun a repair.
+    Atomic<std::uint32_t> repairer_id;
+    Atomic<std::uint32_t> repairs;
     // Whether a fork has ever left this process with ownerless reader slots in use.
     Atomic<bool> has_inherited_slots;
-    WordLock repair_lock;
+    Atomic<bool> program_has_handlers;
   } forks;
 
   struct alignas(kCacheLine) {
@@ -132,16 +144,16 @@ inline ThreadHints& this_thread_hints() noexcept {
   return process_state().hints.of(thread_pointer());
 }
 
-// The fork handlers of the parent. Calls nest, and each begin needs its end.
-PARKLOT_INTERNAL_API void begin_fork() noexcept;
-PARKLOT_INTERNAL_API void end_fork_in_parent() noexcept;
-
 // True in a parent during a fork, and in its child until the table has been repaired.
 inline bool fork_is_under_way(const ProcessState& state = process_state()) noexcept {
   // Acquire: pairs with the release that ends a repair.
   return state.forks.under_way.load(kAcquire) != 0;
 }
 
+// Makes the table forget every thread. No other thread may be using it.
+PARKLOT_INTERNAL_API void repair_table() noexcept;
+
+// Returns once the table is right for this process, whichever thread repairs it.
 PARKLOT_INTERNAL_API void repair_if_forked() noexcept;
 
 // Call it before using a bucket, a pin or a reader slot that has an owner. In a forked child it

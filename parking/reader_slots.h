@@ -30,10 +30,7 @@ inline std::uint32_t reader_row_of(std::uintptr_t thread) noexcept {
                                     (64 - kReaderRowBits));
 }
 
-// The address of the lock that a slot's word names.
-constexpr std::uintptr_t lock_in_slot(std::uint64_t word) noexcept {
-  return narrow<std::uintptr_t>(word & ~(held_word::kAwaited | kOwnerlessSlot));
-}
+static_assert(kAwaitedSlot == held_word::kAwaited);
 
 // The slot for one lock in one row. The lock's address must be a multiple of four, and is never
 // dereferenced. A slot must not be claimed with an owner while fork_is_under_way(), and its owner

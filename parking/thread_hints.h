@@ -81,7 +81,8 @@ struct SpinHistory {
   Hint<bool> times_next_win;
 };
 
-// The thread's last park, which one that rejoins the same queue at the front continues.
+// The thread's last park. If its next one rejoins the same queue at the front, it continues this
+// one.
 struct LastPark {
   Hint<const void*> address;
   Hint<Nanos> began;
@@ -94,6 +95,8 @@ struct alignas(kCacheLine) ThreadHints {
   Hint<std::uint32_t> quiet_releases;
   // One more than the number of the bucket whose lock the thread holds, or zero.
   Hint<std::uint32_t> held_bucket;
+  // The number that the table's next repair would get, as of the thread's last fork.
+  Hint<std::uint32_t> awaited_repair;
   LastPark last_park;
   SkipCount wake_spins;
   SkipCount yields;

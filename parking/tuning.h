@@ -16,8 +16,8 @@ constexpr Nanos kMilli = 1'000'000;
 
 // ---- Spinning
 
-// A spin also ends after one pause for each this much of its time, so that it ends under a clock
-// that stands still. A pause and a reading of the clock take longer than this on any CPU.
+// A spin makes at most budget / kShortestPause pauses, so that it ends even under a clock that
+// stands still. A pause and a reading of the clock take longer than this on any CPU.
 constexpr Nanos kShortestPause = 8;
 
 // How long a thread polls a held lock before it parks. Longer saves sleeps and wakes behind long

@@ -35,8 +35,9 @@ class WaitQueue {
     return next == front_ ? nullptr : next;
   }
 
-  // Joins behind those of its own rank, or ahead of them.
+  // Joins behind the waiters of its own rank.
   void push_back(Waiter& waiter) noexcept;
+  // Joins ahead of the waiters of its own rank.
   void push_front(Waiter& waiter) noexcept;
 
   // After the last waiter has been removed, the view can only be read.

@@ -12,9 +12,10 @@
 // So if any anchor has the block, the first one has, whichever modules are unloaded later. No
 // module goes away during a walk: glibc holds a lock for it, and musl never unloads.
 //
-// The list cannot lead to a block whose copies have all been unloaded, or are in another dlmopen
-// namespace. So on Linux a new block is put at an agreed address if that is free, and a copy that
-// finds no block in the list looks there before it makes one.
+// Inside a dlmopen namespace the list leaves out the program, so on Linux the walk begins with that
+// whatever the list says. Nor can the list lead to a block whose copies have all been unloaded, or
+// are libraries of another namespace. So on Linux a new block is put at an agreed address if that
+// is free, and a copy that finds no block in the list looks there before it makes one.
 #ifdef __ELF__
 
 #include <link.h>
@@ -42,8 +43,8 @@
 
 namespace parklot::internal {
 
-// Every release must keep this struct and the note below as they are, so that it can tell the
-// others.
+// Every release must keep this struct and the note below as they are, so that it can recognize the
+// copies of other releases.
 struct Anchor {
   std::array<char, 16> label;
   // Copies with different back ends cannot wake each other's threads, so that is part of it.
@@ -127,11 +128,9 @@ Anchor* find_anchor(const ElfModule& module) {
   return nullptr;
 }
 
-// ---- The agreed address
+// ---- The program
 
-constexpr std::array<std::uint32_t, 3> kSignature = {0x9A4C107B, 0x5E1FD3C6, kLayout};
-
-// The program's table of segments, which is the same for all namespaces. Zero if unknown.
+// Its table of segments, as the kernel reports that to every namespace. Zero if unknown.
 std::uintptr_t program_segments() {
 #ifdef __linux__
   return getauxval(AT_PHDR);
@@ -139,6 +138,33 @@ std::uintptr_t program_segments() {
   return 0;
 #endif
 }
+
+// What dl_iterate_phdr would say of it. It has no segments if they cannot be located.
+dl_phdr_info describe_program() {
+  dl_phdr_info info{};
+#ifdef __linux__
+  info.dlpi_phdr = reinterpret_cast<decltype(info.dlpi_phdr)>(program_segments());
+  if (info.dlpi_phdr == nullptr) return info;
+  info.dlpi_phnum = static_cast<std::uint16_t>(getauxval(AT_PHNUM));
+  for (const auto& segment : ElfModule(info).segments()) {
+    if (segment.p_type == PT_PHDR) info.dlpi_addr = program_segments() - segment.p_vaddr;
+  }
+  if (!ElfModule(info).holds(program_segments(), 1, PF_R)) info.dlpi_phnum = 0;
+#endif
+  return info;
+}
+
+bool is_in_programs_namespace() {
+  if (program_segments() == 0) return true;
+  const auto is_program = [](dl_phdr_info* info, std::size_t /*size*/, void* /*context*/) {
+    return reinterpret_cast<std::uintptr_t>(info->dlpi_phdr) == program_segments() ? 1 : 0;
+  };
+  return dl_iterate_phdr(is_program, nullptr) != 0;
+}
+
+// ---- The agreed address
+
+constexpr std::array<std::uint32_t, 3> kSignature = {0x9A4C107B, 0x5E1FD3C6, kLayout};
 
 // A little below the program, where the system maps nothing unless it runs out of room. Null if
 // there is no such place, or no safe way to look at it.
@@ -185,7 +211,6 @@ ProcessBlock* settle(Anchor& anchor) {
 struct Walk {
   ProcessBlock* block = nullptr;
   bool saw_own_anchor = false;
-  bool saw_program = program_segments() == 0;
   // Names a copy that cannot share the block, if there is one.
   std::array<char, 256> stranger{};
 
@@ -196,7 +221,6 @@ struct Walk {
 
   void visit(const dl_phdr_info& info) {
     const ElfModule module(info);
-    saw_program |= reinterpret_cast<std::uintptr_t>(info.dlpi_phdr) == program_segments();
     Anchor* anchor = find_anchor(module);
     if (anchor == nullptr) {
       if (has_table_of_old_release(module))
@@ -214,19 +238,22 @@ struct Walk {
 ProcessBlock& join_the_other_copies() {
   const KeepErrno keep;
   Walk walk;
+  walk.visit(describe_program());
+  const bool program_has_a_copy = walk.block != nullptr;
   dl_iterate_phdr(
       [](dl_phdr_info* info, std::size_t /*size*/, void* context) {
         static_cast<Walk*>(context)->visit(*info);
         return 0;
       },
       &walk);
-  // These two lines matter only if the walk missed this copy's anchor.
+  // The walk has normally filled in this copy's anchor, but not if its note was removed.
   if (walk.block != nullptr) parklot_anchor.block.store(walk.block, kRelease);
   ProcessBlock& block = *settle(parklot_anchor);
 
   if (walk.stranger[0] != '\0') warn_cannot_share(block, walk.stranger.data());
-  if (&block != agreed_address()) {
-    if (!walk.saw_program) warn_cannot_share(block, "copies outside its dlmopen namespace");
+  if (!program_has_a_copy && &block != agreed_address()) {
+    if (!is_in_programs_namespace())
+      warn_cannot_share(block, "copies outside its dlmopen namespace");
     if (!walk.saw_own_anchor) warn_cannot_share(block, "others, since .note.parklot was removed");
   }
   return block;
@@ -236,6 +263,14 @@ ProcessBlock& join_the_other_copies() {
 PARKLOT_INTERNAL_AT_LOAD(join_at_load) { join_the_other_copies(); }
 
 }  // namespace
+
+Residence residence_of(const void* code) noexcept {
+  const KeepErrno keep;
+  const dl_phdr_info program = describe_program();
+  if (ElfModule(program).holds(reinterpret_cast<std::uintptr_t>(code), 1, 0))
+    return Residence::kProgram;
+  return is_in_programs_namespace() ? Residence::kLibrary : Residence::kElsewhere;
+}
 
 ProcessBlock& process_block() noexcept {
   ProcessBlock* block = parklot_anchor.block.load(kAcquire);

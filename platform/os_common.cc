@@ -37,6 +37,10 @@ void warn_cannot_share(ProcessBlock& block, const char* whom) noexcept {
   warn(line.data());
 }
 
+#ifndef __ELF__
+Residence residence_of(const void* /*code*/) noexcept { return Residence::kElsewhere; }
+#endif
+
 #if !defined(__ELF__) && !defined(_WIN32)
 
 // macOS: a weak symbol, which its loader merges among the libraries that export it.

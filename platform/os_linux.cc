@@ -70,21 +70,10 @@ long membarrier(int command) { return system_call(SYS_membarrier, command, 0, 0)
 
 bool has_one_thread() {
   if (is_single_threaded()) return true;
-  // Not every C library keeps track. This folder has two links, and one more for each thread.
+  // Not every C library keeps track. /proc/self/task has two links, and one more for each thread.
   const KeepErrno keep;
   struct stat threads = {};
   return stat("/proc/self/task", &threads) == 0 && threads.st_nlink == 3;
-}
-
-// Kept here so that waiting needs no getpid, which a sandbox may forbid. Until it is set, its zero
-// means the calling thread.
-constinit std::atomic<pid_t> main_thread{0};
-
-void note_main_thread() { main_thread.store(getpid(), kRelaxed); }
-
-PARKLOT_INTERNAL_AT_LOAD(watch_main_thread) {
-  note_main_thread();
-  on_fork(nullptr, nullptr, note_main_thread);
 }
 
 }  // namespace
@@ -135,12 +124,12 @@ void outwait_store_buffers() noexcept {
   }
 }
 
-bool has_several_cpus() noexcept {
+bool has_several_cpus(std::uint32_t process_id) noexcept {
   // A thread that is pinned to one CPU may well have peers on others, so the main thread's CPUs
   // count too.
   cpu_set_t cpus;
   CPU_ZERO(&cpus);
-  for (const pid_t thread : {pid_t{0}, main_thread.load(kRelaxed)}) {
+  for (const pid_t thread : {pid_t{0}, static_cast<pid_t>(process_id)}) {
     cpu_set_t allowed;
     CPU_ZERO(&allowed);
     // This fails where there are more CPUs than the set can hold.

@@ -198,7 +198,7 @@ bool process_fence() noexcept { return false; }
 
 void outwait_store_buffers() noexcept { fatal("this back end never unlocks by a plain store"); }
 
-bool has_several_cpus() noexcept {
+bool has_several_cpus(std::uint32_t /*process_id*/) noexcept {
   const Undisturbed undisturbed;
   return sysconf(_SC_NPROCESSORS_ONLN) != 1;
 }

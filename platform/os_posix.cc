@@ -58,7 +58,7 @@ Priority this_thread_priority() noexcept {
   syscall(SYS_sched_getparam, 0, &parameters);
 #else
   int policy = SCHED_OTHER;
-  pthread_getschedparam(pthread_self(), &policy, &parameters);
+  pthread_getschedparam(std::bit_cast<pthread_t>(this_thread_id()), &policy, &parameters);
   if (policy != SCHED_FIFO && policy != SCHED_RR) return 0;
 #endif
   return static_cast<Priority>(std::clamp(parameters.sched_priority, 1, kDeadlinePriority - 1));

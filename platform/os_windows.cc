@@ -13,6 +13,10 @@
 #ifndef WIN32_LEAN_AND_MEAN
 #define WIN32_LEAN_AND_MEAN
 #endif
+#if defined(__GNUC__) && !defined(__clang__)
+// GCC takes the segment offset in MinGW's NtCurrentTeb() for an address.
+#pragma GCC diagnostic ignored "-Warray-bounds"
+#endif
 #include <windows.h>
 
 #include <algorithm>
@@ -81,7 +85,7 @@ bool process_fence() noexcept {
 
 void outwait_store_buffers() noexcept { fatal("Windows never refuses the process-wide fence"); }
 
-bool has_several_cpus() noexcept {
+bool has_several_cpus(std::uint32_t /*process_id*/) noexcept {
   const KeepLastError keep;
   DWORD_PTR allowed = 0;
   DWORD_PTR present = 0;
@@ -97,7 +101,12 @@ Priority this_thread_priority() noexcept { return 0; }
 
 std::uintptr_t this_thread_id() noexcept { return GetCurrentThreadId(); }
 
-std::uintptr_t ask_thread_pointer() noexcept { return 2 * this_thread_id(); }
+// The same value that MinGW's copies read inline. Out of line and fenced, so that it is read
+// afresh.
+PARKLOT_INTERNAL_NOINLINE std::uintptr_t ask_thread_pointer() noexcept {
+  compiler_fence();
+  return reinterpret_cast<std::uintptr_t>(NtCurrentTeb());
+}
 
 std::uint64_t system_thread_id(std::uintptr_t thread) noexcept { return thread; }
 
@@ -166,7 +175,7 @@ Directory* open_directory() {
   return static_cast<Directory*>(view);
 }
 
-// Its static copies export nothing, and cannot be seen.
+// Release 0.1 can be seen only as a DLL, since its static copies export nothing.
 bool has_dll_of_old_release() {
   return std::ranges::any_of(std::array{"parklot.dll", "libparklot.dll"}, [](const char* name) {
     HMODULE dll = GetModuleHandleA(name);

@@ -36,6 +36,15 @@ struct ProcessBlock {
 // this copy of the library has been loaded it takes no lock and makes no system call.
 PARKLOT_INTERNAL_API ProcessBlock& process_block() noexcept;
 
+enum class Residence : std::uint8_t {
+  kProgram,    // It is never unloaded.
+  kLibrary,    // In a shared library that uses the same C library as the program.
+  kElsewhere,  // In another dlmopen namespace, or this system does not say.
+};
+
+// Where some code is. It may take the loader's lock, so it is for use at load.
+PARKLOT_INTERNAL_API Residence residence_of(const void* code) noexcept;
+
 // Says on standard error that locks cannot be shared with `whom`, unless this block's copies have
 // already said so of anyone.
 void warn_cannot_share(ProcessBlock& block, const char* whom) noexcept;

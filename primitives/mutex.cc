@@ -120,7 +120,7 @@ void Mutex::hand_over() noexcept {
   bool picked_overdue = false;
   bool request_stands = false;
   // The request stands until it reaches a thread that made one, unless that thread has given up:
-  // then nobody would ever end it. Such threads join at the front, so the search is short.
+  // then nobody would ever end it. Such threads rejoin near the front, so the search is short.
   const auto first_only = [&](Token token) {
     if (!std::exchange(picked, true)) {
       picked_overdue = token == kOverdue;

@@ -61,15 +61,6 @@ struct Admission {
   }
 };
 
-// It raises the count of forks itself, so that it does not matter which handler runs first.
-PARKLOT_INTERNAL_AT_LOAD(count_reads_before_forks) {
-  const auto before = [] {
-    begin_fork();
-    RwWord::count_own_reads();
-  };
-  on_fork(before, end_fork_in_parent, nullptr);
-}
-
 }  // namespace
 
 // ---- Reading
@@ -94,7 +85,7 @@ void RwWord::end_read_slow() noexcept {
   notice_fork();
   const std::uintptr_t self = thread_pointer();
   const SlotRef slot(reader_row_of(self), this);
-  // Another thread of this process is forking.
+  // A read by slot comes here only if it ends while another thread is forking.
   if (slot.is_held_by(self)) return slot.release();
   if (slot.is_held_by(self | kInTransaction)) {
     slot.release_in_transaction();
@@ -125,18 +116,6 @@ bool RwWord::try_read_again() noexcept {
     }
   }
   return false;
-}
-
-void RwWord::count_own_reads() noexcept {
-  const std::uintptr_t self = thread_pointer();
-  for (const ReaderSlot& slot : process_state().readers[reader_row_of(self)].slots) {
-    if (slot.owner.load(kRelaxed) != self) continue;
-    // This thread holds a read of the lock, so it has not been freed.
-    auto* lock = reinterpret_cast<RwWord*>(lock_in_slot(slot.lock.load(kRelaxed)));
-    // Of two reads, the one by slot ends first.
-    lock->try_read_again();
-    lock->end_read();
-  }
 }
 
 // ---- The gate

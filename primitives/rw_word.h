@@ -32,9 +32,7 @@ namespace parklot::internal {
 // between writes a thread writes to the word once, and a writer looks only at the rows of recent
 // readers: the cost follows the share of writes without any policy.
 //
-// No read by slot lasts across a fork. The forking thread first makes counted reads of its own, and
-// no read takes a slot until the fork is over. So the child can free every slot, and a lock that it
-// constructs anew has no reader left over in the table.
+// No read by slot lasts across a fork: see parking/fork_handlers.h.
 class PARKLOT_INTERNAL_API RwWord {
  public:
   using Word = std::uintptr_t;
@@ -45,14 +43,15 @@ class PARKLOT_INTERNAL_API RwWord {
   static constexpr Word kHandOver = 8;
   static constexpr Word kDraining = 16;
   static constexpr unsigned kFirstGroup = 5;
-#ifdef PARKLOT_INTERNAL_GROUP_BITS  // For the model checker, which has too few rows to fill a
-                                    // group.
+#ifdef PARKLOT_INTERNAL_GROUP_BITS
+  // For the model checker, which has too few rows to fill a group.
   static constexpr unsigned kGroupBits = PARKLOT_INTERNAL_GROUP_BITS;
 #else
   static constexpr unsigned kGroupBits = sizeof(Word) >= 8 ? 32 : 8;
 #endif
-  static constexpr Word kReader = Word{1} << (kFirstGroup + kGroupBits);
-  static constexpr Word kGroups = kReader - (Word{1} << kFirstGroup);
+  static constexpr Word kGroups = ((Word{1} << kGroupBits) - 1) << kFirstGroup;
+  static constexpr Word kReader = kOneCountedRead;
+  static_assert(kGroups < kReader);
   static constexpr Word kCount = ~(kReader - 1);
   static constexpr Word kGate = kWriter | kUpgrader;
   // Half the field, which leaves room for a hand-over to admit every thread at once.
@@ -103,9 +102,6 @@ class PARKLOT_INTERNAL_API RwWord {
 
   // Joins the readers inside, past a waiting writer if need be. Never waits.
   bool try_read_again() noexcept;
-
-  // Turns each read that the calling thread holds by a slot into a counted one.
-  static void count_own_reads() noexcept;
 
   // ---- The gate
 

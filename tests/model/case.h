@@ -59,12 +59,17 @@ inline void check(bool condition, const char* message, Where where = Where::curr
 // Runs the library's load-time functions. See Plan::loaded.
 void load_library();
 
-// A fork, in two steps. A set-up takes the first on behalf of the forking thread, and what it has
-// left to other threads is then the remains of threads that the child does not have. One of the
-// case's threads takes the second, while the others play threads that earlier handlers have
-// started.
+// What the library has registered.
+struct ForkHandlers {
+  void (*before)();
+  void (*in_parent)();
+  void (*in_child)();
+};
+const ForkHandlers& fork_handlers();
+
+// Makes the process its own child. A set-up calls it in the name of the forking thread, and what it
+// has left to other threads is then the remains of threads that the child does not have.
 void fork_without_child_handlers();
-void run_child_handlers();
 
 // Runs part of a set-up or of a final check, which belong to no thread, in the name of one.
 void as_thread(int thread, auto act) {

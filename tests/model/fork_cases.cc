@@ -31,11 +31,13 @@ struct TableWasBusy : Locked<Mutex> {
   }
   void run(int thread) {
     if (thread != 0) return pass();
-    run_child_handlers();
+    fork_handlers().in_child();
     lock.unlock();
   }
 };
 const Case<TableWasBusy> busy("table_was_busy", kFork);
+const Case<TableWasBusy> crowd("three_await_the_repair",
+                               {.threads = 3, .preemptions = 1, .random = 3'000, .forks = true});
 
 // An RwLock that every thread's next read may take by its slot.
 struct Primed : Locked<RwLock> {
@@ -56,7 +58,7 @@ struct DeadThreadRead : Primed {
     as_thread(0, fork_without_child_handlers);
   }
   void run(int thread) {
-    if (thread == 0) return run_child_handlers();
+    if (thread == 0) return fork_handlers().in_child();
     check(lock.try_lock(), "a dead thread's slot kept a writer out");
     lock.unlock();
   }
@@ -70,7 +72,7 @@ struct NameIsReused : Primed {
     as_thread(0, fork_without_child_handlers);
   }
   void run(int thread) {
-    if (thread == 0) return run_child_handlers();
+    if (thread == 0) return fork_handlers().in_child();
     check(lock.try_lock_shared(), "a try to read failed among readers");
     lock.unlock_shared();
   }
@@ -80,7 +82,7 @@ const Case<NameIsReused> reused("name_is_reused", kFork);
 struct NewThreadReads : Primed {
   NewThreadReads() { as_thread(0, fork_without_child_handlers); }
   void run(int thread) {
-    if (thread == 0) return run_child_handlers();
+    if (thread == 0) return fork_handlers().in_child();
     const std::shared_lock guard(lock);
     let_others_run();
     expect_a_reader();
@@ -96,21 +98,50 @@ struct ForkerReads : Primed {
   }
   void run(int thread) {
     if (thread != 0) return expect_a_reader();
-    run_child_handlers();
+    fork_handlers().in_child();
     let_others_run();
     lock.unlock_shared();
   }
 };
 const Case<ForkerReads> forker("forker_reads", kFork);
 
+// A new thread forks in turn, and holds a read by slot, while the first child handler is still to
+// run. That handler must not repair a second time.
+struct ForksAgain : Primed {
+  ForksAgain() { as_thread(0, fork_without_child_handlers); }
+  void run(int thread) {
+    if (thread == 0) return fork_handlers().in_child();
+    if (thread == 1) {
+      fork_handlers().before();
+      return fork_handlers().in_parent();
+    }
+    const std::shared_lock guard(lock);
+    let_others_run();
+    expect_a_reader();
+  }
+  ~ForksAgain() { check(!internal::fork_is_under_way(), "the count of forks did not end at zero"); }
+};
+const Case<ForksAgain> again("forks_again",
+                             {.threads = 3, .oddities = 0, .random = 3'000, .forks = true});
+
+// In a new PID namespace, the child has the id that its parent has outside.
+struct ChildHasTheSameId : Primed {
+  ChildHasTheSameId() {
+    begin_read_as(kDead);
+    as_thread(0, fork_handlers().before);
+  }
+  void run(int /*thread*/) { fork_handlers().in_child(); }
+};
+const Case<ChildHasTheSameId> same_id("child_has_the_same_id",
+                                      {.threads = 1, .random = 0, .forks = true});
+
 // In the parent: a read moves from its slot to the count while a writer comes, or waits for it.
 struct ReadMovesUnderAWriter : Primed {
   ReadMovesUnderAWriter() { begin_read_as(0); }
   void run(int thread) {
     if (thread != 0) return pass();
-    internal::begin_fork();
-    internal::RwWord::count_own_reads();
-    internal::end_fork_in_parent();
+    fork_handlers().before();
+    fork_handlers().in_parent();
     section.pass();
     lock.unlock_shared();
   }
@@ -122,8 +153,8 @@ struct ReadEndsDuringAFork : Primed {
   ReadEndsDuringAFork() { begin_read_as(1); }
   void run(int thread) {
     if (thread != 0) return lock.unlock_shared();
-    internal::begin_fork();
-    internal::end_fork_in_parent();
+    fork_handlers().before();
+    fork_handlers().in_parent();
   }
 };
 const Case<ReadEndsDuringAFork> ends("read_ends_during_a_fork", kFork);
@@ -139,7 +170,7 @@ struct InheritsAGuard {
     as_thread(0, fork_without_child_handlers);
   }
   void run(int thread) {
-    if (thread == 0) return run_child_handlers();
+    if (thread == 0) return fork_handlers().in_child();
     if (kConstructsAnew) std::construct_at(&pair);
     pair.store(1);
     let_others_run();

@@ -1,7 +1,6 @@
 // The process around a case: platform/os.h on the simulated machine, and a fresh table for every
 // schedule.
 #include <algorithm>
-#include <array>
 #include <cstring>
 #include <vector>
 
@@ -27,12 +26,7 @@ Plan plan;
 Nanos now;
 std::uint32_t process_id;
 
-struct ForkHandlers {
-  void (*before)();
-  void (*in_child)();
-};
-std::array<ForkHandlers, 4> fork_handlers;
-std::size_t fork_handler_count;
+ForkHandlers handlers;
 
 std::vector<void (*)()>& load_functions() {
   static std::vector<void (*)()> functions;
@@ -56,22 +50,19 @@ void load_library() {
   for (auto* function : load_functions()) function();
 }
 
-void fork_without_child_handlers() {
+const ForkHandlers& fork_handlers() {
   check(plan.forks, "a case that forks must say so in its plan");
-  for (std::size_t i = fork_handler_count; i-- != 0;) fork_handlers[i].before();
-  ++process_id;
+  return handlers;
 }
 
-void run_child_handlers() {
-  for (std::size_t i = 0; i < fork_handler_count; ++i) {
-    if (fork_handlers[i].in_child != nullptr) fork_handlers[i].in_child();
-  }
+void fork_without_child_handlers() {
+  fork_handlers().before();
+  ++process_id;
 }
 
 void start_process(const Plan& next) {
   plan = next;
   process_id = 1;
-  fork_handler_count = 0;
   now = kHour;
   for (int thread = 0; thread < kMaxThreads; ++thread) {
     std::uintptr_t& pointer = thread_pointers[thread];
@@ -136,7 +127,7 @@ bool process_fence() noexcept {
 // That the wait is long enough is an assumption about the hardware, which the model grants.
 void outwait_store_buffers() noexcept { model::fence_all_threads(); }
 
-bool has_several_cpus() noexcept { return plan.spins; }
+bool has_several_cpus(std::uint32_t /*process_id*/) noexcept { return plan.spins; }
 
 // Any step may be a preemption already. It is slow, so that a thread polls only once after it.
 void yield_cpu() noexcept { now += tuning::kSlowYield; }
@@ -164,9 +155,11 @@ TransactionUnit& transaction_unit() noexcept {
   return none;
 }
 
-void on_fork(void (*before)(), void (* /*in_parent*/)(), void (*in_child)()) noexcept {
-  model::fork_handlers.at(model::fork_handler_count++) = {before, in_child};
+void on_fork(void (*before)(), void (*in_parent)(), void (*in_child)()) noexcept {
+  model::handlers = {before, in_parent, in_child};
 }
+
+Residence residence_of(const void* /*code*/) noexcept { return Residence::kProgram; }
 
 void warn(const char* message) noexcept { model::fail(message); }
 

@@ -87,7 +87,8 @@ TEST(Briefly, ARunOfQuickYieldsShortensTheNextBan) {
 }
 
 TEST(Briefly, SpinsLessOftenWhileItIsInVain) {
-  if (!internal::has_several_cpus()) GTEST_SKIP() << "nothing spins on one CPU";
+  if (!internal::has_several_cpus(internal::this_process_id()))
+    GTEST_SKIP() << "nothing spins on one CPU";
   const auto spins = [](std::uint32_t ready_at) {
     Polls polls{ready_at};
     const bool ready = spin_briefly(polls);

@@ -5,12 +5,15 @@
 #include <atomic>
 #include <cstdlib>
 #include <functional>
+#include <memory>
 #include <mutex>
 #include <optional>
 #include <shared_mutex>
+#include <stop_token>
 #include <thread>
 
 #include "parklot/parking/process_fence.h"
+#include "parklot/primitives/async_waits.h"
 #include "parklot/primitives/std.h"
 #include "parklot/tests/support/locks.h"
 #include "parklot/tests/support/rings.h"
@@ -79,6 +82,16 @@ TEST_P(Ordering, OfLocksAndSemaphores) {
   check_lock<RwLock>();
   check_lock<LockedWord>();
   check_lock<OnePermit>();
+}
+
+TEST_P(Ordering, OfUpgraders) {
+  RwLock lock;
+  lock.lock_upgrade();
+  const auto upgrade = [&] {
+    lock.lock_upgrade();
+    lock.unlock_upgrade();
+  };
+  expect_order(on(key_of(lock)), upgrade, [&] { lock.unlock_upgrade(); });
 }
 
 TEST_P(Ordering, OfALatch) {
@@ -165,6 +178,24 @@ TEST(Order, OfTheLotsWakesAndCallbacks) {
     unpark_one(&under_queue_lock, [&](UnparkResult) { return Token(++under_queue_lock); });
   };
   expect_order(std::nullopt, count, count);
+}
+
+// The stop comes before the wait has begun, or while it is parked.
+TEST_P(Ordering, OfAStoppedAsynchronousWait) {
+  struct : internal::Doorbell {
+    void ring() noexcept override {}
+    void set_alarm(internal::Alarm /*alarm*/) noexcept override {}
+  } doorbell;
+  const Event never_set;
+  std::stop_source source;
+  const auto run_loop = [&] {
+    internal::AsyncLoop loop(doorbell);
+    const auto wait =
+        std::make_unique<AsyncEventWait>(loop, never_set, AsyncOptions{.stop = source.get_token()});
+    wait->start([](bool was_set) { EXPECT_FALSE(was_set); });
+    await([&] { return loop.dispatch(), loop.pending() == 0; });
+  };
+  expect_order(on({&never_set, KeyKind::kEvent}), run_loop, [&] { source.request_stop(); });
 }
 
 TEST(OrderingDeathTest, ARealRaceIsStillReported) {
