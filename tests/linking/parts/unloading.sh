@@ -1,0 +1,58 @@
+# shellcheck shell=bash
+# A plugin with parklot unloads as it would without, and leaves nothing behind but the one table.
+
+plan_unloading() {
+  local build check
+  for build in {gcc,clang}-{plain,debug,checked,checked-debug}; do
+    plan_builds "$build" "${build%%-*}-test"
+    for check in leaves_no_trace unloads reloads; do plan_check "$check" "$build"; done
+  done
+  plan_check headers_leave_no_trace
+}
+
+# leaves_no_trace BUILD: thread-local storage can make the loader refuse a plugin, and one unique
+# symbol makes it keep the plugin for good. This takes every member of the archive.
+leaves_no_trace() {
+  local found
+  link "$1" bfd whole.so -shared "$BUILDS/$1/copy.o" \
+    -Wl,--whole-archive "$BUILDS/$1/libparklot.a" -Wl,--no-whole-archive
+  readelf --wide --segments --dynamic --symbols --demangle whole.so >elf
+  if found=$(grep -E '\b(TLS|STATIC_TLS)\b' elf); then fail "thread-local storage" "$found"; fi
+  if found=$(grep -w UNIQUE elf); then fail "unique symbols" "$found"; fi
+  if found=$(grep -w NODELETE elf); then fail "marked as never to be unloaded" "$found"; fi
+}
+
+# The same for the code that parklot's templates put in a user's own objects. Only GCC makes unique
+# symbols, and those of the standard library's templates are not parklot's doing.
+headers_leave_no_trace() {
+  local found
+  # An explicit instantiation asks for every static member of the class, even one that nothing uses.
+  grep -v '^template class ' "$LIBRARY/tests/headers/instantiate.cc" >templates.cc
+  compile gcc-checked-debug templates.cc templates.o
+  readelf --wide --symbols --demangle templates.o >elf
+  if found=$(grep -E '\b(TLS|UNIQUE)\b.*parklot' elf); then
+    fail "thread-local or unique symbols" "$found"
+  fi
+}
+
+# unloads BUILD
+unloads() {
+  local name
+  link_host "$1" bfd host
+  link_bare_host "$1" bfd bare
+  link_plugin "$1" bfd exported-a.so
+  link_plugin "$1" bfd hidden-a.so "-Wl,--version-script=$SOURCES/hide_all.map"
+  for name in exported hidden; do
+    cp "$name-a.so" "$name-b.so"
+    cp "$name-a.so" "$name-c.so"
+    expect_silence ./bare unload_each "local:./$name"-{a,b,c}.so
+    expect_silence ./host unload_each own "local:./$name"-{a,b}.so
+  done
+}
+
+# reloads BUILD
+reloads() {
+  link_bare_host "$1" bfd bare
+  link_plugin "$1" bfd a.so
+  expect_silence ./bare reload local:./a.so
+}

@@ -1,0 +1,83 @@
+# shellcheck shell=bash
+# Where copies cannot share a table, the later one says so in one line, and the program goes on.
+
+# The last release whose copies found each other by a symbol.
+readonly OLD_RELEASE=ac53c66
+readonly OLD_CHECKOUT=$SCRATCH/old-checkout
+
+plan_warnings() {
+  plan_builds gcc-{plain,portable,test}
+  plan_check other_layout
+  plan_check checks_can_fail
+
+  if ! git -C "$PARKLOT_ROOT" cat-file -e "$OLD_RELEASE^{commit}" 2>/dev/null; then
+    echo "Skipped the copies of release $OLD_RELEASE: git does not have that commit here"
+    return
+  fi
+  mkdir "$OLD_CHECKOUT"
+  git -C "$PARKLOT_ROOT" archive "$OLD_RELEASE" | tar -xf - -C "$OLD_CHECKOUT"
+  stage_headers old "$OLD_CHECKOUT"
+  plan_builds gcc-old
+  plan_check old_release_first
+  plan_check old_release_last
+}
+
+# The pthreads back end keeps its sleepers in the table, which gives that another layout.
+other_layout() {
+  local mode flags
+  for mode in plain portable; do
+    link_host "gcc-$mode" bfd "$mode"
+    link_plugin "gcc-$mode" bfd "$mode.so"
+  done
+  link_bare_host gcc-plain bfd bare
+  for flags in local global deepbind; do
+    expect_warning ./bare coexist "$flags":./{plain,portable}.so
+    expect_warning ./bare coexist "$flags":./{portable,plain}.so
+    expect_warning ./plain coexist own "$flags:./portable.so"
+    expect_warning ./portable coexist own "$flags:./plain.so"
+  done
+  # Copies of that layout do share with each other.
+  expect_silence ./portable share own local:./portable.so
+}
+
+# Copies that really have two tables must fail both checks of sharing, or those prove nothing.
+checks_can_fail() {
+  local mode
+  for mode in plain portable; do
+    link_plugin "gcc-$mode" bfd "$mode.so" "-Wl,--version-script=$SOURCES/hide_all.map"
+  done
+  link_bare_host gcc-plain bfd bare
+  run_program ./bare share local:./{plain,portable}.so
+  if ! grep -q 'cannot wake' stderr || ! grep -q 'writer entered' stderr; then
+    fail "two tables went unnoticed" "$(cat stderr)"
+  fi
+}
+
+old_release_first() {
+  local flags
+  link_plugin gcc-old bfd old.so
+  link_plugin gcc-plain bfd new.so
+  link_bare_host gcc-plain bfd bare
+  for flags in local global deepbind; do
+    expect_warning ./bare coexist "$flags":./{old,new}.so
+  done
+  link_bare_host gcc-plain bfd bare-linked "$AT_START" ./old.so
+  expect_warning ./bare-linked coexist linked:./old.so local:./new.so
+  link_host gcc-plain bfd new-linked "$AT_START" ./old.so
+  expect_warning ./new-linked coexist own linked:./old.so
+  # That release's builds gave every program this flag.
+  link_host gcc-old bfd old-host -Wl,--export-dynamic-symbol=parklot_process_state_v1
+  expect_warning ./old-host coexist own local:./new.so
+}
+
+# An old copy that comes last cannot know that it should warn. But it may bind to symbols that the
+# new copy exports, and both must still work.
+old_release_last() {
+  link_plugin gcc-old bfd old.so
+  link_plugin gcc-plain bfd new.so
+  link_bare_host gcc-plain bfd bare
+  link_host gcc-plain bfd rdynamic -rdynamic
+  expect_success ./bare coexist local:./{new,old}.so
+  expect_success ./bare coexist global:./{new,old}.so
+  expect_success ./rdynamic coexist own local:./old.so
+}
