@@ -75,6 +75,26 @@ if(WIN32 AND BUILD_SHARED_LIBS)
   target_precompile_headers(dll_program PRIVATE <windows.h> ${core_headers})
 endif()
 
+# Modules with a static copy each. They use the checks of the lane `linking`.
+if(WIN32 AND NOT BUILD_SHARED_LIBS)
+  set(linking "${root}/tests/linking")
+  add_library(copy OBJECT "${linking}/copy.cc")
+  target_link_libraries(copy PUBLIC parklot::parklot)
+  add_library(static_plugin MODULE)
+  target_link_libraries(static_plugin PRIVATE copy -static)
+  set_target_properties(static_plugin PROPERTIES PREFIX "")
+
+  add_library(static_copies_main OBJECT static_copies.cc "${linking}/sharing.cc")
+  add_executable(host_with_copy)
+  target_link_libraries(host_with_copy PRIVATE static_copies_main copy)
+  add_executable(host_without_copy)
+  target_link_libraries(host_without_copy PRIVATE static_copies_main)
+  add_custom_target(static_copies)
+  add_dependencies(static_copies static_plugin host_with_copy host_without_copy)
+  add_custom_target(suite_and_copies)
+  add_dependencies(suite_and_copies suite static_copies)
+endif()
+
 # The pthreads back end has a table of its own, which must survive a fork and be one in the process.
 if(PARKLOT_PORTABLE)
   set(process "${root}/tests/process")
