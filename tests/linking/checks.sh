@@ -88,26 +88,29 @@ run_job() {
   set -e
   [[ ! -f runs ]] || cat runs >>"$SCRATCH/runs"
   if ((result != 0)) || [[ -f failed ]]; then
-    echo "$*" >>"$SCRATCH/failures"
     printf '== %s\n%s\n' "$*" "$(head -n 30 log)"
-  elif [[ -s log ]]; then
+  else
+    echo "$*" >>"$SCRATCH/passes"
     cat log
   fi
   rm -rf "$folder"
 }
 
-# run_jobs JOB...: runs them on all CPUs, and ends the lane if any fails.
+# run_jobs JOB...: runs them on all CPUs, and ends the lane unless every one has passed.
 run_jobs() {
-  local job words cpus running=0 failures
+  local job words cpus started=0 failures=()
   cpus=$(nproc)
+  : >"$SCRATCH/passes"
   for job in "$@"; do
-    if ((running++ >= cpus)); then wait -n || die "could not run a job"; fi
+    if ((started++ >= cpus)); then wait -n || true; fi
     read -ra words <<<"$job"
     run_job "${words[@]}" </dev/null &
   done
   wait
-  [[ -f $SCRATCH/failures ]] || return 0
-  mapfile -t failures < <(sort "$SCRATCH/failures")
+  for job in "$@"; do
+    grep -qxF "$job" "$SCRATCH/passes" || failures+=("$job")
+  done
+  ((${#failures[@]})) || return 0
   printf 'FAILED: %s\n' "${failures[@]}"
   die "${#failures[@]} of $# failed"
 }

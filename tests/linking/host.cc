@@ -165,10 +165,10 @@ void fence(Names names) {
     std::puts("Skipped the fence at load: this system has no membarrier");
     return;
   }
-  require(is_unregistered(), "a process to start unregistered");
 
   std::atomic<bool> done = false;
   const Thread bystander([&] { poll_until([&] { return done.load(); }); });
+  require(is_unregistered(), "the C library not to have registered");
   const std::span<Module> modules = load_all(names);
   require(is_unregistered(), "loading beside another thread not to register for membarrier");
   for (const Module& module : modules) require(module.copy->fence_enabled(), "the fence to be on");

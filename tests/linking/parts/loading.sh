@@ -65,7 +65,9 @@ fence_at_load() {
 
 namespaces() {
   link_pair "$1"
+  link_host "$1-plain" bfd no-pie -no-pie
   expect_silence ./host share own namespace:./a.so
+  expect_silence ./no-pie share own namespace:./a.so
   expect_silence ./bare share local:./a.so namespace:./b.so
   expect_silence ./bare share namespace:./a.so local:./b.so
   expect_silence ./bare share namespace:./{a,b}.so

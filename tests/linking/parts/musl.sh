@@ -12,11 +12,11 @@ plan_musl() {
   for linker in "${LINKERS[@]}"; do plan_check musl_sharing "$linker"; done
   plan_check musl_loading_at_once
   plan_check musl_static_program
-  # These take the name of a compiler. See loading.sh.
+  # These are from loading.sh. Its fence_at_load cannot run here, because musl registers for
+  # membarrier itself when it starts the first thread.
   plan_check large_tls musl
   plan_check many_plugins musl
   plan_check early_use musl
-  plan_check fence_at_load musl
 }
 
 # musl_sharing LINKER

@@ -25,14 +25,18 @@ leaves_no_trace() {
 # The same for the code that parklot's templates put in a user's own objects. Only GCC makes unique
 # symbols, and those of the standard library's templates are not parklot's doing.
 headers_leave_no_trace() {
-  local found
+  local linker found
   # An explicit instantiation asks for every static member of the class, even one that nothing uses.
   grep -v '^template class ' "$LIBRARY/tests/headers/instantiate.cc" >templates.cc
   compile gcc-checked-debug templates.cc templates.o
-  readelf --wide --symbols --demangle templates.o >elf
-  if found=$(grep -E '\b(TLS|UNIQUE)\b.*parklot' elf); then
-    fail "thread-local or unique symbols" "$found"
-  fi
+  # What counts is the linked plugin, where a hidden symbol is no longer unique.
+  for linker in "${LINKERS[@]}"; do
+    link_plugin gcc-checked-debug "$linker" templates.so templates.o
+    readelf --wide --symbols --demangle templates.so >elf
+    if found=$(grep -E '\b(TLS|UNIQUE)\b.*parklot' elf); then
+      fail "thread-local or unique symbols under $linker" "$found"
+    fi
+  done
 }
 
 # unloads BUILD
@@ -53,6 +57,8 @@ unloads() {
 # reloads BUILD
 reloads() {
   link_bare_host "$1" bfd bare
+  link_bare_host "$1" bfd no-pie -no-pie
   link_plugin "$1" bfd a.so
   expect_silence ./bare reload local:./a.so
+  expect_silence ./no-pie reload local:./a.so
 }

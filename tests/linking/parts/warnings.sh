@@ -9,6 +9,7 @@ plan_warnings() {
   plan_builds gcc-{plain,portable,test}
   plan_check other_layout
   plan_check checks_can_fail
+  plan_check namespace_is_never_silent
 
   if ! git -C "$PARKLOT_ROOT" cat-file -e "$OLD_RELEASE^{commit}" 2>/dev/null; then
     echo "Skipped the copies of release $OLD_RELEASE: git does not have that commit here"
@@ -22,7 +23,7 @@ plan_warnings() {
   plan_check old_release_last
 }
 
-# The pthreads back end keeps its sleepers in the table, which gives that another layout.
+# The table of the pthreads back end has another layout than that of the futex back end.
 other_layout() {
   local mode flags
   for mode in plain portable; do
@@ -53,6 +54,27 @@ checks_can_fail() {
   fi
 }
 
+# A copy in another dlmopen namespace may have no way to the table. That is so on the pthreads back
+# end, and can be when the program is started through the loader, which maps it among the libraries.
+namespace_is_never_silent() {
+  local mode loader
+  for mode in plain portable; do
+    link_host "gcc-$mode" bfd "$mode"
+    link_plugin "gcc-$mode" bfd "$mode.so"
+  done
+  loader=$(readelf --segments plain | sed -n 's/.*program interpreter: \(.*\)]/\1/p')
+  expect_sharing_or_warning ./portable share own namespace:./portable.so
+  expect_sharing_or_warning "$loader" ./plain share own namespace:./plain.so
+}
+
+# expect_sharing_or_warning COMMAND...: one run decides, since the addresses differ in the next.
+expect_sharing_or_warning() {
+  run_program "$@"
+  # shellcheck disable=SC2154  # run_program sets them.
+  ((status == 0 && ${#errors[@]} == 0)) ||
+    [[ $status == [01] && $(grep -c '^parklot: .*cannot share' stderr) == 1 ]] || fail_run "$@"
+}
+
 old_release_first() {
   local flags
   link_plugin gcc-old bfd old.so
@@ -70,14 +92,14 @@ old_release_first() {
   expect_warning ./old-host coexist own local:./new.so
 }
 
-# An old copy that comes last cannot know that it should warn. But it may bind to symbols that the
-# new copy exports, and both must still work.
+# An old copy that comes last goes unnoticed, unless it binds to symbols that the new copy exports.
+# Either way both must still work.
 old_release_last() {
   link_plugin gcc-old bfd old.so
   link_plugin gcc-plain bfd new.so
   link_bare_host gcc-plain bfd bare
   link_host gcc-plain bfd rdynamic -rdynamic
   expect_success ./bare coexist local:./{new,old}.so
-  expect_success ./bare coexist global:./{new,old}.so
-  expect_success ./rdynamic coexist own local:./old.so
+  expect_warning ./bare coexist global:./{new,old}.so
+  expect_warning ./rdynamic coexist own local:./old.so
 }
