@@ -70,7 +70,7 @@ if(WIN32)
   if(BUILD_SHARED_LIBS)
     # See platform/config.h.
     set(dll_flag -DPARKLOT_DLL)
-    target_compile_definitions(parklot PUBLIC PARKLOT_DLL PRIVATE PARKLOT_INTERNAL_CORE)
+    target_compile_definitions(parklot PUBLIC PARKLOT_DLL)
     add_compile_definitions(
       "$<$<STREQUAL:$<TARGET_PROPERTY:TYPE>,SHARED_LIBRARY>:PARKLOT_INTERNAL_EXPORTS>")
   endif()

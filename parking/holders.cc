@@ -37,8 +37,8 @@ OwnRecord::OwnRecord() noexcept : record_(&find_or_add_record(thread_pointer()))
   const std::uint64_t last_user = record_->last_user.load(kAcquire);
   tsan::did_acquire(record_);
   if (last_user == user_) return;
-  // The thread that forks gets the child's id as its own, and keeps its holds.
-  if (user_ == this_process_id()) return;
+  // The thread that forks has a new id in the child, where it is the first, and keeps its holds.
+  if (is_first_thread()) return;
   record_->is_reporting_a_wait = false;
   record_->until_sample = 0;
   record_->holder.hold_count = 0;

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cstdint>
 
-#include "parklot/parking/fork_handlers.h"
 #include "parklot/parking/holders.h"
 #include "parklot/parking/inbox.h"
 #include "parklot/parking/process_state.h"
@@ -17,9 +16,6 @@
 
 namespace parklot::internal::lot {
 namespace {
-
-// Here, because a linker takes this file from a static library whenever anything can wait.
-PARKLOT_INTERNAL_AT_LOAD(register_fork_handlers) { watch_forks(); }
 
 Bucket& bucket_at(std::uint32_t slot) { return process_state().buckets[slot]; }
 

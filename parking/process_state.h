@@ -8,6 +8,7 @@
 
 #include <array>
 #include <atomic>
+#include <cstddef>
 #include <cstdint>
 
 #include "parklot/parking/key.h"
@@ -64,8 +65,9 @@ constexpr std::uintptr_t lock_in_slot(std::uint64_t word) noexcept {
   return narrow<std::uintptr_t>(word & ~(kAwaitedSlot | kOwnerlessSlot));
 }
 
-// The lock of a slot that has an owner is one word, and adding this to it counts a read there.
-constexpr std::uintptr_t kOneCountedRead = std::uintptr_t{1} << (sizeof(void*) >= 8 ? 37 : 13);
+// The bits that a slot's owner may have besides a thread_pointer().
+constexpr std::uintptr_t kReadInTransaction = 1;  // The read is a hardware transaction.
+constexpr std::uintptr_t kInheritedRead = 2;      // The read began before this process was forked.
 
 inline constexpr unsigned kReaderRowBits = kSlotBits < 7 ? kSlotBits : 7;
 inline constexpr std::uint32_t kReaderRows = 1U << kReaderRowBits;
@@ -90,17 +92,11 @@ struct ProcessState {
     // Not behind the seam: no protocol depends on it.
     std::atomic<ContentionObserver> contention;
   } observers;
-  // See fork_handlers.h.
   struct {
-    Atomic<std::uint32_t> under_way;
-    // The process that the table is right for. In a child it changes when the repair has ended.
-    Atomic<std::uint32_t> process_id;
-    // The last process in which a thread has begun a repair.
-    Atomic<std::uint32_t> repairer_id;
+    // Setting the table up counts as the first repair.
     Atomic<std::uint32_t> repairs;
-    // Whether a fork has ever left this process with ownerless reader slots in use.
-    Atomic<bool> has_inherited_slots;
-    Atomic<bool> program_has_handlers;
+    // Whether a repair has ever left a reader slot in use.
+    Atomic<bool> has_inherited_reads;
   } forks;
 
   struct alignas(kCacheLine) {
@@ -119,14 +115,29 @@ struct ProcessState {
   std::array<std::atomic<ThreadRecord*>, (kSlots + 3) / 4> thread_records;
 };
 
+// How a forked child learns that the table needs repair. See process_state.cc.
+struct ForkMarks {
+  static constexpr std::uint32_t kReady = 1;
+  static constexpr std::uint32_t kOneFork = 2;
+
+  // Zero until the table is right for this process. Then kReady, plus kOneFork for each fork that
+  // handlers have announced.
+  Atomic<std::uint32_t> status;
+  // The process that the table is right for. In a child it changes when the repair has ended.
+  Atomic<std::uint32_t> process_id;
+  // The last process in which a thread has begun a repair.
+  Atomic<std::uint32_t> repairer_id;
+};
+
 // Where the state is, once this program or shared library has asked. Each has a pointer of its own,
 // so reaching the state costs one load, and no symbol binding can come into it.
 PARKLOT_INTERNAL_HIDDEN inline constinit std::atomic<ProcessState*> known_state{nullptr};
 
 PARKLOT_INTERNAL_HIDDEN PARKLOT_INTERNAL_COLD PARKLOT_INTERNAL_NOINLINE inline ProcessState&
 learn_process_state() noexcept {
-  static_assert(sizeof(ProcessState) <= sizeof(ProcessBlock::lot));
-  auto* state = static_cast<ProcessState*>(static_cast<void*>(process_block().lot.data()));
+  static_assert(offsetof(ProcessBlock, lot) == 0 &&
+                sizeof(ProcessState) <= sizeof(ProcessBlock::lot));
+  auto* state = reinterpret_cast<ProcessState*>(&process_block());
   known_state.store(state, kRelease);
   return *state;
 }
@@ -144,22 +155,24 @@ inline ThreadHints& this_thread_hints() noexcept {
   return process_state().hints.of(thread_pointer());
 }
 
-// True in a parent during a fork, and in its child until the table has been repaired.
-inline bool fork_is_under_way(const ProcessState& state = process_state()) noexcept {
-  // Acquire: pairs with the release that ends a repair.
-  return state.forks.under_way.load(kAcquire) != 0;
+inline ForkMarks& fork_marks(ProcessState& state = process_state()) noexcept {
+  static_assert(sizeof(ForkMarks) <= sizeof(ProcessBlock::last_page));
+  return *reinterpret_cast<ForkMarks*>(reinterpret_cast<std::uintptr_t>(&state) +
+                                       offsetof(ProcessBlock, last_page));
 }
 
-// Makes the table forget every thread. No other thread may be using it.
-PARKLOT_INTERNAL_API void repair_table() noexcept;
+// If false, the table is right for this process.
+inline bool may_have_forked(ProcessState& state = process_state()) noexcept {
+  // Acquire: pairs with the release that ends a repair.
+  return fork_marks(state).status.load(kAcquire) != ForkMarks::kReady;
+}
 
 // Returns once the table is right for this process, whichever thread repairs it.
 PARKLOT_INTERNAL_API void repair_if_forked() noexcept;
 
-// Call it before using a bucket, a pin or a reader slot that has an owner. In a forked child it
-// repairs the table, if that has not been done yet.
+// Call it before using a bucket, a pin or a reader slot that has an owner.
 inline void notice_fork() noexcept {
-  if (fork_is_under_way()) [[unlikely]] {
+  if (may_have_forked()) [[unlikely]] {
     repair_if_forked();
   }
 }

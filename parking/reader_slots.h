@@ -8,10 +8,15 @@
 // A slot is held in one of two ways:
 //
 //   With an owner   For RwLock, whose unlock_shared() must find out whether the calling thread's
-//                   read is in the slot. The reader writes its name beside the slot, and only that
-//                   thread removes it. So a thread that finds its own name there holds the slot.
+//                   read is in the slot. Once the read has begun, the reader writes its name beside
+//                   the slot, and only that thread removes it. So a thread that finds its own name
+//                   there holds the slot.
 //   Ownerless       For PairLock, whose guard remembers its slot and may move to any thread. No
 //                   name is written, so none can be mistaken when another thread ends the read.
+//
+// A forked child inherits the slots. It frees those that it knows to be of threads that are gone,
+// and marks the owners of the rest with kInheritedRead. If it then makes a new lock at the address
+// that such a slot names, the new lock must free the slot before it can be taken for a read.
 #ifndef PARKLOT_PARKING_READER_SLOTS_H_
 #define PARKLOT_PARKING_READER_SLOTS_H_
 
@@ -33,20 +38,24 @@ inline std::uint32_t reader_row_of(std::uintptr_t thread) noexcept {
 static_assert(kAwaitedSlot == held_word::kAwaited);
 
 // The slot for one lock in one row. The lock's address must be a multiple of four, and is never
-// dereferenced. A slot must not be claimed with an owner while fork_is_under_way(), and its owner
-// means nothing before notice_fork().
+// dereferenced. It must not be used while may_have_forked(), except after notice_fork().
 class SlotRef {
  public:
   SlotRef(std::uint32_t row, const void* lock, ProcessState& state = process_state()) noexcept
       : SlotRef(row, lock, state, 0) {}
 
-  // For readers.
+  // For readers. A claim is either given back, or gets an owner and is released.
 
-  bool try_claim(std::uintptr_t owner) const noexcept {
-    if (!try_take()) return false;
-    slot_->owner.store(owner, kRelaxed);
-    return true;
+  bool try_claim() const noexcept {
+    std::uint64_t free = 0;
+    return slot_->lock.compare_exchange_strong(free, lock_, kSeqCst, kRelaxed);
   }
+
+  void give_back() const noexcept {
+    held_word::release(slot_->lock, 0, KeyKind::kReaderSlot, *state_);
+  }
+
+  void set_owner(std::uintptr_t owner) const noexcept { slot_->owner.store(owner, kRelaxed); }
 
   [[nodiscard]] bool is_held_by(std::uintptr_t owner) const noexcept {
     return slot_->owner.load(kRelaxed) == owner &&
@@ -56,6 +65,16 @@ class SlotRef {
   void release() const noexcept {
     slot_->owner.store(0, kRelaxed);
     give_back();
+  }
+
+  // Any number of threads may try this at once. The mark goes with the first, and no later read
+  // has it.
+  void release_if_inherited() const noexcept {
+    std::uintptr_t owner = slot_->owner.load(kRelaxed);
+    if ((owner & kInheritedRead) != 0 && has_reader() &&
+        slot_->owner.compare_exchange_strong(owner, 0, kRelaxed, kRelaxed)) {
+      give_back();
+    }
   }
 
   // The same inside a hardware transaction, which makes plain stores atomic and hides them.
@@ -89,15 +108,6 @@ class SlotRef {
         slot_(&state.readers[row].slots[slot_of(lock) % 4]),
         lock_(reinterpret_cast<std::uintptr_t>(lock) | mark) {}
 
-  bool try_take() const noexcept {
-    std::uint64_t free = 0;
-    return slot_->lock.compare_exchange_strong(free, lock_, kSeqCst, kRelaxed);
-  }
-
-  void give_back() const noexcept {
-    held_word::release(slot_->lock, 0, KeyKind::kReaderSlot, *state_);
-  }
-
   [[nodiscard]] const held_word::Word& word() const noexcept { return slot_->lock; }
 
  private:
@@ -116,7 +126,7 @@ class OwnerlessSlotRef : private SlotRef {
   using SlotRef::await_no_reader;
   using SlotRef::give_back;
   using SlotRef::has_reader;
-  using SlotRef::try_take;
+  using SlotRef::try_claim;
   using SlotRef::word;
 };
 

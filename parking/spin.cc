@@ -59,7 +59,7 @@ bool may_spin(Nanos now) {
   auto& cpus = process_state().cpus;
   if (now >= cpus.next_check.load(kRelaxed)) {
     cpus.next_check.store(now + tuning::kCpuCheckInterval, kRelaxed);
-    cpus.several.store(has_several_cpus(process_state().forks.process_id.load(kRelaxed)), kRelaxed);
+    cpus.several.store(has_several_cpus(fork_marks().process_id.load(kRelaxed)), kRelaxed);
   }
   return cpus.several.load(kRelaxed);
 }

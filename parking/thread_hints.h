@@ -95,8 +95,8 @@ struct alignas(kCacheLine) ThreadHints {
   Hint<std::uint32_t> quiet_releases;
   // One more than the number of the bucket whose lock the thread holds, or zero.
   Hint<std::uint32_t> held_bucket;
-  // The number that the table's next repair would get, as of the thread's last fork.
-  Hint<std::uint32_t> awaited_repair;
+  // How many repairs the table had had when the thread last forked. See process_state.cc.
+  Hint<std::uint32_t> repairs_before_fork;
   LastPark last_park;
   SkipCount wake_spins;
   SkipCount yields;

@@ -77,6 +77,13 @@ PARKLOT_INTERNAL_API void* map_zeroes(std::size_t size, void* wish = nullptr) no
 // Whether the word holds `value`. Its address may be any at all. Only the futex back end has it.
 bool is_readable_and_equal(const std::atomic<std::uint32_t>* word, std::uint32_t value) noexcept;
 
+// Has every forked child find zeroes in the page that begins at `page`. False if the system cannot.
+PARKLOT_INTERNAL_API bool zero_in_forked_children(void* page) noexcept;
+
+// Whether the process began with the calling thread, which in a forked child is the one that
+// forked. False if the system does not say.
+PARKLOT_INTERNAL_API bool is_first_thread() noexcept;
+
 // Has the three functions called around every fork, on a system that has one.
 PARKLOT_INTERNAL_API void on_fork(void (*before)(), void (*in_parent)(),
                                   void (*in_child)()) noexcept;

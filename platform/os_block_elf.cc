@@ -264,12 +264,10 @@ PARKLOT_INTERNAL_AT_LOAD(join_at_load) { join_the_other_copies(); }
 
 }  // namespace
 
-Residence residence_of(const void* code) noexcept {
+bool is_in_program(const void* code) noexcept {
   const KeepErrno keep;
   const dl_phdr_info program = describe_program();
-  if (ElfModule(program).holds(reinterpret_cast<std::uintptr_t>(code), 1, 0))
-    return Residence::kProgram;
-  return is_in_programs_namespace() ? Residence::kLibrary : Residence::kElsewhere;
+  return ElfModule(program).holds(reinterpret_cast<std::uintptr_t>(code), 1, 0);
 }
 
 ProcessBlock& process_block() noexcept {

@@ -38,7 +38,7 @@ void warn_cannot_share(ProcessBlock& block, const char* whom) noexcept {
 }
 
 #ifndef __ELF__
-Residence residence_of(const void* /*code*/) noexcept { return Residence::kElsewhere; }
+bool is_in_program(const void* /*code*/) noexcept { return false; }
 #endif
 
 #if !defined(__ELF__) && !defined(_WIN32)

@@ -1,4 +1,4 @@
-// The Linux part of os.h: futex, membarrier and CPU affinity.
+// The Linux part of os.h: futex, membarrier, madvise and CPU affinity.
 #if defined(__linux__) && !defined(PARKLOT_PORTABLE)
 
 #include <linux/futex.h>
@@ -122,6 +122,13 @@ void outwait_store_buffers() noexcept {
     require_futex_wait(result);
     if (result == -ETIMEDOUT) ++sleeps;
   }
+}
+
+bool zero_in_forked_children(void* page) noexcept {
+  constexpr int kWipeOnFork = 18;  // MADV_WIPEONFORK, of Linux 4.14, which older headers lack.
+  constexpr int kNonsense = -1;    // An emulator that accepts this would accept and ignore that.
+  return system_call(SYS_madvise, page, std::size_t{1}, kNonsense) == -EINVAL &&
+         system_call(SYS_madvise, page, std::size_t{1}, kWipeOnFork) == 0;
 }
 
 bool has_several_cpus(std::uint32_t process_id) noexcept {

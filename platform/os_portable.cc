@@ -198,6 +198,8 @@ bool process_fence() noexcept { return false; }
 
 void outwait_store_buffers() noexcept { fatal("this back end never unlocks by a plain store"); }
 
+bool zero_in_forked_children(void* /*page*/) noexcept { return false; }
+
 bool has_several_cpus(std::uint32_t /*process_id*/) noexcept {
   const Undisturbed undisturbed;
   return sysconf(_SC_NPROCESSORS_ONLN) != 1;

@@ -71,7 +71,7 @@ std::uintptr_t this_thread_id() noexcept {
   return as_integer(self());
 }
 
-// A pthread_t is the address of a structure on all these systems, and so is even.
+// A pthread_t is the address of a structure on all these systems, and so is a multiple of four.
 std::uintptr_t ask_thread_pointer() noexcept { return this_thread_id(); }
 
 std::uint64_t system_thread_id(std::uintptr_t thread) noexcept {
@@ -93,6 +93,8 @@ void* map_zeroes(std::size_t size, void* wish) noexcept {
 }
 
 std::uint32_t this_process_id() noexcept { return static_cast<std::uint32_t>(getpid()); }
+
+bool is_first_thread() noexcept { return system_thread_id(this_thread_id()) == this_process_id(); }
 
 void on_fork(void (*before)(), void (*in_parent)(), void (*in_child)()) noexcept {
   if (pthread_atfork(before, in_parent, in_child) != 0) fatal("no memory for a fork handler");

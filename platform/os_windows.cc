@@ -120,6 +120,10 @@ void* map_zeroes(std::size_t size, void* /*wish*/) noexcept {
 
 std::uint32_t this_process_id() noexcept { return GetCurrentProcessId(); }
 
+bool zero_in_forked_children(void* /*page*/) noexcept { return false; }
+
+bool is_first_thread() noexcept { return false; }
+
 void on_fork(void (* /*before*/)(), void (* /*in_parent*/)(), void (* /*in_child*/)()) noexcept {}
 
 void warn(const char* message) noexcept {

@@ -23,27 +23,27 @@ inline constexpr std::uint32_t kTableLayout = 2;
 
 // It starts as zeroes, and only the pages that are used become resident.
 struct ProcessBlock {
+  static constexpr std::size_t kKiB = 1024;
+
+  // Room for parking/process_state.h, and for what a back end of os.h needs.
+  alignas(2 * kCacheLine) std::array<std::byte, 152 * kKiB> lot;
+  std::array<std::byte, 40 * kKiB - kCacheLine> back_end;
   // Tells the block from other memory.
-  std::array<std::atomic<std::uint32_t>, 3> signature;
+  alignas(kCacheLine) std::array<std::atomic<std::uint32_t>, 3> signature;
   // Set once the process has been told of a copy that cannot share the block.
   std::atomic<bool> has_warned;
-  // Room for parking/process_state.h, and for what a back end of os.h needs.
-  alignas(2 * kCacheLine) std::array<std::byte, std::size_t{152} * 1024> lot;
-  alignas(2 * kCacheLine) std::array<std::byte, std::size_t{36} * 1024> back_end;
+  // Has a page to itself, so that a forked child can be given zeroes for it.
+  alignas(kCacheLine) std::array<std::byte, kCacheLine> last_page;
 };
+
+static_assert(offsetof(ProcessBlock, last_page) % (64 * ProcessBlock::kKiB) == 0);
 
 // Works before any constructor has run and after every destructor, and does not call malloc. Once
 // this copy of the library has been loaded it takes no lock and makes no system call.
 PARKLOT_INTERNAL_API ProcessBlock& process_block() noexcept;
 
-enum class Residence : std::uint8_t {
-  kProgram,    // It is never unloaded.
-  kLibrary,    // In a shared library that uses the same C library as the program.
-  kElsewhere,  // In another dlmopen namespace, or this system does not say.
-};
-
-// Where some code is. It may take the loader's lock, so it is for use at load.
-PARKLOT_INTERNAL_API Residence residence_of(const void* code) noexcept;
+// Whether the code belongs to the program, and not to a shared library. False if that is unknown.
+PARKLOT_INTERNAL_API bool is_in_program(const void* code) noexcept;
 
 // Says on standard error that locks cannot be shared with `whom`, unless this block's copies have
 // already said so of anyone.

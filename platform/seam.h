@@ -73,8 +73,8 @@ inline bool is_single_threaded() noexcept {
 // What thread_pointer() returns where it cannot read a register.
 PARKLOT_INTERNAL_API std::uintptr_t ask_thread_pointer() noexcept;
 
-// Even, never zero, distinct among live threads, and the same in every copy of the library. The
-// thread that calls fork keeps its value in the child.
+// A multiple of four, never zero, distinct among live threads, and the same in every copy of the
+// library. The thread that calls fork keeps its value in the child.
 //
 // Each call reads it afresh, hence `volatile`. A fiber may change threads in the middle of a
 // function, and compilers assume that it cannot: they would reuse an earlier answer of pthread_self

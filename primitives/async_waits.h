@@ -121,7 +121,7 @@ class AsyncPop final
     : public internal::Awaitable<AsyncPop<Queue>, std::optional<typename Queue::value_type>> {
   using T = typename Queue::value_type;
   using Base = internal::Awaitable<AsyncPop, std::optional<T>>;
-  static constexpr auto kSide = internal::RingSleepers::kConsumers;
+  PARKLOT_INTERNAL_HIDDEN static constexpr auto kSide = internal::RingSleepers::kConsumers;
 
  public:
   AsyncPop(internal::AsyncLoop& port, Queue& queue, const AsyncOptions& options = {}) noexcept
@@ -156,7 +156,7 @@ template <typename Queue>
 class AsyncPush final : public internal::Awaitable<AsyncPush<Queue>, bool> {
   using T = typename Queue::value_type;
   using Base = internal::Awaitable<AsyncPush, bool>;
-  static constexpr auto kSide = internal::RingSleepers::kProducers;
+  PARKLOT_INTERNAL_HIDDEN static constexpr auto kSide = internal::RingSleepers::kProducers;
 
  public:
   // An lvalue, so that a temporary cannot be left dangling, and a refused item is still the

@@ -92,8 +92,8 @@ class Barrier {
   }
 
  private:
-  static constexpr std::uint32_t kParked = 1;
-  static constexpr std::uint32_t kOnePhase = 2;
+  PARKLOT_INTERNAL_HIDDEN static constexpr std::uint32_t kParked = 1;
+  PARKLOT_INTERNAL_HIDDEN static constexpr std::uint32_t kOnePhase = 2;
 
   [[nodiscard]] Key key() const noexcept { return {this, internal::KeyKind::kBarrier}; }
 

@@ -39,12 +39,12 @@ class PARKLOT_CAPABILITY("mutex") BitMutex {
 
   // kParked changes only under the queue's lock, and is set whenever a thread is queued, also while
   // the lock is free. It may be set with nobody there: the next unlock clears it.
-  static constexpr auto kLocked = static_cast<Word>(Word{1} << LockedBit);
-  static constexpr auto kParked = static_cast<Word>(Word{1} << ParkedBit);
+  PARKLOT_INTERNAL_HIDDEN static constexpr auto kLocked = static_cast<Word>(Word{1} << LockedBit);
+  PARKLOT_INTERNAL_HIDDEN static constexpr auto kParked = static_cast<Word>(Word{1} << ParkedBit);
 
  public:
   // The bits that belong to the lock.
-  static constexpr Word kMask = kLocked | kParked;
+  PARKLOT_INTERNAL_HIDDEN static constexpr Word kMask = kLocked | kParked;
 
   constexpr explicit BitMutex(internal::Atomic<Word>& word) noexcept : word_(&word) {}
 
@@ -83,10 +83,10 @@ class PARKLOT_CAPABILITY("mutex") BitMutex {
  private:
   // From a waiter: it has been woken in vain, and is handed the lock once it has waited long
   // enough.
-  static constexpr Token kHasLost = 1;
+  PARKLOT_INTERNAL_HIDDEN static constexpr Token kHasLost = 1;
   // From a waiter: it is to be handed the lock, whatever the clock says.
-  static constexpr Token kOverdue = 2;
-  static constexpr Token kHandedOver = 1;  // To a waiter.
+  PARKLOT_INTERNAL_HIDDEN static constexpr Token kOverdue = 2;
+  PARKLOT_INTERNAL_HIDDEN static constexpr Token kHandedOver = 1;  // To a waiter.
 
   [[nodiscard]] Key key() const noexcept {
     constexpr auto kKind = static_cast<unsigned>(internal::KeyKind::kBitMutex) + LockedBit;

@@ -72,7 +72,7 @@ class [[nodiscard]] Guard {
   template <typename, typename>
   friend class Guarded;
   friend class CondvarAny;
-  static constexpr bool kShared = Shared;
+  PARKLOT_INTERNAL_HIDDEN static constexpr bool kShared = Shared;
 
   Guard(Lock& lock, T& value, bool locked) noexcept
       : lock_(locked ? &lock : nullptr), value_(std::addressof(value)) {}

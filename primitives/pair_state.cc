@@ -10,7 +10,7 @@ namespace parklot::internal {
 // of those was, the slots must not count as reads of the new one.
 void PairState::forget_inherited_reads() noexcept {
   notice_fork();
-  if (!process_state().forks.has_inherited_slots.load(kRelaxed)) return;
+  if (!process_state().forks.has_inherited_reads.load(kRelaxed)) return;
   for (unsigned side = 0; side < 2; ++side) {
     for (std::uint32_t row = 0; row < kReaderRows; ++row) {
       if (const OwnerlessSlotRef slot = slot_of({side, row}); slot.has_reader()) slot.give_back();

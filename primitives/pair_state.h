@@ -36,7 +36,7 @@ class PARKLOT_INTERNAL_API PairState {
 
   Read begin_read() noexcept {
     const Read read{side_of(started_.load(kRelaxed)), reader_row_of(thread_pointer())};
-    if (slot_of(read).try_take()) [[likely]] {
+    if (slot_of(read).try_claim()) [[likely]] {
       // Also the acquire that pairs with the release in publish().
       if (side_of(started_.load(kSeqCst)) == read.side) [[likely]] {
         return read;

@@ -33,7 +33,7 @@ class RingCore {
   using value_type = T;
 
   // 2^30, or 2^20 on 32-bit targets.
-  static constexpr std::size_t kMaxCapacity = kMaxRingCapacity;
+  PARKLOT_INTERNAL_HIDDEN static constexpr std::size_t kMaxCapacity = kMaxRingCapacity;
 
   // Rounds `capacity` up to a power of two, all of which is usable, and makes the one allocation.
   // Throws std::invalid_argument for zero and std::length_error beyond kMaxCapacity; without

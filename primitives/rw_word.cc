@@ -63,6 +63,17 @@ struct Admission {
 
 }  // namespace
 
+template <typename Visit>
+bool RwWord::all_slots(Word word, Visit visit) const noexcept {
+  for (Word groups = (word & kGroups) >> kFirstGroup; groups != 0; groups &= groups - 1) {
+    const auto group = static_cast<std::uint32_t>(std::countr_zero(groups));
+    for (std::uint32_t row = group; row < kReaderRows; row += kGroupBits) {
+      if (!visit(SlotRef(row, this))) return false;
+    }
+  }
+  return true;
+}
+
 // ---- Reading
 
 bool RwWord::read_in_transaction() noexcept {
@@ -72,22 +83,39 @@ bool RwWord::read_in_transaction() noexcept {
   // this thread's own calls find the read as they would find any other.
   return begin_elision([&] {
     return may_elide(word_.load(kAcquire), row) &&
-           SlotRef(row, this).try_claim_in_transaction(self | kInTransaction);
+           SlotRef(row, this).try_claim_in_transaction(self | kReadInTransaction);
+  });
+}
+
+// A forked child may have made this lock anew, at the address of one that the parent was reading. A
+// true read by slot keeps its group's bit set, so while the bit is clear, an inherited slot that
+// names this address is the old lock's. This must come before the calling thread sets its group's
+// bit, or looks for a slot of its own.
+void RwWord::forget_earlier_lock() const noexcept {
+  notice_fork();
+  if (!process_state().forks.has_inherited_reads.load(kRelaxed)) [[likely]] {
+    return;
+  }
+  // Acquire: if another thread has set the bit, we also see that it has freed the slots.
+  all_slots(group_of(reader_row_of(thread_pointer())) & ~word_.load(kAcquire), [](SlotRef slot) {
+    slot.release_if_inherited();
+    return true;
   });
 }
 
 void RwWord::read_counted() noexcept {
+  forget_earlier_lock();
   Word word = peek();
   if (!is_open(word, kToRead) || !try_swap_in(word, kToRead, 0)) enter(kToRead, Deadline::never());
 }
 
 void RwWord::end_read_slow() noexcept {
-  notice_fork();
+  forget_earlier_lock();
   const std::uintptr_t self = thread_pointer();
   const SlotRef slot(reader_row_of(self), this);
-  // A read by slot comes here only if it ends while another thread is forking.
-  if (slot.is_held_by(self)) return slot.release();
-  if (slot.is_held_by(self | kInTransaction)) {
+  // A read by slot comes here only because of a fork.
+  if (slot.is_held_by(self) || slot.is_held_by(self | kInheritedRead)) return slot.release();
+  if (slot.is_held_by(self | kReadInTransaction)) {
     slot.release_in_transaction();
     end_elision();
     return;
@@ -100,10 +128,11 @@ void RwWord::end_read_slow() noexcept {
 }
 
 bool RwWord::has_own_slot() const noexcept {
-  notice_fork();
+  forget_earlier_lock();
   const std::uintptr_t self = thread_pointer();
   const SlotRef slot(reader_row_of(self), this);
-  return slot.is_held_by(self) || slot.is_held_by(self | kInTransaction);
+  return slot.is_held_by(self) || slot.is_held_by(self | kReadInTransaction) ||
+         slot.is_held_by(self | kInheritedRead);
 }
 
 bool RwWord::try_read_again() noexcept {
@@ -130,6 +159,7 @@ bool RwWord::try_swap_in(Word& word, Role role, Word duty) noexcept {
 }
 
 bool RwWord::enter_if_open(Role role, Word duty) noexcept {
+  if (role == kToRead) forget_earlier_lock();
   for (Word word = peek(); is_open(word, role);) {
     if (try_swap_in(word, role, duty)) return true;
   }
@@ -240,17 +270,6 @@ void RwWord::pass_gate(Word held, Word kept) noexcept {
 }
 
 // ---- Writing
-
-template <typename Visit>
-bool RwWord::all_slots(Word word, Visit visit) const noexcept {
-  for (Word groups = (word & kGroups) >> kFirstGroup; groups != 0; groups &= groups - 1) {
-    const auto group = static_cast<std::uint32_t>(std::countr_zero(groups));
-    for (std::uint32_t row = group; row < kReaderRows; row += kGroupBits) {
-      if (!visit(SlotRef(row, this))) return false;
-    }
-  }
-  return true;
-}
 
 bool RwWord::has_readers() const noexcept {
   notice_fork();

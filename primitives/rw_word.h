@@ -31,8 +31,6 @@ namespace parklot::internal {
 // A counted read sets its thread's group bit, and a write clears them, unless there is only one. So
 // between writes a thread writes to the word once, and a writer looks only at the rows of recent
 // readers: the cost follows the share of writes without any policy.
-//
-// No read by slot lasts across a fork: see parking/fork_handlers.h.
 class PARKLOT_INTERNAL_API RwWord {
  public:
   using Word = std::uintptr_t;
@@ -49,9 +47,8 @@ class PARKLOT_INTERNAL_API RwWord {
 #else
   static constexpr unsigned kGroupBits = sizeof(Word) >= 8 ? 32 : 8;
 #endif
-  static constexpr Word kGroups = ((Word{1} << kGroupBits) - 1) << kFirstGroup;
-  static constexpr Word kReader = kOneCountedRead;
-  static_assert(kGroups < kReader);
+  static constexpr Word kReader = Word{1} << (kFirstGroup + kGroupBits);
+  static constexpr Word kGroups = kReader - (Word{1} << kFirstGroup);
   static constexpr Word kCount = ~(kReader - 1);
   static constexpr Word kGate = kWriter | kUpgrader;
   // Half the field, which leaves room for a hand-over to admit every thread at once.
@@ -70,19 +67,19 @@ class PARKLOT_INTERNAL_API RwWord {
     const std::uint32_t row = reader_row_of(self);
     if (may_elide(peek(), row)) [[likely]] {
       ProcessState& state = process_state();
-      if (fork_is_under_way(state)) [[unlikely]] {
+      if (may_have_forked(state)) [[unlikely]] {
         return read_counted();
       }
       if (state.hardware_elision.load(kRelaxed) && read_in_transaction()) [[unlikely]] {
         return;
       }
       const SlotRef slot(row, this, state);
-      if (slot.try_claim(self)) [[likely]] {
+      if (slot.try_claim()) [[likely]] {
         // Also the acquire that pairs with the last writer's release.
         if (may_elide(word_.load(kSeqCst), row)) [[likely]] {
-          return;
+          return slot.set_owner(self);
         }
-        end_read();
+        slot.give_back();
       }
     }
     read_counted();
@@ -92,8 +89,8 @@ class PARKLOT_INTERNAL_API RwWord {
     const std::uintptr_t self = thread_pointer();
     ProcessState& state = process_state();
     const SlotRef slot(reader_row_of(self), this, state);
-    // In a child that is not yet repaired, the name may be that of a thread that is gone.
-    if (!fork_is_under_way(state) && slot.is_held_by(self)) [[likely]] {
+    // In a forked child, another thread may be repairing the slot.
+    if (!may_have_forked(state) && slot.is_held_by(self)) [[likely]] {
       slot.release();
     } else {
       end_read_slow();
@@ -158,9 +155,6 @@ class PARKLOT_INTERNAL_API RwWord {
   [[nodiscard]] bool is_written() const noexcept;
 
  private:
-  // In a slot's owner: the read is a hardware transaction.
-  static constexpr std::uintptr_t kInTransaction = 1;
-
   static constexpr Word group_of(std::uint32_t row) noexcept {
     return Word{1} << (kFirstGroup + row % kGroupBits);
   }
@@ -180,6 +174,7 @@ class PARKLOT_INTERNAL_API RwWord {
   static void wake_at_gate(const RwWord* released) noexcept;
 
   bool read_in_transaction() noexcept;
+  void forget_earlier_lock() const noexcept;
   void read_counted() noexcept;
   [[nodiscard]] bool has_own_slot() const noexcept;
   void end_read_slow() noexcept;

@@ -44,7 +44,7 @@ class PARKLOT_SCOPED_CAPABILITY SharedScopedLock {
 
  private:
   friend class CondvarAny;
-  static constexpr bool kShared = true;
+  PARKLOT_INTERNAL_HIDDEN static constexpr bool kShared = true;
 
   Lock* lock_;
 };

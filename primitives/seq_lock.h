@@ -33,7 +33,9 @@ namespace parklot {
 // It must outlive every call on it.
 template <typename T>
 class SeqLock {
-  static constexpr std::size_t kAlignment = alignof(T) > sizeof(void*) ? alignof(T) : sizeof(void*);
+  PARKLOT_INTERNAL_HIDDEN static constexpr std::size_t kAlignment = alignof(T) > sizeof(void*)
+                                                                        ? alignof(T)
+                                                                        : sizeof(void*);
   using Copy = internal::RacyCopy<T, kAlignment>;
 
  public:

@@ -151,6 +151,21 @@ void reload(Names names) {
   require(mapped_pages() - before < kReloads / 2, "reloading not to grow the address space");
 }
 
+// glibc may call a fork handler that another thread has just unloaded, so a plugin must have none.
+void unload_during_forks(Names names) {
+  std::atomic<bool> done = false;
+  const Thread loader([&] {
+    while (!done) unload(load(names[0]));
+  });
+  for (int forks = 0; forks < 2'000; ++forks) {
+    const pid_t child = fork();
+    if (child == 0) _exit(0);
+    int status = -1;
+    require(waitpid(child, &status, 0) == child && status == 0, "a forked child to end well");
+  }
+  done = true;
+}
+
 // Registering for membarrier takes milliseconds once there are several threads, so loading must
 // not do it. The kernel refuses the fence to a process that has not registered.
 void fence(Names names) {
@@ -182,12 +197,13 @@ struct Scenario {
   void (*run)(Names);
 };
 
-constexpr std::array<Scenario, 7> kScenarios = {{{"share", share},
+constexpr std::array<Scenario, 8> kScenarios = {{{"share", share},
                                                  {"coexist", coexist},
                                                  {"early", early},
                                                  {"at_once", at_once},
                                                  {"unload_each", unload_each},
                                                  {"reload", reload},
+                                                 {"unload_during_forks", unload_during_forks},
                                                  {"fence", fence}}};
 
 }  // namespace

@@ -4,7 +4,7 @@
 
 # The shipped sources under test. process.cc stands in for platform/.
 LIBRARY := \
-  parking/fork_handlers parking/heat parking/holders parking/inbox parking/parking_lot \
+  parking/heat parking/holders parking/inbox parking/parking_lot \
   parking/process_state parking/spin parking/wait_queue parking/waiter parking/word_lock \
   primitives/condvar primitives/condvar_any primitives/fair_mutex primitives/mutex primitives/once
 

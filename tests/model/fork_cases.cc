@@ -1,5 +1,6 @@
-// The repair of a forked child. Thread 0 is the one that forked, and runs parklot's child handlers.
-// The others were started by a handler that ran earlier, and use the table meanwhile.
+// The repair of a forked child. Thread 0 is the one that forked. The others have been started
+// since, perhaps by a fork handler that ran before parklot's.
+#include <array>
 #include <memory>
 #include <mutex>
 #include <shared_mutex>
@@ -13,11 +14,21 @@
 namespace parklot::model {
 namespace {
 
-constexpr Plan kFork = {.random = 3'000, .forks = true};
-
 // A thread that the child does not have. It has the second row of slots to itself.
 constexpr int kDead = kMaxThreads - 1;
-constexpr Plan kForkWithDeadRow = {.random = 3'000, .rows = 1U << kDead, .forks = true};
+
+// Adds the case once for each way in which a child can learn of the fork.
+template <typename T>
+struct Forks {
+  Forks(const char* name, const char* name_with_handlers, Plan plan = {}) noexcept {
+    plan.random = 2'000;
+    plan.rows = 1U << kDead;
+    plan.fork = Fork::kZeroesAPage;
+    Case<T>(name, plan);
+    plan.fork = Fork::kRunsHandlers;
+    Case<T>(name_with_handlers, plan);
+  }
+};
 
 // At the fork, other threads held each of the table's own locks and a pin.
 struct TableWasBusy : Locked<Mutex> {
@@ -35,9 +46,9 @@ struct TableWasBusy : Locked<Mutex> {
     lock.unlock();
   }
 };
-const Case<TableWasBusy> busy("table_was_busy", kFork);
-const Case<TableWasBusy> crowd("three_await_the_repair",
-                               {.threads = 3, .preemptions = 1, .random = 3'000, .forks = true});
+const Forks<TableWasBusy> busy("table_was_busy", "table_was_busy_handlers");
+const Forks<TableWasBusy> crowd("three_await_the_repair", "three_await_the_repair_handlers",
+                                {.threads = 3, .preemptions = 1});
 
 // An RwLock that every thread's next read may take by its slot.
 struct Primed : Locked<RwLock> {
@@ -52,9 +63,20 @@ struct Primed : Locked<RwLock> {
   void expect_a_reader() { check(!lock.try_lock(), "a read was forgotten"); }
 };
 
+// The forking thread knows that the read is not its own.
 struct DeadThreadRead : Primed {
   DeadThreadRead() {
     begin_read_as(kDead);
+    as_thread(0, fork_without_child_handlers);
+  }
+  void run(int /*thread*/) { pass(); }
+};
+const Forks<DeadThreadRead> dead("dead_thread_read", "dead_thread_read_handlers", {.threads = 1});
+
+// A dead thread had claimed its slot and not yet looked at the lock, which is therefore free.
+struct DeadThreadWasEntering : Primed {
+  DeadThreadWasEntering() {
+    check(internal::SlotRef(1, &lock).try_claim(), "the slot was taken");
     as_thread(0, fork_without_child_handlers);
   }
   void run(int thread) {
@@ -63,21 +85,8 @@ struct DeadThreadRead : Primed {
     lock.unlock();
   }
 };
-const Case<DeadThreadRead> dead("dead_thread_read", kForkWithDeadRow);
-
-// Thread 1 is a new thread that has been given the name of the dead reader.
-struct NameIsReused : Primed {
-  NameIsReused() {
-    begin_read_as(1);
-    as_thread(0, fork_without_child_handlers);
-  }
-  void run(int thread) {
-    if (thread == 0) return fork_handlers().in_child();
-    check(lock.try_lock_shared(), "a try to read failed among readers");
-    lock.unlock_shared();
-  }
-};
-const Case<NameIsReused> reused("name_is_reused", kFork);
+const Forks<DeadThreadWasEntering> entering("dead_thread_was_entering",
+                                            "dead_thread_was_entering_handlers");
 
 struct NewThreadReads : Primed {
   NewThreadReads() { as_thread(0, fork_without_child_handlers); }
@@ -88,25 +97,81 @@ struct NewThreadReads : Primed {
     expect_a_reader();
   }
 };
-const Case<NewThreadReads> early("new_thread_reads", kFork);
+const Forks<NewThreadReads> early("new_thread_reads", "new_thread_reads_handlers");
 
-// Either thread may be the one that repairs.
+// Either thread may be the one that repairs, and the writer must wait for both reads.
 struct ForkerReads : Primed {
   ForkerReads() {
     begin_read_as(0);
     as_thread(0, fork_without_child_handlers);
   }
   void run(int thread) {
-    if (thread != 0) return expect_a_reader();
-    fork_handlers().in_child();
-    let_others_run();
+    if (thread != 0) return pass();
+    lock.lock_shared_recursive();
+    lock.unlock_shared();
+    section.pass();
     lock.unlock_shared();
   }
 };
-const Case<ForkerReads> forker("forker_reads", kFork);
+const Forks<ForkerReads> forker("forker_reads", "forker_reads_handlers");
 
-// A new thread forks in turn, and holds a read by slot, while the first child handler is still to
-// run. That handler must not repair a second time.
+// The forking thread's first act is to end its read, while a new thread repairs and reads.
+struct ForkerEndsItsRead : Primed {
+  ForkerEndsItsRead() {
+    begin_read_as(0);
+    as_thread(0, fork_without_child_handlers);
+  }
+  void run(int thread) {
+    if (thread == 0) return lock.unlock_shared();
+    for (int round = 0; round < 2; ++round) {
+      const std::shared_lock guard(lock);
+      expect_a_reader();
+    }
+  }
+};
+const Forks<ForkerEndsItsRead> ending("forker_ends_its_read", "forker_ends_its_read_handlers");
+
+// The child makes the lock anew while the forking thread's slot still names it. Each thread then
+// begins a read in its own way.
+enum class FirstRead { kPlain, kTried, kRecursive, kDowngraded, kFromUpgrade };
+
+template <FirstRead... kReads>
+struct MadeAnew : Primed {
+  MadeAnew() {
+    begin_read_as(0);
+    as_thread(0, fork_without_child_handlers);
+    std::construct_at(&lock);
+  }
+  void run(int thread) {
+    const FirstRead how = std::array{kReads...}[thread];
+    if (how == FirstRead::kDowngraded) {
+      lock.lock();
+      section.pass();
+      lock.unlock_and_lock_shared();
+    } else if (how == FirstRead::kFromUpgrade) {
+      lock.lock_upgrade();
+      lock.unlock_upgrade_and_lock_shared();
+    } else if (how == FirstRead::kRecursive) {
+      lock.lock_shared_recursive();
+    } else if (how == FirstRead::kPlain || !lock.try_lock_shared()) {
+      lock.lock_shared();
+    }
+    if (how == FirstRead::kTried) expect_a_reader();
+    static_cast<void>(section.passes());
+    lock.unlock_shared();
+    if (thread != 0) pass();
+  }
+};
+using enum FirstRead;
+const Forks<MadeAnew<kPlain, kPlain>> plain("made_anew", "made_anew_handlers", {.oddities = 0});
+const Forks<MadeAnew<kFromUpgrade, kTried>> tried("made_anew_and_tried",
+                                                  "made_anew_and_tried_handlers", {.oddities = 0});
+const Forks<MadeAnew<kRecursive, kDowngraded>> again("made_anew_and_written",
+                                                     "made_anew_and_written_handlers",
+                                                     {.oddities = 0});
+
+// A new thread forks in turn, and another holds a read by slot, while the first child handler is
+// still to run. That handler must not repair a second time.
 struct ForksAgain : Primed {
   ForksAgain() { as_thread(0, fork_without_child_handlers); }
   void run(int thread) {
@@ -119,10 +184,9 @@ struct ForksAgain : Primed {
     let_others_run();
     expect_a_reader();
   }
-  ~ForksAgain() { check(!internal::fork_is_under_way(), "the count of forks did not end at zero"); }
+  ~ForksAgain() { check(!internal::may_have_forked(), "a fork was left under way"); }
 };
-const Case<ForksAgain> again("forks_again",
-                             {.threads = 3, .oddities = 0, .random = 3'000, .forks = true});
+const Forks<ForksAgain> twice("forks_again", "forks_again_handlers", {.threads = 3, .oddities = 0});
 
 // In a new PID namespace, the child has the id that its parent has outside.
 struct ChildHasTheSameId : Primed {
@@ -133,20 +197,7 @@ struct ChildHasTheSameId : Primed {
   void run(int /*thread*/) { fork_handlers().in_child(); }
 };
 const Case<ChildHasTheSameId> same_id("child_has_the_same_id",
-                                      {.threads = 1, .random = 0, .forks = true});
-
-// In the parent: a read moves from its slot to the count while a writer comes, or waits for it.
-struct ReadMovesUnderAWriter : Primed {
-  ReadMovesUnderAWriter() { begin_read_as(0); }
-  void run(int thread) {
-    if (thread != 0) return pass();
-    fork_handlers().before();
-    fork_handlers().in_parent();
-    section.pass();
-    lock.unlock_shared();
-  }
-};
-const Case<ReadMovesUnderAWriter> moves("read_moves_under_a_writer", kFork);
+                                      {.threads = 1, .random = 0, .fork = Fork::kRunsHandlers});
 
 // In the parent: a read by slot ends while another thread forks.
 struct ReadEndsDuringAFork : Primed {
@@ -157,7 +208,8 @@ struct ReadEndsDuringAFork : Primed {
     fork_handlers().in_parent();
   }
 };
-const Case<ReadEndsDuringAFork> ends("read_ends_during_a_fork", kFork);
+const Case<ReadEndsDuringAFork> ends("read_ends_during_a_fork",
+                                     {.random = 0, .fork = Fork::kRunsHandlers});
 
 // The guard was made by a thread that the child does not have.
 template <bool kConstructsAnew>
@@ -177,8 +229,8 @@ struct InheritsAGuard {
     check(!!pair.try_write() == kConstructsAnew, "the guard's read was lost, or outlived its lock");
   }
 };
-const Case<InheritsAGuard<false>> inherits("inherits_a_guard", kFork);
-const Case<InheritsAGuard<true>> anew("pair_lock_constructed_anew", kFork);
+const Forks<InheritsAGuard<false>> inherits("inherits_a_guard", "inherits_a_guard_handlers");
+const Forks<InheritsAGuard<true>> anew("pair_lock_made_anew", "pair_lock_made_anew_handlers");
 
 }  // namespace
 }  // namespace parklot::model

@@ -76,6 +76,9 @@ enum class Clock {
 
 enum class Fence { kWorks, kMissing, kRefusedLater };
 
+// How a child learns of the fork: the kernel zeroes a page, or only the fork handlers tell it.
+enum class Fork { kNever, kZeroesAPage, kRunsHandlers };
+
 struct Plan {
   int threads = 2;
   // Every schedule within these two bounds is run. An oddity is a stale read, a spurious failure of
@@ -96,8 +99,8 @@ struct Plan {
   unsigned rows = 0;
   // Bit N is set if thread N is a real-time one.
   unsigned real_time = 0;
-  // Whether the case forks. If not, the count of forks is left out, to keep the search small.
-  bool forks = false;
+  // With kNever the marks of a fork are left out, to keep the search small.
+  Fork fork = Fork::kNever;
 };
 
 struct Program {

@@ -2,6 +2,7 @@
 // schedule.
 #include <algorithm>
 #include <cstring>
+#include <memory>
 #include <vector>
 
 #include "parklot/parking/process_state.h"
@@ -50,13 +51,12 @@ void load_library() {
   for (auto* function : load_functions()) function();
 }
 
-const ForkHandlers& fork_handlers() {
-  check(plan.forks, "a case that forks must say so in its plan");
-  return handlers;
-}
+const ForkHandlers& fork_handlers() { return handlers; }
 
 void fork_without_child_handlers() {
-  fork_handlers().before();
+  check(plan.fork != Fork::kNever, "a case that forks must say so in its plan");
+  handlers.before();
+  if (plan.fork == Fork::kZeroesAPage) std::construct_at(&internal::fork_marks());
   ++process_id;
 }
 
@@ -67,9 +67,10 @@ void start_process(const Plan& next) {
   for (int thread = 0; thread < kMaxThreads; ++thread) {
     std::uintptr_t& pointer = thread_pointers[thread];
     pointer = 0x1040 * (static_cast<std::uintptr_t>(thread) + 1);
-    while (internal::reader_row_of(pointer) != (plan.rows >> thread & 1)) pointer += 2;
+    while (internal::reader_row_of(pointer) != (plan.rows >> thread & 1)) pointer += 4;
   }
   std::memset(static_cast<void*>(&internal::process_state()), 0, sizeof(internal::ProcessState));
+  std::memset(static_cast<void*>(&internal::fork_marks()), 0, sizeof(internal::ForkMarks));
   if (!plan.spins) internal::process_state().cpus.next_yield.store(INT64_MAX, kRelaxed);
   if (plan.loaded) load_library();
 }
@@ -85,7 +86,9 @@ void check_process_is_idle() {
 
 bool is_unmodelled(const void* address) {
   const internal::ProcessState& state = internal::process_state();
-  return is_within(address, state.cpus) || (!plan.forks && is_within(address, state.forks));
+  const bool is_for_forks =
+      is_within(address, state.forks) || is_within(address, internal::fork_marks());
+  return is_within(address, state.cpus) || (is_for_forks && plan.fork == Fork::kNever);
 }
 
 }  // namespace parklot::model
@@ -155,11 +158,18 @@ TransactionUnit& transaction_unit() noexcept {
   return none;
 }
 
-void on_fork(void (*before)(), void (*in_parent)(), void (*in_child)()) noexcept {
-  model::handlers = {before, in_parent, in_child};
+bool zero_in_forked_children(void* /*page*/) noexcept {
+  return plan.fork == model::Fork::kZeroesAPage;
 }
 
-Residence residence_of(const void* /*code*/) noexcept { return Residence::kProgram; }
+bool is_first_thread() noexcept { return model::current_thread == 0; }
+
+void on_fork(void (*before)(), void (*in_parent)(), void (*in_child)()) noexcept {
+  const auto or_nothing = [](void (*handler)()) { return handler != nullptr ? handler : +[] {}; };
+  model::handlers = {or_nothing(before), or_nothing(in_parent), or_nothing(in_child)};
+}
+
+bool is_in_program(const void* /*code*/) noexcept { return true; }
 
 void warn(const char* message) noexcept { model::fail(message); }
 

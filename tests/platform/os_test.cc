@@ -171,11 +171,11 @@ TEST(Os, SleepIsNoCancellationPoint) {
 }
 #endif
 
-TEST(Seam, ThreadPointersAreEvenAndDistinct) {
+TEST(Seam, ThreadPointersAreAlignedAndDistinct) {
   const std::uintptr_t mine = thread_pointer();
   std::uintptr_t other = 0;
   std::thread([&] { other = thread_pointer(); }).join();
-  for (const std::uintptr_t pointer : {mine, other}) EXPECT_TRUE(pointer != 0 && pointer % 2 == 0);
+  for (const std::uintptr_t pointer : {mine, other}) EXPECT_TRUE(pointer != 0 && pointer % 4 == 0);
   EXPECT_NE(mine, other);
 }
 

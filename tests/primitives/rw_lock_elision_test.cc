@@ -159,7 +159,8 @@ TEST_F(Slots, AReaderThatTurnsBackDoesNotHideTheWriter) {
   prime(lock);
   const internal::SlotRef slot(internal::reader_row_of(internal::thread_pointer()), &lock);
   const std::lock_guard guard(lock);
-  ASSERT_TRUE(slot.try_claim(internal::thread_pointer() + 2));
+  ASSERT_TRUE(slot.try_claim());
+  slot.set_owner(internal::thread_pointer() + 4);
   EXPECT_TRUE(lock.is_locked_exclusive());
   slot.release();
 }

@@ -2,11 +2,15 @@
 // chooses one scenario by its name.
 #include <pthread.h>
 #include <sys/mman.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include <array>
 #include <atomic>
+#include <csignal>
+#include <cstdio>
+#include <cstring>
 #include <functional>
 #include <memory>
 #include <mutex>
@@ -30,8 +34,8 @@ using Pair = PairLock<int>;
 
 const char* scenario = "";
 
-// Steps for fork handlers that are registered ahead of parklot's. So the first runs after parklot
-// has got ready for the fork, and the second before it has repaired the child.
+// Steps for fork handlers that are registered ahead of parklot's. So the first runs after any
+// handler of parklot's in the parent, and the second before any in the child.
 const std::function<void()>* last_in_parent = nullptr;
 const std::function<void()>* first_in_child = nullptr;
 
@@ -48,6 +52,12 @@ void register_handlers() {
 
 [[gnu::used, gnu::section(".preinit_array")]] void (*register_early)() = register_handlers;
 
+void reap(pid_t child) {
+  int status = -1;
+  require(child > 0 && waitpid(child, &status, 0) == child && status == 0, "the child to pass",
+          scenario);
+}
+
 void in_a_child(const std::function<void()>& body) {
   const pid_t child = fork();
   if (child == 0) {
@@ -55,9 +65,7 @@ void in_a_child(const std::function<void()>& body) {
     _exit(0);
   }
   last_in_parent = first_in_child = nullptr;
-  int status = -1;
-  require(child > 0 && waitpid(child, &status, 0) == child && status == 0, "the child to pass",
-          scenario);
+  reap(child);
 }
 
 // A thread that has called `begin` when the constructor returns, and calls `end` at the end.
@@ -117,18 +125,10 @@ void early_thread_repairs() {
   check_and_end();
 }
 
-// glibc gives a new thread the stack of a dead one, and with it the name in that thread's slot.
-void early_thread_takes_a_dead_name() {
+void dead_thread_read() {
   RwLock lock;
   const Bystander reader([&] { read_by_slot(lock); }, [&] { lock.unlock_shared(); });
-  const std::function<void()> count_a_read = [&] {
-    std::thread([&] {
-      require(lock.try_lock_shared(), "a read among readers");
-      lock.unlock_shared();
-    }).join();
-  };
-  first_in_child = &count_a_read;
-  in_a_child([&] { require(can_write(lock), "both reads to be gone"); });
+  in_a_child([&] { require(can_write(lock), "the other thread's read to be gone"); });
 }
 
 void use_anew(RwLock& lock) {
@@ -143,6 +143,19 @@ void rw_lock_constructed_anew() {
   in_a_child([&] { use_anew(lock); });
   lock.unlock_shared();
   require(can_write(lock), "the parent's read to end");
+}
+
+// Zero bytes are a new lock too, and its first reader may be any thread.
+void rw_lock_zeroed() {
+  RwLock lock;
+  read_by_slot(lock);
+  in_a_child([&] {
+    std::memset(static_cast<void*>(&lock), 0, sizeof lock);
+    std::thread([&] { prime(lock); }).join();
+    prime(lock);
+    require(can_write(lock), "the new lock to be free");
+  });
+  lock.unlock_shared();
 }
 
 void rw_lock_read_by_a_handler_and_constructed_anew() {
@@ -203,15 +216,37 @@ void condvar_whose_mutex_is_freed() {
   munmap(page, 1);
 }
 
+// The system call alone, as in _Fork.
+void fork_without_handlers() {
+  if (!internal::zero_in_forked_children(&internal::fork_marks())) {
+    std::puts("Skipped fork_without_handlers: here only handlers can tell a child of a fork");
+    return;
+  }
+  Mutex mutex;
+  mutex.lock();
+  std::thread waiter([&] { const std::lock_guard guard(mutex); });
+  await_parked({&mutex, internal::KeyKind::kMutex}, 1);
+  const auto child = static_cast<pid_t>(syscall(SYS_clone, SIGCHLD, 0, 0, 0, 0));
+  if (child == 0) {
+    mutex.unlock_fair();
+    _exit(mutex.try_lock() ? 0 : 1);
+  }
+  reap(child);
+  mutex.unlock();
+  waiter.join();
+}
+
 constexpr auto kScenarios = std::to_array<std::pair<const char*, void (*)()>>({
     {"early_thread_reads", early_thread_reads},
     {"early_thread_repairs", early_thread_repairs},
-    {"early_thread_takes_a_dead_name", early_thread_takes_a_dead_name},
+    {"dead_thread_read", dead_thread_read},
     {"rw_lock_constructed_anew", rw_lock_constructed_anew},
+    {"rw_lock_zeroed", rw_lock_zeroed},
     {"rw_lock_read_by_a_handler", rw_lock_read_by_a_handler_and_constructed_anew},
     {"pair_guard_of_another_thread", pair_guard_of_another_thread},
     {"pair_lock_constructed_anew", pair_lock_constructed_anew},
     {"condvar_whose_mutex_is_freed", condvar_whose_mutex_is_freed},
+    {"fork_without_handlers", fork_without_handlers},
 });
 
 }  // namespace

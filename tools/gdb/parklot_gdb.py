@@ -33,10 +33,10 @@ def elements(array: Value) -> list[Value]:
 def process_state() -> Value:
     """Every copy's anchor leads to it: see platform/os_block_elf.cc and platform/process_block.h."""
     state = gdb.lookup_type("parklot::internal::ProcessState")
-    block_offset, lot_offset = 16 + state.pointer().sizeof, 128
+    block_offset = 16 + state.pointer().sizeof
     with gdb.with_parameter("language", "c"):
         block = gdb.parse_and_eval(f"*(char**)((char*)&parklot_anchor + {block_offset})")
-    return (block + lot_offset).cast(state.pointer()).dereference()
+    return block.cast(state.pointer()).dereference()
 
 
 def slot_readers(lock: Value) -> int:

@@ -8,6 +8,7 @@ plan_unloading() {
     for check in leaves_no_trace unloads reloads; do plan_check "$check" "$build"; done
   done
   plan_check headers_leave_no_trace
+  plan_check unloads_during_forks
 }
 
 # leaves_no_trace BUILD: thread-local storage can make the loader refuse a plugin, and one unique
@@ -26,9 +27,7 @@ leaves_no_trace() {
 # symbols, and those of the standard library's templates are not parklot's doing.
 headers_leave_no_trace() {
   local linker found
-  # An explicit instantiation asks for every static member of the class, even one that nothing uses.
-  grep -v '^template class ' "$LIBRARY/tests/headers/instantiate.cc" >templates.cc
-  compile gcc-checked-debug templates.cc templates.o
+  compile gcc-checked-debug "$LIBRARY/tests/headers/instantiate.cc" templates.o
   # What counts is the linked plugin, where a hidden symbol is no longer unique.
   for linker in "${LINKERS[@]}"; do
     link_plugin gcc-checked-debug "$linker" templates.so templates.o
@@ -61,4 +60,12 @@ reloads() {
   link_plugin "$1" bfd a.so
   expect_silence ./bare reload local:./a.so
   expect_silence ./no-pie reload local:./a.so
+}
+
+unloads_during_forks() {
+  link_bare_host gcc-plain bfd bare
+  link_host gcc-plain bfd host
+  link_plugin gcc-plain bfd a.so
+  expect_silence ./bare unload_during_forks local:./a.so
+  expect_silence ./host unload_during_forks local:./a.so
 }

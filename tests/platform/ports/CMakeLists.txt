@@ -1,4 +1,4 @@
-# What the lanes windows, portable, aarch64 and i686 build: parklot by its own CMakeLists.txt, and
+# What the lanes for other platforms build: parklot by its own CMakeLists.txt, and
 # all of its portable tests as one program, which is several times quicker than a program each.
 cmake_minimum_required(VERSION 3.20)
 project(parklot_ports CXX)
@@ -63,6 +63,10 @@ target_link_libraries(suite PRIVATE parklot::parklot absl::time GTest::gtest_mai
 target_precompile_headers(suite PRIVATE <condition_variable> <future> <random> <shared_mutex>
                           <thread> <gtest/gtest.h> ${core_headers})
 
+# It tests what the optimizer may assume about the thread.
+set_source_files_properties("${root}/tests/primitives/fiber_test.cc" PROPERTIES COMPILE_OPTIONS -O2
+                            SKIP_PRECOMPILE_HEADERS ON)
+
 if(WIN32 AND BUILD_SHARED_LIBS)
   add_library(dll_plugin SHARED dll_plugin.cc)
   target_link_libraries(dll_plugin PUBLIC parklot::parklot)
@@ -111,6 +115,8 @@ if(PARKLOT_PORTABLE)
 
   add_executable(fork_test "${process}/fork_test.cc")
   target_link_libraries(fork_test PRIVATE waits)
+  add_executable(fork_leftovers_test "${process}/fork_leftovers_test.cc")
+  target_link_libraries(fork_leftovers_test PRIVATE parklot::parklot)
   add_library(libraries_main OBJECT "${process}/libraries_test.cc")
   add_executable(loaded_libraries_test)
   target_link_libraries(loaded_libraries_test PRIVATE libraries_main ${CMAKE_DL_LIBS} -pthread)
