@@ -64,6 +64,17 @@ if(PARKLOT_PORTABLE)
   target_compile_definitions(parklot PRIVATE PARKLOT_PORTABLE)
 endif()
 
+# GCC 12 calls libatomic for one-byte atomics on RISC-V.
+include(CheckCXXSourceCompiles)
+check_cxx_source_compiles("#include <atomic>
+  std::atomic<unsigned char> byte; std::atomic<unsigned long long> word;
+  int main() { return byte.exchange(1) + static_cast<int>(word.exchange(1)); }"
+  PARKLOT_HAS_INLINE_ATOMICS)
+if(NOT PARKLOT_HAS_INLINE_ATOMICS)
+  set(system_libs -latomic)
+  target_link_libraries(parklot PUBLIC atomic)
+endif()
+
 if(WIN32)
   set(system_libs -lsynchronization)
   target_link_libraries(parklot PRIVATE synchronization)

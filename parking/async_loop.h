@@ -141,16 +141,16 @@ class PARKLOT_INTERNAL_API AsyncOperation : private Waiter, private ListLink {
     void operator()() const noexcept;
   };
 
-  // Registers the stop callback, or removes it. The source file calls this through a pointer, so
-  // that it is compiled with the user's code. ThreadSanitizer then sees the standard library's
-  // atomics in it even if parklot was built without the sanitizer.
+  // Registers the stop callback, or removes it. async_loop.cc calls this function through a
+  // pointer, so that it is compiled only with the user's code. ThreadSanitizer then sees the
+  // standard library's atomics, even if parklot was built without the sanitizer.
   using WatchStop = void (*)(AsyncOperation&, bool on);
   static void watch_stop(AsyncOperation& self, bool on) noexcept {
     if (on) {
       self.on_stop_.emplace(self.stop_, OnStop{&self});
     } else {
       self.on_stop_.reset();
-      // An acquire, by which a cancelled wait sees what was done before the request.
+      // Acquire: pairs with request_stop(), so that a cancelled wait sees what was done before it.
       static_cast<void>(self.stop_.stop_requested());
     }
   }

@@ -16,7 +16,8 @@
 //
 // A forked child inherits the slots. It frees those that it knows to be of threads that are gone,
 // and marks the owners of the rest with kInheritedRead. If it then makes a new lock at the address
-// that such a slot names, the new lock must free the slot before it can be taken for a read.
+// that such a slot names, the new lock must free the slot, or that would be mistaken for a
+// read of the new lock.
 #ifndef PARKLOT_PARKING_READER_SLOTS_H_
 #define PARKLOT_PARKING_READER_SLOTS_H_
 
@@ -67,8 +68,8 @@ class SlotRef {
     give_back();
   }
 
-  // Any number of threads may try this at once. The mark goes with the first, and no later read
-  // has it.
+  // Any number of threads may try this at once. Only one clears kInheritedRead, and that one frees
+  // the slot. Later reads never carry the bit.
   void release_if_inherited() const noexcept {
     std::uintptr_t owner = slot_->owner.load(kRelaxed);
     if ((owner & kInheritedRead) != 0 && has_reader() &&

@@ -77,7 +77,7 @@ PARKLOT_INTERNAL_API void* map_zeroes(std::size_t size, void* wish = nullptr) no
 // Whether the word holds `value`. Its address may be any at all. Only the futex back end has it.
 bool is_readable_and_equal(const std::atomic<std::uint32_t>* word, std::uint32_t value) noexcept;
 
-// Has every forked child find zeroes in the page that begins at `page`. False if the system cannot.
+// Makes the kernel zero the page that begins at `page` in every forked child. False if it cannot.
 PARKLOT_INTERNAL_API bool zero_in_forked_children(void* page) noexcept;
 
 // Whether the process began with the calling thread, which in a forked child is the one that

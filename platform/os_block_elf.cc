@@ -29,6 +29,7 @@
 #include <cstdint>
 #include <cstdio>
 #include <cstring>
+#include <span>
 
 #include "parklot/platform/elf_module.h"
 #include "parklot/platform/keep_errno.h"
@@ -143,13 +144,23 @@ std::uintptr_t program_segments() {
 dl_phdr_info describe_program() {
   dl_phdr_info info{};
 #ifdef __linux__
-  info.dlpi_phdr = reinterpret_cast<decltype(info.dlpi_phdr)>(program_segments());
-  if (info.dlpi_phdr == nullptr) return info;
-  info.dlpi_phnum = static_cast<std::uint16_t>(getauxval(AT_PHNUM));
-  for (const auto& segment : ElfModule(info).segments()) {
-    if (segment.p_type == PT_PHDR) info.dlpi_addr = program_segments() - segment.p_vaddr;
+  const std::uintptr_t table = program_segments();
+  if (table == 0) return info;
+  info.dlpi_phdr = reinterpret_cast<decltype(info.dlpi_phdr)>(table);
+  const std::span segments(info.dlpi_phdr, getauxval(AT_PHNUM));
+  // The load address follows from where the table says that it is itself. A static program's table
+  // may not say, but then it follows the file's header, with which the first segment begins.
+  constexpr std::uintptr_t kSmallestPage = 4096;
+  const std::uintptr_t header = table / kSmallestPage * kSmallestPage;
+  const bool follows_header =
+      std::memcmp(reinterpret_cast<const void*>(header), ELFMAG, SELFMAG) == 0;
+  for (const auto& segment : segments) {
+    const bool is_first = segment.p_type == PT_LOAD && segment.p_offset == 0 && follows_header;
+    if (segment.p_type != PT_PHDR && !is_first) continue;
+    info.dlpi_addr = (is_first ? header : table) - segment.p_vaddr;
+    info.dlpi_phnum = static_cast<std::uint16_t>(segments.size());
+    break;
   }
-  if (!ElfModule(info).holds(program_segments(), 1, PF_R)) info.dlpi_phnum = 0;
 #endif
   return info;
 }
@@ -249,9 +260,10 @@ ProcessBlock& join_the_other_copies() {
   // The walk has normally filled in this copy's anchor, but not if its note was removed.
   if (walk.block != nullptr) parklot_anchor.block.store(walk.block, kRelease);
   ProcessBlock& block = *settle(parklot_anchor);
+  const ProcessBlock* const agreed = agreed_address();
 
   if (walk.stranger[0] != '\0') warn_cannot_share(block, walk.stranger.data());
-  if (!program_has_a_copy && &block != agreed_address()) {
+  if (!program_has_a_copy && (agreed == nullptr || &block != agreed)) {
     if (!is_in_programs_namespace())
       warn_cannot_share(block, "copies outside its dlmopen namespace");
     if (!walk.saw_own_anchor) warn_cannot_share(block, "others, since .note.parklot was removed");

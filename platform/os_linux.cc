@@ -126,7 +126,8 @@ void outwait_store_buffers() noexcept {
 
 bool zero_in_forked_children(void* page) noexcept {
   constexpr int kWipeOnFork = 18;  // MADV_WIPEONFORK, of Linux 4.14, which older headers lack.
-  constexpr int kNonsense = -1;    // An emulator that accepts this would accept and ignore that.
+  // Some emulators report success for any advice, so trust it only if invalid advice is refused.
+  constexpr int kNonsense = -1;
   return system_call(SYS_madvise, page, std::size_t{1}, kNonsense) == -EINVAL &&
          system_call(SYS_madvise, page, std::size_t{1}, kWipeOnFork) == 0;
 }

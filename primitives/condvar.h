@@ -33,7 +33,8 @@ class PARKLOT_INTERNAL_API Condvar : public internal::ConditionWaits<Condvar> {
   Condvar(const Condvar&) = delete;
   Condvar& operator=(const Condvar&) = delete;
 
-  // Notifies the thread that has waited longest. Returns whether there was one.
+  // Notifies the thread that has waited longest, real-time threads first. Returns whether there was
+  // one.
   bool notify_one() noexcept { return notify(/*all=*/false) != 0; }
 
   // Returns how many threads were waiting.

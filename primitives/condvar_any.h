@@ -27,7 +27,8 @@ class PARKLOT_INTERNAL_API CondvarAny : public internal::ConditionWaits<CondvarA
   CondvarAny(const CondvarAny&) = delete;
   CondvarAny& operator=(const CondvarAny&) = delete;
 
-  // Notifies the thread that has waited longest. Returns whether there was one.
+  // Notifies the thread that has waited longest, real-time threads first. Returns whether there was
+  // one.
   bool notify_one() noexcept { return notify(1) != 0; }
 
   // Returns how many threads were waiting.

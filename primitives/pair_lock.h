@@ -37,7 +37,9 @@ namespace parklot {
 //     config.update([&](Config& next) { next.port = port; });
 //   }
 //
-// It must outlive every call on it, and every guard.
+// It must outlive every call on it, and every guard. In a forked child, a read lasts until its
+// guard ends there, so a child that writes must construct anew a lock that other threads were
+// reading.
 template <typename T>
 class PairLock {
  public:

@@ -8,6 +8,7 @@
 
 #include "parklot/parking/reader_slots.h"
 #include "parklot/platform/config.h"
+#include "parklot/platform/os.h"
 #include "parklot/platform/seam.h"
 
 namespace parklot::internal {
@@ -48,6 +49,8 @@ class PARKLOT_INTERNAL_API PairState {
 
   void end_read(Read read) noexcept {
     if (read.row != kCounted) [[likely]] {
+      if (kDebug && !slot_of(read).has_reader())
+        fatal("a PairLock::ReadGuard has outlived its lock");
       slot_of(read).give_back();
     } else {
       end_counted_read(read.side);

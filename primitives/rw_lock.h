@@ -66,7 +66,7 @@ class PARKLOT_CAPABILITY("mutex") RwLock {
   }
 
   // Unlocks, and admits the parked readers and the first parked writer or upgrader, so that nobody
-  // can get in ahead of them.
+  // can get in ahead of them. Readers stay behind a real-time writer of higher priority.
   void unlock_fair() noexcept PARKLOT_RELEASE() {
     check_exclusive();
     internal::events::before_unlock(word_.key());

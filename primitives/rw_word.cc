@@ -113,7 +113,7 @@ void RwWord::end_read_slow() noexcept {
   forget_earlier_lock();
   const std::uintptr_t self = thread_pointer();
   const SlotRef slot(reader_row_of(self), this);
-  // A read by slot comes here only because of a fork.
+  // An ordinary read by slot comes here if it was inherited, or ends while a fork is under way.
   if (slot.is_held_by(self) || slot.is_held_by(self | kInheritedRead)) return slot.release();
   if (slot.is_held_by(self | kReadInTransaction)) {
     slot.release_in_transaction();

@@ -67,6 +67,9 @@ struct ForkHandlers {
 };
 const ForkHandlers& fork_handlers();
 
+// Changes the process's id, which starts as 1, and nothing else.
+void become_process(std::uint32_t id);
+
 // Makes the process its own child. A set-up calls it in the name of the forking thread, and what it
 // has left to other threads is then the remains of threads that the child does not have.
 void fork_without_child_handlers();

@@ -170,23 +170,27 @@ const Forks<MadeAnew<kRecursive, kDowngraded>> again("made_anew_and_written",
                                                      "made_anew_and_written_handlers",
                                                      {.oddities = 0});
 
-// A new thread forks in turn, and another holds a read by slot, while the first child handler is
+// One thread forks in turn, and another holds a read by slot, while the first child handler is
 // still to run. That handler must not repair a second time.
+template <int kForker>
 struct ForksAgain : Primed {
   ForksAgain() { as_thread(0, fork_without_child_handlers); }
   void run(int thread) {
-    if (thread == 0) return fork_handlers().in_child();
-    if (thread == 1) {
+    if (thread == kForker) {
       fork_handlers().before();
-      return fork_handlers().in_parent();
+      fork_handlers().in_parent();
     }
+    if (thread == 0) return fork_handlers().in_child();
+    if (thread == kForker) return;
     const std::shared_lock guard(lock);
     let_others_run();
     expect_a_reader();
   }
   ~ForksAgain() { check(!internal::may_have_forked(), "a fork was left under way"); }
 };
-const Forks<ForksAgain> twice("forks_again", "forks_again_handlers", {.threads = 3, .oddities = 0});
+const Forks<ForksAgain<0>> nested("handler_forks", "handler_forks_handlers");
+const Forks<ForksAgain<1>> twice("forks_again", "forks_again_handlers",
+                                 {.threads = 3, .oddities = 0});
 
 // In a new PID namespace, the child has the id that its parent has outside.
 struct ChildHasTheSameId : Primed {
@@ -198,6 +202,18 @@ struct ChildHasTheSameId : Primed {
 };
 const Case<ChildHasTheSameId> same_id("child_has_the_same_id",
                                       {.threads = 1, .random = 0, .fork = Fork::kRunsHandlers});
+
+// No handler ran for the first fork, and the grandchild is given the id of its grandparent.
+struct GrandchildHasAnOldId : Primed {
+  GrandchildHasAnOldId() {
+    become_process(2);
+    as_thread(0, fork_handlers().before);
+    become_process(1);
+  }
+  void run(int /*thread*/) { fork_handlers().in_child(); }
+};
+const Case<GrandchildHasAnOldId> old_id("grandchild_has_an_old_id",
+                                        {.threads = 1, .random = 0, .fork = Fork::kRunsHandlers});
 
 // In the parent: a read by slot ends while another thread forks.
 struct ReadEndsDuringAFork : Primed {

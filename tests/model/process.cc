@@ -53,6 +53,8 @@ void load_library() {
 
 const ForkHandlers& fork_handlers() { return handlers; }
 
+void become_process(std::uint32_t id) { process_id = id; }
+
 void fork_without_child_handlers() {
   check(plan.fork != Fork::kNever, "a case that forks must say so in its plan");
   handlers.before();

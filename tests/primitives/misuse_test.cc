@@ -9,18 +9,11 @@
 #include "gtest/gtest.h"
 #include "parklot/platform/tsan.h"
 #include "parklot/primitives/guarded.h"
+#include "parklot/primitives/pair_state.h"
 #include "parklot/tests/support/locks.h"
 #include "parklot/tests/support/rw_locks.h"
 #include "parklot/tests/support/threads.h"
 #include "parklot/tests/support/watchdog.h"
-
-#if defined(__SANITIZE_THREAD__)
-#define PARKLOT_TEST_UNDER_TSAN
-#elif defined(__has_feature)
-#if __has_feature(thread_sanitizer)
-#define PARKLOT_TEST_UNDER_TSAN
-#endif
-#endif
 
 namespace parklot::test {
 namespace {
@@ -145,6 +138,17 @@ TEST(MisuseDeathTest, ReachingThroughAnEmptyGuard) {
   expect_death("access through an empty Guard", [] { static_cast<void>(*Guard<int, Mutex>()); });
 }
 
+TEST(MisuseDeathTest, EndingAPairLockReadTwice) {
+  if (!internal::kDebug) GTEST_SKIP() << "a release build does not check its fast paths";
+  // As a guard does whose lock has been constructed anew in a forked child.
+  expect_death("a PairLock::ReadGuard has outlived its lock", [] {
+    internal::PairState state;
+    const internal::PairState::Read read = state.begin_read();
+    state.end_read(read);
+    state.end_read(read);
+  });
+}
+
 template <typename Lock>
 class TsanDeathTest : public testing::Test {};
 using Locks = testing::Types<Mutex, FairMutex, RecursiveMutex, RwLock>;
@@ -170,7 +174,7 @@ TYPED_TEST(TsanDeathTest, ReportsALockOrderInversion) {
 }
 
 TYPED_TEST(TsanDeathTest, ReportsAnUnguardedAccess) {
-#ifndef PARKLOT_TEST_UNDER_TSAN
+#ifndef PARKLOT_INTERNAL_UNDER_TSAN
   GTEST_SKIP() << "needs ThreadSanitizer";
 #else
   expect_death("ThreadSanitizer: data race", [] {

@@ -218,7 +218,11 @@ void condvar_whose_mutex_is_freed() {
 
 // The system call alone, as in _Fork.
 void fork_without_handlers() {
-  if (!internal::zero_in_forked_children(&internal::fork_marks())) {
+  // On a page of its own, so that the test does not do parklot's job for it.
+  void* page = mmap(nullptr, 1, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  const bool kernel_tells = internal::zero_in_forked_children(page);
+  munmap(page, 1);
+  if (!kernel_tells) {
     std::puts("Skipped fork_without_handlers: here only handlers can tell a child of a fork");
     return;
   }
@@ -234,6 +238,12 @@ void fork_without_handlers() {
   reap(child);
   mutex.unlock();
   waiter.join();
+}
+
+// At the priority of parklot's own constructors, and linked ahead of them.
+[[gnu::constructor(101)]] void before_parklot_starts() {
+  alarm(kPatienceSeconds);
+  fork_without_handlers();
 }
 
 constexpr auto kScenarios = std::to_array<std::pair<const char*, void (*)()>>({
