@@ -217,7 +217,8 @@ UnparkResult unpark_picked(Key key, Filter filter, FunctionRef<Token(UnparkResul
 }  // namespace
 
 Place enqueue(Waiter& waiter, FunctionRef<bool()> validate, bool at_front) noexcept {
-  if (is_ordered_by_priority(kind_of(Key(waiter.key)))) waiter.priority = this_thread_priority();
+  if (is_ordered_by_priority(kind_of(Key(waiter.key))))
+    waiter.priority = recent_priority(waiter.parked_at);
   const BucketLock lock(waiter.bucket.load(kRelaxed));
   if (!validate()) return Place::kNone;
   WaitQueue queue = queue_of(waiter.key);

@@ -42,7 +42,7 @@ bool is_crowded(SpinHistory& history, const void* lock, Nanos now) {
 
 bool may_yield(Nanos now) {
   if (now < process_state().cpus.next_yield.load(kRelaxed)) return false;
-  return this_thread_priority() != kDeadlinePriority;
+  return recent_priority(now) != kDeadlinePriority;
 }
 
 void note_quick_yield(ThreadHints& hints) {
@@ -129,6 +129,17 @@ bool Patience::is_exhausted() noexcept {
   if (end_ == 0) end_ = now + tuning::kFairnessDelay;
   if (lost_turns_ < tuning::kMostLostTurns) ++lost_turns_;
   return now >= end_ || lost_turns_ == tuning::kMostLostTurns;
+}
+
+Priority recent_priority(Nanos now) noexcept {
+  ThreadHints& hints = this_thread_hints();
+  // A clock that has not moved says nothing about the age of the answer.
+  const Nanos age = now - hints.priority_asked_at;
+  if (age > 0 && age < tuning::kPriorityLifetime) return hints.priority;
+  const Priority priority = this_thread_priority();
+  hints.priority = priority;
+  hints.priority_asked_at = now;
+  return priority;
 }
 
 bool spin_until(absl::FunctionRef<bool()> done, const Deadline& deadline) noexcept {

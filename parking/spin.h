@@ -66,6 +66,9 @@ class PARKLOT_INTERNAL_API Patience {
   std::uint32_t lost_turns_ = 0;
 };
 
+// this_thread_priority(), unless the thread asked for it a moment before `now`.
+PARKLOT_INTERNAL_API Priority recent_priority(Nanos now) noexcept;
+
 // Polls `done` for as long as one would wait for a short section to end, and returns its last
 // answer. Asks once if the deadline has passed.
 PARKLOT_INTERNAL_API bool spin_until(absl::FunctionRef<bool()> done,

@@ -97,6 +97,9 @@ struct alignas(kCacheLine) ThreadHints {
   Hint<std::uint32_t> held_bucket;
   // How many repairs the table had had when the thread last forked. See process_state.cc.
   Hint<std::uint32_t> repairs_before_fork;
+  // The thread's priority, and when the system was asked for it.
+  Hint<Priority> priority;
+  Hint<Nanos> priority_asked_at;
   LastPark last_park;
   SkipCount wake_spins;
   SkipCount yields;
@@ -104,6 +107,8 @@ struct alignas(kCacheLine) ThreadHints {
   // By thread, because a count in the lock would be the very write that elision avoids.
   SkipCount elisions;
 };
+
+static_assert(sizeof(ThreadHints) <= std::size_t{2} * kCacheLine);
 
 // Spreads thread pointers evenly. They are a stack's size apart, and for some sizes a single
 // multiplication gives most of them the same top bits.

@@ -85,6 +85,11 @@ constexpr std::uint32_t kMostLostTurns = 16;
 // keeps its place, so it cannot starve, and those behind it may have to wait until it gets a CPU.
 constexpr std::uint8_t kMostTimesPassed = 64;
 
+// How long a thread trusts what the system last said of its priority. Asking costs a third of a
+// wait that ends while it spins. Longer lets a thread that has just been promoted queue as an
+// ordinary one.
+constexpr Nanos kPriorityLifetime = 10 * kMicro;
+
 // ---- Rings
 
 // The longest that a thread stays away from an empty or a full ring before its first poll. It works

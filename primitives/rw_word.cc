@@ -103,6 +103,11 @@ void RwWord::forget_earlier_lock() const noexcept {
   });
 }
 
+// Out of line, so that read() stays small enough to be inlined.
+void RwWord::give_back_slot() noexcept {
+  SlotRef(reader_row_of(thread_pointer()), this).give_back();
+}
+
 void RwWord::read_counted() noexcept {
   forget_earlier_lock();
   Word word = peek();
@@ -113,7 +118,8 @@ void RwWord::end_read_slow() noexcept {
   forget_earlier_lock();
   const std::uintptr_t self = thread_pointer();
   const SlotRef slot(reader_row_of(self), this);
-  // An ordinary read by slot comes here if it was inherited, or ends while a fork is under way.
+  // An ordinary read by slot comes here if it was inherited, ends while a fork is under way, or
+  // was begun through another library.
   if (slot.is_held_by(self) || slot.is_held_by(self | kInheritedRead)) return slot.release();
   if (slot.is_held_by(self | kReadInTransaction)) {
     slot.release_in_transaction();

@@ -79,7 +79,7 @@ class PARKLOT_INTERNAL_API RwWord {
         if (may_elide(word_.load(kSeqCst), row)) [[likely]] {
           return slot.set_owner(self);
         }
-        slot.give_back();
+        give_back_slot();
       }
     }
     read_counted();
@@ -87,14 +87,17 @@ class PARKLOT_INTERNAL_API RwWord {
 
   void end_read() noexcept {
     const std::uintptr_t self = thread_pointer();
-    ProcessState& state = process_state();
-    const SlotRef slot(reader_row_of(self), this, state);
-    // In a forked child, another thread may be repairing the slot.
-    if (!may_have_forked(state) && slot.is_held_by(self)) [[likely]] {
-      slot.release();
-    } else {
-      end_read_slow();
+    // Not process_state(), whose call would make this too large to be inlined. Null only in a
+    // module that has begun no read by slot. In a forked child, another thread may be repairing the
+    // slot.
+    ProcessState* state = known_state.load(kAcquire);
+    if (state != nullptr && !may_have_forked(*state)) [[likely]] {
+      const SlotRef slot(reader_row_of(self), this, *state);
+      if (slot.is_held_by(self)) [[likely]] {
+        return slot.release();
+      }
     }
+    end_read_slow();
   }
 
   // Joins the readers inside, past a waiting writer if need be. Never waits.
@@ -167,7 +170,7 @@ class PARKLOT_INTERNAL_API RwWord {
   }
 
   static constexpr bool may_elide(Word word, std::uint32_t row) noexcept {
-    return (word & (kWriter | group_of(row))) == group_of(row);
+    return (word & kWriter) == 0 && (word >> kFirstGroup >> row % kGroupBits & 1U) != 0;
   }
 
   static Key gate_key(const RwWord* word) noexcept { return {word, KeyKind::kRwLockGate}; }
@@ -175,6 +178,7 @@ class PARKLOT_INTERNAL_API RwWord {
 
   bool read_in_transaction() noexcept;
   void forget_earlier_lock() const noexcept;
+  void give_back_slot() noexcept;
   void read_counted() noexcept;
   [[nodiscard]] bool has_own_slot() const noexcept;
   void end_read_slow() noexcept;
