@@ -11,6 +11,22 @@
 namespace parklot::internal {
 namespace {
 
+// The calling thread's hints, without the waiting habits of an earlier thread that had its pointer.
+// A new pool would otherwise start by skipping the spins and yields that had failed for the old
+// one.
+ThreadHints& own_waiting_hints() {
+  ThreadHints& hints = this_thread_hints();
+  const auto thread = static_cast<std::uint32_t>(system_thread_id(this_thread_id()));
+  if (hints.last_waiter != thread) {
+    hints.last_waiter = thread;
+    hints.wake_spins = {};
+    hints.yields = {};
+    hints.quick_yields = 0;
+    hints.priority_asked_at = 0;
+  }
+  return hints;
+}
+
 // Notes a new contention, and says whether to stay away. See tuning.h.
 bool is_crowded(SpinHistory& history, const void* lock, Nanos now) {
   // What held for another lock says nothing about this one, and that lock may still be held.
@@ -132,7 +148,7 @@ bool Patience::is_exhausted() noexcept {
 }
 
 Priority recent_priority(Nanos now) noexcept {
-  ThreadHints& hints = this_thread_hints();
+  ThreadHints& hints = own_waiting_hints();
   // A clock that has not moved says nothing about the age of the answer.
   const Nanos age = now - hints.priority_asked_at;
   if (age > 0 && age < tuning::kPriorityLifetime) return hints.priority;
@@ -152,7 +168,7 @@ bool spin_until(absl::FunctionRef<bool()> done, const Deadline& deadline) noexce
 }
 
 bool spin_for_wake(absl::FunctionRef<bool()> woken) noexcept {
-  SkipCount& skips = this_thread_hints().wake_spins;
+  SkipCount& skips = own_waiting_hints().wake_spins;
   if (skips.skip()) return false;
   for (Spin spin(tuning::kParkSpin); spin.pause();) {
     if (woken()) {
@@ -165,7 +181,7 @@ bool spin_for_wake(absl::FunctionRef<bool()> woken) noexcept {
 }
 
 bool yield_for_wake(absl::FunctionRef<bool()> woken) noexcept {
-  ThreadHints& hints = this_thread_hints();
+  ThreadHints& hints = own_waiting_hints();
   SkipCount& skips = hints.yields;
   if (skips.skip()) return false;
   Nanos now = steady_now();

@@ -48,23 +48,23 @@ class Hint {
 class SkipCount {
  public:
   bool skip() noexcept {
-    const std::uint32_t left = left_;
+    const std::uint16_t left = left_;
     if (left == 0) return false;
-    left_ = left - 1;
+    left_ = static_cast<std::uint16_t>(left - 1);
     return true;
   }
 
   void succeeded() noexcept { penalty_ = 0; }
 
-  void failed(std::uint32_t most) noexcept {
-    const std::uint32_t penalty = penalty_;
+  void failed(std::uint16_t most) noexcept {
+    const std::uint16_t penalty = penalty_;
     left_ = penalty;
-    penalty_ = penalty < most / 2 ? 2 * penalty + 1 : most;
+    penalty_ = penalty < most / 2 ? static_cast<std::uint16_t>(2 * penalty + 1) : most;
   }
 
  private:
-  Hint<std::uint32_t> left_;
-  Hint<std::uint32_t> penalty_;
+  Hint<std::uint16_t> left_;
+  Hint<std::uint16_t> penalty_;
 };
 
 // What LockSpin has learnt about the lock that the thread last contended for.
@@ -91,19 +91,22 @@ struct LastPark {
 
 struct alignas(kCacheLine) ThreadHints {
   SpinHistory spin;
-  // Atomic releases since the thread last tried to cool a heat flag.
-  Hint<std::uint32_t> quiet_releases;
-  // One more than the number of the bucket whose lock the thread holds, or zero.
-  Hint<std::uint32_t> held_bucket;
-  // How many repairs the table had had when the thread last forked. See process_state.cc.
-  Hint<std::uint32_t> repairs_before_fork;
-  // The thread's priority, and when the system was asked for it.
-  Hint<Priority> priority;
-  Hint<Nanos> priority_asked_at;
   LastPark last_park;
+
+  // The system_thread_id() of the thread that the rest of this group is about.
+  Hint<std::uint32_t> last_waiter;
+  Hint<std::uint32_t> quick_yields;
   SkipCount wake_spins;
   SkipCount yields;
-  Hint<std::uint32_t> quick_yields;
+  Hint<Nanos> priority_asked_at;
+  Hint<Priority> priority;
+
+  // One more than the number of the bucket whose lock the thread holds, or zero.
+  Hint<std::uint32_t> held_bucket;
+  // Atomic releases since the thread last tried to cool a heat flag.
+  Hint<std::uint32_t> quiet_releases;
+  // How many repairs the table had had when the thread last forked. See process_state.cc.
+  Hint<std::uint32_t> repairs_before_fork;
   // By thread, because a count in the lock would be the very write that elision avoids.
   SkipCount elisions;
 };

@@ -2,6 +2,7 @@
 #include <cerrno>
 #include <chrono>
 #include <cstdint>
+#include <thread>
 
 #include "gtest/gtest.h"
 #include "parklot/parking/parking_lot.h"
@@ -69,6 +70,20 @@ TEST(Briefly, YieldsLessOftenWhileItIsInVain) {
     in_vain += polls.made > 1 ? 1 : 0;
   }
   EXPECT_TRUE(in_vain > 1 && in_vain < 20) << in_vain;
+}
+
+// The second thread usually gets the first one's stack, and so its entry in the table of hints.
+TEST(Briefly, ANewThreadDoesNotSkipWhatFailedForAnOldOne) {
+  for (int thread = 0; thread < 2; ++thread) {
+    std::thread([] {
+      for (int call = 0; call < 20; ++call) {
+        lift_yield_ban();
+        Polls polls{0};
+        EXPECT_FALSE(yield_briefly(polls));
+        EXPECT_TRUE(call != 0 || polls.made > 1);
+      }
+    }).join();
+  }
 }
 
 TEST(Briefly, ARunOfQuickYieldsShortensTheNextBan) {
