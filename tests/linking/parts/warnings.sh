@@ -10,6 +10,7 @@ plan_warnings() {
   plan_check other_layout
   plan_check checks_can_fail
   plan_check namespace_is_never_silent
+  plan_check edited_notes
 
   if ! git -C "$PARKLOT_ROOT" cat-file -e "$OLD_RELEASE^{commit}" 2>/dev/null; then
     echo "Skipped the copies of release $OLD_RELEASE: git does not have that commit here"
@@ -62,9 +63,28 @@ namespace_is_never_silent() {
     link_host "gcc-$mode" bfd "$mode"
     link_plugin "gcc-$mode" bfd "$mode.so"
   done
-  loader=$(readelf --segments plain | sed -n 's/.*program interpreter: \(.*\)]/\1/p')
+  loader=$(loader_of plain)
   expect_sharing_or_warning ./portable share own namespace:./portable.so
   expect_sharing_or_warning "$loader" ./plain share own namespace:./plain.so
+}
+
+# Tools that edit a finished library may move its note, or remove it. The program is started through
+# the loader, so that the copies cannot meet at the agreed address instead.
+edited_notes() {
+  local loader
+  link_bare_host gcc-plain bfd bare
+  link_plugin gcc-plain bfd a.so "-Wl,--version-script=$SOURCES/hide_all.map"
+  loader=$(loader_of bare)
+  cp a.so moved.so
+  patchelf --set-rpath "$(printf '/long%.0s' {1..400})" moved.so
+  expect_silence "$loader" ./bare share local:./{moved,a}.so
+  objcopy --remove-section=.note.parklot a.so removed.so 2>/dev/null
+  expect_sharing_or_warning "$loader" ./bare share local:./{removed,a}.so
+}
+
+# loader_of PROGRAM
+loader_of() {
+  readelf --segments "$1" | sed -n 's/.*program interpreter: \(.*\)]/\1/p'
 }
 
 # expect_sharing_or_warning COMMAND...: one run decides, since the addresses differ in the next.
