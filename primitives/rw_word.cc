@@ -7,6 +7,7 @@
 #include "parklot/parking/lock_events.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/parking/spin.h"
+#include "parklot/platform/tsan_edges.h"
 
 namespace parklot::internal {
 namespace {
@@ -123,6 +124,7 @@ void RwWord::end_read_slow() noexcept {
   if (slot.is_held_by(self) || slot.is_held_by(self | kInheritedRead)) return slot.release();
   if (slot.is_held_by(self | kReadInTransaction)) {
     slot.release_in_transaction();
+    tsan::will_commit(&word_);
     end_elision();
     return;
   }
