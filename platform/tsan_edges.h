@@ -17,7 +17,7 @@ extern "C" {
 [[gnu::weak]] PARKLOT_INTERNAL_API void __tsan_acquire(void* address);
 [[gnu::weak]] PARKLOT_INTERNAL_API void __tsan_release(void* address);
 }
-#elif defined(PARKLOT_INTERNAL_UNDER_TSAN)
+#elif defined(PARKLOT_INTERNAL_UNDER_TSAN) && !defined(PARKLOT_INTERNAL_TSAN_ANNOTATIONS)
 extern "C" void __tsan_release(void* address);
 #endif
 
