@@ -112,9 +112,9 @@ void after_fork_in_parent() {
 
 void after_fork_in_child() {
   repair_once(/*is_forking_thread=*/true);
-  // In a new PID namespace the child may have its parent's id, and then that did nothing. So repair
-  // now, unless a repair has run since before_fork(): a second would wipe out the child's new
-  // threads.
+  // In a new PID namespace the child may have its parent's id, and then repair_once() has done
+  // nothing. So repair now, unless a repair has run since before_fork(): a second one would wipe
+  // out the child's new threads.
   if (this_thread_hints().repairs_before_fork == process_state().forks.repairs.load(kRelaxed)) {
     repair(/*is_forking_thread=*/true);
   }

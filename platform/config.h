@@ -23,9 +23,9 @@
 #define PARKLOT_INTERNAL_API
 #endif
 
-// Gives each program or shared library its own instance, as Windows does unasked. A class
-// template's constants need it too: GCC exports them from an explicit instantiation in a way that
-// keeps the library from ever being unloaded.
+// Keeps a name from being exported, so that each program or shared library has its own instance, as
+// on Windows. A class template's constants need it too: GCC exports them from an explicit
+// instantiation in a way that keeps the library from ever being unloaded.
 #ifdef _WIN32
 #define PARKLOT_INTERNAL_HIDDEN
 #else

@@ -14,7 +14,7 @@
 
 namespace parklot::internal {
 
-// Valid during the callback of dl_iterate_phdr that it was made from.
+// A view of `info`, which must outlive it. The module must stay loaded meanwhile.
 class ElfModule {
  public:
   explicit ElfModule(const dl_phdr_info& info) noexcept : info_(&info) {}

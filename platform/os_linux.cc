@@ -98,8 +98,8 @@ bool is_readable_and_equal(const std::atomic<std::uint32_t>* word, std::uint32_t
 // left to the first thread that needs a fence: one that is about to sleep.
 bool prepare_process_fence() noexcept {
   if (!environment_switch("PARKLOT_PROCESS_FENCE", true)) return false;
-  // The dynamic linker may have bound our slow paths to those of a copy with another table. Its
-  // waiters would never warm our flags, so no unlock may be a plain store.
+  // The process has a copy with another table, and the dynamic linker may have bound our slow paths
+  // to that copy's. Its waiters would never warm our flags, so no unlock may be a plain store.
   if (process_block().has_warned.load(kRelaxed)) return false;
   if (has_one_thread()) return membarrier(MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED) == 0;
   const long commands = membarrier(MEMBARRIER_CMD_QUERY);
