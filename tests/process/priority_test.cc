@@ -1,5 +1,10 @@
 // A wake goes to a real-time waiter before an ordinary one, which might not get a CPU for a long
 // time. Each release here lets just one thread through, so the order does not depend on timing.
+//
+// The file is built twice: with real priorities, and with priorities that only parklot is told of.
+// The second form needs no privilege, and is the only one that can run under a sanitizer. Their
+// runtimes wait for their own spin locks with sched_yield, so a thread of priority 2 can keep a
+// holder of priority 1 off the CPU for ever.
 #include <gtest/gtest.h>
 #include <sched.h>
 
@@ -12,6 +17,7 @@
 #include <vector>
 
 #include "parklot/parking/tuning.h"
+#include "parklot/platform/os.h"
 #include "parklot/tests/support/locks.h"
 #include "parklot/tests/support/rings.h"
 #include "parklot/tests/support/rw_locks.h"
@@ -24,11 +30,29 @@ namespace {
 
 using Order = std::vector<int>;
 
+#ifdef PARKLOT_TEST_PRETENDED_PRIORITIES
+
+thread_local internal::Priority pretended_priority = 0;
+
+bool take_priority(int priority) {
+  pretended_priority = static_cast<internal::Priority>(priority);
+  return true;
+}
+
+// The linker's --wrap sends the library's calls of internal::this_thread_priority() here.
+extern "C" internal::Priority __wrap__ZN7parklot8internal20this_thread_priorityEv() noexcept {
+  return pretended_priority;
+}
+
+#else
+
 // Not by pthread_setschedparam, so that the C library does not know of it, as after chrt.
 bool take_priority(int priority) {
   const sched_param parameters{.sched_priority = priority};
   return sched_setscheduler(0, priority == 0 ? SCHED_OTHER : SCHED_FIFO, &parameters) == 0;
 }
+
+#endif
 
 class Priority : public testing::Test {
  protected:

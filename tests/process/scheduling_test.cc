@@ -20,6 +20,9 @@
 #include "parklot/tests/process/waits.h"
 #include "parklot/tests/support/threads.h"
 
+// Every sanitizer's runtime defines it.
+extern "C" [[gnu::weak]] void __sanitizer_print_stack_trace();
+
 namespace parklot::test {
 namespace {
 
@@ -73,6 +76,9 @@ class RealTimeWaiter : public testing::Test {
 
   void SetUp() override {
     alarm(kPatienceSeconds);
+    if (__sanitizer_print_stack_trace != nullptr) {
+      GTEST_SKIP() << "a real-time thread burns CPU on the sanitizer's own spin locks";
+    }
     bool permitted = false;
     std::thread([&] { permitted = become_real_time(); }).join();
     if (!permitted) GTEST_SKIP() << "SCHED_FIFO needs CAP_SYS_NICE or an RLIMIT_RTPRIO above zero";
