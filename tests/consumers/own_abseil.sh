@@ -5,8 +5,8 @@
 # The headers are a copy of the system's in which FunctionRef has another name. That name is in the
 # symbols of parklot's functions, so a parklot that was compiled against another Abseil cannot link.
 set -euo pipefail
-# shellcheck source=tools/lib.sh
-source "$(dirname "$0")/../../tools/lib.sh"
+# shellcheck source=tools/lib/common.sh
+source "$(dirname "$0")/../../tools/lib/common.sh"
 
 (($# == 1)) || usage "own_abseil.sh FOLDER"
 mkdir -p "$1"/{include,lib/pkgconfig,lib/cmake/absl}

@@ -1,6 +1,6 @@
 # shellcheck shell=bash
 # What every route shares: a release of the working tree, the blocks of docs/installing.md, and the
-# checks on a built program. Source tools/lib.sh first.
+# checks on a built program. Source tools/lib/common.sh first.
 
 CONSUMERS=$PARKLOT_ROOT/tests/consumers
 PAGE=$PARKLOT_ROOT/docs/installing.md

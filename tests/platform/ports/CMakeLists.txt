@@ -81,7 +81,7 @@ endif()
 
 # Modules with a static copy each. They use the checks of the lane `linking`.
 if(WIN32 AND NOT BUILD_SHARED_LIBS)
-  set(linking "${root}/tests/linking")
+  set(linking "${root}/tests/process/linking")
   add_library(copy OBJECT "${linking}/copy.cc")
   target_link_libraries(copy PUBLIC parklot::parklot)
   add_library(static_plugin MODULE)

@@ -8,8 +8,8 @@
 
 #include <string_view>
 
-#include "parklot/tests/linking/copy.h"
-#include "parklot/tests/linking/sharing.h"
+#include "parklot/tests/process/linking/copy.h"
+#include "parklot/tests/process/linking/sharing.h"
 #include "parklot/tests/process/require.h"
 
 namespace parklot::test {

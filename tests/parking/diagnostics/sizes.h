@@ -1,6 +1,6 @@
 // Compiles only if the types have their promised sizes. Both builds' tests include it.
-#ifndef PARKLOT_TESTS_DIAGNOSTICS_SIZES_H_
-#define PARKLOT_TESTS_DIAGNOSTICS_SIZES_H_
+#ifndef PARKLOT_TESTS_PARKING_DIAGNOSTICS_SIZES_H_
+#define PARKLOT_TESTS_PARKING_DIAGNOSTICS_SIZES_H_
 
 #include <cstdint>
 
@@ -20,4 +20,4 @@ static_assert(sizeof(parklot::Condvar) == sizeof(void*));
 static_assert(sizeof(parklot::RwLock) == sizeof(void*));
 static_assert(sizeof(parklot::RecursiveMutex) == 2 * sizeof(void*));
 
-#endif  // PARKLOT_TESTS_DIAGNOSTICS_SIZES_H_
+#endif  // PARKLOT_TESTS_PARKING_DIAGNOSTICS_SIZES_H_

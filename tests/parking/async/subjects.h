@@ -1,6 +1,6 @@
 // Every asynchronous wait behind one interface, so that each test covers them all.
-#ifndef PARKLOT_TESTS_URING_SUBJECTS_H_
-#define PARKLOT_TESTS_URING_SUBJECTS_H_
+#ifndef PARKLOT_TESTS_PARKING_ASYNC_SUBJECTS_H_
+#define PARKLOT_TESTS_PARKING_ASYNC_SUBJECTS_H_
 
 #include <functional>
 #include <memory>
@@ -11,7 +11,7 @@
 #include "gtest/gtest.h"
 #include "parklot/parking/async_port.h"
 #include "parklot/primitives/async_waits.h"
-#include "parklot/tests/uring/loop.h"
+#include "parklot/tests/parking/async/loop.h"
 
 namespace parklot::test {
 
@@ -235,4 +235,4 @@ inline void for_each_wait(const std::function<void(Subject&, Form)>& test) {
 
 }  // namespace parklot::test
 
-#endif  // PARKLOT_TESTS_URING_SUBJECTS_H_
+#endif  // PARKLOT_TESTS_PARKING_ASYNC_SUBJECTS_H_

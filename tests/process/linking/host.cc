@@ -14,10 +14,10 @@
 #include <span>
 #include <string_view>
 
-#include "parklot/tests/linking/copy.h"
-#include "parklot/tests/linking/module.h"
-#include "parklot/tests/linking/sharing.h"
-#include "parklot/tests/linking/thread.h"
+#include "parklot/tests/process/linking/copy.h"
+#include "parklot/tests/process/linking/module.h"
+#include "parklot/tests/process/linking/sharing.h"
+#include "parklot/tests/process/linking/thread.h"
 #include "parklot/tests/process/require.h"
 
 namespace parklot::test {

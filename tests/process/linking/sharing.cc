@@ -1,10 +1,10 @@
-#include "parklot/tests/linking/sharing.h"
+#include "parklot/tests/process/linking/sharing.h"
 
 #include <cstdio>
 #include <cstdlib>
 
-#include "parklot/tests/linking/copy.h"
-#include "parklot/tests/linking/thread.h"
+#include "parklot/tests/process/linking/copy.h"
+#include "parklot/tests/process/linking/thread.h"
 #include "parklot/tests/process/require.h"
 
 namespace parklot::test {

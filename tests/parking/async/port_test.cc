@@ -26,9 +26,9 @@
 #include "parklot/parking/async_port.h"
 #include "parklot/platform/seam.h"
 #include "parklot/primitives/async_waits.h"
+#include "parklot/tests/parking/async/loop.h"
 #include "parklot/tests/support/threads.h"
 #include "parklot/tests/support/watchdog.h"
-#include "parklot/tests/uring/loop.h"
 
 namespace parklot::test {
 namespace {

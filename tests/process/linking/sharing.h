@@ -1,13 +1,13 @@
 // The two things that go wrong when copies of parklot have a table each: a waiter is never woken,
 // and a writer enters beside a reader. Each class sets one of them up, so that a test can load or
 // unload a library before it looks at the outcome.
-#ifndef PARKLOT_TESTS_LINKING_SHARING_H_
-#define PARKLOT_TESTS_LINKING_SHARING_H_
+#ifndef PARKLOT_TESTS_PROCESS_LINKING_SHARING_H_
+#define PARKLOT_TESTS_PROCESS_LINKING_SHARING_H_
 
 #include <optional>
 
-#include "parklot/tests/linking/copy.h"
-#include "parklot/tests/linking/thread.h"
+#include "parklot/tests/process/linking/copy.h"
+#include "parklot/tests/process/linking/thread.h"
 
 namespace parklot::test {
 
@@ -55,4 +55,4 @@ inline void require_working(const Copy& copy) { require_sharing(copy, copy); }
 
 }  // namespace parklot::test
 
-#endif  // PARKLOT_TESTS_LINKING_SHARING_H_
+#endif  // PARKLOT_TESTS_PROCESS_LINKING_SHARING_H_

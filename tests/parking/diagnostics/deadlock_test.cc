@@ -22,7 +22,7 @@
 #include "gtest/gtest.h"
 #include "parklot/parking/diagnostics.h"
 #include "parklot/primitives/bit_mutex.h"
-#include "parklot/tests/diagnostics/sizes.h"
+#include "parklot/tests/parking/diagnostics/sizes.h"
 #include "parklot/tests/support/threads.h"
 #include "parklot/tests/support/watchdog.h"
 

@@ -6,10 +6,10 @@
 //
 // FLAGS is `local`, `global`, `deepbind` or `namespace` (a new one, by dlmopen). Symbols are bound
 // at once, unless `,lazy` follows.
-#ifndef PARKLOT_TESTS_LINKING_MODULE_H_
-#define PARKLOT_TESTS_LINKING_MODULE_H_
+#ifndef PARKLOT_TESTS_PROCESS_LINKING_MODULE_H_
+#define PARKLOT_TESTS_PROCESS_LINKING_MODULE_H_
 
-#include "parklot/tests/linking/copy.h"
+#include "parklot/tests/process/linking/copy.h"
 
 namespace parklot::test {
 
@@ -25,4 +25,4 @@ void unload(const Module& module);
 
 }  // namespace parklot::test
 
-#endif  // PARKLOT_TESTS_LINKING_MODULE_H_
+#endif  // PARKLOT_TESTS_PROCESS_LINKING_MODULE_H_

@@ -1,6 +1,6 @@
 // Threads on pthreads alone, because there is no C++ library to link against under musl.
-#ifndef PARKLOT_TESTS_LINKING_THREAD_H_
-#define PARKLOT_TESTS_LINKING_THREAD_H_
+#ifndef PARKLOT_TESTS_PROCESS_LINKING_THREAD_H_
+#define PARKLOT_TESTS_PROCESS_LINKING_THREAD_H_
 
 #include <pthread.h>
 
@@ -41,4 +41,4 @@ void poll_until(Predicate reached) {
 
 }  // namespace parklot::test
 
-#endif  // PARKLOT_TESTS_LINKING_THREAD_H_
+#endif  // PARKLOT_TESTS_PROCESS_LINKING_THREAD_H_

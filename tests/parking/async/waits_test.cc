@@ -14,11 +14,11 @@
 #include "gtest/gtest.h"
 #include "parklot/parking/async_port.h"
 #include "parklot/primitives/async_waits.h"
+#include "parklot/tests/parking/async/loop.h"
+#include "parklot/tests/parking/async/subjects.h"
 #include "parklot/tests/support/clock.h"
 #include "parklot/tests/support/threads.h"
 #include "parklot/tests/support/watchdog.h"
-#include "parklot/tests/uring/loop.h"
-#include "parklot/tests/uring/subjects.h"
 
 namespace parklot::test {
 namespace {

@@ -1,7 +1,7 @@
 // The handle on one copy of parklot. A program or a plugin gets one by linking copy.cc, and whoever
 // holds the handle can use that copy without including or linking anything of parklot's.
-#ifndef PARKLOT_TESTS_LINKING_COPY_H_
-#define PARKLOT_TESTS_LINKING_COPY_H_
+#ifndef PARKLOT_TESTS_PROCESS_LINKING_COPY_H_
+#define PARKLOT_TESTS_PROCESS_LINKING_COPY_H_
 
 #include <cstddef>
 #include <cstdint>
@@ -44,4 +44,4 @@ constexpr const char* kCopyGetter = "parklot_linking_copy";
 
 }  // namespace parklot::test
 
-#endif  // PARKLOT_TESTS_LINKING_COPY_H_
+#endif  // PARKLOT_TESTS_PROCESS_LINKING_COPY_H_

@@ -5,7 +5,7 @@
 # static archive, and copy.o, which is compiled in the same way. The rest of the test does not use
 # parklot, so it is compiled once for each compiler, in the build COMPILER-test.
 
-readonly SOURCES=$PARKLOT_ROOT/tests/linking
+readonly SOURCES=$PARKLOT_ROOT/tests/process/linking
 # shellcheck disable=SC2034  # The parts use them.
 readonly COMPILERS=(gcc clang) LINKERS=(bfd gold lld mold)
 
@@ -53,8 +53,10 @@ compile() {
 
 # library_sources CHECKOUT FOLDER...: each checkout knows best which of its files are the core.
 library_sources() {
+  local script=$1/tools/lib/common.sh
+  [[ -f $script ]] || script=$1/tools/lib.sh # Where release 0.1 has it.
   # shellcheck source=/dev/null
-  (source "$1/tools/lib.sh" && core_sources "${@:2}")
+  (source "$script" && core_sources "${@:2}")
 }
 
 # build_library BUILD

@@ -23,7 +23,7 @@
 #include "parklot/primitives/event.h"
 #include "parklot/primitives/ring_queue.h"
 #include "parklot/primitives/semaphore.h"
-#include "parklot/tests/diagnostics/sizes.h"
+#include "parklot/tests/parking/diagnostics/sizes.h"
 #include "parklot/tests/support/threads.h"
 #include "parklot/tests/support/watchdog.h"
 

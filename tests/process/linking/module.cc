@@ -1,11 +1,11 @@
-#include "parklot/tests/linking/module.h"
+#include "parklot/tests/process/linking/module.h"
 
 #include <dlfcn.h>
 
 #include <cstring>
 #include <string_view>
 
-#include "parklot/tests/linking/copy.h"
+#include "parklot/tests/process/linking/copy.h"
 #include "parklot/tests/process/require.h"
 
 namespace parklot::test {

@@ -1,7 +1,7 @@
 # shellcheck shell=bash
 # What the commands in tools/ and tools/lanes/ share. Sourcing it does not change the directory.
 
-PARKLOT_ROOT=$(CDPATH='' cd -- "$(dirname -- "${BASH_SOURCE[0]}")/.." && pwd)
+PARKLOT_ROOT=$(CDPATH='' cd -- "$(dirname -- "${BASH_SOURCE[0]}")/../.." && pwd)
 
 # die MESSAGE: ends the command with one line on stderr.
 die() {

@@ -1,5 +1,5 @@
 // The only file of this test that uses parklot.
-#include "parklot/tests/linking/copy.h"
+#include "parklot/tests/process/linking/copy.h"
 
 #include <cstddef>
 

@@ -2,8 +2,8 @@
 # What the lanes for other platforms share. They build tests/platform/ports/, in a scratch folder or,
 # to rebuild only what has changed, in the folder that PARKLOT_PORTS_DIR names.
 
-# shellcheck source=tools/lib.sh
-source "$(dirname "${BASH_SOURCE[0]}")/lib.sh"
+# shellcheck source=tools/lib/common.sh
+source "$(dirname "${BASH_SOURCE[0]}")/common.sh"
 
 # start_port PKG...: provides the tools and the further packages, and sets PORTS to the folder.
 start_port() {

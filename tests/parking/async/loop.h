@@ -1,6 +1,6 @@
 // An event loop on the real kernel, by each of the routes that a wake can take.
-#ifndef PARKLOT_TESTS_URING_LOOP_H_
-#define PARKLOT_TESTS_URING_LOOP_H_
+#ifndef PARKLOT_TESTS_PARKING_ASYNC_LOOP_H_
+#define PARKLOT_TESTS_PARKING_ASYNC_LOOP_H_
 
 #include <liburing.h>
 #include <poll.h>
@@ -138,4 +138,4 @@ inline std::size_t queued() {
 
 }  // namespace parklot::test
 
-#endif  // PARKLOT_TESTS_URING_LOOP_H_
+#endif  // PARKLOT_TESTS_PARKING_ASYNC_LOOP_H_

@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-SCRIPT = Path(__file__).resolve().parents[2] / "tools/gdb/parklot_gdb.py"
+SCRIPT = Path(__file__).resolve().parents[3] / "tools/gdb/parklot_gdb.py"
 
 # In both tables, # stands for an address.
 STATES = {

@@ -1,6 +1,6 @@
 // The program for a fully static link, which has no dynamic loader to ask about its modules.
-#include "parklot/tests/linking/copy.h"
-#include "parklot/tests/linking/sharing.h"
+#include "parklot/tests/process/linking/copy.h"
+#include "parklot/tests/process/linking/sharing.h"
 #include "parklot/tests/process/require.h"
 
 // The lane can also be run on a release that lacks it.
