@@ -19,14 +19,15 @@ if(NOT TARGET absl::function_ref)
   find_package(absl CONFIG REQUIRED)
 endif()
 
-file(GLOB sources CONFIGURE_DEPENDS platform/*.cc parking/*.cc primitives/*.cc)
-set(uring_sources ${sources})
-list(FILTER uring_sources INCLUDE REGEX "/(async|uring)_[^/]*$")
-set(diagnostics_sources ${sources})
-list(FILTER diagnostics_sources INCLUDE REGEX "/diagnostic_[^/]*$")
-list(REMOVE_ITEM sources ${uring_sources} ${diagnostics_sources})
-file(GLOB headers CONFIGURE_DEPENDS RELATIVE "${PROJECT_SOURCE_DIR}"
+file(GLOB_RECURSE headers CONFIGURE_DEPENDS RELATIVE "${PROJECT_SOURCE_DIR}"
      platform/*.h parking/*.h primitives/*.h)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS platform/*.cc parking/*.cc primitives/*.cc)
+# The core is all that is not in the folders of an opt-in library.
+file(GLOB uring_sources CONFIGURE_DEPENDS
+     platform/internal/async/*.cc parking/internal/async/*.cc primitives/internal/async/*.cc)
+file(GLOB diagnostics_sources CONFIGURE_DEPENDS
+     platform/internal/diagnostics/*.cc parking/internal/diagnostics/*.cc)
+list(REMOVE_ITEM sources ${uring_sources} ${diagnostics_sources})
 
 # Headers are included as parklot/<folder>/<file>.h, whatever the checkout is called. Forwarding
 # headers give them that name without symbolic links, which Windows may refuse.
@@ -79,7 +80,7 @@ if(WIN32)
   set(system_libs -lsynchronization)
   target_link_libraries(parklot PRIVATE synchronization)
   if(BUILD_SHARED_LIBS)
-    # See platform/config.h.
+    # See platform/internal/config.h.
     set(dll_flag -DPARKLOT_DLL)
     target_compile_definitions(parklot PUBLIC PARKLOT_DLL)
     add_compile_definitions(

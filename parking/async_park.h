@@ -5,7 +5,7 @@
 #include <functional>
 #include <utility>
 
-#include "parklot/parking/async_loop.h"
+#include "parklot/parking/internal/async/loop.h"
 #include "parklot/parking/parking_lot.h"
 
 namespace parklot {

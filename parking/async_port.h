@@ -6,10 +6,10 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "parklot/parking/async_loop.h"
 #include "parklot/parking/async_park.h"
-#include "parklot/platform/os.h"
-#include "parklot/platform/uring_bell.h"
+#include "parklot/parking/internal/async/loop.h"
+#include "parklot/platform/internal/async/uring_bell.h"
+#include "parklot/platform/internal/os.h"
 
 namespace parklot {
 

@@ -7,8 +7,8 @@
 #include <cstring>
 #include <type_traits>
 
-#include "parklot/parking/saturating.h"
-#include "parklot/platform/os.h"
+#include "parklot/parking/internal/saturating.h"
+#include "parklot/platform/internal/os.h"
 
 namespace parklot {
 

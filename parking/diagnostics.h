@@ -4,9 +4,9 @@
 #define PARKLOT_PARKING_DIAGNOSTICS_H_
 
 // IWYU pragma: begin_exports
-#include "parklot/parking/diagnostic_deadlocks.h"
-#include "parklot/parking/diagnostic_profile.h"
-#include "parklot/parking/diagnostic_waiters.h"
+#include "parklot/parking/internal/diagnostics/deadlocks.h"
+#include "parklot/parking/internal/diagnostics/profile.h"
+#include "parklot/parking/internal/diagnostics/waiters.h"
 // IWYU pragma: end_exports
 
 #endif  // PARKLOT_PARKING_DIAGNOSTICS_H_

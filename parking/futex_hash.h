@@ -7,7 +7,7 @@
 
 #include <cstddef>
 
-#include "parklot/platform/futex_table.h"
+#include "parklot/platform/internal/futex_table.h"
 
 namespace parklot {
 

@@ -1,8 +1,8 @@
 #include "parklot/parking/hardware_elision.h"
 
-#include "parklot/parking/tuning.h"
-#include "parklot/platform/environment.h"
-#include "parklot/platform/transaction.h"
+#include "parklot/parking/internal/tuning.h"
+#include "parklot/platform/internal/environment.h"
+#include "parklot/platform/internal/transaction.h"
 
 namespace parklot {
 

@@ -10,9 +10,9 @@
 #include <cstdint>
 
 #include "absl/functional/function_ref.h"
-#include "parklot/parking/process_state.h"
-#include "parklot/platform/config.h"
-#include "parklot/platform/seam.h"
+#include "parklot/parking/internal/process_state.h"
+#include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/seam.h"
 
 namespace parklot {
 

@@ -5,7 +5,7 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "parklot/platform/config.h"
+#include "parklot/platform/internal/config.h"
 
 namespace parklot {
 namespace internal {

@@ -3,16 +3,16 @@
 #include <algorithm>
 #include <cstdint>
 
-#include "parklot/parking/holders.h"
-#include "parklot/parking/inbox.h"
-#include "parklot/parking/process_state.h"
-#include "parklot/parking/spin.h"
-#include "parklot/parking/tuning.h"
-#include "parklot/parking/wait_queue.h"
-#include "parklot/parking/waiter.h"
-#include "parklot/platform/os.h"
-#include "parklot/platform/seam.h"
-#include "parklot/platform/tsan_edges.h"
+#include "parklot/parking/internal/holders.h"
+#include "parklot/parking/internal/inbox.h"
+#include "parklot/parking/internal/process_state.h"
+#include "parklot/parking/internal/spin.h"
+#include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/internal/wait_queue.h"
+#include "parklot/parking/internal/waiter.h"
+#include "parklot/platform/internal/os.h"
+#include "parklot/platform/internal/seam.h"
+#include "parklot/platform/internal/tsan_edges.h"
 
 namespace parklot::internal::lot {
 namespace {

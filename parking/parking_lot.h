@@ -28,7 +28,7 @@
 #include "absl/functional/function_ref.h"
 #include "parklot/parking/deadline.h"
 #include "parklot/parking/key.h"
-#include "parklot/platform/config.h"
+#include "parklot/platform/internal/config.h"
 
 namespace parklot {
 

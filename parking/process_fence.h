@@ -7,9 +7,9 @@
 #ifndef PARKLOT_PARKING_PROCESS_FENCE_H_
 #define PARKLOT_PARKING_PROCESS_FENCE_H_
 
-#include "parklot/parking/heat.h"
-#include "parklot/parking/process_state.h"
-#include "parklot/platform/seam.h"
+#include "parklot/parking/internal/heat.h"
+#include "parklot/parking/internal/process_state.h"
+#include "parklot/platform/internal/seam.h"
 
 namespace parklot {
 

@@ -7,7 +7,7 @@
 #ifndef PARKLOT_PLATFORM_THREAD_ANNOTATIONS_H_
 #define PARKLOT_PLATFORM_THREAD_ANNOTATIONS_H_
 
-#include "parklot/platform/config.h"
+#include "parklot/platform/internal/config.h"
 
 #ifdef __clang__
 #define PARKLOT_INTERNAL_ANALYSIS(attribute) __attribute__((attribute))

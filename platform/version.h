@@ -7,7 +7,7 @@
 #ifndef PARKLOT_PLATFORM_VERSION_H_
 #define PARKLOT_PLATFORM_VERSION_H_
 
-#include "parklot/platform/config.h"
+#include "parklot/platform/internal/config.h"
 
 #define PARKLOT_VERSION_MAJOR 0
 #define PARKLOT_VERSION_MINOR 1

@@ -18,16 +18,16 @@
 #include <optional>
 #include <utility>
 
-#include "parklot/parking/async_loop.h"
-#include "parklot/parking/heat.h"
-#include "parklot/parking/lock_events.h"
+#include "parklot/parking/internal/async/loop.h"
+#include "parklot/parking/internal/heat.h"
+#include "parklot/parking/internal/lock_events.h"
+#include "parklot/parking/internal/spin.h"
 #include "parklot/parking/parking_lot.h"
-#include "parklot/parking/spin.h"
-#include "parklot/platform/config.h"
+#include "parklot/platform/internal/config.h"
 #include "parklot/primitives/event.h"
+#include "parklot/primitives/internal/ring/sleepers.h"
 #include "parklot/primitives/mutex.h"
 #include "parklot/primitives/ring_queue.h"
-#include "parklot/primitives/ring_sleepers.h"
 #include "parklot/primitives/semaphore.h"
 
 namespace parklot {

@@ -9,9 +9,9 @@
 #include <utility>
 
 #include "parklot/parking/parking_lot.h"
-#include "parklot/platform/config.h"
-#include "parklot/platform/os.h"
-#include "parklot/platform/seam.h"
+#include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/os.h"
+#include "parklot/platform/internal/seam.h"
 
 namespace parklot {
 namespace internal {

@@ -8,12 +8,12 @@
 #include <utility>
 
 #include "parklot/parking/deadline.h"
-#include "parklot/parking/lock_events.h"
+#include "parklot/parking/internal/lock_events.h"
+#include "parklot/parking/internal/spin.h"
 #include "parklot/parking/parking_lot.h"
-#include "parklot/parking/spin.h"
-#include "parklot/platform/config.h"
-#include "parklot/platform/os.h"
-#include "parklot/platform/seam.h"
+#include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/os.h"
+#include "parklot/platform/internal/seam.h"
 #include "parklot/platform/thread_annotations.h"
 
 namespace parklot {

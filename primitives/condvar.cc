@@ -2,7 +2,7 @@
 
 #include <cstddef>
 
-#include "parklot/parking/heat.h"
+#include "parklot/parking/internal/heat.h"
 #include "parklot/parking/parking_lot.h"
 
 namespace parklot {

@@ -8,10 +8,10 @@
 #include "absl/functional/function_ref.h"
 #include "parklot/parking/deadline.h"
 #include "parklot/parking/parking_lot.h"
-#include "parklot/platform/config.h"
-#include "parklot/platform/seam.h"
+#include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/seam.h"
 #include "parklot/platform/thread_annotations.h"
-#include "parklot/primitives/condition_waits.h"
+#include "parklot/primitives/internal/condition_waits.h"
 
 namespace parklot {
 

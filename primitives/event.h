@@ -6,8 +6,8 @@
 
 #include "parklot/parking/deadline.h"
 #include "parklot/parking/key.h"
-#include "parklot/platform/config.h"
-#include "parklot/platform/seam.h"
+#include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/seam.h"
 
 namespace parklot {
 

@@ -8,8 +8,8 @@
 #include <utility>
 
 #include "parklot/parking/deadline.h"
-#include "parklot/platform/config.h"
-#include "parklot/platform/os.h"
+#include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/os.h"
 #include "parklot/platform/thread_annotations.h"
 #include "parklot/primitives/mutex.h"
 

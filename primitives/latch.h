@@ -6,9 +6,9 @@
 #include <cstdint>
 
 #include "parklot/parking/deadline.h"
-#include "parklot/platform/config.h"
-#include "parklot/platform/os.h"
-#include "parklot/platform/seam.h"
+#include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/os.h"
+#include "parklot/platform/internal/seam.h"
 
 namespace parklot {
 

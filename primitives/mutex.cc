@@ -3,9 +3,9 @@
 #include <cstdint>
 #include <utility>
 
-#include "parklot/parking/heat.h"
+#include "parklot/parking/internal/heat.h"
+#include "parklot/parking/internal/spin.h"
 #include "parklot/parking/parking_lot.h"
-#include "parklot/parking/spin.h"
 
 namespace parklot {
 

@@ -3,9 +3,9 @@
 #include <cstdint>
 #include <optional>
 
-#include "parklot/parking/lock_events.h"
+#include "parklot/parking/internal/lock_events.h"
 #include "parklot/parking/parking_lot.h"
-#include "parklot/platform/tsan_edges.h"
+#include "parklot/platform/internal/tsan_edges.h"
 
 namespace parklot {
 

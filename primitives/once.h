@@ -6,8 +6,8 @@
 #include <functional>
 #include <utility>
 
-#include "parklot/platform/config.h"
-#include "parklot/platform/seam.h"
+#include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/seam.h"
 
 namespace parklot {
 

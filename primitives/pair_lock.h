@@ -9,11 +9,11 @@
 #include <memory>
 #include <utility>
 
-#include "parklot/platform/config.h"
-#include "parklot/platform/os.h"
+#include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/os.h"
 #include "parklot/platform/thread_annotations.h"
+#include "parklot/primitives/internal/pair_state.h"
 #include "parklot/primitives/mutex.h"
-#include "parklot/primitives/pair_state.h"
 
 namespace parklot {
 

@@ -7,9 +7,9 @@
 #include <type_traits>
 
 #include "parklot/parking/deadline.h"
-#include "parklot/platform/config.h"
-#include "parklot/platform/os.h"
-#include "parklot/platform/seam.h"
+#include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/os.h"
+#include "parklot/platform/internal/seam.h"
 #include "parklot/platform/thread_annotations.h"
 #include "parklot/primitives/mutex.h"
 

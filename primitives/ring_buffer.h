@@ -2,8 +2,8 @@
 #ifndef PARKLOT_PRIMITIVES_RING_BUFFER_H_
 #define PARKLOT_PRIMITIVES_RING_BUFFER_H_
 
-#include "parklot/primitives/packed_ring.h"
-#include "parklot/primitives/ring_core.h"
+#include "parklot/primitives/internal/ring/core.h"
+#include "parklot/primitives/internal/ring/packed_ring.h"
 
 namespace parklot {
 

@@ -2,9 +2,9 @@
 #ifndef PARKLOT_PRIMITIVES_RING_QUEUE_H_
 #define PARKLOT_PRIMITIVES_RING_QUEUE_H_
 
-#include "parklot/primitives/blocking_ring.h"
-#include "parklot/primitives/packed_ring.h"
-#include "parklot/primitives/turn_ring.h"
+#include "parklot/primitives/internal/ring/blocking_ring.h"
+#include "parklot/primitives/internal/ring/packed_ring.h"
+#include "parklot/primitives/internal/ring/turn_ring.h"
 
 namespace parklot {
 

@@ -3,11 +3,11 @@
 #define PARKLOT_PRIMITIVES_RW_LOCK_H_
 
 #include "parklot/parking/deadline.h"
-#include "parklot/parking/lock_events.h"
-#include "parklot/platform/config.h"
-#include "parklot/platform/os.h"
+#include "parklot/parking/internal/lock_events.h"
+#include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/os.h"
 #include "parklot/platform/thread_annotations.h"
-#include "parklot/primitives/rw_word.h"
+#include "parklot/primitives/internal/rw_word.h"
 
 namespace parklot {
 

@@ -1,7 +1,7 @@
 #include "parklot/primitives/semaphore.h"
 
 #include "parklot/parking/parking_lot.h"
-#include "parklot/platform/tsan_edges.h"
+#include "parklot/platform/internal/tsan_edges.h"
 
 namespace parklot {
 

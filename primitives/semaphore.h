@@ -7,9 +7,9 @@
 
 #include "parklot/parking/deadline.h"
 #include "parklot/parking/key.h"
-#include "parklot/platform/config.h"
-#include "parklot/platform/os.h"
-#include "parklot/platform/seam.h"
+#include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/os.h"
+#include "parklot/platform/internal/seam.h"
 
 namespace parklot {
 

@@ -11,10 +11,10 @@
 #include <optional>
 #include <type_traits>
 
-#include "parklot/parking/held_word.h"
-#include "parklot/platform/config.h"
-#include "parklot/platform/os.h"
-#include "parklot/platform/seam.h"
+#include "parklot/parking/internal/held_word.h"
+#include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/os.h"
+#include "parklot/platform/internal/seam.h"
 
 namespace parklot {
 namespace internal {

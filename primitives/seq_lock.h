@@ -11,9 +11,9 @@
 #include <optional>
 #include <utility>
 
-#include "parklot/platform/config.h"
-#include "parklot/platform/os.h"
-#include "parklot/platform/seam.h"
+#include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/os.h"
+#include "parklot/platform/internal/seam.h"
 #include "parklot/platform/thread_annotations.h"
 #include "parklot/primitives/mutex.h"
 #include "parklot/primitives/scoped_lock.h"

@@ -45,7 +45,7 @@ check_bazel_core() {
   quietly "${BAZEL[@]}" test --test_output=errors --nocache_test_results //:app //tests:all
   check_app bazel-bin/app static
   for program in bazel-bin/tests/one_table_{test,binary}; do
-    links "$program" 'parking.*lot' || die "$program does not link parklot dynamically"
+    links "$program" 'parklot.*parking' || die "$program does not link parklot dynamically"
   done
   quietly bazel-bin/tests/one_table_binary
   check_dependencies

@@ -55,15 +55,14 @@ check_without_cxx20() {
   local standard headers
   mkdir "$SCRATCH/include"
   ln -s "$SOURCE" "$SCRATCH/include/parklot"
-  cd "$SOURCE" || exit
-  headers=({platform,parking,primitives}/*.h)
+  mapfile -t headers < <(library_headers)
   export SCRATCH
   export -f one_error
   for standard in "$@"; do
     # shellcheck disable=SC2016  # The inner shell expands it.
     printf '%s\n' "${headers[@]}" |
       xargs -n 1 -P "$(nproc)" bash -c 'one_error "$@"' one_error "$standard" ||
-      die "each header must reach platform/config.h before anything that needs C++20"
+      die "each header must reach platform/internal/config.h before anything that needs C++20"
   done
   passed "one error from each of ${#headers[@]} headers under $*"
 }

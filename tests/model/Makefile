@@ -3,12 +3,10 @@
 # All paths are relative, so a copy of a built folder rebuilds only what is then changed in it.
 
 # The shipped sources under test. process.cc stands in for platform/.
-LIBRARY := \
-  parking/heat parking/holders parking/inbox parking/parking_lot \
-  parking/process_state parking/spin parking/wait_queue parking/waiter parking/word_lock \
-  primitives/condvar primitives/condvar_any primitives/fair_mutex primitives/mutex primitives/once
-
-LIBRARY += primitives/ring_parts primitives/ring_sleepers
+LIBRARY := parking/parking_lot \
+  $(addprefix parking/internal/,heat holders inbox process_state spin wait_queue waiter word_lock) \
+  $(addprefix primitives/,condvar condvar_any fair_mutex mutex once) \
+  $(addprefix primitives/internal/ring/,parts sleepers)
 
 MODEL := tests/model
 GLUE := $(addprefix $(MODEL)/,heap machine main process)
@@ -26,16 +24,17 @@ bin/%: obj/$(MODEL)/%_cases.o $(LIBRARY:%=obj/%.o) $(GLUE:%=obj/%.o)
 	@mkdir -p $(@D)
 	$(CXX) $^ -o $@
 
-bin/fork bin/slot: obj/primitives/pair_state.o
+bin/fork bin/slot: obj/primitives/internal/pair_state.o
 bin/fork bin/priority bin/rw_lock bin/slot: \
-  obj/parking/hardware_elision.o obj/parking/held_word.o obj/primitives/rw_word.o
-bin/rw_group: obj/parking/hardware_elision.o obj/parking/held_word.o
+  obj/parking/hardware_elision.o obj/parking/internal/held_word.o \
+  obj/primitives/internal/rw_word.o
+bin/rw_group: obj/parking/hardware_elision.o obj/parking/internal/held_word.o
 bin/signal: obj/primitives/event.o obj/primitives/latch.o obj/primitives/semaphore.o
-bin/snapshot: obj/parking/held_word.o obj/primitives/pair_state.o
+bin/snapshot: obj/parking/internal/held_word.o obj/primitives/internal/pair_state.o
 
 # Only this program needs these.
-bin/async: $(patsubst %,obj/%.o,parking/async_loop primitives/async_waits primitives/event \
-  primitives/semaphore)
+bin/async: $(patsubst %,obj/%.o,parking/internal/async/loop primitives/internal/async/waits \
+  primitives/event primitives/semaphore)
 
 obj/$(MODEL)/machine.o: parklot/$(MODEL)/machine.cc
 	@mkdir -p $(@D)
@@ -52,4 +51,4 @@ $(PRECOMPILED)/standard_headers.h.gch:
 
 .PHONY: all
 .SECONDARY:
--include $(wildcard obj/*/*.d obj/*/*/*.d)
+-include $(shell find . -path './obj/*.d')

@@ -6,8 +6,8 @@
 #include <stop_token>
 #include <utility>
 
-#include "parklot/parking/async_loop.h"
 #include "parklot/parking/async_park.h"
+#include "parklot/parking/internal/async/loop.h"
 #include "parklot/primitives/async_waits.h"
 #include "parklot/tests/model/locks.h"
 

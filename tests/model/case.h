@@ -18,8 +18,8 @@
 #include <cstdint>
 #include <utility>
 
-#include "parklot/parking/process_state.h"
-#include "parklot/platform/seam.h"
+#include "parklot/parking/internal/process_state.h"
+#include "parklot/platform/internal/seam.h"
 #include "parklot/tests/model/machine.h"
 
 namespace parklot::model {

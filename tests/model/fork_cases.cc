@@ -5,7 +5,7 @@
 #include <mutex>
 #include <shared_mutex>
 
-#include "parklot/parking/heat.h"
+#include "parklot/parking/internal/heat.h"
 #include "parklot/primitives/mutex.h"
 #include "parklot/primitives/pair_lock.h"
 #include "parklot/primitives/rw_lock.h"

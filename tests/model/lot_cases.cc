@@ -3,9 +3,9 @@
 #include <array>
 #include <mutex>
 
+#include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/internal/word_lock.h"
 #include "parklot/parking/parking_lot.h"
-#include "parklot/parking/tuning.h"
-#include "parklot/parking/word_lock.h"
 #include "parklot/tests/model/case.h"
 
 namespace parklot::model {

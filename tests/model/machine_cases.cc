@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <memory>
 
-#include "parklot/platform/os.h"
+#include "parklot/platform/internal/os.h"
 #include "parklot/tests/model/case.h"
 
 namespace parklot::model {

@@ -1,6 +1,6 @@
 // RingBuffer and CompactRingQueue, with the counters of 64-bit targets and with those of 32-bit
 // ones.
-#include "parklot/primitives/packed_ring.h"
+#include "parklot/primitives/internal/ring/packed_ring.h"
 #include "parklot/tests/model/rings.h"
 
 namespace parklot::model {

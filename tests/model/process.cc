@@ -1,16 +1,16 @@
-// The process around a case: platform/os.h on the simulated machine, and a fresh table for every
-// schedule.
+// The process around a case: platform/internal/os.h on the simulated machine, and a fresh table for
+// every schedule.
 #include <algorithm>
 #include <cstring>
 #include <memory>
 #include <vector>
 
-#include "parklot/parking/process_state.h"
-#include "parklot/parking/reader_slots.h"
-#include "parklot/parking/tuning.h"
-#include "parklot/platform/os.h"
-#include "parklot/platform/process_block.h"
-#include "parklot/platform/transaction.h"
+#include "parklot/parking/internal/process_state.h"
+#include "parklot/parking/internal/reader_slots.h"
+#include "parklot/parking/internal/tuning.h"
+#include "parklot/platform/internal/os.h"
+#include "parklot/platform/internal/process_block.h"
+#include "parklot/platform/internal/transaction.h"
 #include "parklot/tests/model/case.h"
 
 namespace parklot::model {

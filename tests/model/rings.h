@@ -8,7 +8,7 @@
 #include <optional>
 #include <stop_token>
 
-#include "parklot/primitives/blocking_ring.h"
+#include "parklot/primitives/internal/ring/blocking_ring.h"
 #include "parklot/tests/model/case.h"
 
 namespace parklot::model {

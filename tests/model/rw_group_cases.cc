@@ -7,8 +7,8 @@
 #include <mutex>
 #include <shared_mutex>
 
+#include "parklot/primitives/internal/rw_word.cc"  // NOLINT(bugprone-suspicious-include)
 #include "parklot/primitives/rw_lock.h"
-#include "parklot/primitives/rw_word.cc"  // NOLINT(bugprone-suspicious-include)
 #include "parklot/tests/model/case.h"
 
 namespace parklot::model {

@@ -1,4 +1,4 @@
-// The model's side of platform/seam.h. Atomic<T> and Plain<T> have T's size and constexpr
+// The model's side of platform/internal/seam.h. Atomic<T> and Plain<T> have T's size and constexpr
 // constructors, as the real ones do, and report every access and the end of their life.
 #ifndef PARKLOT_TESTS_MODEL_SEAM_H_
 #define PARKLOT_TESTS_MODEL_SEAM_H_

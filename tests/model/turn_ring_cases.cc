@@ -1,5 +1,5 @@
 // RingQueue: the waits of rings.h, over a ring whose operations finish with a plain store.
-#include "parklot/primitives/turn_ring.h"
+#include "parklot/primitives/internal/ring/turn_ring.h"
 #include "parklot/tests/model/rings.h"
 
 namespace parklot::model {

@@ -5,10 +5,10 @@
 #include <thread>
 
 #include "gtest/gtest.h"
+#include "parklot/parking/internal/process_state.h"
+#include "parklot/parking/internal/tuning.h"
 #include "parklot/parking/parking_lot.h"
-#include "parklot/parking/process_state.h"
-#include "parklot/parking/tuning.h"
-#include "parklot/platform/os.h"
+#include "parklot/platform/internal/os.h"
 #include "parklot/tests/support/threads.h"
 #include "parklot/tests/support/watchdog.h"
 

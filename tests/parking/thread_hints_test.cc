@@ -1,13 +1,13 @@
 // The table that stands in for thread-local storage.
-#include "parklot/parking/thread_hints.h"
+#include "parklot/parking/internal/thread_hints.h"
 
 #include <cstdint>
 #include <memory>
 #include <set>
 
 #include "gtest/gtest.h"
+#include "parklot/parking/internal/process_state.h"
 #include "parklot/parking/parking_lot.h"
-#include "parklot/parking/process_state.h"
 #include "parklot/tests/support/watchdog.h"
 
 namespace parklot::internal {

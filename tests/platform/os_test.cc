@@ -1,4 +1,4 @@
-#include "parklot/platform/os.h"
+#include "parklot/platform/internal/os.h"
 
 #include <array>
 #include <atomic>

@@ -7,9 +7,9 @@
 #include <thread>
 
 #include "gtest/gtest.h"
-#include "parklot/platform/tsan.h"
+#include "parklot/platform/internal/tsan.h"
 #include "parklot/primitives/guarded.h"
-#include "parklot/primitives/pair_state.h"
+#include "parklot/primitives/internal/pair_state.h"
 #include "parklot/tests/support/locks.h"
 #include "parklot/tests/support/rw_locks.h"
 #include "parklot/tests/support/threads.h"

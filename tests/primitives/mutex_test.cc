@@ -11,7 +11,7 @@
 #include <vector>
 
 #include "gtest/gtest.h"
-#include "parklot/parking/heat.h"
+#include "parklot/parking/internal/heat.h"
 #include "parklot/parking/process_fence.h"
 #include "parklot/primitives/guarded.h"
 #include "parklot/primitives/scoped_lock.h"

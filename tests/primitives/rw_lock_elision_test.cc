@@ -14,9 +14,9 @@
 
 #include "gtest/gtest.h"
 #include "parklot/parking/hardware_elision.h"
-#include "parklot/parking/tuning.h"
-#include "parklot/platform/transaction.h"
-#include "parklot/platform/tsan.h"
+#include "parklot/parking/internal/tuning.h"
+#include "parklot/platform/internal/transaction.h"
+#include "parklot/platform/internal/tsan.h"
 #include "parklot/primitives/rw_lock.h"
 #include "parklot/tests/support/rw_locks.h"
 #include "parklot/tests/support/threads.h"

@@ -13,7 +13,7 @@
 #include <vector>
 
 #include "gtest/gtest.h"
-#include "parklot/parking/tuning.h"
+#include "parklot/parking/internal/tuning.h"
 #include "parklot/primitives/std.h"
 #include "parklot/tests/support/signals.h"
 #include "parklot/tests/support/threads.h"

@@ -13,7 +13,7 @@
 #include <thread>
 #include <vector>
 
-#include "parklot/platform/os.h"
+#include "parklot/platform/internal/os.h"
 #include "parklot/primitives/mutex.h"
 #include "parklot/tests/process/block.h"
 #include "parklot/tests/support/locks.h"

@@ -2,7 +2,7 @@
 
 #include <mutex>
 
-#include "parklot/platform/os.h"
+#include "parklot/platform/internal/os.h"
 #include "parklot/primitives/rw_lock.h"
 #include "parklot/tests/process/require.h"
 #include "parklot/tests/process/static_locks.h"

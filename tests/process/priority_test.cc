@@ -16,8 +16,8 @@
 #include <thread>
 #include <vector>
 
-#include "parklot/parking/tuning.h"
-#include "parklot/platform/os.h"
+#include "parklot/parking/internal/tuning.h"
+#include "parklot/platform/internal/os.h"
 #include "parklot/tests/support/locks.h"
 #include "parklot/tests/support/rings.h"
 #include "parklot/tests/support/rw_locks.h"

@@ -18,7 +18,7 @@
 #include <thread>
 #include <vector>
 
-#include "parklot/parking/process_state.h"
+#include "parklot/parking/internal/process_state.h"
 #include "parklot/tests/process/require.h"
 #include "parklot/tests/process/waits.h"
 #include "parklot/tests/support/threads.h"

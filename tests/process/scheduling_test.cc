@@ -14,7 +14,7 @@
 #include <thread>
 
 #include "parklot/parking/parking_lot.h"
-#include "parklot/platform/os.h"
+#include "parklot/platform/internal/os.h"
 #include "parklot/tests/process/block.h"
 #include "parklot/tests/process/require.h"
 #include "parklot/tests/process/waits.h"

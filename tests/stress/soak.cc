@@ -20,8 +20,8 @@
 #include <thread>
 #include <vector>
 
+#include "parklot/parking/internal/process_state.h"
 #include "parklot/parking/process_fence.h"
-#include "parklot/parking/process_state.h"
 #include "parklot/tests/stress/round.h"
 
 namespace parklot::soak {

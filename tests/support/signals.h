@@ -7,8 +7,8 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "parklot/parking/internal/process_state.h"
 #include "parklot/parking/key.h"
-#include "parklot/parking/process_state.h"
 #include "parklot/platform/thread_annotations.h"
 #include "parklot/primitives/barrier.h"
 #include "parklot/primitives/bit_mutex.h"

@@ -31,7 +31,7 @@ def elements(array: Value) -> list[Value]:
 
 
 def process_state() -> Value:
-    """Every copy's anchor leads to it: see platform/os_block_elf.cc and platform/process_block.h."""
+    """Every copy's anchor leads to it: see platform/internal/os_block_elf.cc and platform/internal/process_block.h."""
     state = gdb.lookup_type("parklot::internal::ProcessState")
     block_offset = 16 + state.pointer().sizeof
     with gdb.with_parameter("language", "c"):

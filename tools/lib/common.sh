@@ -75,7 +75,13 @@ project_files() {
 
 # core_sources FOLDER...: the folders' source files, but for those of the opt-in libraries.
 core_sources() {
-  (cd "$PARKLOT_ROOT" && find "$@" -name '*.cc' | grep -vE '/(async|uring|diagnostic)_' | sort)
+  (cd "$PARKLOT_ROOT" &&
+    find "$@" \( -name async -o -name diagnostics \) -prune -o -name '*.cc' -print | sort)
+}
+
+# library_headers: every header of the library, public or not, relative to the root.
+library_headers() {
+  (cd "$PARKLOT_ROOT" && find platform parking primitives -name '*.h' | sort)
 }
 
 # sanitize CONFIG COMPILER VARIANT TARGET: runs the tests under a sanitizer config of .bazelrc.

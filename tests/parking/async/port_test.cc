@@ -24,7 +24,7 @@
 
 #include "gtest/gtest.h"
 #include "parklot/parking/async_port.h"
-#include "parklot/platform/seam.h"
+#include "parklot/platform/internal/seam.h"
 #include "parklot/primitives/async_waits.h"
 #include "parklot/tests/parking/async/loop.h"
 #include "parklot/tests/support/threads.h"

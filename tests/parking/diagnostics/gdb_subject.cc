@@ -10,7 +10,7 @@
 #include <mutex>
 #include <thread>
 
-#include "parklot/parking/diagnostic_waiters.h"
+#include "parklot/parking/internal/diagnostics/waiters.h"
 #include "parklot/primitives/bit_mutex.h"
 #include "parklot/primitives/event.h"
 #include "parklot/primitives/fair_mutex.h"

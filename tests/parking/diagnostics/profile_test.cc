@@ -17,8 +17,8 @@
 #include <vector>
 
 #include "gtest/gtest.h"
-#include "parklot/parking/diagnostic_names.h"
 #include "parklot/parking/diagnostics.h"
+#include "parklot/parking/internal/diagnostics/names.h"
 #include "parklot/primitives/bit_mutex.h"
 #include "parklot/primitives/event.h"
 #include "parklot/primitives/ring_queue.h"

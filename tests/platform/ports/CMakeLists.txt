@@ -39,7 +39,7 @@ target_compile_options(parklot PRIVATE -O2)
 # A translation unit for each folder, since parsing the standard headers is most of the work.
 set_target_properties(parklot PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
 foreach(folder platform parking primitives)
-  file(GLOB group "${root}/${folder}/*.cc")
+  file(GLOB_RECURSE group "${root}/${folder}/*.cc")
   # It must choose the version of Windows before any header does.
   list(FILTER group EXCLUDE REGEX "/os_windows\\.cc$")
   set_source_files_properties(${group} DIRECTORY "${root}" PROPERTIES UNITY_GROUP ${folder})
@@ -53,7 +53,8 @@ add_compile_options(${TEST_OPTIMIZATION})
 
 file(GLOB core_headers CONFIGURE_DEPENDS RELATIVE "${root}"
      "${root}/parking/*.h" "${root}/primitives/*.h")
-list(FILTER core_headers EXCLUDE REGEX "/(absl_|async_|diagnostic|uring_)")
+list(REMOVE_ITEM core_headers parking/absl_time.h parking/async_park.h parking/async_port.h
+     parking/diagnostics.h primitives/async_waits.h)
 list(TRANSFORM core_headers REPLACE ".+" "<parklot/\\0>")
 
 file(GLOB tests CONFIGURE_DEPENDS "${root}/tests/platform/*_test.cc"

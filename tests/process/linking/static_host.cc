@@ -4,8 +4,8 @@
 #include "parklot/tests/process/require.h"
 
 // The lane can also be run on a release that lacks it.
-#if __has_include("parklot/platform/process_block.h")
-#include "parklot/platform/process_block.h"
+#if __has_include("parklot/platform/internal/process_block.h")
+#include "parklot/platform/internal/process_block.h"
 #define PARKLOT_TEST_HAS_PROCESS_BLOCK
 #endif
 

@@ -9,8 +9,8 @@
 #include <mutex>
 #include <vector>
 
+#include "parklot/parking/internal/process_state.h"
 #include "parklot/parking/parking_lot.h"
-#include "parklot/parking/process_state.h"
 #include "parklot/primitives/mutex.h"
 
 extern "C" {

@@ -1,0 +1,200 @@
+#include "parklot/parking/internal/async/loop.h"
+
+#include "parklot/parking/internal/process_state.h"
+
+namespace parklot::internal {
+namespace {
+
+// Beyond one step for each wait that was pending. Callbacks that keep starting waits which can
+// finish at once must not keep the loop from its sockets.
+constexpr std::size_t kExtraStepsPerDispatch = 1024;
+
+}  // namespace
+
+// ---- AsyncOperation
+
+AsyncOperation::AsyncOperation(AsyncLoop& loop, Key queue, const AsyncOptions& options,
+                               WatchStop watch) noexcept
+    : loop_(&loop), deadline_(options.deadline), stop_(options.stop.token()), watch_stop_(watch) {
+  key = queue;
+  bucket.store(slot_of(queue.address()), kRelaxed);
+  inbox = &loop.inbox_;
+  has_deadline = !deadline_.is_never();
+}
+
+bool AsyncOperation::finish_at_once() noexcept {
+  if (status_ != AsyncStatus::kNotStarted || stop_.stop_requested() || !attempt()) return false;
+  status_ = AsyncStatus::kDone;
+  return true;
+}
+
+void AsyncOperation::begin() noexcept {
+  if (status_ != AsyncStatus::kNotStarted) fatal("an asynchronous wait was started twice");
+  status_ = AsyncStatus::kPending;
+  ++loop_->pending_;
+  parked_at = steady_now();
+  if (stop_.stop_possible()) watch_stop_(*this, true);
+  has_expired_ = deadline_.expired();
+  if (!has_expired_) {
+    if (has_deadline) loop_->add_timer(*this);
+    park_or_get_ready();
+  } else if (tries_by_validating()) {
+    park_or_get_ready();
+    leave_queue();
+  } else {
+    get_ready();
+  }
+}
+
+// If the waiter is not queued just now, the next validation or step sees the request.
+void AsyncOperation::OnStop::operator()() const noexcept {
+  if (!lot::withdraw(*operation, [](const void*, bool) {})) return;
+  operation->withdrawn_by_stop_ = true;
+  operation->inbox->post(*operation);
+}
+
+void AsyncOperation::park_or_get_ready() noexcept {
+  token = prepare();
+  const auto still_wanted = [this] { return !stop_.stop_requested() && validate(); };
+  is_parked_ = lot::enqueue(*this, still_wanted, was_woken_) != lot::Place::kNone;
+  if (is_parked_) {
+    move_to_end_of(loop_->parked_);
+  } else {
+    get_ready();
+  }
+}
+
+void AsyncOperation::get_ready() noexcept {
+  const bool is_expected = loop_->is_dispatching_ || loop_->ready_.first() != nullptr;
+  is_parked_ = false;
+  move_to_end_of(loop_->ready_);
+  if (!is_expected) loop_->doorbell_->ring();
+}
+
+// If a waker has got there first, the waiter comes back through the inbox.
+void AsyncOperation::leave_queue() noexcept {
+  if (is_parked_ && lot::withdraw(*this, [](const void*, bool) {})) get_ready();
+}
+
+void AsyncOperation::cancel() noexcept {
+  if (status_ != AsyncStatus::kPending) return;
+  is_cancelled_ = true;
+  leave_queue();
+}
+
+void AsyncOperation::abandon() noexcept {
+  if (status_ != AsyncStatus::kPending) return;
+  leave_queue();
+  // The waker has left the queue's lock and is a few instructions from posting.
+  while (is_parked_) loop_->take_in(loop_->inbox_.await_and_collect());
+  end(AsyncStatus::kCancelled);
+}
+
+void AsyncOperation::step() noexcept {
+  if (is_cancelled_ || stop_.stop_requested()) {
+    end(AsyncStatus::kCancelled);
+  } else if (attempt()) {
+    end(AsyncStatus::kDone);
+  } else if (has_expired_) {
+    end(AsyncStatus::kTimedOut);
+  } else {
+    park_or_get_ready();
+    return;
+  }
+  report();
+}
+
+void AsyncOperation::end(AsyncStatus status) noexcept {
+  status_ = status;
+  if (on_stop_.has_value()) watch_stop_(*this, false);
+  if (timers_ != nullptr) std::exchange(timers_, nullptr)->erase(timer_);
+  unlink();
+  --loop_->pending_;
+  leave(status == AsyncStatus::kDone);
+}
+
+// ---- AsyncLoop
+
+AsyncLoop::AsyncLoop(Doorbell& doorbell) noexcept
+    : doorbell_(&doorbell),
+      inbox_([](void* context) { static_cast<Doorbell*>(context)->ring(); }, &doorbell) {}
+
+AsyncLoop::~AsyncLoop() {
+  if (is_dispatching_) fatal("an AsyncPort was destroyed from one of its own callbacks");
+  while (pending_ != 0) first_of(parked_.first() != nullptr ? parked_ : ready_)->abandon();
+}
+
+AsyncOperation* AsyncLoop::first_of(const ListLink& list) noexcept {
+  return static_cast<AsyncOperation*>(list.first());
+}
+
+void AsyncLoop::take_in(Waiter* posted) noexcept {
+  while (posted != nullptr) {
+    auto* operation = static_cast<AsyncOperation*>(posted);
+    posted = posted->next;
+    if (!operation->withdrawn_by_stop_) {
+      operation->was_woken_ = true;
+      operation->on_wake(operation->token);
+    }
+    operation->get_ready();
+  }
+}
+
+void AsyncLoop::dispatch() noexcept {
+  if (std::exchange(is_dispatching_, true))
+    fatal("an AsyncPort was dispatched from its own callback");
+  take_in(inbox_.collect());
+  expire(Alarm::kSteady);
+  expire(Alarm::kWall);
+  for (std::size_t steps = pending_ + kExtraStepsPerDispatch; steps != 0; --steps) {
+    AsyncOperation* operation = first_of(ready_);
+    if (operation == nullptr) break;
+    operation->step();
+  }
+  is_dispatching_ = false;
+  if (ready_.first() != nullptr) doorbell_->ring();
+}
+
+void AsyncLoop::cancel_all() noexcept {
+  for (ListLink* list : {&ready_, &parked_}) {
+    ListLink visited;
+    while (AsyncOperation* operation = first_of(*list)) operation->move_to_end_of(visited);
+    while (AsyncOperation* operation = first_of(visited)) {
+      operation->move_to_end_of(*list);
+      operation->cancel();
+    }
+  }
+}
+
+AsyncOperation::Timers& AsyncLoop::timers_of(Alarm::Clock clock) noexcept {
+  return timers_[clock == Alarm::kWall ? 1 : 0];
+}
+
+void AsyncLoop::add_timer(AsyncOperation& operation) noexcept {
+  const Alarm alarm = DeadlineAccess::alarm(operation.deadline_);
+  auto& timers = timers_of(alarm.clock);
+  operation.timers_ = &timers;
+  operation.timer_ = timers.emplace(alarm.time, &operation);
+  if (operation.timer_ == timers.begin()) doorbell_->set_alarm(alarm);
+}
+
+void AsyncLoop::expire(Alarm::Clock clock) noexcept {
+  auto& timers = timers_of(clock);
+  if (timers.empty()) return;
+  const Nanos now = clock == Alarm::kWall ? wall_now() : steady_now();
+  while (!timers.empty() && timers.begin()->first <= now) {
+    AsyncOperation& operation = *timers.extract(timers.begin()).mapped();
+    operation.timers_ = nullptr;
+    // A clock of the user's may have fallen behind. The wall clock is not asked again: if it had
+    // just been set back, this loop would spin until it had caught up with `now`.
+    operation.has_expired_ = clock == Alarm::kWall || operation.deadline_.expired();
+    if (operation.has_expired_) {
+      operation.leave_queue();
+    } else {
+      add_timer(operation);
+    }
+  }
+  if (!timers.empty()) doorbell_->set_alarm({clock, timers.begin()->first});
+}
+
+}  // namespace parklot::internal

@@ -1,0 +1,273 @@
+// Waits that belong to an event loop instead of a sleeping thread. This is the part that does not
+// depend on the OS; async_port.h is the interface.
+#ifndef PARKLOT_PARKING_INTERNAL_ASYNC_LOOP_H_
+#define PARKLOT_PARKING_INTERNAL_ASYNC_LOOP_H_
+
+#include "parklot/platform/internal/config.h"
+
+// After config.h, so that <coroutine> is not the first to complain of an older standard.
+#include <array>
+#include <coroutine>
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <map>
+#include <memory>
+#include <optional>
+#include <utility>
+
+#include "parklot/parking/deadline.h"
+#include "parklot/parking/internal/inbox.h"
+#include "parklot/parking/internal/stop_token.h"
+#include "parklot/parking/internal/waiter.h"
+#include "parklot/parking/parking_lot.h"
+#include "parklot/platform/internal/os.h"
+
+namespace parklot {
+namespace internal {
+
+// A stop token as the member of an aggregate. Where that is written in braces inside a co_await
+// expression, GCC 12.2 builds the member elsewhere, copies its bytes, and destroys both. So only
+// the object at the address where it was built lets go of the token, and there is no move.
+class StopOption {
+ public:
+  StopOption() noexcept = default;
+  // NOLINTNEXTLINE(google-explicit-constructor)
+  StopOption(StopToken token) noexcept : token_(std::move(token)) {}
+  StopOption(const StopOption& other) noexcept : token_(other.token_) {}
+
+  // NOLINTNEXTLINE(bugprone-unhandled-self-assignment): the token handles it.
+  StopOption& operator=(const StopOption& other) noexcept {
+    token_ = other.token_;
+    return *this;
+  }
+
+  ~StopOption() {
+    if (built_at_ != this) std::construct_at(&token_);
+  }
+
+  [[nodiscard]] const StopToken& token() const noexcept { return token_; }
+
+ private:
+  StopToken token_;
+  const StopOption* built_at_ = this;
+};
+
+}  // namespace internal
+
+enum class AsyncStatus : std::uint8_t { kNotStarted, kPending, kDone, kTimedOut, kCancelled };
+
+struct AsyncOptions {
+  Deadline deadline = Deadline::never();
+  // A std::stop_token, which cancels the wait from any thread.
+  internal::StopOption stop{};
+};
+
+namespace internal {
+
+class AsyncLoop;
+
+// A node of a circular list, which is alone in its own when unlinked.
+class ListLink {
+ public:
+  ListLink() noexcept = default;
+  ListLink(const ListLink&) = delete;
+  ListLink& operator=(const ListLink&) = delete;
+
+  [[nodiscard]] ListLink* first() const noexcept { return next_ == this ? nullptr : next_; }
+
+  void unlink() noexcept {
+    previous_->next_ = next_;
+    next_->previous_ = previous_;
+    next_ = previous_ = this;
+  }
+
+  void move_to_end_of(ListLink& list) noexcept {
+    unlink();
+    next_ = &list;
+    previous_ = std::exchange(list.previous_, this);
+    previous_->next_ = this;
+  }
+
+ private:
+  ListLink* next_ = this;
+  ListLink* previous_ = this;
+};
+
+// One wait. It takes its lock or its item only in the instant before it reports so, and therefore a
+// cancellation has nothing to give back but a wake.
+class PARKLOT_INTERNAL_API AsyncOperation : private Waiter, private ListLink {
+ public:
+  [[nodiscard]] AsyncStatus status() const noexcept { return status_; }
+
+  // Makes a pending wait end as cancelled, when the loop next dispatches. On the loop's thread
+  // only.
+  void cancel() noexcept;
+
+ protected:
+  AsyncOperation(AsyncLoop& loop, Key queue, const AsyncOptions& options) noexcept
+      : AsyncOperation(loop, queue, options, watch_stop) {}
+  ~AsyncOperation() = default;
+
+  // The first try of a coroutine, which need not suspend if it works.
+  bool finish_at_once() noexcept;
+  void begin() noexcept;
+  // Ends a pending wait without reporting. The destructor of each final class must call it.
+  void abandon() noexcept;
+  // The queue that the last wake came from, which a requeue may have changed.
+  [[nodiscard]] Key last_queue() const noexcept { return key; }
+
+  // A wake has come with this token.
+  virtual void on_wake(Token wake) noexcept = 0;
+  // Tries to finish.
+  virtual bool attempt() noexcept = 0;
+  // Before each park. Returns the park token.
+  virtual Token prepare() noexcept { return 0; }
+  // Under the queue's lock: whether to park.
+  virtual bool validate() noexcept = 0;
+  // Whether a wait that begins after its deadline must still validate, to have had its one try.
+  [[nodiscard]] virtual bool tries_by_validating() const noexcept { return false; }
+  // The wait is over. Passes on whatever it was woken for and has not used.
+  virtual void leave(bool done) noexcept = 0;
+  // Tells the user, who may destroy the operation.
+  virtual void report() noexcept = 0;
+
+ private:
+  friend class AsyncLoop;
+  using Timers = std::multimap<Nanos, AsyncOperation*>;
+
+  struct PARKLOT_INTERNAL_API OnStop {
+    AsyncOperation* operation;
+    void operator()() const noexcept;
+  };
+
+  // Registers the stop callback, or removes it. async_loop.cc calls this function through a
+  // pointer, so that it is compiled only with the user's code. ThreadSanitizer then sees the
+  // standard library's atomics, even if parklot was built without the sanitizer.
+  using WatchStop = void (*)(AsyncOperation&, bool on);
+  static void watch_stop(AsyncOperation& self, bool on) noexcept {
+    if (on) {
+      self.on_stop_.emplace(self.stop_, OnStop{&self});
+    } else {
+      self.on_stop_.reset();
+      // Acquire: pairs with request_stop(), so that a cancelled wait sees what was done before it.
+      static_cast<void>(self.stop_.stop_requested());
+    }
+  }
+
+  AsyncOperation(AsyncLoop& loop, Key queue, const AsyncOptions& options, WatchStop watch) noexcept;
+
+  void park_or_get_ready() noexcept;
+  void get_ready() noexcept;
+  void leave_queue() noexcept;
+  void step() noexcept;
+  void end(AsyncStatus status) noexcept;
+
+  AsyncLoop* loop_;
+  Deadline deadline_;
+  StopToken stop_;
+  WatchStop watch_stop_;
+  AsyncStatus status_ = AsyncStatus::kNotStarted;
+  bool is_parked_ = false;  // In a queue, with a waker or in the inbox; else in the ready list.
+  bool was_woken_ = false;
+  bool is_cancelled_ = false;
+  bool has_expired_ = false;
+  Plain<bool> withdrawn_by_stop_{false};
+  Timers* timers_ = nullptr;
+  Timers::iterator timer_;
+  std::optional<StopCallback<OnStop>> on_stop_;
+};
+
+// The two ways to use an operation. `Derived` provides `Result result()`.
+template <typename Derived, typename Result>
+class Awaitable : public AsyncOperation {
+ public:
+  // The callback form. `on_end(Result)` is called once, from the port's dispatch and never from
+  // here. It may destroy the operation, and must not throw.
+  void start(std::function<void(Result)> on_end) noexcept {
+    if (!on_end) fatal("an asynchronous wait was started without a callback");
+    begin();
+    on_end_ = std::move(on_end);
+  }
+
+  // The coroutine form: co_await gives the Result, on the loop's thread.
+  bool await_ready() noexcept { return finish_at_once(); }
+
+  void await_suspend(std::coroutine_handle<> coroutine) noexcept {
+    begin();
+    coroutine_ = coroutine;
+  }
+
+  Result await_resume() noexcept { return static_cast<Derived*>(this)->result(); }
+
+ private:
+  friend Derived;
+
+  Awaitable(AsyncLoop& loop, Key queue, const AsyncOptions& options) noexcept
+      : AsyncOperation(loop, queue, options) {}
+  ~Awaitable() = default;
+
+  void report() noexcept final {
+    if (coroutine_) {
+      coroutine_.resume();
+    } else {
+      std::exchange(on_end_, nullptr)(await_resume());
+    }
+  }
+
+  std::function<void(Result)> on_end_;
+  std::coroutine_handle<> coroutine_;
+};
+
+// How a loop gets itself called.
+class Doorbell {
+ public:
+  // From any thread: dispatch() must run soon.
+  virtual void ring() noexcept = 0;
+  // dispatch() must run at `alarm`. Replaces the earlier alarm of the same clock.
+  virtual void set_alarm(Alarm alarm) noexcept = 0;
+
+ protected:
+  ~Doorbell() = default;
+};
+
+// All the waits of one thread.
+class PARKLOT_INTERNAL_API AsyncLoop {
+ public:
+  explicit AsyncLoop(Doorbell& doorbell) noexcept;
+  AsyncLoop(const AsyncLoop&) = delete;
+  AsyncLoop& operator=(const AsyncLoop&) = delete;
+
+  // Ends the pending waits as cancelled, without reporting to anyone.
+  ~AsyncLoop();
+
+  // Carries on every wait that has been woken, cancelled or has run out of time.
+  void dispatch() noexcept;
+
+  // Cancels every pending wait.
+  void cancel_all() noexcept;
+
+  [[nodiscard]] std::size_t pending() const noexcept { return pending_; }
+
+ private:
+  friend class AsyncOperation;
+
+  static AsyncOperation* first_of(const ListLink& list) noexcept;
+  void take_in(Waiter* posted) noexcept;
+  void add_timer(AsyncOperation& operation) noexcept;
+  void expire(Alarm::Clock clock) noexcept;
+  AsyncOperation::Timers& timers_of(Alarm::Clock clock) noexcept;
+
+  Doorbell* doorbell_;
+  Inbox inbox_;
+  ListLink parked_;
+  ListLink ready_;
+  std::array<AsyncOperation::Timers, 2> timers_;  // Steady and wall.
+  std::size_t pending_ = 0;
+  bool is_dispatching_ = false;
+};
+
+}  // namespace internal
+}  // namespace parklot
+
+#endif  // PARKLOT_PARKING_INTERNAL_ASYNC_LOOP_H_

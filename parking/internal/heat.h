@@ -1,0 +1,73 @@
+// Heat flags, which let a lock be released by a plain store while nobody waits near it.
+//
+// A store cannot tell that it has wiped out a waiter's parked bit. So the releaser looks at a flag,
+// chosen by the lock's address, before and after the store, and a thread that is about to park pays
+// for the ordering between the two:
+//
+//   release                             park
+//     if the flag is cold:                flag = warming
+//       store to the lock                 process-wide fence
+//       compiler fence                    flag = hot
+//       if the flag is not cold: wake     look at the lock again, and queue
+//     else: atomic release
+//
+// If the fence reaches the releaser after its store, the parker sees the lock free. If it reaches
+// it before, the releaser's second look sees the flag.
+//
+//   kCold     Nobody is parked on a lock of this flag. Release by store.
+//   kWarming  A fence is on its way. Release atomically; do not park yet.
+//   kHot      Every release that began while the flag was cold is visible, or will look again and
+//             wake. Release atomically; park freely.
+#ifndef PARKLOT_PARKING_INTERNAL_HEAT_H_
+#define PARKLOT_PARKING_INTERNAL_HEAT_H_
+
+#include <cstdint>
+
+#include "parklot/parking/internal/process_state.h"
+#include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/seam.h"
+
+namespace parklot::internal {
+
+// The flag of one lock. It outlives the lock.
+class HeatFlag {
+ public:
+  explicit HeatFlag(const void* lock, const ProcessState& state = process_state()) noexcept
+      : heat_(&state.heat[slot_of(lock)]) {}
+
+  // Relaxed: the parker's process-wide fence supplies the order.
+  [[nodiscard]] bool is_cold() const noexcept { return heat_->load(kRelaxed) == Heat::kCold; }
+
+  // After releasing by store: whether a waiter may have been overlooked.
+  [[nodiscard]] bool warmed_meanwhile() const noexcept {
+    compiler_fence();
+    return !is_cold();
+  }
+
+ private:
+  const Atomic<Heat>* heat_;
+};
+
+// Makes a lock's flag hot, and keeps it so. A thread holds one for as long as it is, or may be put,
+// on the queue of a lock that is released by store.
+class PARKLOT_INTERNAL_API HeatPin {
+ public:
+  explicit HeatPin(const void* lock) noexcept;
+  HeatPin(const HeatPin&) = delete;
+  HeatPin& operator=(const HeatPin&) = delete;
+  ~HeatPin();
+
+ private:
+  std::uint32_t slot_;
+};
+
+// Call it after an atomic release that found no waiter. Now and then it cools the lock's flag. The
+// lock is not touched.
+PARKLOT_INTERNAL_API void note_quiet_release(const void* lock) noexcept;
+
+// Makes every flag hot for good.
+PARKLOT_INTERNAL_API void stop_cooling() noexcept;
+
+}  // namespace parklot::internal
+
+#endif  // PARKLOT_PARKING_INTERNAL_HEAT_H_

@@ -1,0 +1,43 @@
+#include "parklot/parking/internal/held_word.h"
+
+#include "parklot/parking/internal/spin.h"
+#include "parklot/parking/parking_lot.h"
+#include "parklot/platform/internal/tsan_edges.h"
+
+namespace parklot::internal::held_word {
+
+void wake_all(const Word* word, KeyKind kind) noexcept { unpark_all(Key(word, kind)); }
+
+void release_atomically(Word& word, std::uint64_t value, KeyKind kind) noexcept {
+  tsan::will_release(&word);
+  if ((word.exchange(value, kRelease) & kAwaited) != 0) {
+    wake_all(&word, kind);
+  } else {
+    note_quiet_release(&word);
+  }
+}
+
+bool await_release(Word& word, std::uint64_t value, KeyKind kind,
+                   const Deadline& deadline) noexcept {
+  const auto released = [&] {
+    return tsan::did_acquire(&word, !holds(word.load(kAcquire), value));
+  };
+  if (spin_until(released, deadline)) return true;
+  if (deadline.expired()) return false;
+
+  const HeatPin pin(&word);
+  const auto mark = [&] {
+    std::uint64_t seen = value;
+    while (!word.compare_exchange_weak(seen, value | kAwaited, kRelaxed, kRelaxed)) {
+      if (!holds(seen, value)) return false;
+    }
+    return true;
+  };
+  while (!released()) {
+    const ParkResult result = park(Key(&word, kind), mark, {.deadline = deadline, .spin = false});
+    if (result.status == ParkStatus::kTimedOut) return false;
+  }
+  return true;
+}
+
+}  // namespace parklot::internal::held_word

@@ -1,0 +1,82 @@
+// What the diagnostics must know exactly about each thread. Above all, in a checked build
+// (PARKLOT_CHECKED), what it holds and what it is waiting for.
+#ifndef PARKLOT_PARKING_INTERNAL_HOLDERS_H_
+#define PARKLOT_PARKING_INTERNAL_HOLDERS_H_
+
+#include <array>
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+
+#include "parklot/parking/key.h"
+#include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/os.h"
+#include "parklot/platform/internal/stack.h"
+
+namespace parklot::internal {
+
+enum class HoldMode : std::uint8_t { kExclusive, kShared, kUpgrade };
+
+struct Hold {
+  Key lock;
+  HoldMode mode = HoldMode::kExclusive;
+};
+
+// Only its thread writes it. A deadlock is among parked threads, and another thread may read the
+// record of one that is parked for a lock.
+struct HolderRecord {
+  // Further holds go unrecorded, which can hide a deadlock but never invent one.
+  std::array<Hold, 64> holds{};
+  std::size_t hold_count = 0;
+  // The lock that the present park is for; its address is null if that is no lock.
+  Key wanted;
+  Stack stack;
+};
+
+// A page that is mapped when the diagnostics first meet a thread. Unlike thread-local storage it
+// needs no malloc, is the same in every copy of the library, and outlives any of them. It is never
+// freed: the next thread with the same thread pointer takes it over.
+struct ThreadRecord {
+  std::uintptr_t thread = 0;
+  ThreadRecord* next = nullptr;
+  // A system_thread_id(), by which a thread can tell that the contents are an earlier thread's.
+  std::atomic<std::uint64_t> last_user{0};
+
+  // For the contention profile.
+  bool is_reporting_a_wait = false;
+  Nanos until_sample = 0;
+
+  HolderRecord holder;
+};
+
+// Gives access to the calling thread's record while it lasts. Several may last at once.
+class PARKLOT_INTERNAL_API OwnRecord {
+ public:
+  OwnRecord() noexcept;
+  OwnRecord(const OwnRecord&) = delete;
+  OwnRecord& operator=(const OwnRecord&) = delete;
+  ~OwnRecord();
+
+  ThreadRecord* operator->() const noexcept { return record_; }
+
+ private:
+  ThreadRecord* record_;
+  std::uint64_t user_ = system_thread_id(this_thread_id());
+};
+
+PARKLOT_INTERNAL_API void add_hold(Hold hold) noexcept;
+PARKLOT_INTERNAL_API void remove_hold(Hold hold) noexcept;
+
+// Code that forgot to record an unlock would cause false reports. So every file that includes a
+// lock refers to a name which only a library of its own kind defines, and a mixture does not link.
+#ifdef PARKLOT_CHECKED
+#define PARKLOT_INTERNAL_BUILD_KIND parklot_code_has_PARKLOT_CHECKED_but_the_library_does_not
+#else
+#define PARKLOT_INTERNAL_BUILD_KIND parklot_library_has_PARKLOT_CHECKED_but_this_code_does_not
+#endif
+extern "C" PARKLOT_INTERNAL_API void PARKLOT_INTERNAL_BUILD_KIND();
+PARKLOT_INTERNAL_KEEP static void (*const kBuildKind)() = &PARKLOT_INTERNAL_BUILD_KIND;
+
+}  // namespace parklot::internal
+
+#endif  // PARKLOT_PARKING_INTERNAL_HOLDERS_H_

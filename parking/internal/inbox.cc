@@ -1,0 +1,64 @@
+#include "parklot/parking/internal/inbox.h"
+
+#include "parklot/platform/internal/os.h"
+#include "parklot/platform/internal/tsan_edges.h"
+
+namespace parklot::internal {
+
+Inbox::~Inbox() {
+  for (;;) {
+    // Acquire: pairs with the release that is a waker's last touch.
+    const std::uint32_t over = posts_over_.load(kAcquire);
+    if (tsan::did_acquire(&posts_over_, (over & ~kWatched) == collected_)) return;
+    await_post_after(over);
+  }
+}
+
+void Inbox::post(Waiter& waiter) noexcept {
+  tsan::will_release(&newest_);
+  Waiter* older = newest_.load(kRelaxed);
+  // Release: pairs with collect(), which then sees the token. Acquire: the ring that we may owe
+  // comes after the loop has got ready for it.
+  do {
+    waiter.next = older;
+  } while (!newest_.compare_exchange_weak(older, &waiter, kAcqRel, kRelaxed));
+  if (older == nullptr) ring_(context_);
+
+  const auto* word = &posts_over_;
+  tsan::will_release(word);
+  std::uint32_t over = word->load(kRelaxed);
+  while (
+      !posts_over_.compare_exchange_weak(over, (over & ~kWatched) + kOnePost, kRelease, kRelaxed)) {
+  }
+  if ((over & kWatched) != 0) wake_one(word);
+}
+
+Waiter* Inbox::collect() noexcept {
+  Waiter* oldest = nullptr;
+  for (Waiter* waiter = newest_.exchange(nullptr, kAcqRel); waiter != nullptr;) {
+    Waiter* older = waiter->next;
+    waiter->next = oldest;
+    oldest = waiter;
+    waiter = older;
+    collected_ += kOnePost;
+  }
+  tsan::did_acquire(&newest_, oldest != nullptr);
+  return oldest;
+}
+
+Waiter* Inbox::await_and_collect() noexcept {
+  for (;;) {
+    const std::uint32_t over = posts_over_.load(kAcquire);
+    if (Waiter* waiters = collect()) return waiters;
+    await_post_after(over);
+  }
+}
+
+void Inbox::await_post_after(std::uint32_t seen) noexcept {
+  const std::uint32_t watched = seen | kWatched;
+  if (posts_over_.compare_exchange_strong(seen, watched, kRelaxed, kRelaxed)) {
+    sleep_on(posts_over_, watched, Alarm{});
+  }
+}
+
+}  // namespace parklot::internal

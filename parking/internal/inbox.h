@@ -1,0 +1,49 @@
+// Where wakers leave the waiters of one event loop, which have no thread to signal.
+#ifndef PARKLOT_PARKING_INTERNAL_INBOX_H_
+#define PARKLOT_PARKING_INTERNAL_INBOX_H_
+
+#include <cstdint>
+
+#include "parklot/parking/internal/waiter.h"
+#include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/seam.h"
+
+namespace parklot::internal {
+
+class PARKLOT_INTERNAL_API Inbox {
+ public:
+  // `ring(context)` must make the loop look at the inbox. Any thread may call it.
+  Inbox(void (*ring)(void*), void* context) noexcept : ring_(ring), context_(context) {}
+  Inbox(const Inbox&) = delete;
+  Inbox& operator=(const Inbox&) = delete;
+
+  // Waits for wakers that are still ringing for waiters that have been collected.
+  ~Inbox();
+
+  // For a waker. Rings only if the inbox was empty.
+  void post(Waiter& waiter) noexcept;
+
+  // The rest is for the loop's thread.
+
+  // The waiters posted so far, oldest first, chained by `next`.
+  Waiter* collect() noexcept;
+
+  // The same, when a waker is known to be on its way: never null.
+  Waiter* await_and_collect() noexcept;
+
+ private:
+  static constexpr std::uint32_t kWatched = 1;  // The loop sleeps until the next post is over.
+  static constexpr std::uint32_t kOnePost = 2;
+
+  void await_post_after(std::uint32_t seen) noexcept;
+
+  void (*ring_)(void*);
+  void* context_;
+  Atomic<Waiter*> newest_{nullptr};
+  Atomic<std::uint32_t> posts_over_{0};
+  std::uint32_t collected_ = 0;
+};
+
+}  // namespace parklot::internal
+
+#endif  // PARKLOT_PARKING_INTERNAL_INBOX_H_

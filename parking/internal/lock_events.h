@@ -1,0 +1,90 @@
+// What a lock tells those who watch it: ThreadSanitizer, the checked build and the contention
+// profile. In an ordinary build nothing here is on a fast path.
+#ifndef PARKLOT_PARKING_INTERNAL_LOCK_EVENTS_H_
+#define PARKLOT_PARKING_INTERNAL_LOCK_EVENTS_H_
+
+#include "parklot/parking/internal/holders.h"
+#include "parklot/parking/internal/process_state.h"
+#include "parklot/parking/key.h"
+#include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/os.h"
+#include "parklot/platform/internal/seam.h"
+#include "parklot/platform/internal/tsan.h"
+
+namespace parklot::internal::events {
+
+// For the checked build alone.
+inline void hold([[maybe_unused]] Key lock, [[maybe_unused]] HoldMode mode = {}) noexcept {
+#ifdef PARKLOT_CHECKED
+  add_hold({lock, mode});
+#endif
+}
+
+inline void let_go([[maybe_unused]] Key lock, [[maybe_unused]] HoldMode mode = {}) noexcept {
+#ifdef PARKLOT_CHECKED
+  remove_hold({lock, mode});
+#endif
+}
+
+inline void* tsan_name(Key lock) noexcept { return const_cast<void*>(lock.address()); }
+
+constexpr tsan::Mode tsan_mode(HoldMode mode) noexcept {
+  if (mode == HoldMode::kUpgrade) return tsan::kUpgrade;
+  return mode == HoldMode::kExclusive ? tsan::kExclusive : tsan::kShared;
+}
+
+inline void before_lock(Key lock, HoldMode mode = {}) noexcept {
+  tsan::before_lock(tsan_name(lock), tsan_mode(mode));
+}
+
+inline void after_lock(Key lock, HoldMode mode = {}) noexcept {
+  tsan::after_lock(tsan_name(lock), tsan_mode(mode));
+  hold(lock, mode);
+}
+
+inline bool after_try_lock(Key lock, bool locked, HoldMode mode = {}) noexcept {
+  if (locked) hold(lock, mode);
+  return tsan::after_try_lock(tsan_name(lock), locked, tsan_mode(mode));
+}
+
+inline void before_unlock(Key lock, HoldMode mode = {}) noexcept {
+  let_go(lock, mode);
+  tsan::before_unlock(tsan_name(lock), tsan_mode(mode));
+}
+
+// Spans the spinning and parking of one wait for a lock.
+class Contention {
+ public:
+  explicit Contention(Key lock) noexcept
+      : lock_(lock), start_(observer() == nullptr ? 0 : steady_now()) {
+    want(lock);
+  }
+  Contention(const Contention&) = delete;
+  Contention& operator=(const Contention&) = delete;
+
+  ~Contention() {
+    want(Key());
+    if (start_ == 0) return;
+    if (const auto tell = observer()) tell(lock_, steady_now() - start_);
+  }
+
+  // Names the lock that the thread's parks are for, without counting the time.
+  static void want([[maybe_unused]] Key lock) noexcept {
+#ifdef PARKLOT_CHECKED
+    OwnRecord()->holder.wanted = lock;
+#endif
+  }
+
+ private:
+  static ContentionObserver observer() noexcept {
+    // Acquire: pairs with the release that installs it.
+    return process_state().observers.contention.load(kAcquire);
+  }
+
+  Key lock_;
+  Nanos start_;
+};
+
+}  // namespace parklot::internal::events
+
+#endif  // PARKLOT_PARKING_INTERNAL_LOCK_EVENTS_H_

@@ -1,0 +1,183 @@
+// All that parklot keeps for the process. It starts as zeroes, so it works before any constructor
+// has run and after every destructor.
+//
+// Every copy of the library in a process shares this one object: platform/internal/process_block.h
+// says how. A change to its layout, to Waiter's or to the meaning of either needs a new
+// kTableLayout there.
+#ifndef PARKLOT_PARKING_INTERNAL_PROCESS_STATE_H_
+#define PARKLOT_PARKING_INTERNAL_PROCESS_STATE_H_
+
+#include <array>
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+
+#include "parklot/parking/internal/thread_hints.h"
+#include "parklot/parking/internal/word_lock.h"
+#include "parklot/parking/key.h"
+#include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/os.h"
+#include "parklot/platform/internal/process_block.h"
+#include "parklot/platform/internal/seam.h"
+
+namespace parklot::internal {
+
+struct ThreadRecord;
+struct Waiter;
+
+using ContentionObserver = void (*)(Key lock, Nanos waited);
+
+// A model checker shrinks the table, so that locks share buckets and flags.
+#ifdef PARKLOT_INTERNAL_SLOT_BITS
+inline constexpr unsigned kSlotBits = PARKLOT_INTERNAL_SLOT_BITS;
+#else
+inline constexpr unsigned kSlotBits = 10;
+#endif
+inline constexpr std::uint32_t kSlots = 1U << kSlotBits;
+
+// Which bucket and which heat flag an address uses. It is on the unlock path, hence one 32-bit
+// multiplication.
+inline std::uint32_t slot_of(const void* address) noexcept {
+  const auto bits = narrow<std::uint32_t>(reinterpret_cast<std::uintptr_t>(address));
+  return (bits * 0x9E3779B1U) >> (32 - kSlotBits);
+}
+
+struct alignas(kCacheLine) Bucket {
+  WordLock lock;
+  Plain<Waiter*> root;  // See wait_queue.h.
+  // The thread_pointer() of the lock's holder, or zero. Only that thread draws any conclusion.
+  Hint<std::uintptr_t> holder;
+};
+
+// Zero is hot, the state that is safe without a process-wide fence. See heat.h.
+enum class Heat : std::uint8_t { kHot = 0, kWarming, kCold };
+
+// Where a reader announces itself without writing to its lock. See reader_slots.h.
+struct ReaderSlot {
+  Atomic<std::uint64_t> lock;
+  Atomic<std::uintptr_t> owner;
+};
+
+// The bits that a slot's word may have besides the address of its lock.
+constexpr std::uint64_t kAwaitedSlot = 1;    // A writer may be parked until the slot is released.
+constexpr std::uint64_t kOwnerlessSlot = 2;  // The slot is held without an owner.
+
+constexpr std::uintptr_t lock_in_slot(std::uint64_t word) noexcept {
+  return narrow<std::uintptr_t>(word & ~(kAwaitedSlot | kOwnerlessSlot));
+}
+
+// The bits that a slot's owner may have besides a thread_pointer().
+constexpr std::uintptr_t kReadInTransaction = 1;  // The read is a hardware transaction.
+constexpr std::uintptr_t kInheritedRead = 2;      // The read began before this process was forked.
+
+inline constexpr unsigned kReaderRowBits = kSlotBits < 7 ? kSlotBits : 7;
+inline constexpr std::uint32_t kReaderRows = 1U << kReaderRowBits;
+
+struct alignas(kCacheLine) ReaderRow {
+  std::array<ReaderSlot, 4> slots;
+};
+
+struct ProcessState {
+  // Read by every unlock and seldom written.
+  alignas(kCacheLine) std::array<Atomic<Heat>, kSlots> heat;
+
+  // Read by every slow path and seldom written.
+  struct alignas(kCacheLine) {
+    Atomic<Nanos> next_check;
+    Atomic<bool> several;
+    Atomic<Nanos> next_yield;
+    Atomic<Nanos> yield_ban;
+  } cpus;
+  Atomic<bool> hardware_elision;
+  struct {
+    // Not behind the seam: no protocol depends on it.
+    std::atomic<ContentionObserver> contention;
+  } observers;
+  struct {
+    // Setting the table up counts as the first repair.
+    Atomic<std::uint32_t> repairs;
+    // Whether a repair has ever left a reader slot in use.
+    Atomic<bool> has_inherited_reads;
+  } forks;
+
+  struct alignas(kCacheLine) {
+    WordLock lock;  // Held for every change to a heat flag.
+    Plain<bool> started;
+    Atomic<bool> fence_works;
+    Atomic<Nanos> next_cooling;
+  } heating;
+  alignas(kCacheLine) std::array<Atomic<std::uint32_t>, kSlots> pins;
+
+  std::array<ReaderRow, kReaderRows> readers;
+  std::array<Bucket, kSlots> buckets;
+
+  HintTable<(kSlots + 15) / 16> hints;
+  // See holders.h.
+  std::array<std::atomic<ThreadRecord*>, (kSlots + 3) / 4> thread_records;
+};
+
+// How a forked child learns that the table needs repair. See process_state.cc.
+struct ForkMarks {
+  static constexpr std::uint32_t kReady = 1;
+  static constexpr std::uint32_t kOneFork = 2;
+
+  // Zero until the table is right for this process. Then kReady, plus kOneFork for each fork that
+  // handlers have announced.
+  Atomic<std::uint32_t> status;
+  // The process that the table is right for. In a child it changes when the repair has ended.
+  Atomic<std::uint32_t> process_id;
+  // The last process in which a thread has begun a repair.
+  Atomic<std::uint32_t> repairer_id;
+};
+
+// Where the state is, once this program or shared library has asked. Each has a pointer of its own,
+// so reaching the state costs one load, and no symbol binding can come into it.
+PARKLOT_INTERNAL_HIDDEN inline constinit std::atomic<ProcessState*> known_state{nullptr};
+
+PARKLOT_INTERNAL_HIDDEN PARKLOT_INTERNAL_COLD PARKLOT_INTERNAL_NOINLINE inline ProcessState&
+learn_process_state() noexcept {
+  static_assert(offsetof(ProcessBlock, lot) == 0 &&
+                sizeof(ProcessState) <= sizeof(ProcessBlock::lot));
+  auto* state = reinterpret_cast<ProcessState*>(&process_block());
+  known_state.store(state, kRelease);
+  return *state;
+}
+
+inline ProcessState& process_state() noexcept {
+  // Acquire: pairs with the release above, so that the memory is mapped when we use it.
+  ProcessState* state = known_state.load(kAcquire);
+  if (state != nullptr) [[likely]] {
+    return *state;
+  }
+  return learn_process_state();
+}
+
+inline ThreadHints& this_thread_hints() noexcept {
+  return process_state().hints.of(thread_pointer());
+}
+
+inline ForkMarks& fork_marks(ProcessState& state = process_state()) noexcept {
+  static_assert(sizeof(ForkMarks) <= sizeof(ProcessBlock::last_page));
+  return *reinterpret_cast<ForkMarks*>(reinterpret_cast<std::uintptr_t>(&state) +
+                                       offsetof(ProcessBlock, last_page));
+}
+
+// If false, the table is right for this process.
+inline bool may_have_forked(ProcessState& state = process_state()) noexcept {
+  // Acquire: pairs with the release that ends a repair.
+  return fork_marks(state).status.load(kAcquire) != ForkMarks::kReady;
+}
+
+// Returns once the table is right for this process, whichever thread repairs it.
+PARKLOT_INTERNAL_API void repair_if_forked() noexcept;
+
+// Call it before using a bucket, a pin or a reader slot that has an owner.
+inline void notice_fork() noexcept {
+  if (may_have_forked()) [[unlikely]] {
+    repair_if_forked();
+  }
+}
+
+}  // namespace parklot::internal
+
+#endif  // PARKLOT_PARKING_INTERNAL_PROCESS_STATE_H_

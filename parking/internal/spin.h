@@ -1,0 +1,87 @@
+// The spin policy: how a thread waits in the few microseconds before it parks. Spins are measured
+// by the clock, because the cost of a pause instruction varies tenfold between CPUs. They
+// count their pauses too, because a program may be run with a clock that stands still.
+#ifndef PARKLOT_PARKING_INTERNAL_SPIN_H_
+#define PARKLOT_PARKING_INTERNAL_SPIN_H_
+
+#include <cstdint>
+
+#include "absl/functional/function_ref.h"
+#include "parklot/parking/deadline.h"
+#include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/os.h"
+
+namespace parklot::internal {
+
+// One bounded spin.
+//
+//   for (Spin spin(budget); spin.pause();) {
+//     if (ready()) return;
+//   }
+//   park(...);
+class PARKLOT_INTERNAL_API Spin {
+ public:
+  // Polls every `gap`. Zero suits a word that nobody else is using meanwhile.
+  explicit Spin(Nanos budget, Nanos gap = 0) noexcept;
+
+  // Waits until the next poll is due. False once the budget is spent, and at once in a process that
+  // has one CPU, where the awaited thread cannot run until this one stops.
+  bool pause() noexcept;
+
+ private:
+  friend class LockSpin;
+
+  Nanos now_;
+  Nanos end_;
+  Nanos gap_;
+  Nanos pauses_left_;
+};
+
+// A spin on a word that its holder is using, with gaps between the polls.
+class PARKLOT_INTERNAL_API LockSpin {
+ public:
+  explicit LockSpin(const void* lock) noexcept;
+
+  bool pause() noexcept;
+
+  [[nodiscard]] bool is_half_spent() const noexcept;
+
+  // Call it when the spin ends with the lock taken. It sets the pace of this thread's next spin.
+  void won() noexcept;
+
+ private:
+  Spin spin_;
+};
+
+// Tells a woken thread that keeps losing a lock when to ask for a hand-over. It counts from the
+// first lost turn, not from the first park: in a long queue everyone has waited long, and handing
+// over at every unlock would run the lock at the speed of the scheduler.
+class PARKLOT_INTERNAL_API Patience {
+ public:
+  // Notes a lost turn.
+  bool is_exhausted() noexcept;
+
+ private:
+  Nanos end_ = 0;
+  std::uint32_t lost_turns_ = 0;
+};
+
+// this_thread_priority(), unless the thread asked for it a moment before `now`.
+PARKLOT_INTERNAL_API Priority recent_priority(Nanos now) noexcept;
+
+// Polls `done` for as long as one would wait for a short section to end, and returns its last
+// answer. Asks once if the deadline has passed.
+PARKLOT_INTERNAL_API bool spin_until(absl::FunctionRef<bool()> done,
+                                     const Deadline& deadline) noexcept;
+
+// Polls `woken` for a moment and returns its last answer. A thread whose recent spins were in vain
+// mostly skips this.
+PARKLOT_INTERNAL_API bool spin_for_wake(absl::FunctionRef<bool()> woken) noexcept;
+
+// The same, but offers the CPU to other threads before each poll. It is also skipped for a while
+// after a yield has been slow.
+PARKLOT_INTERNAL_API bool yield_for_wake(absl::FunctionRef<bool()> woken) noexcept;
+
+}  // namespace parklot::internal
+
+#endif  // PARKLOT_PARKING_INTERNAL_SPIN_H_

@@ -1,0 +1,162 @@
+// What parklot remembers about each thread, to guess how it should wait next time.
+//
+// This is not thread-local storage. A library that is loaded with dlopen either gets that from
+// malloc, which may be the very code that is waiting, or takes it from a small reserve, which runs
+// out. So the hints live in the process's table, under a hash of the thread.
+//
+// Nothing tells the table that a thread has ended. A new thread may therefore inherit the hints of
+// an old one, and when a set of entries is full, a thread loses its entry to another, even while it
+// is using it. Every value must be harmless if it is zero, stale or a stranger's.
+#ifndef PARKLOT_PARKING_INTERNAL_THREAD_HINTS_H_
+#define PARKLOT_PARKING_INTERNAL_THREAD_HINTS_H_
+
+#include <array>
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+
+#include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/os.h"
+#include "parklot/platform/internal/seam.h"
+
+namespace parklot::internal {
+
+// A value that two threads may use at once without harm, and that orders nothing. Not behind the
+// seam: no protocol depends on it.
+template <typename T>
+class Hint {
+ public:
+  constexpr Hint() noexcept = default;
+  Hint(const Hint&) = delete;
+
+  // NOLINTNEXTLINE(bugprone-unhandled-self-assignment): a load, and then a store.
+  Hint& operator=(const Hint& other) noexcept { return *this = other.get(); }
+
+  Hint& operator=(T value) noexcept {
+    value_.store(value, kRelaxed);
+    return *this;
+  }
+
+  [[nodiscard]] T get() const noexcept { return value_.load(kRelaxed); }
+  operator T() const noexcept { return get(); }  // NOLINT(google-explicit-constructor)
+
+ private:
+  std::atomic<T> value_{};
+};
+
+// Rations an attempt that tends to fail in runs: each failure doubles the number then skipped.
+class SkipCount {
+ public:
+  bool skip() noexcept {
+    const std::uint16_t left = left_;
+    if (left == 0) return false;
+    left_ = static_cast<std::uint16_t>(left - 1);
+    return true;
+  }
+
+  void succeeded() noexcept { penalty_ = 0; }
+
+  void failed(std::uint16_t most) noexcept {
+    const std::uint16_t penalty = penalty_;
+    left_ = penalty;
+    penalty_ = penalty < most / 2 ? static_cast<std::uint16_t>(2 * penalty + 1) : most;
+  }
+
+ private:
+  Hint<std::uint16_t> left_;
+  Hint<std::uint16_t> penalty_;
+};
+
+// What LockSpin has learnt about the lock that the thread last contended for.
+struct SpinHistory {
+  Hint<const void*> lock;
+  Hint<Nanos> last_win;
+  // A running mean of the time from the winning poll to holding the lock.
+  Hint<Nanos> transfer;
+  // What reading the clock adds to that, which may be more than the move itself.
+  Hint<Nanos> clock_cost;
+  Hint<std::uint32_t> score;
+  Hint<std::uint32_t> crowded_turns;
+  // Reading the clock lengthens the section, so it is done only when in doubt.
+  Hint<bool> times_next_win;
+};
+
+// The thread's last park. If its next one rejoins the same queue at the front, it continues this
+// one.
+struct LastPark {
+  Hint<const void*> address;
+  Hint<Nanos> began;
+  Hint<std::uint8_t> times_passed;
+};
+
+struct alignas(kCacheLine) ThreadHints {
+  SpinHistory spin;
+  LastPark last_park;
+
+  // The system_thread_id() of the thread that the rest of this group is about.
+  Hint<std::uint32_t> last_waiter;
+  Hint<std::uint32_t> quick_yields;
+  SkipCount wake_spins;
+  SkipCount yields;
+  Hint<Nanos> priority_asked_at;
+  Hint<Priority> priority;
+
+  // One more than the number of the bucket whose lock the thread holds, or zero.
+  Hint<std::uint32_t> held_bucket;
+  // Atomic releases since the thread last tried to cool a heat flag.
+  Hint<std::uint32_t> quiet_releases;
+  // How many repairs the table had had when the thread last forked. See process_state.cc.
+  Hint<std::uint32_t> repairs_before_fork;
+  // By thread, because a count in the lock would be the very write that elision avoids.
+  SkipCount elisions;
+};
+
+static_assert(sizeof(ThreadHints) <= std::size_t{2} * kCacheLine);
+
+// Spreads thread pointers evenly. They are a stack's size apart, and for some sizes a single
+// multiplication gives most of them the same top bits.
+inline std::uint32_t hash_of_thread(std::uintptr_t thread) noexcept {
+  std::uint64_t bits = thread;
+  bits *= 0x9E3779B97F4A7C15;
+  bits ^= bits >> 32;
+  return static_cast<std::uint32_t>(bits * 0xD6E8FEB86659FD93 >> 32);
+}
+
+// A thread's hash chooses one of `kSets` sets, and it may have any entry of that set.
+template <std::size_t kSets>
+class HintTable {
+ public:
+  ThreadHints& of(std::uintptr_t thread) noexcept {
+    const std::uint32_t hash = hash_of_thread(thread);
+    const std::size_t set = hash / kWays % kSets;
+    for (std::size_t probe = 0; probe < kWays; ++probe) {
+      const std::size_t entry = set * kWays + (hash + probe) % kWays;
+      const std::uintptr_t owner = owners_[entry];
+      if (owner == thread) [[likely]] {
+        return entries_[entry];
+      }
+      if (owner == 0) return take(entry, thread);
+    }
+    // Victims are taken in turn, so that two busy threads do not keep taking each other's entry.
+    const std::uint32_t victim = next_victim_[set];
+    next_victim_[set] = victim + 1;
+    return take(set * kWays + victim % kWays, thread);
+  }
+
+ private:
+  static constexpr std::size_t kWays = 8;
+
+  PARKLOT_INTERNAL_NOINLINE ThreadHints& take(std::size_t entry, std::uintptr_t thread) noexcept {
+    owners_[entry] = thread;
+    return entries_[entry] = ThreadHints{};
+  }
+
+  // Apart from the entries, so that looking for one reads no line that another thread is writing.
+  alignas(kCacheLine) std::array<Hint<std::uintptr_t>, kSets * kWays> owners_;
+  std::array<Hint<std::uint32_t>, kSets> next_victim_;
+  std::array<ThreadHints, kSets * kWays> entries_;
+};
+
+}  // namespace parklot::internal
+
+#endif  // PARKLOT_PARKING_INTERNAL_THREAD_HINTS_H_

@@ -1,0 +1,59 @@
+// The queues of one bucket.
+//
+// Each key's waiters form a ring, and the first waiter of each ring is a node of a digital search
+// tree: a key's hash spells its path, and the key sits at the first free place on it. So the depth
+// is logarithmic in the number of keys without any rebalancing, and no operation visits the other
+// waiters of another key.
+//
+// A ring is in order of arrival, except that a waiter joins ahead of those of lower priority.
+// Otherwise a wake could go to a thread that cannot get a CPU, while a real-time thread slept on
+// behind it. A waiter that has been passed too often outranks everyone, so that it cannot starve.
+#ifndef PARKLOT_PARKING_INTERNAL_WAIT_QUEUE_H_
+#define PARKLOT_PARKING_INTERNAL_WAIT_QUEUE_H_
+
+#include "parklot/parking/internal/waiter.h"
+#include "parklot/parking/key.h"
+#include "parklot/platform/internal/seam.h"
+
+namespace parklot::internal {
+
+// The waiter's priority, or one above all priorities once nobody may pass it any more.
+Priority rank_of(const Waiter& waiter) noexcept;
+
+// A view of one key's queue. Use it under the bucket's lock, and drop it before changing another
+// queue of the same bucket.
+class WaitQueue {
+ public:
+  WaitQueue(Plain<Waiter*>& root, Key key) noexcept;
+
+  [[nodiscard]] Waiter* front() const noexcept { return front_; }
+  [[nodiscard]] bool empty() const noexcept { return front_ == nullptr; }
+
+  // The waiter behind `waiter`, or null.
+  [[nodiscard]] Waiter* behind(const Waiter& waiter) const noexcept {
+    Waiter* next = waiter.next;
+    return next == front_ ? nullptr : next;
+  }
+
+  // Joins behind the waiters of its own rank.
+  void push_back(Waiter& waiter) noexcept;
+  // Joins ahead of the waiters of its own rank.
+  void push_front(Waiter& waiter) noexcept;
+
+  // After the last waiter has been removed, the view can only be read.
+  void remove(Waiter& waiter) noexcept;
+
+ private:
+  // A null `successor` means at the very back.
+  void insert(Waiter& waiter, Waiter* successor) noexcept;
+  // Gives the tree node of the present front to `heir`.
+  void pass_node_to(Waiter& heir) noexcept;
+  void remove_node() noexcept;
+
+  Plain<Waiter*>* link_;  // The place in the tree that holds, or would hold, the front.
+  Waiter* front_;
+};
+
+}  // namespace parklot::internal
+
+#endif  // PARKLOT_PARKING_INTERNAL_WAIT_QUEUE_H_

@@ -1,0 +1,31 @@
+#include "parklot/parking/internal/waiter.h"
+
+#include "parklot/platform/internal/tsan_edges.h"
+
+namespace parklot::internal {
+
+// Every read of the state that can see kSent is an acquire. It pairs with the release in send(), so
+// that the waiter sees its token and all that the waker did before.
+
+bool WakeSignal::has_come() const noexcept {
+  return tsan::did_acquire(&state_, state_.load(kAcquire) == kSent);
+}
+
+bool WakeSignal::wait(const Deadline& deadline) noexcept {
+  std::uint32_t state = kAwake;
+  state_.compare_exchange_strong(state, kAsleep, kAcquire, kAcquire);
+  while (state != kSent) {
+    if (deadline.expired()) return false;
+    sleep_on(state_, kAsleep, DeadlineAccess::alarm(deadline));
+    state = state_.load(kAcquire);
+  }
+  return tsan::did_acquire(&state_);
+}
+
+void WakeSignal::send() noexcept {
+  const auto* word = &state_;
+  tsan::will_release(word);
+  if (state_.exchange(kSent, kRelease) == kAsleep) wake_one(word);
+}
+
+}  // namespace parklot::internal

@@ -1,0 +1,71 @@
+// One parked thread. It lives on that thread's stack, so parking needs no allocation and can nest.
+#ifndef PARKLOT_PARKING_INTERNAL_WAITER_H_
+#define PARKLOT_PARKING_INTERNAL_WAITER_H_
+
+#include <array>
+#include <cstdint>
+
+#include "parklot/parking/deadline.h"
+#include "parklot/parking/key.h"
+#include "parklot/platform/internal/os.h"
+#include "parklot/platform/internal/seam.h"
+
+namespace parklot::internal {
+
+class Inbox;
+struct HolderRecord;
+
+// A one-shot signal from one waker to one waiting thread.
+class WakeSignal {
+ public:
+  [[nodiscard]] bool has_come() const noexcept;
+
+  // Sleeps until the signal (true) or the deadline (false).
+  bool wait(const Deadline& deadline) noexcept;
+
+  // The waiter may return, and this object be gone, before the call does.
+  void send() noexcept;
+
+ private:
+  static constexpr std::uint32_t kAwake = 0;
+  static constexpr std::uint32_t kAsleep = 1;  // send() must make a system call.
+  static constexpr std::uint32_t kSent = 2;
+
+  Atomic<std::uint32_t> state_{kAwake};
+};
+
+// While a waiter is queued, the lock of its bucket guards its plain fields. Once a waker has taken
+// it out, they are that waker's until it sends the signal.
+struct Waiter {
+  WakeSignal signal;
+  // If set, the waiter is not a thread, and is posted here instead of being signalled.
+  Inbox* inbox = nullptr;
+  // A requeue changes this under both buckets' locks. A thread that times out reads it under none,
+  // to learn which to take.
+  Atomic<std::uint32_t> bucket{0};
+
+  Plain<Key> key{};
+  // The waiter's own token while it is queued, then the waker's.
+  Plain<std::uintptr_t> token{0};
+  Plain<Nanos> parked_at{0};
+  // These two decide its place in the queue. See wait_queue.h.
+  Plain<Priority> priority{0};
+  Plain<std::uint8_t> times_passed{0};
+
+  // For the diagnostics. `record` is set only in a checked build, while waiting for a lock.
+  std::uintptr_t thread = 0;
+  const HolderRecord* record = nullptr;
+  bool has_deadline = false;
+
+  // The ring of waiters on one key. `previous` is null exactly when the waiter is not queued, and
+  // `next` then chains the threads that a waker is about to signal.
+  Plain<Waiter*> next{nullptr};
+  Plain<Waiter*> previous{nullptr};
+
+  // The bucket's tree of keys. Meaningful only in the first waiter of each key.
+  std::array<Plain<Waiter*>, 2> children{};
+};
+
+}  // namespace parklot::internal
+
+#endif  // PARKLOT_PARKING_INTERNAL_WAITER_H_

@@ -1,0 +1,18 @@
+#include "parklot/parking/internal/word_lock.h"
+
+#include "parklot/parking/internal/spin.h"
+#include "parklot/parking/internal/tuning.h"
+
+namespace parklot::internal {
+
+void WordLock::lock_slow() noexcept {
+  for (Spin spin(tuning::kQueueLockSpin); spin.pause();) {
+    if (word_.load(kRelaxed) == kFree && try_lock()) return;
+  }
+  // A thread that has slept cannot know whether others still do, so it assumes that they do.
+  while (word_.exchange(kHeldWithSleepers, kAcquire) != kFree) {
+    sleep_on(word_, kHeldWithSleepers, Alarm{});
+  }
+}
+
+}  // namespace parklot::internal

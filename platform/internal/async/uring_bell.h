@@ -1,0 +1,73 @@
+// Gets an event loop's attention, through its io_uring or through a file descriptor. Linux only.
+#ifndef PARKLOT_PLATFORM_INTERNAL_ASYNC_URING_BELL_H_
+#define PARKLOT_PLATFORM_INTERNAL_ASYNC_URING_BELL_H_
+
+#include <array>
+#include <atomic>
+#include <cstdint>
+
+#include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/os.h"
+
+struct io_uring;
+struct io_uring_cqe;
+
+namespace parklot::internal {
+
+// An eventfd and a timerfd for each clock sit in one epoll descriptor. A ring polls that, and if it
+// can, also waits on a futex word, which then takes the eventfd's place. So there are never more
+// than two entries in flight, however many waits there are.
+class PARKLOT_INTERNAL_API UringBell {
+ public:
+  // `ring` may be null. Throws std::system_error if the descriptors cannot be had.
+  UringBell(io_uring* ring, bool wants_futex, std::uint64_t user_data);
+  UringBell(const UringBell&) = delete;
+  UringBell& operator=(const UringBell&) = delete;
+  ~UringBell();
+
+  [[nodiscard]] bool uses_futex() const noexcept { return uses_futex_.load(); }
+  [[nodiscard]] int fd() const noexcept { return epoll_.fd; }
+
+  // From any thread.
+  void ring() noexcept;
+
+  void set_alarm(Alarm alarm) noexcept;
+
+  // Queues the entries that are not in flight. False if there was no room even after submitting.
+  bool arm() noexcept;
+
+  // Whether the completion is one of ours. If so, the bell is ready to be rung again.
+  bool accept(const io_uring_cqe& completion) noexcept;
+
+  // Makes fd() unreadable until the next ring or alarm.
+  void clear_fd() noexcept;
+
+ private:
+  struct Descriptor {
+    Descriptor(int opened, const char* what);
+    Descriptor(const Descriptor&) = delete;
+    Descriptor& operator=(const Descriptor&) = delete;
+    ~Descriptor();
+    int fd;
+  };
+
+  struct Timer {
+    Descriptor descriptor;
+    Nanos set_for = 0;  // Zero if not running.
+  };
+
+  io_uring* ring_;
+  std::uint64_t user_data_;
+  Descriptor epoll_;
+  Descriptor event_;
+  std::array<Timer, 2> timers_;  // Steady and wall.
+  std::atomic<bool> uses_futex_;
+  std::atomic<std::uint32_t> rings_{0};
+  std::uint32_t rings_heard_ = 0;
+  bool poll_in_flight_ = false;
+  bool futex_in_flight_ = false;
+};
+
+}  // namespace parklot::internal
+
+#endif  // PARKLOT_PLATFORM_INTERNAL_ASYNC_URING_BELL_H_

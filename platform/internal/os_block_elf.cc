@@ -1,0 +1,292 @@
+// How copies of parklot find the one ProcessBlock on Linux and the BSDs, without the help of any
+// symbol that the user's link options could hide or bind.
+//
+// Each copy has an *anchor*, a hidden variable that points to the block. It also has an ELF note
+// that gives the anchor's place, and the loader shows anyone the notes of all loaded modules. A
+// copy whose anchor is still null walks that list, which is in the order of loading:
+//
+//   - At the first anchor, it takes the block that it finds. If there is none it makes one, and
+//     puts it there with a compare-exchange, which settles a race between two copies.
+//   - It writes that block to every later anchor, its own among them.
+//
+// So if any anchor has the block, the first one has, whichever modules are unloaded later. No
+// module goes away during a walk: glibc holds a lock for it, and musl never unloads.
+//
+// Inside a dlmopen namespace the list leaves out the program, so on Linux the walk begins with that
+// whatever the list says. Nor can the list lead to a block whose copies have all been unloaded, or
+// are libraries of another namespace. So on Linux a new block is put at an agreed address if that
+// is free, and a copy that finds no block in the list looks there before it makes one.
+#ifdef __ELF__
+
+#include <link.h>
+#include <sys/mman.h>
+#ifdef __linux__
+#include <sys/auxv.h>
+#endif
+
+#include <array>
+#include <atomic>
+#include <cstdint>
+#include <cstdio>
+#include <cstring>
+#include <span>
+
+#include "parklot/platform/internal/elf_module.h"
+#include "parklot/platform/internal/keep_errno.h"
+#include "parklot/platform/internal/os.h"
+#include "parklot/platform/internal/process_block.h"
+
+#if defined(__linux__) && !defined(PARKLOT_PORTABLE)
+#define PARKLOT_INTERNAL_BACK_END 0
+#else
+#define PARKLOT_INTERNAL_BACK_END 1
+#endif
+
+namespace parklot::internal {
+
+// Every release must keep this struct and the note below as they are, so that it can recognize the
+// copies of other releases.
+struct Anchor {
+  std::array<char, 16> label;
+  // Copies with different back ends cannot wake each other's threads, so that is part of it.
+  std::uint32_t layout;
+  std::atomic<ProcessBlock*> block;
+};
+
+namespace {
+
+constexpr std::array<char, 16> kLabel = {"parklot\xA7\x1F anchr"};
+constexpr std::uint32_t kLayout = 2 * kTableLayout + PARKLOT_INTERNAL_BACK_END;
+
+}  // namespace
+
+extern "C" {
+PARKLOT_INTERNAL_KEEP PARKLOT_INTERNAL_HIDDEN constinit Anchor parklot_anchor = {kLabel, kLayout,
+                                                                                 nullptr};
+}
+
+// The note holds the distance to the anchor, which needs no relocation, so it is right even while
+// another thread is still loading the module. Linkers keep notes when they collect unused sections.
+__asm__(
+    ".pushsection .note.parklot, \"a\", %note\n"
+    ".balign 4\n"
+    ".long 8, 4, 1\n"
+    ".asciz \"parklot\"\n"
+    ".long parklot_anchor - .\n"
+    ".popsection");
+
+namespace {
+
+// ---- Finding a module's anchor
+
+// The note above, up to the distance.
+struct NoteHead {
+  std::uint32_t name_size = 8;
+  std::uint32_t content_size = 4;
+  std::uint32_t type = 1;
+  std::array<char, 8> name = {"parklot"};
+};
+
+template <typename T>
+bool is_at(std::uintptr_t address, const T& bytes) {
+  return std::memcmp(reinterpret_cast<const void*>(address), &bytes, sizeof bytes) == 0;
+}
+
+// The address of the distance in the module's note, or zero. It tries every offset instead of
+// stepping from note to note, because linkers disagree about the padding between them.
+std::uintptr_t find_note(const ElfModule& module) {
+  for (const auto& segment : module.segments()) {
+    const std::uintptr_t start = module.loaded(segment.p_vaddr);
+    if (segment.p_type != PT_NOTE || !module.holds(start, segment.p_memsz, PF_R)) continue;
+    for (std::size_t at = 0; at + sizeof(NoteHead) + 4 <= segment.p_memsz; at += 4) {
+      if (is_at(start + at, NoteHead{})) return start + at + sizeof(NoteHead);
+    }
+  }
+  return 0;
+}
+
+Anchor* anchor_at(const ElfModule& module, std::uintptr_t address) {
+  const bool found = address % alignof(Anchor) == 0 &&
+                     module.holds(address, sizeof(Anchor), PF_R | PF_W) && is_at(address, kLabel);
+  return found ? reinterpret_cast<Anchor*>(address) : nullptr;
+}
+
+Anchor* find_anchor(const ElfModule& module) {
+  const std::uintptr_t note = find_note(module);
+  if (note == 0) return nullptr;
+  const std::intptr_t distance = *reinterpret_cast<const std::int32_t*>(note);
+  if (Anchor* anchor = anchor_at(module, note + static_cast<std::uintptr_t>(distance))) {
+    return anchor;
+  }
+  // A tool such as patchelf has moved the note, so search the module's variables for the label.
+  for (const auto& segment : module.segments()) {
+    if (segment.p_type != PT_LOAD || (segment.p_flags & PF_W) == 0) continue;
+    const std::uintptr_t start = module.loaded(segment.p_vaddr) & ~(alignof(Anchor) - 1);
+    for (std::size_t at = 0; at < segment.p_filesz; at += alignof(Anchor)) {
+      if (Anchor* anchor = anchor_at(module, start + at)) return anchor;
+    }
+  }
+  return nullptr;
+}
+
+// ---- The program
+
+// Its table of segments, as the kernel reports that to every namespace. Zero if unknown.
+std::uintptr_t program_segments() {
+#ifdef __linux__
+  return getauxval(AT_PHDR);
+#else
+  return 0;
+#endif
+}
+
+// What dl_iterate_phdr would say of it. It has no segments if they cannot be located.
+dl_phdr_info describe_program() {
+  dl_phdr_info info{};
+#ifdef __linux__
+  const std::uintptr_t table = program_segments();
+  if (table == 0) return info;
+  info.dlpi_phdr = reinterpret_cast<decltype(info.dlpi_phdr)>(table);
+  const std::span segments(info.dlpi_phdr, getauxval(AT_PHNUM));
+  // The load address follows from where the table says that it is itself. A static program's table
+  // may not say, but then it follows the file's header, with which the first segment begins.
+  constexpr std::uintptr_t kSmallestPage = 4096;
+  const std::uintptr_t header = table / kSmallestPage * kSmallestPage;
+  const bool follows_header =
+      std::memcmp(reinterpret_cast<const void*>(header), ELFMAG, SELFMAG) == 0;
+  for (const auto& segment : segments) {
+    const bool is_first = segment.p_type == PT_LOAD && segment.p_offset == 0 && follows_header;
+    if (segment.p_type != PT_PHDR && !is_first) continue;
+    info.dlpi_addr = (is_first ? header : table) - segment.p_vaddr;
+    info.dlpi_phnum = static_cast<std::uint16_t>(segments.size());
+    break;
+  }
+#endif
+  return info;
+}
+
+bool is_in_programs_namespace() {
+  if (program_segments() == 0) return true;
+  const auto is_program = [](dl_phdr_info* info, std::size_t /*size*/, void* /*context*/) {
+    return reinterpret_cast<std::uintptr_t>(info->dlpi_phdr) == program_segments() ? 1 : 0;
+  };
+  return dl_iterate_phdr(is_program, nullptr) != 0;
+}
+
+// ---- The agreed address
+
+constexpr std::array<std::uint32_t, 3> kSignature = {0x9A4C107B, 0x5E1FD3C6, kLayout};
+
+// A little below the program, where the system maps nothing unless it runs out of room. Null if
+// there is no such place, or no safe way to look at it.
+ProcessBlock* agreed_address() {
+  constexpr std::uintptr_t kStep = std::uintptr_t{256} * 1024;
+  static_assert(sizeof(ProcessBlock) <= kStep);
+  const std::uintptr_t steps = program_segments() / kStep;
+  if (PARKLOT_INTERNAL_BACK_END != 0 || steps <= kTableLayout) return nullptr;
+  return reinterpret_cast<ProcessBlock*>((steps - kTableLayout) * kStep);
+}
+
+// Whatever is there may be a stranger's, and unreadable.
+bool is_block([[maybe_unused]] const ProcessBlock* block) {
+#if PARKLOT_INTERNAL_BACK_END == 0
+  for (std::size_t i = 0; i < kSignature.size(); ++i) {
+    if (!is_readable_and_equal(&block->signature[i], kSignature[i])) return false;
+  }
+  return true;
+#else
+  return false;
+#endif
+}
+
+// Returns the anchor's block, after giving it one if it has none.
+ProcessBlock* settle(Anchor& anchor) {
+  // Acquire and release, here and below: whoever finds a block also finds it mapped.
+  ProcessBlock* found = anchor.block.load(kAcquire);
+  if (found != nullptr) return found;
+  ProcessBlock* const agreed = agreed_address();
+  auto* const fresh = static_cast<ProcessBlock*>(map_zeroes(sizeof(ProcessBlock), agreed));
+  ProcessBlock* const offered =
+      agreed != nullptr && fresh != agreed && is_block(agreed) ? agreed : fresh;
+  if (anchor.block.compare_exchange_strong(found, offered, kAcqRel, kAcquire)) found = offered;
+  if (found != fresh) {
+    munmap(fresh, sizeof *fresh);
+  } else {
+    for (std::size_t i = 0; i < kSignature.size(); ++i) fresh->signature[i].store(kSignature[i]);
+  }
+  return found;
+}
+
+// ---- The walk
+
+struct Walk {
+  ProcessBlock* block = nullptr;
+  bool saw_own_anchor = false;
+  // Names a copy that cannot share the block, if there is one.
+  std::array<char, 256> stranger{};
+
+  void note_stranger(const char* what, const char* path) {
+    static_cast<void>(std::snprintf(stranger.data(), stranger.size(), "%s in %s", what,
+                                    path == nullptr || *path == '\0' ? "the program" : path));
+  }
+
+  void visit(const dl_phdr_info& info) {
+    const ElfModule module(info);
+    Anchor* anchor = find_anchor(module);
+    if (anchor == nullptr) {
+      if (has_table_of_old_release(module))
+        note_stranger("the copy of release 0.1", info.dlpi_name);
+    } else if (anchor->layout != kLayout) {
+      note_stranger("the copy of another release or back end", info.dlpi_name);
+    } else {
+      if (block == nullptr) block = settle(*anchor);
+      anchor->block.store(block, kRelease);
+      saw_own_anchor |= anchor == &parklot_anchor;
+    }
+  }
+};
+
+ProcessBlock& join_the_other_copies() {
+  const KeepErrno keep;
+  Walk walk;
+  walk.visit(describe_program());
+  const bool program_has_a_copy = walk.block != nullptr;
+  dl_iterate_phdr(
+      [](dl_phdr_info* info, std::size_t /*size*/, void* context) {
+        static_cast<Walk*>(context)->visit(*info);
+        return 0;
+      },
+      &walk);
+  // The walk has normally filled in this copy's anchor, but not if its note was removed.
+  if (walk.block != nullptr) parklot_anchor.block.store(walk.block, kRelease);
+  ProcessBlock& block = *settle(parklot_anchor);
+  const ProcessBlock* const agreed = agreed_address();
+
+  if (walk.stranger[0] != '\0') warn_cannot_share(block, walk.stranger.data());
+  if (!program_has_a_copy && (agreed == nullptr || &block != agreed)) {
+    if (!is_in_programs_namespace())
+      warn_cannot_share(block, "copies outside its dlmopen namespace");
+    if (!walk.saw_own_anchor) warn_cannot_share(block, "others, since .note.parklot was removed");
+  }
+  return block;
+}
+
+// Even if another copy has filled in the anchor, there may be a stranger to report.
+PARKLOT_INTERNAL_AT_LOAD(join_at_load) { join_the_other_copies(); }
+
+}  // namespace
+
+bool is_in_program(const void* code) noexcept {
+  const KeepErrno keep;
+  const dl_phdr_info program = describe_program();
+  return ElfModule(program).holds(reinterpret_cast<std::uintptr_t>(code), 1, 0);
+}
+
+ProcessBlock& process_block() noexcept {
+  ProcessBlock* block = parklot_anchor.block.load(kAcquire);
+  return block != nullptr ? *block : join_the_other_copies();
+}
+
+}  // namespace parklot::internal
+
+#endif  // __ELF__

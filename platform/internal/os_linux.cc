@@ -1,0 +1,153 @@
+// The Linux part of os.h: futex, membarrier, madvise and CPU affinity.
+#if defined(__linux__) && !defined(PARKLOT_PORTABLE)
+
+#include <linux/futex.h>
+#include <linux/membarrier.h>
+#include <sched.h>
+#include <sys/stat.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <array>
+#include <atomic>
+#include <cerrno>
+#include <cstdint>
+#include <limits>
+
+#include "parklot/platform/internal/environment.h"
+#include "parklot/platform/internal/keep_errno.h"
+#include "parklot/platform/internal/os.h"
+#include "parklot/platform/internal/process_block.h"
+
+namespace parklot::internal {
+namespace {
+
+// Returns the call's result, or minus its error, and leaves errno as it was.
+template <typename... Args>
+long system_call(long number, Args... args) {
+  const KeepErrno keep;
+  const long result = syscall(number, args...);
+  return result == -1 ? -this_thread_errno() : result;
+}
+
+// The kernel's timespec is two `Field`s, whatever size the C library gives time_t.
+template <typename Field>
+long futex_with(long number, const void* word, int operation, std::uint32_t value, Alarm alarm) {
+  constexpr Nanos kSecond = 1'000'000'000;
+  const Nanos time = std::max<Nanos>(alarm.time, 0);  // The kernel rejects a negative time.
+  const std::array<Field, 2> until = {
+      static_cast<Field>(std::min<Nanos>(time / kSecond, std::numeric_limits<Field>::max())),
+      static_cast<Field>(time % kSecond)};
+  if (alarm.clock == Alarm::kWall) operation |= FUTEX_CLOCK_REALTIME;
+  return system_call(number, word, operation, value,
+                     alarm.clock == Alarm::kNone ? nullptr : until.data(), nullptr,
+                     FUTEX_BITSET_MATCH_ANY);
+}
+
+long futex(const void* word, int operation, std::uint32_t value, Alarm alarm) {
+#if defined(SYS_futex_time64) && defined(SYS_futex)
+  const long result = futex_with<std::int64_t>(SYS_futex_time64, word, operation, value, alarm);
+  // Kernels before 5.1 lack the 64-bit call, and sandboxes of that age forbid it.
+  if (result != -ENOSYS && result != -EPERM) return result;
+  return futex_with<std::int32_t>(SYS_futex, word, operation, value, alarm);
+#elif defined(SYS_futex_time64)
+  return futex_with<std::int64_t>(SYS_futex_time64, word, operation, value, alarm);
+#elif defined(__x86_64__)  // Also x32, whose long is shorter than the kernel's.
+  return futex_with<std::int64_t>(SYS_futex, word, operation, value, alarm);
+#else
+  return futex_with<long>(SYS_futex, word, operation, value, alarm);
+#endif
+}
+
+void require_futex_wait(long result) {
+  if (result < 0 && result != -EAGAIN && result != -EINTR && result != -ETIMEDOUT) {
+    fatal("the kernel refused a futex wait, so threads cannot sleep");
+  }
+}
+
+long membarrier(int command) { return system_call(SYS_membarrier, command, 0, 0); }
+
+bool has_one_thread() {
+  if (is_single_threaded()) return true;
+  // Not every C library keeps track. /proc/self/task has two links, and one more for each thread.
+  const KeepErrno keep;
+  struct stat threads = {};
+  return stat("/proc/self/task", &threads) == 0 && threads.st_nlink == 3;
+}
+
+}  // namespace
+
+void sleep_on(const Atomic<std::uint32_t>& word, std::uint32_t expected, Alarm alarm) noexcept {
+  require_futex_wait(futex(&word, FUTEX_WAIT_BITSET_PRIVATE, expected, alarm));
+}
+
+void wake_one(const Atomic<std::uint32_t>* word) noexcept {
+  // An error can only mean that the word is gone, and its sleeper with it.
+  futex(word, FUTEX_WAKE_PRIVATE, 1, Alarm{});
+}
+
+// A wait whose time is already up reads the word, and its error says what it found.
+bool is_readable_and_equal(const std::atomic<std::uint32_t>* word, std::uint32_t value) noexcept {
+  const long result = futex(word, FUTEX_WAIT_BITSET_PRIVATE, value, {Alarm::kSteady, 0});
+  return result == -ETIMEDOUT || result == -EINTR;
+}
+
+// A process must register before its first fence. That is instant while it has one thread. With
+// more it takes some milliseconds, which must not be added to the loading of a plugin, so it is
+// left to the first thread that needs a fence: one that is about to sleep.
+bool prepare_process_fence() noexcept {
+  if (!environment_switch("PARKLOT_PROCESS_FENCE", true)) return false;
+  // The process has a copy with another table, and the dynamic linker may have bound our slow paths
+  // to that copy's. Its waiters would never warm our flags, so no unlock may be a plain store.
+  if (process_block().has_warned.load(kRelaxed)) return false;
+  if (has_one_thread()) return membarrier(MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED) == 0;
+  const long commands = membarrier(MEMBARRIER_CMD_QUERY);
+  return commands > 0 && (commands & MEMBARRIER_CMD_PRIVATE_EXPEDITED) != 0;
+}
+
+bool process_fence() noexcept {
+  return membarrier(MEMBARRIER_CMD_PRIVATE_EXPEDITED) == 0 ||
+         (membarrier(MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED) == 0 &&
+          membarrier(MEMBARRIER_CMD_PRIVATE_EXPEDITED) == 0);
+}
+
+// A running CPU drains its stores in microseconds, and a context switch drains them at once. The
+// kernel measures the 10 ms, because the process's clock may be a fake one. A signal starts a sleep
+// again, so there are many short ones.
+void outwait_store_buffers() noexcept {
+  const std::uint32_t never_woken = 0;
+  for (int sleeps = 0; sleeps < 100;) {
+    const long result = futex(&never_woken, FUTEX_WAIT_PRIVATE, 0, {Alarm::kSteady, 100'000});
+    require_futex_wait(result);
+    if (result == -ETIMEDOUT) ++sleeps;
+  }
+}
+
+bool zero_in_forked_children(void* page) noexcept {
+  constexpr int kWipeOnFork = 18;  // MADV_WIPEONFORK, of Linux 4.14, which older headers lack.
+  // Some emulators report success for any advice, so trust it only if invalid advice is refused.
+  constexpr int kNonsense = -1;
+  return system_call(SYS_madvise, page, std::size_t{1}, kNonsense) == -EINVAL &&
+         system_call(SYS_madvise, page, std::size_t{1}, kWipeOnFork) == 0;
+}
+
+bool has_several_cpus(std::uint32_t process_id) noexcept {
+  // A thread that is pinned to one CPU may well have peers on others, so the main thread's CPUs
+  // count too.
+  cpu_set_t cpus;
+  CPU_ZERO(&cpus);
+  for (const pid_t thread : {pid_t{0}, static_cast<pid_t>(process_id)}) {
+    cpu_set_t allowed;
+    CPU_ZERO(&allowed);
+    // This fails where there are more CPUs than the set can hold.
+    if (system_call(SYS_sched_getaffinity, thread, sizeof allowed, &allowed) < 0) return true;
+    CPU_OR(&cpus, &cpus, &allowed);
+    if (CPU_COUNT(&cpus) > 1) return true;
+  }
+  return false;
+}
+
+}  // namespace parklot::internal
+
+#endif  // __linux__ && !PARKLOT_PORTABLE

@@ -1,0 +1,218 @@
+// The Windows part of os.h and process_block.h: WaitOnAddress and FlushProcessWriteBuffers. It
+// keeps the thread's last error, as well as errno.
+#ifdef _WIN32
+
+// WaitOnAddress came with Windows 8.
+#if !defined(_WIN32_WINNT) || _WIN32_WINNT < 0x0602
+#undef _WIN32_WINNT
+#define _WIN32_WINNT 0x0602
+#endif
+#ifndef NOMINMAX
+#define NOMINMAX
+#endif
+#ifndef WIN32_LEAN_AND_MEAN
+#define WIN32_LEAN_AND_MEAN
+#endif
+#if defined(__GNUC__) && !defined(__clang__)
+// GCC takes the segment offset in MinGW's NtCurrentTeb() for an address.
+#pragma GCC diagnostic ignored "-Warray-bounds"
+#endif
+#include <windows.h>
+
+#include <algorithm>
+#include <array>
+#include <atomic>
+#include <bit>
+#include <cstddef>
+#include <cstdint>
+#include <cstdio>
+#include <string_view>
+
+#include "parklot/platform/internal/environment.h"
+#include "parklot/platform/internal/os.h"
+#include "parklot/platform/internal/process_block.h"
+
+namespace parklot::internal {
+namespace {
+
+class KeepLastError {
+ public:
+  KeepLastError() = default;
+  KeepLastError(const KeepLastError&) = delete;
+  KeepLastError& operator=(const KeepLastError&) = delete;
+  ~KeepLastError() { SetLastError(saved_); }
+
+ private:
+  DWORD saved_ = GetLastError();
+};
+
+// Rounds up, or the last millisecond of every wait would be a busy one.
+DWORD milliseconds_until(Alarm alarm) {
+  if (alarm.clock == Alarm::kNone) return INFINITE;
+  constexpr Nanos kMilli = 1'000'000;
+  // The timeout is relative, so a sleeper sees a change to the wall clock only by looking.
+  constexpr Nanos kLongestByTheWall = 250 * kMilli;
+  constexpr Nanos kLongest = Nanos{INFINITE - 1} * kMilli;
+  const bool wall = alarm.clock == Alarm::kWall;
+  const Nanos now = wall ? wall_now() : steady_now();
+  if (alarm.time <= now) return 0;
+  const Nanos left = std::min(alarm.time - now, wall ? kLongestByTheWall : kLongest);
+  return static_cast<DWORD>((left + kMilli - 1) / kMilli);
+}
+
+void* address_of(const Atomic<std::uint32_t>* word) {
+  return const_cast<Atomic<std::uint32_t>*>(word);
+}
+
+}  // namespace
+
+void sleep_on(const Atomic<std::uint32_t>& word, std::uint32_t expected, Alarm alarm) noexcept {
+  const KeepLastError keep;
+  if (!WaitOnAddress(address_of(&word), &expected, sizeof expected, milliseconds_until(alarm)) &&
+      GetLastError() != ERROR_TIMEOUT) {
+    fatal("the system refused WaitOnAddress, so threads cannot sleep");
+  }
+}
+
+void wake_one(const Atomic<std::uint32_t>* word) noexcept { WakeByAddressSingle(address_of(word)); }
+
+bool prepare_process_fence() noexcept { return environment_switch("PARKLOT_PROCESS_FENCE", true); }
+
+bool process_fence() noexcept {
+  FlushProcessWriteBuffers();
+  return true;
+}
+
+void outwait_store_buffers() noexcept { fatal("Windows never refuses the process-wide fence"); }
+
+bool has_several_cpus(std::uint32_t /*process_id*/) noexcept {
+  const KeepLastError keep;
+  DWORD_PTR allowed = 0;
+  DWORD_PTR present = 0;
+  // The mask is zero if the process spans several processor groups.
+  return !GetProcessAffinityMask(GetCurrentProcess(), &allowed, &present) ||
+         !std::has_single_bit(allowed);
+}
+
+void yield_cpu() noexcept { SwitchToThread(); }
+
+// Windows boosts a thread that has been kept from running, so no waiter is put ahead of another.
+Priority this_thread_priority() noexcept { return 0; }
+
+std::uintptr_t this_thread_id() noexcept { return GetCurrentThreadId(); }
+
+// The same value that MinGW's copies read inline. Out of line and fenced, so that it is read
+// afresh.
+PARKLOT_INTERNAL_NOINLINE std::uintptr_t ask_thread_pointer() noexcept {
+  compiler_fence();
+  return reinterpret_cast<std::uintptr_t>(NtCurrentTeb());
+}
+
+std::uint64_t system_thread_id(std::uintptr_t thread) noexcept { return thread; }
+
+void* map_zeroes(std::size_t size, void* /*wish*/) noexcept {
+  const KeepLastError keep;
+  void* pages = VirtualAlloc(nullptr, size, MEM_RESERVE | MEM_COMMIT, PAGE_READWRITE);
+  if (pages == nullptr)
+    fatal("the system refused VirtualAlloc, so there is no memory for the tables");
+  return pages;
+}
+
+std::uint32_t this_process_id() noexcept { return GetCurrentProcessId(); }
+
+bool zero_in_forked_children(void* /*page*/) noexcept { return false; }
+
+bool is_first_thread() noexcept { return false; }
+
+void on_fork(void (* /*before*/)(), void (* /*in_parent*/)(), void (* /*in_child*/)()) noexcept {}
+
+void warn(const char* message) noexcept {
+  // One write, and no stdio: its lock or its allocator may be what went wrong.
+  const KeepLastError keep;
+  std::array<char, 512> line{};
+  std::size_t size = std::string_view("parklot: ").copy(line.data(), line.size());
+  size += std::string_view(message).copy(&line[size], line.size() - size - 1);
+  line[size++] = '\n';
+  DWORD written = 0;
+  WriteFile(GetStdHandle(STD_ERROR_HANDLE), line.data(), static_cast<DWORD>(size), &written,
+            nullptr);
+}
+
+// ---- The process's block
+//
+// Copies meet in a small named file mapping, which the system creates or opens in one step. Its
+// creator never closes it, so it lasts as long as the process, whichever DLLs are unloaded.
+
+namespace {
+
+// The mapping holds the block of each kTableLayout. Every release must keep it and its name.
+using Directory = std::array<std::atomic<ProcessBlock*>, 256>;
+
+constinit std::atomic<ProcessBlock*> own_block{nullptr};
+
+// Returns the block in `place`, after putting `offered` or else a new one there if it has none.
+ProcessBlock* settle(std::atomic<ProcessBlock*>& place, ProcessBlock* offered = nullptr) {
+  ProcessBlock* found = place.load();
+  if (found != nullptr) return found;
+  auto* mine =
+      offered != nullptr ? offered : static_cast<ProcessBlock*>(map_zeroes(sizeof(ProcessBlock)));
+  if (place.compare_exchange_strong(found, mine)) return mine;
+  if (offered == nullptr) VirtualFree(mine, 0, MEM_RELEASE);
+  return found;
+}
+
+// Null if the system refuses, as in some sandboxes.
+Directory* open_directory() {
+  // With the time of its start, no other process has this name or can take it in advance.
+  std::array<FILETIME, 4> times{};
+  GetProcessTimes(GetCurrentProcess(), &times[0], &times[1], &times[2], &times[3]);
+  std::array<char, 64> name{};
+  static_cast<void>(std::snprintf(name.data(), name.size(), "Local\\parklot-%lx-%lx-%lx",
+                                  GetCurrentProcessId(), times[0].dwHighDateTime,
+                                  times[0].dwLowDateTime));
+  HANDLE mapping = CreateFileMappingA(INVALID_HANDLE_VALUE, nullptr, PAGE_READWRITE, 0,
+                                      sizeof(Directory), name.data());
+  if (mapping == nullptr) return nullptr;
+  const bool is_creator = GetLastError() != ERROR_ALREADY_EXISTS;
+  void* view = MapViewOfFile(mapping, FILE_MAP_WRITE, 0, 0, sizeof(Directory));
+  if (!is_creator) CloseHandle(mapping);
+  return static_cast<Directory*>(view);
+}
+
+// Release 0.1 can be seen only as a DLL, since its static copies export nothing.
+bool has_dll_of_old_release() {
+  return std::ranges::any_of(std::array{"parklot.dll", "libparklot.dll"}, [](const char* name) {
+    HMODULE dll = GetModuleHandleA(name);
+    return dll != nullptr && GetProcAddress(dll, "parklot_process_state_v1") != nullptr;
+  });
+}
+
+ProcessBlock& join_the_other_copies() {
+  const KeepLastError keep;
+  Directory* directory = open_directory();
+  if (directory == nullptr) {
+    ProcessBlock& block = *settle(own_block);
+    warn_cannot_share(block, "others, since the system refused a named file mapping");
+    return block;
+  }
+  ProcessBlock& block = *settle(own_block, settle((*directory)[kTableLayout]));
+  for (const auto& other : *directory) {
+    if (other != nullptr && other != &block) warn_cannot_share(block, "a copy of another release");
+  }
+  UnmapViewOfFile(directory);
+  if (has_dll_of_old_release()) warn_cannot_share(block, "the DLL of release 0.1");
+  return block;
+}
+
+PARKLOT_INTERNAL_AT_LOAD(join_at_load) { process_block(); }
+
+}  // namespace
+
+ProcessBlock& process_block() noexcept {
+  ProcessBlock* block = own_block.load(kAcquire);
+  return block != nullptr ? *block : join_the_other_copies();
+}
+
+}  // namespace parklot::internal
+
+#endif  // _WIN32

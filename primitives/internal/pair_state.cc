@@ -1,0 +1,64 @@
+#include "parklot/primitives/internal/pair_state.h"
+
+#include "parklot/parking/internal/spin.h"
+#include "parklot/parking/parking_lot.h"
+#include "parklot/platform/internal/tsan_edges.h"
+
+namespace parklot::internal {
+
+// A forked child keeps the slots of all its parent's reads. If it constructs a new lock where one
+// of those was, the slots must not count as reads of the new one.
+void PairState::forget_inherited_reads() noexcept {
+  notice_fork();
+  if (!process_state().forks.has_inherited_reads.load(kRelaxed)) return;
+  for (unsigned side = 0; side < 2; ++side) {
+    for (std::uint32_t row = 0; row < kReaderRows; ++row) {
+      if (const OwnerlessSlotRef slot = slot_of({side, row}); slot.has_reader()) slot.give_back();
+    }
+  }
+}
+
+void PairState::end_counted_read(unsigned side) noexcept {
+  tsan::will_release(&unfinished_[side]);
+  // Release: pairs with the acquire of the writer that next changes this side.
+  if (unfinished_[side].fetch_sub(kOneRead, kRelease) == (kOneRead | kParked)) {
+    unpark_one(Key(this, KeyKind::kPairLock));
+  }
+}
+
+bool PairState::inactive_is_unread() noexcept {
+  const unsigned side = active_side() ^ 1U;
+  for (std::uint32_t row = 0; row < kReaderRows; ++row) {
+    if (slot_of({side, row}).has_reader()) return false;
+    tsan::did_acquire(&slot_of({side, row}).word());
+  }
+  return tsan::did_acquire(&unfinished_[side], unfinished_[side].load(kAcquire) == 0);
+}
+
+void PairState::await_inactive_unread() noexcept {
+  const unsigned side = active_side() ^ 1U;
+  const Deadline never;
+  for (std::uint32_t row = 0; row < kReaderRows; ++row) {
+    static_cast<void>(slot_of({side, row}).await_no_reader(never));
+    tsan::did_acquire(&slot_of({side, row}).word());
+  }
+
+  Atomic<std::uintptr_t>& unfinished = unfinished_[side];
+  const auto finished = [&] {
+    return tsan::did_acquire(&unfinished, unfinished.load(kAcquire) < kOneRead);
+  };
+  if (spin_until(finished, never)) return;
+  const auto mark = [&] { return unfinished.fetch_or(kParked, kRelaxed) >= kOneRead; };
+  while (!finished()) park(Key(this, KeyKind::kPairLock), mark, {.spin = false});
+  unfinished.store(0, kRelaxed);
+}
+
+void PairState::publish() noexcept {
+  const unsigned side = active_side();
+  tsan::will_release(&started_);
+  // Sequentially consistent, because the next writer looks at the slots; a release for the readers.
+  const std::uintptr_t reads = started_.exchange(side ^ 1U, kSeqCst) - side;
+  if (reads != 0) unfinished_[side].fetch_add(reads, kRelaxed);
+}
+
+}  // namespace parklot::internal

@@ -1,0 +1,117 @@
+// The two counters of the compact ring, which is atomicring's design.
+#ifndef PARKLOT_PRIMITIVES_INTERNAL_RING_COUNTERS_H_
+#define PARKLOT_PRIMITIVES_INTERNAL_RING_COUNTERS_H_
+
+#include <array>
+#include <cstdint>
+#include <type_traits>
+
+#include "parklot/platform/internal/seam.h"
+#include "parklot/primitives/internal/ring/parts.h"
+
+namespace parklot::internal {
+
+// One side's progress, from the high bits to the low:
+//
+//   index    Every position below it is finished. Only these are visible to the other side.
+//   closed   Only on the producers' side.
+//   done     How many of the pending ones have finished, out of order.
+//   pending  How many positions from the index on have been claimed.
+template <typename Bits, unsigned CountBits>
+class RingCounter {
+  static constexpr Bits kCountMask = (Bits{1} << CountBits) - 1;
+  static constexpr Bits kOneDone = Bits{1} << CountBits;
+  static constexpr Bits kClosed = Bits{1} << (2 * CountBits);
+  static constexpr unsigned kIndexShift = 2 * CountBits + 1;
+
+ public:
+  // A position is kept shifted like the index, so that it wraps with it.
+  using Position = Bits;
+  static constexpr Bits kOnePosition = Bits{1} << kIndexShift;
+  static constexpr auto kFirst = static_cast<Bits>(0 - kPositionsBeforeWrap * kOnePosition);
+
+  static constexpr Bits kMaxPending = kCountMask;
+
+  static constexpr std::int64_t distance(Position from, Position to) noexcept {
+    return static_cast<std::make_signed_t<Bits>>(to - from) >> kIndexShift;
+  }
+
+  [[nodiscard]] constexpr Position index() const noexcept { return bits & ~(kOnePosition - 1); }
+  [[nodiscard]] constexpr Bits pending() const noexcept { return bits & kCountMask; }
+  [[nodiscard]] constexpr Position next() const noexcept {
+    return index() + pending() * kOnePosition;
+  }
+  [[nodiscard]] constexpr bool is_closed() const noexcept { return (bits & kClosed) != 0; }
+  [[nodiscard]] constexpr bool is_saturated() const noexcept { return pending() >= kMaxPending; }
+
+  [[nodiscard]] constexpr RingCounter claimed() const noexcept { return {bits + 1}; }
+  [[nodiscard]] constexpr RingCounter closed() const noexcept { return {bits | kClosed}; }
+
+  [[nodiscard]] constexpr RingCounter finished(Position position) const noexcept {
+    if ((bits >> CountBits & kCountMask) + 1 == pending()) return {next() | (bits & kClosed)};
+    if (position == index()) return {bits + kOnePosition - 1};
+    return {bits + kOneDone};
+  }
+
+  Bits bits;
+};
+
+enum RingSide : unsigned { kPushSide, kPopSide };
+
+// A side's own counter, and the other's as it was no earlier.
+template <typename Counter>
+struct CounterView {
+  Counter own;
+  Counter other;
+};
+
+// Both classes below make every access sequentially consistent, which orders the items and lets a
+// finishing operation see any sleeper that missed it.
+
+// A word for each counter. A 47-bit index cannot come round while a thread is preempted.
+class SplitCounters {
+ public:
+  using Counter = RingCounter<std::uint64_t, 8>;
+
+  [[nodiscard]] CounterView<Counter> view(RingSide side) const noexcept {
+    return {{words_[side].load(kSeqCst)}, {words_[side ^ 1U].load(kSeqCst)}};
+  }
+
+  bool try_replace(RingSide side, CounterView<Counter> seen, Counter next) noexcept {
+    return words_[side].compare_exchange_strong(seen.own.bits, next.bits, kSeqCst, kRelaxed);
+  }
+
+ private:
+  std::array<Atomic<std::uint64_t>, 2> words_{Counter::kFirst, Counter::kFirst};
+};
+
+// For 32-bit targets. An index of one word can come round while a thread is preempted, so both
+// counters are compared at once: a view that has come round is then as good as a fresh one.
+class JointCounters {
+ public:
+  using Counter = RingCounter<std::uint32_t, 4>;
+
+  [[nodiscard]] CounterView<Counter> view(RingSide side) const noexcept {
+    const std::uint64_t both = word_.load(kSeqCst);
+    return {{static_cast<std::uint32_t>(both >> shift(side))},
+            {static_cast<std::uint32_t>(both >> (32 - shift(side)))}};
+  }
+
+  bool try_replace(RingSide side, CounterView<Counter> seen, Counter next) noexcept {
+    const std::uint64_t other = std::uint64_t{seen.other.bits} << (32 - shift(side));
+    std::uint64_t both = other | std::uint64_t{seen.own.bits} << shift(side);
+    return word_.compare_exchange_strong(both, other | std::uint64_t{next.bits} << shift(side),
+                                         kSeqCst, kRelaxed);
+  }
+
+ private:
+  static constexpr unsigned shift(RingSide side) noexcept { return side == kPushSide ? 0 : 32; }
+
+  Atomic<std::uint64_t> word_{std::uint64_t{Counter::kFirst} << 32 | Counter::kFirst};
+};
+
+using NativeCounters = std::conditional_t<sizeof(void*) >= 8, SplitCounters, JointCounters>;
+
+}  // namespace parklot::internal
+
+#endif  // PARKLOT_PRIMITIVES_INTERNAL_RING_COUNTERS_H_

@@ -1,0 +1,162 @@
+// The compact ring: four words, and nothing in a cell but its item.
+#ifndef PARKLOT_PRIMITIVES_INTERNAL_RING_PACKED_RING_H_
+#define PARKLOT_PRIMITIVES_INTERNAL_RING_PACKED_RING_H_
+
+#include <algorithm>
+#include <array>
+#include <bit>
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+
+#include "parklot/primitives/internal/ring/counters.h"
+#include "parklot/primitives/internal/ring/parts.h"
+#include "parklot/primitives/internal/ring/sleepers.h"
+
+namespace parklot::internal {
+
+template <typename T, typename Counters = NativeCounters>
+class PackedRing {
+  using Counter = typename Counters::Counter;
+  using Position = typename Counter::Position;
+  using View = CounterView<Counter>;
+
+  struct Cell {
+    alignas(T) std::array<std::byte, sizeof(T)> bytes;
+  };
+
+ public:
+  using Item = T;
+
+  struct Claim {
+    Cell* cell = nullptr;
+    Position position = 0;
+
+    explicit operator bool() const noexcept { return cell != nullptr; }
+    [[nodiscard]] void* storage() const noexcept { return cell->bytes.data(); }
+  };
+
+  explicit PackedRing(std::size_t wanted)
+      : cells_(new Cell[rounded_capacity(wanted, sizeof(Cell))]),
+        capacity_log_(static_cast<std::uint8_t>(std::bit_width(wanted - 1))) {}
+
+  [[nodiscard]] std::size_t capacity() const noexcept { return std::size_t{1} << capacity_log_; }
+  RingSleepers& sleepers() noexcept { return sleepers_; }
+
+  Claim claim_push() noexcept {
+    return claim(kPushSide, [this](View view) { return may_push(view); });
+  }
+
+  Claim claim_pop() noexcept { return claim(kPopSide, may_pop); }
+  bool finish_push(Claim claim) noexcept { return finish(kPushSide, claim); }
+  bool finish_pop(Claim claim) noexcept { return finish(kPopSide, claim); }
+
+  [[nodiscard]] bool can_evict() const noexcept { return may_evict(counters_.view(kPopSide)); }
+
+  Claim claim_oldest_if_full() noexcept {
+    return claim(kPopSide, [this](View view) { return may_evict(view); });
+  }
+
+  Claim reuse(Claim oldest) noexcept {
+    // The ring looks full until the pop is finished, so the next position is ours, in the same
+    // cell, and the pending count still has the room that may_evict() saw.
+    const Claim newest = claim(kPushSide, [](View) { return true; });
+    finish_pop(oldest);
+    return newest;
+  }
+
+  [[nodiscard]] Outlook push_outlook() const noexcept {
+    const View view = counters_.view(kPushSide);
+    return view.own.is_closed() || may_push(view) ? Outlook::kGo : Outlook::kWait;
+  }
+
+  [[nodiscard]] Outlook pop_outlook() const noexcept {
+    const View view = counters_.view(kPopSide);
+    return is_drained(view) || may_pop(view) ? Outlook::kGo : Outlook::kWait;
+  }
+
+  [[nodiscard]] bool can_push(std::size_t count) const noexcept {
+    return room(counters_.view(kPushSide)) >= static_cast<std::int64_t>(count);
+  }
+
+  [[nodiscard]] bool can_pop(std::size_t count) const noexcept {
+    return ready(counters_.view(kPopSide)) >= static_cast<std::int64_t>(count);
+  }
+
+  [[nodiscard]] std::size_t size() const noexcept {
+    const View view = counters_.view(kPopSide);
+    return static_cast<std::size_t>(std::clamp<std::int64_t>(
+        Counter::distance(view.own.next(), view.other.next()), 0, cells()));
+  }
+
+  void close() noexcept {
+    View view = counters_.view(kPushSide);
+    while (!counters_.try_replace(kPushSide, view, view.own.closed()))
+      view = counters_.view(kPushSide);
+  }
+
+  [[nodiscard]] bool is_closed() const noexcept {
+    return counters_.view(kPushSide).own.is_closed();
+  }
+  [[nodiscard]] bool is_drained() const noexcept { return is_drained(counters_.view(kPopSide)); }
+
+ private:
+  [[nodiscard]] std::int64_t cells() const noexcept { return std::int64_t{1} << capacity_log_; }
+
+  // From the producers' view.
+  [[nodiscard]] std::int64_t room(View view) const noexcept {
+    return cells() - Counter::distance(view.other.index(), view.own.next());
+  }
+
+  [[nodiscard]] bool may_push(View view) const noexcept {
+    return room(view) > 0 && !view.own.is_saturated() && !view.own.is_closed();
+  }
+
+  // From the consumers' view.
+  static std::int64_t ready(View view) noexcept {
+    return Counter::distance(view.own.next(), view.other.index());
+  }
+
+  static bool may_pop(View view) noexcept { return ready(view) > 0 && !view.own.is_saturated(); }
+
+  static bool is_drained(View view) noexcept {
+    return view.other.is_closed() && view.other.next() == view.own.next();
+  }
+
+  [[nodiscard]] bool may_evict(View view) const noexcept {
+    return view.own.pending() == 0 && ready(view) > 0 && !view.other.is_saturated() &&
+           Counter::distance(view.own.index(), view.other.next()) == cells();
+  }
+
+  template <typename Allowed>
+  Claim claim(RingSide side, Allowed allowed) noexcept {
+    for (;;) {
+      const View view = counters_.view(side);
+      if (!allowed(view)) return {};
+      if (counters_.try_replace(side, view, view.own.claimed())) [[likely]] {
+        const Position position = view.own.next();
+        const auto cell = static_cast<std::size_t>(position / Counter::kOnePosition);
+        return {&cells_[cell & (capacity() - 1)], position};
+      }
+      back_off_from_ring();
+    }
+  }
+
+  bool finish(RingSide side, Claim claim) noexcept {
+    for (;;) {
+      const View view = counters_.view(side);
+      if (counters_.try_replace(side, view, view.own.finished(claim.position))) [[likely]] {
+        return view.own.is_saturated();
+      }
+    }
+  }
+
+  Counters counters_;
+  std::unique_ptr<Cell[]> cells_;
+  std::uint8_t capacity_log_;
+  RingSleepers sleepers_;
+};
+
+}  // namespace parklot::internal
+
+#endif  // PARKLOT_PRIMITIVES_INTERNAL_RING_PACKED_RING_H_

@@ -1,0 +1,12 @@
+#include "parklot/primitives/internal/ring/parts.h"
+
+#include "parklot/parking/internal/spin.h"
+#include "parklot/parking/internal/tuning.h"
+
+namespace parklot::internal {
+
+void back_off_from_ring() noexcept {
+  Spin(tuning::kRingCollisionGap, tuning::kRingCollisionGap).pause();
+}
+
+}  // namespace parklot::internal

@@ -1,0 +1,60 @@
+// What the two kinds of ring have in common.
+//
+// A ring hands out claims on its cells, and the code in ring_core.h moves items in and out:
+//
+//   claim_push(), claim_pop()      Sequentially consistent. Empty if that cannot be done now.
+//   finish_push(), finish_pop()    End a claim. True if that may also unblock the caller's side.
+//   claim_oldest_if_full()         A pop's claim, which nobody can push into.
+//   reuse(claim)                   Turns that into a push's claim. No close may come between.
+//   push_outlook(), pop_outlook()  Whether to sleep. Called after announcing the sleep.
+//   can_push(n), can_pop(n)        A guess at whether n could be done at once.
+#ifndef PARKLOT_PRIMITIVES_INTERNAL_RING_PARTS_H_
+#define PARKLOT_PRIMITIVES_INTERNAL_RING_PARTS_H_
+
+#include <bit>
+#include <cstddef>
+#include <cstdint>
+#include <limits>
+#include <stdexcept>
+
+#include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/os.h"
+
+namespace parklot::internal {
+
+inline constexpr std::size_t kMaxRingCapacity = std::size_t{1} << (sizeof(void*) >= 8 ? 30 : 20);
+
+// Positions start this far below the point at which they wrap, so that every ring, and every test,
+// goes through the wrap.
+inline constexpr std::uint64_t kPositionsBeforeWrap = 3;
+
+enum class Outlook : std::uint8_t {
+  kGo,        // Try again now: it may work, or find the ring closed.
+  kWait,      // Whoever changes that will see the announcement.
+  kInFlight,  // A claim is open whose holder may miss the announcement, unless the ring is hot.
+};
+
+template <typename Error>
+[[noreturn]] void refuse(const char* message) {
+#ifdef __cpp_exceptions
+  throw Error(message);
+#else
+  fatal(message);
+#endif
+}
+
+inline std::size_t rounded_capacity(std::size_t wanted, std::size_t cell_size) {
+  if (wanted == 0) refuse<std::invalid_argument>("a ring's capacity must be at least 1");
+  constexpr auto kMaxBytes = static_cast<std::size_t>(std::numeric_limits<std::ptrdiff_t>::max());
+  if (wanted > kMaxRingCapacity || std::bit_ceil(wanted) > kMaxBytes / cell_size) {
+    refuse<std::length_error>("a ring's capacity is beyond kMaxCapacity or the address space");
+  }
+  return std::bit_ceil(wanted);
+}
+
+// Stays away for a moment after losing a race to a thread on the same side of the ring.
+PARKLOT_INTERNAL_API void back_off_from_ring() noexcept;
+
+}  // namespace parklot::internal
+
+#endif  // PARKLOT_PRIMITIVES_INTERNAL_RING_PARTS_H_

@@ -1,0 +1,176 @@
+// The fast ring: each cell has a word that says whose turn it is, as in Dmitry Vyukov's bounded
+// queue. Producers and consumers share only the cells, and an operation takes one locked
+// instruction.
+#ifndef PARKLOT_PRIMITIVES_INTERNAL_RING_TURN_RING_H_
+#define PARKLOT_PRIMITIVES_INTERNAL_RING_TURN_RING_H_
+
+#include <algorithm>
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+
+#include "parklot/parking/internal/heat.h"
+#include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/seam.h"
+#include "parklot/primitives/internal/ring/parts.h"
+#include "parklot/primitives/internal/ring/sleepers.h"
+
+namespace parklot::internal {
+
+// A ticket is twice a position. For the ticket t of a cell, its turn is:
+//
+//   t                  Free for the push of t, or being filled by it.
+//   t + 1              Full, or being emptied by the pop of t.
+//   t + 2 * capacity   Free for the push of the next lap.
+//
+// The head and the tail are the next tickets to pop and to push. Bit 0 of the tail means closed.
+template <typename T>
+class TurnRing {
+  using Ticket = std::uint64_t;
+
+  struct Cell {
+    Atomic<Ticket> turn{0};
+    alignas(T) std::array<std::byte, sizeof(T)> bytes;
+  };
+
+ public:
+  using Item = T;
+
+  struct Claim {
+    Cell* cell = nullptr;
+    Ticket ticket = 0;
+
+    explicit operator bool() const noexcept { return cell != nullptr; }
+    [[nodiscard]] void* storage() const noexcept { return cell->bytes.data(); }
+  };
+
+  explicit TurnRing(std::size_t wanted)
+      : mask_(rounded_capacity(wanted, sizeof(Cell)) - 1), cells_(new Cell[capacity()]) {
+    for (Ticket ticket = kFirst; ticket != kFirst + lap(); ticket += kStep) {
+      cell_of(ticket).turn.store(ticket, kRelaxed);
+    }
+  }
+
+  [[nodiscard]] std::size_t capacity() const noexcept { return mask_ + 1; }
+  RingSleepers& sleepers() noexcept { return sleepers_; }
+
+  Claim claim_push() noexcept { return claim(tail_, kFree); }
+  Claim claim_pop() noexcept { return claim(head_, kFull); }
+  bool finish_push(Claim claim) noexcept { return finish(claim, kFull); }
+  bool finish_pop(Claim claim) noexcept { return finish(claim, lap()); }
+
+  [[nodiscard]] bool can_evict() const noexcept { return is_evictable(head_.load(kSeqCst)); }
+
+  Claim claim_oldest_if_full() noexcept {
+    Ticket head = head_.load(kSeqCst);
+    if (!is_evictable(head) || !head_.compare_exchange_strong(head, head + kStep, kSeqCst))
+      return {};
+    return {&cell_of(head), head};
+  }
+
+  Claim reuse(Claim oldest) noexcept {
+    // The tail cannot have moved, since its cell is the one that we hold.
+    return {oldest.cell, tail_.fetch_add(kStep, kSeqCst)};
+  }
+
+  [[nodiscard]] Outlook push_outlook() const noexcept {
+    const Ticket tail = tail_.load(kSeqCst);
+    if ((tail & kClosed) != 0 || lead(tail, kFree, kSeqCst) >= 0) return Outlook::kGo;
+    return head_.load(kSeqCst) + lap() == tail ? Outlook::kWait : Outlook::kInFlight;
+  }
+
+  [[nodiscard]] Outlook pop_outlook() const noexcept {
+    const Ticket head = head_.load(kSeqCst);
+    if (lead(head, kFull, kSeqCst) >= 0) return Outlook::kGo;
+    const Ticket tail = tail_.load(kSeqCst);
+    if (tail == (head | kClosed)) return Outlook::kGo;
+    return tail == head ? Outlook::kWait : Outlook::kInFlight;
+  }
+
+  [[nodiscard]] bool can_push(std::size_t count) const noexcept {
+    return lead((tail_.load(kRelaxed) & ~kClosed) + (count - 1) * kStep, kFree, kRelaxed) >= 0;
+  }
+
+  [[nodiscard]] bool can_pop(std::size_t count) const noexcept {
+    return lead(head_.load(kRelaxed) + (count - 1) * kStep, kFull, kRelaxed) >= 0;
+  }
+
+  [[nodiscard]] std::size_t size() const noexcept {
+    const Ticket head = head_.load(kSeqCst);
+    const auto items = static_cast<std::int64_t>((tail_.load(kSeqCst) & ~kClosed) - head) / 2;
+    return static_cast<std::size_t>(
+        std::clamp<std::int64_t>(items, 0, static_cast<std::int64_t>(capacity())));
+  }
+
+  void close() noexcept { tail_.fetch_or(kClosed, kSeqCst); }
+  [[nodiscard]] bool is_closed() const noexcept { return (tail_.load(kSeqCst) & kClosed) != 0; }
+
+  // Closed, and every item has been claimed by a pop.
+  [[nodiscard]] bool is_drained() const noexcept {
+    const Ticket tail = tail_.load(kSeqCst);
+    return tail == (head_.load(kSeqCst) | kClosed);
+  }
+
+ private:
+  static constexpr Ticket kFree = 0;
+  static constexpr Ticket kFull = 1;
+  static constexpr Ticket kClosed = 1;
+  static constexpr Ticket kStep = 2;
+  static constexpr Ticket kFirst = 0 - kPositionsBeforeWrap * kStep;
+
+  [[nodiscard]] Ticket lap() const noexcept { return Ticket{capacity()} * kStep; }
+
+  [[nodiscard]] Cell& cell_of(Ticket ticket) const noexcept {
+    return cells_[narrow<std::size_t>(ticket / kStep & mask_)];
+  }
+
+  // Zero if it is the turn of `ticket` in that phase; negative if not yet, positive if no longer.
+  [[nodiscard]] std::int64_t lead(Ticket ticket, Ticket phase,
+                                  std::memory_order order) const noexcept {
+    return static_cast<std::int64_t>(cell_of(ticket).turn.load(order) - (ticket + phase));
+  }
+
+  [[nodiscard]] bool is_evictable(Ticket head) const noexcept {
+    return lead(head, kFull, kSeqCst) == 0 && tail_.load(kSeqCst) == head + lap();
+  }
+
+  Claim claim(Atomic<Ticket>& end, Ticket phase) noexcept {
+    for (;;) {
+      Ticket ticket = end.load(kRelaxed);
+      if ((ticket & kClosed) != 0) return {};
+      Cell& cell = cell_of(ticket);
+      // Acquire: pairs with the release in finish(), by the cell's last user.
+      const std::int64_t ahead = lead(ticket, phase, kAcquire);
+      if (ahead < 0) return {};
+      if (ahead == 0 && end.compare_exchange_strong(ticket, ticket + kStep, kSeqCst, kRelaxed))
+          [[likely]] {
+        return {&cell, ticket};
+      }
+      back_off_from_ring();
+    }
+  }
+
+  // The caller looks for sleepers next. One that announced itself before our claim is seen because
+  // the claim was sequentially consistent. One that came later has found the claim open, and has
+  // made the ring hot: then either its process-wide fence or the operation below orders this store.
+  bool finish(Claim claim, Ticket advance) noexcept {
+    claim.cell->turn.store(claim.ticket + advance, kRelease);
+    if (HeatFlag(&sleepers_).warmed_meanwhile()) [[unlikely]] {
+      claim.cell->turn.fetch_add(0, kSeqCst);
+      note_quiet_release(&sleepers_);
+    }
+    return false;
+  }
+
+  // Two lines apart, because CPUs fetch lines in pairs.
+  alignas(2 * kCacheLine) Atomic<Ticket> tail_{kFirst};
+  alignas(2 * kCacheLine) Atomic<Ticket> head_{kFirst};
+  alignas(2 * kCacheLine) std::size_t mask_;
+  std::unique_ptr<Cell[]> cells_;
+  RingSleepers sleepers_;
+};
+
+}  // namespace parklot::internal
+
+#endif  // PARKLOT_PRIMITIVES_INTERNAL_RING_TURN_RING_H_
