@@ -145,7 +145,7 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
     return overdue ? kParked | kHandOver : kParked;
   }
 
-  static Key key(const Mutex* address) noexcept { return {address, internal::KeyKind::kMutex}; }
+  static Key key(const Mutex* mutex) noexcept { return {mutex, internal::KeyKind::kMutex}; }
 
   bool acquire() noexcept {
     if (internal::is_single_threaded()) {

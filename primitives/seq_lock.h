@@ -88,22 +88,13 @@ class SeqLock {
   SeqLock& operator=(const SeqLock&) = delete;
 
   [[nodiscard]] T read() const noexcept {
-    if (const auto sequence = count_.try_read_begin()) [[likely]] {
-      const auto bytes = Copy::load(value_);
-      if (count_.consistent(*sequence)) [[likely]] {
-        return std::bit_cast<T>(bytes);
-      }
-    }
-    return read_again();
+    return read_once_or([this] { return read_again(); });
   }
 
   // Never waits: empty if a write overlapped each of the attempts.
   [[nodiscard]] std::optional<T> try_read(std::size_t attempts = 1) const noexcept {
     for (; attempts != 0; --attempts) {
-      if (const auto sequence = count_.try_read_begin()) {
-        const auto bytes = Copy::load(value_);
-        if (count_.consistent(*sequence)) return std::bit_cast<T>(bytes);
-      }
+      if (auto value = read_once_or([] { return std::optional<T>(); })) return value;
       internal::cpu_relax();
     }
     return std::nullopt;
@@ -128,6 +119,18 @@ class SeqLock {
   [[nodiscard]] std::uint64_t version() const noexcept { return count_.version(); }
 
  private:
+  // Makes one attempt to copy the value. If a write overlaps it, returns `otherwise()` instead.
+  template <typename Otherwise>
+  auto read_once_or(Otherwise otherwise) const noexcept -> decltype(otherwise()) {
+    if (const auto sequence = count_.try_read_begin()) [[likely]] {
+      const auto bytes = Copy::load(value_);
+      if (count_.consistent(*sequence)) [[likely]] {
+        return std::bit_cast<T>(bytes);
+      }
+    }
+    return otherwise();
+  }
+
   // Out of line, so that the caller has no loop and keeps its registers.
   PARKLOT_INTERNAL_COLD PARKLOT_INTERNAL_NOINLINE T read_again() const noexcept {
     for (;;) {

@@ -7,6 +7,7 @@
 #include <type_traits>
 
 #include "gtest/gtest.h"
+#include "parklot/platform/internal/tsan.h"
 #include "parklot/primitives/std.h"
 #include "parklot/tests/support/locks.h"
 #include "parklot/tests/support/rw_locks.h"
@@ -17,13 +18,7 @@ namespace {
 thread_local int allocations = 0;
 }  // namespace
 
-#if defined(__has_feature)
-#if __has_feature(thread_sanitizer)
-#define PARKLOT_TEST_MALLOC_HOOK
-#endif
-#endif
-
-#ifdef PARKLOT_TEST_MALLOC_HOOK
+#if defined(PARKLOT_INTERNAL_UNDER_TSAN) && defined(__clang__)
 
 // Clang's ThreadSanitizer lets no program replace operator new, and reports each allocation here.
 // NOLINTNEXTLINE(bugprone-reserved-identifier)

@@ -13,6 +13,7 @@
 #include "parklot/primitives/mutex.h"
 #include "parklot/tests/process/plugin.h"
 #include "parklot/tests/process/require.h"
+#include "parklot/tests/process/two_waiters.h"
 #include "parklot/tests/process/waits.h"
 #include "parklot/tests/support/threads.h"
 
@@ -94,21 +95,8 @@ void new_threads_contend_in_malloc() {
 // On new threads, so that nothing can have been allocated for them earlier.
 void nothing_allocates(std::span<const Wait> waits) {
   for (const Wait& wait : waits) {
-    void* object = wait.create();
-    std::atomic<bool> held = false;
-    run_threads(3, [&](int index) {
-      if (index == 0) {
-        wait.hold_during(object, [&] {
-          held = true;
-          wait.await_blocked(object, 2);
-        });
-      } else {
-        await([&] { return held.load(); });
-        wait.wait(object);
-      }
-      require(heap_calls == 0, "no allocation in", wait.name);
-    });
-    wait.destroy(object);
+    release_two_waiters(
+        wait, [](int) {}, [&] { require(heap_calls == 0, "no allocation in", wait.name); });
   }
 }
 

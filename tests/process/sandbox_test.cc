@@ -6,7 +6,6 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-#include <atomic>
 #include <cerrno>
 #include <cstddef>
 #include <cstdint>
@@ -20,8 +19,8 @@
 
 #include "parklot/parking/internal/process_state.h"
 #include "parklot/tests/process/require.h"
+#include "parklot/tests/process/two_waiters.h"
 #include "parklot/tests/process/waits.h"
-#include "parklot/tests/support/threads.h"
 
 namespace parklot::test {
 namespace {
@@ -80,27 +79,14 @@ void enter(Filter& filter) {
 void end_thread() { syscall(SYS_exit, 0); }
 
 void wait_and_wake(const Wait& wait, Filter& for_ordinary, Filter& for_real_time) {
-  void* object = wait.create();
-  std::atomic<bool> held = false;
-  run_threads(3, [&](int index) {
-    if (index == 0) {
-      wait.hold_during(object, [&] {
-        held = true;
-        wait.await_blocked(object, 2);
-        enter(for_ordinary);
-      });
-    } else {
-      await([&] { return held.load(); });
-      const sched_param parameters{.sched_priority = 1};
-      const bool is_real_time = index == 2 && sched_setscheduler(0, SCHED_FIFO, &parameters) == 0;
-      enter(is_real_time ? for_real_time : for_ordinary);
-      // Makes the next spin ask about the CPUs again.
-      internal::process_state().cpus.next_check = 0;
-      wait.wait(object);
-    }
-    end_thread();
-  });
-  wait.destroy(object);
+  const auto enter_sandbox = [&](int index) {
+    const sched_param parameters{.sched_priority = 1};
+    const bool is_real_time = index == 2 && sched_setscheduler(0, SCHED_FIFO, &parameters) == 0;
+    enter(is_real_time ? for_real_time : for_ordinary);
+    // Makes the next spin ask about the CPUs again.
+    internal::process_state().cpus.next_check = 0;
+  };
+  release_two_waiters(wait, enter_sandbox, end_thread);
 }
 
 }  // namespace
