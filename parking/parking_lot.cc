@@ -10,6 +10,8 @@
 #include "parklot/parking/internal/tuning.h"
 #include "parklot/parking/internal/wait_queue.h"
 #include "parklot/parking/internal/waiter.h"
+#include "parklot/parking/internal/waiting_hints.h"
+#include "parklot/parking/internal/yield.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/seam.h"
 #include "parklot/platform/internal/tsan_edges.h"

@@ -21,7 +21,7 @@
 #include "parklot/parking/internal/async/loop.h"
 #include "parklot/parking/internal/heat.h"
 #include "parklot/parking/internal/lock_events.h"
-#include "parklot/parking/internal/spin.h"
+#include "parklot/parking/internal/patience.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/primitives/event.h"

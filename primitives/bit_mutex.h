@@ -9,7 +9,7 @@
 
 #include "parklot/parking/deadline.h"
 #include "parklot/parking/internal/lock_events.h"
-#include "parklot/parking/internal/spin.h"
+#include "parklot/parking/internal/patience.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/os.h"

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "parklot/parking/internal/heat.h"
+#include "parklot/parking/internal/patience.h"
 #include "parklot/parking/internal/spin.h"
 #include "parklot/parking/parking_lot.h"
 

@@ -1,31 +1,16 @@
 #include "parklot/parking/internal/spin.h"
 
 #include <algorithm>
-#include <utility>
+#include <cstdint>
 
 #include "parklot/parking/internal/process_state.h"
 #include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/internal/waiting_hints.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/seam.h"
 
 namespace parklot::internal {
 namespace {
-
-// The calling thread's hints, without the waiting habits of an earlier thread that had its pointer.
-// A new pool would otherwise start by skipping the spins and yields that had failed for the old
-// one.
-ThreadHints& own_waiting_hints() {
-  ThreadHints& hints = this_thread_hints();
-  const auto thread = static_cast<std::uint32_t>(system_thread_id(this_thread_id()));
-  if (hints.last_waiter != thread) {
-    hints.last_waiter = thread;
-    hints.wake_spins = {};
-    hints.yields = {};
-    hints.quick_yields = 0;
-    hints.priority_asked_at = 0;
-  }
-  return hints;
-}
 
 // Notes a new contention, and says whether to stay away. See tuning.h.
 bool is_crowded(SpinHistory& history, const void* lock, Nanos now) {
@@ -56,20 +41,6 @@ bool is_crowded(SpinHistory& history, const void* lock, Nanos now) {
   return false;
 }
 
-bool may_yield(Nanos now) {
-  if (now < process_state().cpus.next_yield.load(kRelaxed)) return false;
-  return recent_priority(now) != kDeadlinePriority;
-}
-
-void note_quick_yield(ThreadHints& hints) {
-  auto& ban = process_state().cpus.yield_ban;
-  const std::uint32_t in_a_row = hints.quick_yields + 1;
-  hints.quick_yields = in_a_row;
-  if (in_a_row % tuning::kQuickYieldsToPardon == 0 && ban.load(kRelaxed) != 0) {
-    ban.store(0, kRelaxed);
-  }
-}
-
 bool may_spin(Nanos now) {
   // Relaxed: a stale answer costs one wasted or one skipped spin.
   auto& cpus = process_state().cpus;
@@ -78,18 +49,6 @@ bool may_spin(Nanos now) {
     cpus.several.store(has_several_cpus(fork_marks().process_id.load(kRelaxed)), kRelaxed);
   }
   return cpus.several.load(kRelaxed);
-}
-
-// Relaxed, here and in yield_for_wake: a race only changes the length of a ban.
-void ban_yields(Nanos began, Nanos now) {
-  auto& cpus = process_state().cpus;
-  const Nanos last_end = cpus.next_yield.load(kRelaxed);
-  if (began < last_end) return;  // Another thread has met the same delay.
-  const Nanos last =
-      began - last_end < tuning::kLongestYieldBan ? cpus.yield_ban.load(kRelaxed) : 0;
-  const Nanos ban = std::clamp(2 * last, tuning::kShortestYieldBan, tuning::kLongestYieldBan);
-  cpus.yield_ban.store(ban, kRelaxed);
-  cpus.next_yield.store(now + ban, kRelaxed);
 }
 
 }  // namespace
@@ -140,24 +99,6 @@ void LockSpin::won() noexcept {
   history.transfer = mean + (transfer - mean) / 8;
 }
 
-bool Patience::is_exhausted() noexcept {
-  const Nanos now = steady_now();
-  if (end_ == 0) end_ = now + tuning::kFairnessDelay;
-  if (lost_turns_ < tuning::kMostLostTurns) ++lost_turns_;
-  return now >= end_ || lost_turns_ == tuning::kMostLostTurns;
-}
-
-Priority recent_priority(Nanos now) noexcept {
-  ThreadHints& hints = own_waiting_hints();
-  // A clock that has not moved says nothing about the age of the answer.
-  const Nanos age = now - hints.priority_asked_at;
-  if (age > 0 && age < tuning::kPriorityLifetime) return hints.priority;
-  const Priority priority = this_thread_priority();
-  hints.priority = priority;
-  hints.priority_asked_at = now;
-  return priority;
-}
-
 bool spin_until(absl::FunctionRef<bool()> done, const Deadline& deadline) noexcept {
   if (done()) return true;
   if (deadline.expired()) return false;
@@ -171,31 +112,6 @@ bool spin_for_wake(absl::FunctionRef<bool()> woken) noexcept {
   SkipCount& skips = own_waiting_hints().wake_spins;
   if (skips.skip()) return false;
   for (Spin spin(tuning::kParkSpin); spin.pause();) {
-    if (woken()) {
-      skips.succeeded();
-      return true;
-    }
-  }
-  skips.failed(tuning::kMostSkippedParkSpins);
-  return false;
-}
-
-bool yield_for_wake(absl::FunctionRef<bool()> woken) noexcept {
-  ThreadHints& hints = own_waiting_hints();
-  SkipCount& skips = hints.yields;
-  if (skips.skip()) return false;
-  Nanos now = steady_now();
-  if (!may_yield(now)) return false;
-  for (std::uint32_t yields = 0; yields < tuning::kYields; ++yields) {
-    yield_cpu();
-    const Nanos began = std::exchange(now, steady_now());
-    if (now - began >= tuning::kSlowYield) {
-      hints.quick_yields = 0;
-      ban_yields(began, now);
-      skips.failed(tuning::kMostSkippedParkSpins);
-      return woken();
-    }
-    note_quick_yield(hints);
     if (woken()) {
       skips.succeeded();
       return true;

@@ -4,8 +4,6 @@
 #ifndef PARKLOT_PARKING_INTERNAL_SPIN_H_
 #define PARKLOT_PARKING_INTERNAL_SPIN_H_
 
-#include <cstdint>
-
 #include "absl/functional/function_ref.h"
 #include "parklot/parking/deadline.h"
 #include "parklot/platform/internal/config.h"
@@ -53,22 +51,6 @@ class PARKLOT_INTERNAL_API LockSpin {
   Spin spin_;
 };
 
-// Tells a woken thread that keeps losing a lock when to ask for a hand-over. It counts from the
-// first lost turn, not from the first park: in a long queue everyone has waited long, and handing
-// over at every unlock would run the lock at the speed of the scheduler.
-class PARKLOT_INTERNAL_API Patience {
- public:
-  // Notes a lost turn.
-  bool is_exhausted() noexcept;
-
- private:
-  Nanos end_ = 0;
-  std::uint32_t lost_turns_ = 0;
-};
-
-// this_thread_priority(), unless the thread asked for it a moment before `now`.
-PARKLOT_INTERNAL_API Priority recent_priority(Nanos now) noexcept;
-
 // Polls `done` for as long as one would wait for a short section to end, and returns its last
 // answer. Asks once if the deadline has passed.
 PARKLOT_INTERNAL_API bool spin_until(absl::FunctionRef<bool()> done,
@@ -77,10 +59,6 @@ PARKLOT_INTERNAL_API bool spin_until(absl::FunctionRef<bool()> done,
 // Polls `woken` for a moment and returns its last answer. A thread whose recent spins were in vain
 // mostly skips this.
 PARKLOT_INTERNAL_API bool spin_for_wake(absl::FunctionRef<bool()> woken) noexcept;
-
-// The same, but offers the CPU to other threads before each poll. It is also skipped for a while
-// after a yield has been slow.
-PARKLOT_INTERNAL_API bool yield_for_wake(absl::FunctionRef<bool()> woken) noexcept;
 
 }  // namespace parklot::internal
 

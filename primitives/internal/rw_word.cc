@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "parklot/parking/internal/lock_events.h"
+#include "parklot/parking/internal/patience.h"
 #include "parklot/parking/internal/spin.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/tsan_edges.h"

@@ -1,0 +1,14 @@
+#include "parklot/parking/internal/patience.h"
+
+#include "parklot/parking/internal/tuning.h"
+
+namespace parklot::internal {
+
+bool Patience::is_exhausted() noexcept {
+  const Nanos now = steady_now();
+  if (end_ == 0) end_ = now + tuning::kFairnessDelay;
+  if (lost_turns_ < tuning::kMostLostTurns) ++lost_turns_;
+  return now >= end_ || lost_turns_ == tuning::kMostLostTurns;
+}
+
+}  // namespace parklot::internal
