@@ -5,14 +5,15 @@
 #include <functional>
 #include <utility>
 
+#include "parklot/parking/async_options.h"
 #include "parklot/parking/internal/async/loop.h"
 #include "parklot/parking/parking_lot.h"
 
 namespace parklot {
 
-// Joins `queue` beside sleeping threads, where the ordinary unpark calls find it. Like
-// every asynchronous wait it is used once, by co_await or by start(callback), and destroying it
-// withdraws it.
+// Joins `queue` beside sleeping threads, where the ordinary unpark calls find it. It is used once,
+// by co_await or by start(callback). cancel(), status() and the destructor are those of every
+// asynchronous wait, which primitives/async_waits.h describes.
 //
 //   while (!ready) co_await parklot::AsyncPark(port, &ready, [&] { return !ready; });
 //

@@ -7,9 +7,18 @@
 //   wait.emplace(port, mutex);  // An AsyncLock that lives until its callback.
 //   wait->start([](std::unique_lock<parklot::Mutex> lock) { ... });
 //
-// AsyncOptions gives it a deadline or a stop_token. cancel() ends it early, status() says how it
-// ended, and destroying it withdraws it. A wait that does not succeed takes nothing, and passes on
-// any wake or lock that it was handed. The primitive must outlive the wait.
+// Besides its constructor, each class has these members. Result is the type that its comment names.
+//
+//   Result result = co_await wait     Suspends the coroutine, unless the wait can finish at once.
+//   void start(void on_end(Result))   Calls `on_end` once, from the port's handle() or dispatch()
+//                                     and never from here. It may destroy the wait, and must not
+//                                     throw.
+//   void cancel()                     Makes a pending wait end as cancelled when the loop next
+//   runs. AsyncStatus status() const        Whether and how the wait has ended. The destructor
+//   Withdraws a pending wait, and tells nobody.
+//
+// AsyncOptions gives a wait a deadline or a stop_token. A wait that does not succeed takes nothing,
+// and passes on any wake or lock that it was handed. The primitive must outlive the wait.
 #ifndef PARKLOT_PRIMITIVES_ASYNC_WAITS_H_
 #define PARKLOT_PRIMITIVES_ASYNC_WAITS_H_
 
@@ -18,6 +27,7 @@
 #include <optional>
 #include <utility>
 
+#include "parklot/parking/async_options.h"
 #include "parklot/parking/internal/async/loop.h"
 #include "parklot/parking/internal/heat.h"
 #include "parklot/parking/internal/lock_events.h"
@@ -32,7 +42,8 @@
 
 namespace parklot {
 
-// Locks a Mutex. The result owns it unless the wait timed out or was cancelled.
+// Locks a Mutex. The result is a std::unique_lock, which owns it unless the wait timed out or was
+// cancelled.
 class PARKLOT_INTERNAL_API AsyncLock final
     : public internal::Awaitable<AsyncLock, std::unique_lock<Mutex>> {
  public:
@@ -114,8 +125,9 @@ class PARKLOT_INTERNAL_API AsyncEventWait final : public internal::Awaitable<Asy
   bool was_set_ = false;
 };
 
-// Pops from a RingQueue or a CompactRingQueue. The result is empty if the wait timed out or was
-// cancelled, or, with the status kDone, if the queue is closed and has no more.
+// Pops from a RingQueue or a CompactRingQueue. The result is a std::optional of the item. It is
+// empty if the wait timed out or was cancelled. It is also empty, but with the status kDone, if the
+// queue is closed and has no more items.
 template <typename Queue>
 class AsyncPop final
     : public internal::Awaitable<AsyncPop<Queue>, std::optional<typename Queue::value_type>> {
@@ -150,8 +162,8 @@ class AsyncPop final
 };
 
 // Pushes to a RingQueue or a CompactRingQueue. The result is false if the wait timed out or was
-// cancelled, or, with the status kDone, if the queue is closed. `item` must outlive the wait, and
-// is moved from only if the result is true.
+// cancelled. It is also false, but with the status kDone, if the queue is closed. `item` must
+// outlive the wait, and is moved from only if the result is true.
 template <typename Queue>
 class AsyncPush final : public internal::Awaitable<AsyncPush<Queue>, bool> {
   using T = typename Queue::value_type;

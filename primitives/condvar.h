@@ -18,8 +18,8 @@
 namespace parklot {
 
 // Has the interface of std::condition_variable, and the stop_token waits of
-// std::condition_variable_any; condition_waits.h lists them. It waits on a std::unique_lock<Mutex>,
-// a ScopedLock<Mutex> or the guard of a Guarded<T>.
+// std::condition_variable_any. It waits on a std::unique_lock<Mutex>, a ScopedLock<Mutex> or the
+// guard of a Guarded<T>.
 //
 // A notification moves waiters to the mutex's queue, so they wake one at a time, each when the lock
 // is free. Threads that wait at the same time must use the same mutex. The Condvar may be freed as
@@ -32,6 +32,33 @@ class PARKLOT_INTERNAL_API Condvar : public internal::ConditionWaits<Condvar> {
   constexpr Condvar() noexcept = default;
   Condvar(const Condvar&) = delete;
   Condvar& operator=(const Condvar&) = delete;
+
+  // Each wait is called with `lock` held, releases it while it waits, and returns with it held.
+  // There are no spurious wake-ups. A timeout is any std::chrono duration, and a deadline is any
+  // time point or a Deadline.
+  //
+  //   void           wait(lock)
+  //   std::cv_status wait_for(lock, timeout)
+  //   std::cv_status wait_until(lock, deadline)
+  //
+  // These wait for one notification. A waiter that a notification has picked reports no_timeout,
+  // however late it gets the lock back.
+  //
+  //   void wait(lock, ready)
+  //   bool wait_for(lock, timeout, ready)
+  //   bool wait_until(lock, deadline, ready)
+  //
+  // These wait until `bool ready()` is true. The timed ones return its last value.
+  //
+  //   bool wait(lock, std::stop_token, ready)
+  //   bool wait_for(lock, std::stop_token, timeout, ready)
+  //   bool wait_until(lock, std::stop_token, deadline, ready)
+  //
+  // These also end when a stop is requested, which wakes no other waiter. They return the last
+  // value of `ready()`.
+  using ConditionWaits::wait;
+  using ConditionWaits::wait_for;
+  using ConditionWaits::wait_until;
 
   // Notifies the thread that has waited longest, real-time threads first. Returns whether there was
   // one.

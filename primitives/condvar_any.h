@@ -15,9 +15,9 @@
 
 namespace parklot {
 
-// Has the interface of std::condition_variable_any; condition_waits.h lists the waits. It waits on
-// anything with lock() and unlock(), on a ScopedLock, and on the guard of a Guarded. If the lock
-// throws inside a wait, the program ends.
+// Has the interface of std::condition_variable_any. It waits on anything with lock() and unlock(),
+// on a ScopedLock, and on the guard of a Guarded. If the lock throws inside a wait, the program
+// ends.
 //
 // It cannot queue threads on a foreign lock, so notify_all wakes them all at once: with a Mutex,
 // prefer Condvar. It may be freed as soon as all its waiters have been notified.
@@ -26,6 +26,15 @@ class PARKLOT_INTERNAL_API CondvarAny : public internal::ConditionWaits<CondvarA
   constexpr CondvarAny() noexcept = default;
   CondvarAny(const CondvarAny&) = delete;
   CondvarAny& operator=(const CondvarAny&) = delete;
+
+  // The same nine waits as Condvar's, with the same promises. See condvar.h.
+  //
+  //   wait(lock)                     wait(lock, [stop,] ready)
+  //   wait_for(lock, timeout)        wait_for(lock, [stop,] timeout, ready)
+  //   wait_until(lock, deadline)     wait_until(lock, [stop,] deadline, ready)
+  using ConditionWaits::wait;
+  using ConditionWaits::wait_for;
+  using ConditionWaits::wait_until;
 
   // Notifies the thread that has waited longest, real-time threads first. Returns whether there was
   // one.

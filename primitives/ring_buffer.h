@@ -7,19 +7,76 @@
 
 namespace parklot {
 
-// A first-in, first-out ring for any number of producers and consumers, with no overhead per item.
-// ring_core.h has the operations. To wait for an item or for room, use a RingQueue.
+// A bounded ring for any number of producers and consumers, with no overhead for each item. Items
+// come out in the order in which their pushes began. `T` must be nothrow move-constructible, and
+// the ring must outlive every call on it. To wait for an item or for room, use a RingQueue.
 //
 //   parklot::RingBuffer<Sample> recent(1024);
 //   recent.push_overwrite(sample);
 //   while (auto oldest = recent.try_pop()) plot(*oldest);
 //
-// Behind a thread that is stalled in an operation, 254 more of that kind can be accepted (14 on
-// 32-bit targets). The try forms then fail until it carries on.
+// The try forms never wait for another thread. So while a thread is preempted in the middle of a
+// push, try_pop() may find nothing although later pushes have finished. Likewise try_push() may
+// find no room behind an unfinished pop. Behind such a thread the ring accepts 254 more operations
+// of that kind (14 on 32-bit targets), and the try forms then fail until it carries on.
 template <typename T>
 class RingBuffer : public internal::RingCore<internal::PackedRing<T>> {
+  using RingBase = internal::RingCore<internal::PackedRing<T>>;
+
  public:
-  using internal::RingCore<internal::PackedRing<T>>::RingCore;
+  using value_type = T;
+
+  // static constexpr std::size_t kMaxCapacity
+  //
+  // 2^30, or 2^20 on 32-bit targets.
+  using RingBase::kMaxCapacity;
+
+  // explicit RingBuffer(std::size_t capacity)
+  //
+  // Rounds `capacity` up to a power of two, all of which is usable, and makes the ring's only
+  // allocation. Throws std::invalid_argument for zero and std::length_error beyond kMaxCapacity.
+  // Without exceptions it prints the same message and aborts.
+  using RingBase::RingBase;
+
+  // bool try_push(U&& item)
+  //
+  // Adds an item of any type that converts to T. False if the ring is full, and `item` is then
+  // untouched, with one exception: a conversion that may throw and needs an rvalue has already
+  // happened. A std::unique_ptr that a ring of std::shared_ptr refuses is left empty, so convert
+  // such an item to T first.
+  using RingBase::try_push;
+
+  // bool try_emplace(Args&&... args)
+  //
+  // The same, but constructs the item from `args`. A constructor that may throw runs before the
+  // ring is looked at, so it uses up its arguments even if the push is then refused.
+  using RingBase::try_emplace;
+
+  // std::optional<T> try_pop()
+  //
+  // Removes the oldest item. Empty if there is none.
+  using RingBase::try_pop;
+
+  // std::optional<T> push_overwrite(T item)
+  //
+  // Adds the item. If the ring is full, removes the oldest item to make room, and returns it. Waits
+  // only for threads that are in the middle of an operation.
+  using RingBase::push_overwrite;
+
+  // void clear()
+  //
+  // Pops the items that are there now. It ends even if producers keep pushing.
+  using RingBase::clear;
+
+  // std::size_t size() const
+  // bool empty() const
+  // std::size_t capacity() const
+  //
+  // The size is the number of pushes begun less the number of pops begun. It is exact only while no
+  // other thread is using the ring.
+  using RingBase::capacity;
+  using RingBase::empty;
+  using RingBase::size;
 };
 
 static_assert(sizeof(RingBuffer<int>) == 4 * sizeof(void*));

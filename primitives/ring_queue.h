@@ -8,21 +8,123 @@
 
 namespace parklot {
 
-// A first-in, first-out queue for any number of producers and consumers, built for speed: it takes
-// a few cache lines, and 8 bytes more than the item in each cell. It makes no system call while
-// nobody sleeps. ring_core.h and blocking_ring.h have the operations.
+// A bounded queue for any number of producers and consumers. Items come out in the order in which
+// their pushes began. `T` must be nothrow move-constructible, and the queue must outlive every call
+// on it.
 //
 //   parklot::RingQueue<Job> jobs(1024);
 //
+//   // A producer:                          // A consumer:
 //   jobs.push(std::move(job));              while (auto job = jobs.pop()) run(*job);
 //   jobs.close();
+//
+// It is built for speed: it takes a few cache lines, and 8 bytes more than the item in each cell.
+// It makes no system call to push or pop while nobody sleeps.
+//
+// The try forms never wait for another thread. So while a thread is preempted in the middle of a
+// push, try_pop() may find nothing although later pushes have finished. Likewise try_push() may
+// find no room behind an unfinished pop. The waiting forms carry on when that thread does.
 template <typename T>
 class RingQueue : public internal::BlockingRing<internal::TurnRing<T>> {
+  using RingBase = internal::BlockingRing<internal::TurnRing<T>>;
+
  public:
-  using internal::BlockingRing<internal::TurnRing<T>>::BlockingRing;
+  using value_type = T;
+
+  // static constexpr std::size_t kMaxCapacity
+  //
+  // 2^30, or 2^20 on 32-bit targets.
+  using RingBase::kMaxCapacity;
+
+  // explicit RingQueue(std::size_t capacity)
+  //
+  // Rounds `capacity` up to a power of two, all of which is usable, and makes the queue's only
+  // allocation. Throws std::invalid_argument for zero and std::length_error beyond kMaxCapacity.
+  // Without exceptions it prints the same message and aborts.
+  using RingBase::RingBase;
+
+  // ---- Operations that wait
+  //
+  // A timeout is any std::chrono duration, and a deadline is any time point or a Deadline. An
+  // operation that can be done at once is done, even if its deadline has passed or a stop has been
+  // requested.
+
+  // bool push(U&& item, std::stop_token stop = {})
+  // bool push_for(U&& item, timeout, std::stop_token stop = {})
+  // bool push_until(U&& item, deadline, std::stop_token stop = {})
+  //
+  // Waits for room and adds the item. False if the queue is closed, the time ran out or a stop was
+  // requested. `item` is then left as a refused try_push() leaves it.
+  using RingBase::push;
+  using RingBase::push_for;
+  using RingBase::push_until;
+
+  // std::optional<T> pop(std::stop_token stop = {})
+  // std::optional<T> pop_for(timeout, std::stop_token stop = {})
+  // std::optional<T> pop_until(deadline, std::stop_token stop = {})
+  //
+  // Waits for an item and removes it. Empty if the queue is closed and has no more items, the time
+  // ran out or a stop was requested.
+  using RingBase::pop;
+  using RingBase::pop_for;
+  using RingBase::pop_until;
+
+  // void close()
+  // bool is_closed() const
+  //
+  // After close(), every push fails, including those that are waiting. Pops still deliver each item
+  // that was accepted.
+  using RingBase::close;
+  using RingBase::is_closed;
+
+  // ---- Operations that do not wait for room or for an item
+
+  // bool try_push(U&& item)
+  //
+  // Adds an item of any type that converts to T. False if the queue is full or closed, and `item`
+  // is then untouched, with one exception: a conversion that may throw and needs an rvalue has
+  // already happened. A std::unique_ptr that a queue of std::shared_ptr refuses is left empty, so
+  // convert such an item to T first.
+  using RingBase::try_push;
+
+  // bool try_emplace(Args&&... args)
+  //
+  // The same, but constructs the item from `args`. A constructor that may throw runs before the
+  // queue is looked at, so it uses up its arguments even if the push is then refused.
+  using RingBase::try_emplace;
+
+  // std::optional<T> try_pop()
+  //
+  // Removes the oldest item. Empty if there is none.
+  using RingBase::try_pop;
+
+  // std::optional<T> push_overwrite(T item)
+  //
+  // Adds the item. If the queue is full, removes the oldest item to make room, and returns it.
+  // Waits only for threads that are in the middle of an operation. A closed queue returns `item`
+  // itself.
+  using RingBase::push_overwrite;
+
+  // void clear()
+  //
+  // Pops the items that are there now. It ends even if producers keep pushing.
+  using RingBase::clear;
+
+  // std::size_t size() const
+  // bool empty() const
+  // std::size_t capacity() const
+  //
+  // The size is the number of pushes begun less the number of pops begun. It is exact only while no
+  // other thread is using the queue.
+  using RingBase::capacity;
+  using RingBase::empty;
+  using RingBase::size;
 };
 
-// The same over the ring of RingBuffer: six words, and nothing in a cell but its item.
+// Has every member of RingQueue, with the same meaning, but is built to be small: six words, and
+// nothing in a cell but its item. Behind a thread that is preempted in a push or a pop, it accepts
+// 254 more operations of that kind (14 on 32-bit targets). Further ones fail or wait until that
+// thread carries on.
 template <typename T>
 class CompactRingQueue : public internal::BlockingRing<internal::PackedRing<T>> {
  public:

@@ -12,9 +12,10 @@ namespace parklot {
 // at the end of the scope. Asking for the mode that it is already in does nothing.
 //
 //   parklot::UpgradeLock guard(lock);
-//   if (!cache.contains(key)) {
-//     guard.upgrade();
-//     cache.emplace(key, load(key));
+//   std::vector<Id> expired = find_expired(leases);  // Slow, but readers carry on meanwhile.
+//   if (!expired.empty()) {
+//     guard.upgrade();  // No writer has been in since the search.
+//     for (Id id : expired) leases.erase(id);
 //   }
 //
 // Clang's -Wthread-safety cannot follow a guard that changes mode, and takes this one as exclusive.

@@ -1,4 +1,4 @@
-// The wait functions that Condvar and CondvarAny have in common.
+// The wait functions that Condvar and CondvarAny have in common. condvar.h says what they promise.
 #ifndef PARKLOT_PRIMITIVES_INTERNAL_CONDITION_WAITS_H_
 #define PARKLOT_PRIMITIVES_INTERNAL_CONDITION_WAITS_H_
 
@@ -42,7 +42,6 @@ void cancel_wait(Key key, Token id, Token wake, Emptied emptied) noexcept {
 template <typename Derived>
 class ConditionWaits {
  public:
-  // Releases the lock and waits for a notification. There are no spurious wake-ups.
   template <typename Lock>
   void wait(Lock& lock) {
     wait_until(lock, Deadline::never());
@@ -53,7 +52,6 @@ class ConditionWaits {
     return wait_until(lock, Deadline::after(timeout));
   }
 
-  // A waiter that a notification has picked reports no_timeout, however late it gets the lock back.
   template <typename Lock, TimePoint Time>
   std::cv_status wait_until(Lock& lock, const Time& deadline) {
     const auto never = [] { return false; };
@@ -62,7 +60,6 @@ class ConditionWaits {
                : std::cv_status::timeout;
   }
 
-  // These wait until `ready()` is true. The timed ones return its last value.
   template <typename Lock, typename Predicate>
   void wait(Lock& lock, Predicate ready) {
     while (!std::invoke(ready)) wait(lock);
@@ -83,8 +80,6 @@ class ConditionWaits {
     return true;
   }
 
-  // These also end when a stop is requested, which wakes no other waiter. They return the last
-  // value of `ready()`.
   template <typename Lock, typename Predicate>
   bool wait(Lock& lock, StopToken stop, Predicate ready) {
     return wait_until(lock, std::move(stop), Deadline::never(), std::move(ready));

@@ -16,6 +16,7 @@
 #include <optional>
 #include <utility>
 
+#include "parklot/parking/async_options.h"
 #include "parklot/parking/deadline.h"
 #include "parklot/parking/internal/inbox.h"
 #include "parklot/parking/internal/stop_token.h"
@@ -23,47 +24,7 @@
 #include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/os.h"
 
-namespace parklot {
-namespace internal {
-
-// A stop token as the member of an aggregate. Where that is written in braces inside a co_await
-// expression, GCC 12.2 builds the member elsewhere, copies its bytes, and destroys both. So only
-// the object at the address where it was built lets go of the token, and there is no move.
-class StopOption {
- public:
-  StopOption() noexcept = default;
-  // NOLINTNEXTLINE(google-explicit-constructor)
-  StopOption(StopToken token) noexcept : token_(std::move(token)) {}
-  StopOption(const StopOption& other) noexcept : token_(other.token_) {}
-
-  // NOLINTNEXTLINE(bugprone-unhandled-self-assignment): the token handles it.
-  StopOption& operator=(const StopOption& other) noexcept {
-    token_ = other.token_;
-    return *this;
-  }
-
-  ~StopOption() {
-    if (built_at_ != this) std::construct_at(&token_);
-  }
-
-  [[nodiscard]] const StopToken& token() const noexcept { return token_; }
-
- private:
-  StopToken token_;
-  const StopOption* built_at_ = this;
-};
-
-}  // namespace internal
-
-enum class AsyncStatus : std::uint8_t { kNotStarted, kPending, kDone, kTimedOut, kCancelled };
-
-struct AsyncOptions {
-  Deadline deadline = Deadline::never();
-  // A std::stop_token, which cancels the wait from any thread.
-  internal::StopOption stop{};
-};
-
-namespace internal {
+namespace parklot::internal {
 
 class AsyncLoop;
 
@@ -267,7 +228,6 @@ class PARKLOT_INTERNAL_API AsyncLoop {
   bool is_dispatching_ = false;
 };
 
-}  // namespace internal
-}  // namespace parklot
+}  // namespace parklot::internal
 
 #endif  // PARKLOT_PARKING_INTERNAL_ASYNC_LOOP_H_

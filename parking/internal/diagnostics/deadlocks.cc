@@ -1,5 +1,4 @@
-#include "parklot/parking/internal/diagnostics/deadlocks.h"
-
+// find_deadlocks() and DeadlockWatchdog of diagnostics.h.
 #include <algorithm>
 #include <condition_variable>
 #include <cstddef>
@@ -12,8 +11,10 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "parklot/parking/diagnostics.h"
 #include "parklot/parking/internal/diagnostics/names.h"
 #include "parklot/parking/internal/diagnostics/snapshot.h"
+#include "parklot/parking/internal/diagnostics/waiters.h"
 #include "parklot/parking/internal/holders.h"
 #include "parklot/platform/internal/diagnostics/thread_name.h"
 #include "parklot/platform/internal/os.h"

@@ -1,5 +1,4 @@
-#include "parklot/parking/internal/diagnostics/profile.h"
-
+// The contention profile and the contention hook of diagnostics.h.
 #include <algorithm>
 #include <array>
 #include <atomic>
@@ -11,6 +10,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
+#include "parklot/parking/diagnostics.h"
 #include "parklot/parking/internal/diagnostics/names.h"
 #include "parklot/parking/internal/holders.h"
 #include "parklot/parking/internal/process_state.h"

@@ -1,4 +1,5 @@
-// The waiting operations of RingQueue and CompactRingQueue.
+// The waiting operations of RingQueue and CompactRingQueue. ring_queue.h says what they promise,
+// and sleepers.h how they wait.
 #ifndef PARKLOT_PRIMITIVES_INTERNAL_RING_BLOCKING_RING_H_
 #define PARKLOT_PRIMITIVES_INTERNAL_RING_BLOCKING_RING_H_
 
@@ -26,8 +27,6 @@ class AsyncPush;
 
 namespace parklot::internal {
 
-// Every wait takes an optional std::stop_token last. An operation that can be done at once is done,
-// even if its deadline has passed or a stop has been requested.
 template <typename Ring>
 class BlockingRing : public RingCore<Ring> {
   using T = typename Ring::Item;
@@ -35,9 +34,6 @@ class BlockingRing : public RingCore<Ring> {
 
  public:
   using RingCore<Ring>::RingCore;
-
-  // These wait for room. False if the queue is closed or the wait ended, and `item` is then
-  // untouched.
 
   template <std::convertible_to<T> U = T>
   bool push(U&& item, const StopToken& stop = {}) {
@@ -54,8 +50,6 @@ class BlockingRing : public RingCore<Ring> {
     return push_by(std::forward<U>(item), [&] { return Deadline::at(deadline); }, stop);
   }
 
-  // These wait for an item. Empty if the queue is closed and has no more, or the wait ended.
-
   std::optional<T> pop(const StopToken& stop = {}) noexcept {
     return pop_by(Deadline::never, stop);
   }
@@ -71,7 +65,6 @@ class BlockingRing : public RingCore<Ring> {
     return pop_by([&] { return Deadline::at(deadline); }, stop);
   }
 
-  // Makes every push fail from now on, waiting ones too. Pops still deliver each accepted item.
   void close() noexcept {
     RingSleepers& sleepers = ring().sleepers();
     {
@@ -154,7 +147,7 @@ class BlockingRing : public RingCore<Ring> {
     sleepers.sleep(task, deadline);
   }
 
-  // See RingSleepers::spin.
+  // How long each side stays away before its first poll. See RingSleepers::spin.
   Atomic<std::uintptr_t> push_gap_{0};
   Atomic<std::uintptr_t> pop_gap_{0};
 };

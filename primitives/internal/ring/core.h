@@ -1,4 +1,5 @@
-// The operations that RingBuffer, RingQueue and CompactRingQueue all have.
+// The operations that RingBuffer, RingQueue and CompactRingQueue all have. ring_buffer.h and
+// ring_queue.h say what they promise.
 #ifndef PARKLOT_PRIMITIVES_INTERNAL_RING_CORE_H_
 #define PARKLOT_PRIMITIVES_INTERNAL_RING_CORE_H_
 
@@ -17,12 +18,9 @@
 
 namespace parklot::internal {
 
-// Any number of threads may push and pop at once, and items come out in the order in which their
-// pushes began. The ring must outlive every call on it.
-//
-// The try forms never wait for another thread. So while a thread is stalled in the middle of a
-// push, try_pop may find nothing although later pushes have finished; and while one is stalled in a
-// pop, try_push may find no room although later pops have. The waiting forms carry on when it does.
+// `Ring` is TurnRing or PackedRing, which hand out claims on their cells: see parts.h. Each
+// operation here claims a cell, moves the item in or out, finishes the claim, and then wakes any
+// sleeper that was waiting for that.
 template <typename Ring>
 class RingCore {
   using T = typename Ring::Item;
@@ -32,12 +30,8 @@ class RingCore {
  public:
   using value_type = T;
 
-  // 2^30, or 2^20 on 32-bit targets.
   PARKLOT_INTERNAL_HIDDEN static constexpr std::size_t kMaxCapacity = kMaxRingCapacity;
 
-  // Rounds `capacity` up to a power of two, all of which is usable, and makes the one allocation.
-  // Throws std::invalid_argument for zero and std::length_error beyond kMaxCapacity; without
-  // exceptions, prints the same message and aborts.
   explicit RingCore(std::size_t capacity) : ring_(capacity) {}
   RingCore(const RingCore&) = delete;
   RingCore& operator=(const RingCore&) = delete;
@@ -46,8 +40,6 @@ class RingCore {
     if constexpr (!std::is_trivially_destructible_v<T>) clear();
   }
 
-  // False if the ring is full or closed, and `item` is then untouched. The exception is an item of
-  // another type whose conversion may throw and takes only an rvalue: make the T first.
   template <std::convertible_to<T> U = T>
   [[nodiscard]] bool try_push(U&& item) {
     if constexpr (std::is_nothrow_constructible_v<T, U>) {
@@ -57,8 +49,7 @@ class RingCore {
     }
   }
 
-  // A constructor that may throw runs before a cell is claimed, so it uses up its arguments even if
-  // the push is then refused.
+  // A claim cannot be given back, so a constructor that may throw must run before the claim.
   template <typename... Args>
   [[nodiscard]] bool try_emplace(Args&&... args) {
     if constexpr (std::is_nothrow_constructible_v<T, Args...>) {
@@ -78,8 +69,6 @@ class RingCore {
     return item;
   }
 
-  // Pushes, and if the ring is full, removes and returns the oldest item to make room. Waits only
-  // for threads that are in the middle of an operation. A closed queue returns `item` itself.
   std::optional<T> push_overwrite(T item) noexcept {
     std::optional<T> evicted;
     const auto attempt = [&] { return try_emplace(std::move(item)) || try_replace(item, evicted); };
@@ -92,12 +81,10 @@ class RingCore {
     return evicted;
   }
 
-  // Pushes begun less pops begun. Exact only while no other thread is using the ring.
   [[nodiscard]] std::size_t size() const noexcept { return ring_.size(); }
   [[nodiscard]] bool empty() const noexcept { return size() == 0; }
   [[nodiscard]] std::size_t capacity() const noexcept { return ring_.capacity(); }
 
-  // Pops the items that are there now. It ends even if producers keep pushing.
   void clear() noexcept {
     for (std::size_t left = size(); left != 0 && try_pop().has_value();) --left;
   }
@@ -126,6 +113,7 @@ class RingCore {
  private:
   using Claim = typename Ring::Claim;
 
+  // Wakes a sleeper of `side`, or of both sides, and any overwriters.
   void notify(RingSleepers::Sides side, bool own_side_too) noexcept {
     constexpr RingSleepers::Sides kBoth = RingSleepers::kConsumers | RingSleepers::kProducers;
     ring_.sleepers().notify((own_side_too ? kBoth : side) | RingSleepers::kOverwriters);
@@ -160,7 +148,7 @@ class RingCore {
       claim = ring_.reuse(claim);
     }
     fill(claim, std::move(item));
-    // Ours was also a pop, and may have been holding up others.
+    // The eviction was also a pop, and other operations may have been waiting for it to finish.
     notify(RingSleepers::kProducers, true);
     return true;
   }

@@ -53,8 +53,8 @@ add_compile_options(${TEST_OPTIMIZATION})
 
 file(GLOB core_headers CONFIGURE_DEPENDS RELATIVE "${root}"
      "${root}/parking/*.h" "${root}/primitives/*.h")
-list(REMOVE_ITEM core_headers parking/absl_time.h parking/async_park.h parking/async_port.h
-     parking/diagnostics.h primitives/async_waits.h)
+list(REMOVE_ITEM core_headers parking/absl_time.h parking/async_options.h parking/async_park.h
+     parking/async_port.h parking/diagnostics.h primitives/async_waits.h)
 list(TRANSFORM core_headers REPLACE ".+" "<parklot/\\0>")
 
 file(GLOB tests CONFIGURE_DEPENDS "${root}/tests/platform/*_test.cc"
