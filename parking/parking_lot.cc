@@ -1,3 +1,32 @@
+// How the parking lot works. parking_lot.h is the interface.
+//
+// A thread must be able to decide "I have to wait" and go to sleep without missing a wake that is
+// sent between the two. The lot solves that once, for every primitive. The address of a key hashes
+// to a bucket, which has a lock and holds the queues of all its keys (wait_queue.h). Both sides
+// take that lock:
+//
+//   park                                  unpark
+//     lock the bucket                       lock the bucket
+//     validate(); if false, return          take the chosen waiters out of the queue
+//     put a Waiter in the key's queue       callback(), which may change the primitive's state
+//     unlock the bucket                     unlock the bucket
+//     before_sleep()                        give each chosen waiter its token, and signal it
+//     wait for the signal
+//
+// If the unpark locks the bucket first, validate() sees whatever the waker changed before or in its
+// callback. If the park does, the unpark finds the waiter. A signal that arrives before its thread
+// has fallen asleep is remembered. Comments call the bucket's lock "the queue's lock".
+//
+// A Waiter lives on the stack of its thread (waiter.h), so the thread must not return while anyone
+// has a pointer to it. That matters at a deadline. The thread then locks its bucket again, and
+// finds one of two things:
+//
+// - It is still queued. It takes itself out, and reports a timeout.
+// - A waker has taken it out and is about to signal it. It waits for that signal, without a
+//   deadline, and reports that it was unparked.
+//
+// A requeue moves waiters to another key while they sleep, under the locks of both buckets. So a
+// thread that times out must ask its Waiter which bucket it is in now: see withdraw().
 #include "parklot/parking/parking_lot.h"
 
 #include <algorithm>
@@ -19,19 +48,20 @@
 namespace parklot::internal::lot {
 namespace {
 
-Bucket& bucket_at(std::uint32_t slot) { return process_state().buckets[slot]; }
+Bucket& bucket_at(std::uint32_t index) { return process_state().buckets[index]; }
 
-WaitQueue queue_of(Key key) { return {bucket_at(slot_of(key.address())).root, key}; }
+WaitQueue queue_of(Key key) { return {bucket_at(bucket_of(key.address())).root, key}; }
 
 // Holds the lock of one bucket, or of two. Two are taken in the order of the table.
 class BucketLock {
  public:
-  explicit BucketLock(std::uint32_t slot) : BucketLock(slot, slot) {}
+  explicit BucketLock(std::uint32_t index) : BucketLock(index, index) {}
 
   BucketLock(std::uint32_t one, std::uint32_t other)
       : low_(std::min(one, other)), high_(std::max(one, other)) {
     notice_fork();
-    // The hint says only where to look, so a stranger's cannot cause a false report.
+    // A thread that already holds a bucket is in a callback, and could deadlock here. The hint may
+    // be another thread's, so it says only which bucket to check. That bucket's `holder` is exact.
     const std::uint32_t held = held_bucket_;
     if (held != 0 && bucket_at(held - 1).holder == thread_) {
       fatal("the parking lot was called from a callback that holds its queue lock");
@@ -84,7 +114,7 @@ class Batch {
     ++size_;
   }
 
-  // What to tell the caller if this batch is woken and `rest` stays.
+  // What the unpark reports if this batch is woken and the waiters of `rest` stay queued.
   [[nodiscard]] UnparkResult result(const WaitQueue& rest) const {
     return {
         .unparked = size_,
@@ -145,8 +175,8 @@ void visit_tree(const Waiter* node, FunctionRef<void(const Waiter&)> visit) {
   for (const Waiter* child : node->children) visit_tree(child, visit);
 }
 
-// A thread that rejoins the queue that it has just left keeps its age, and its count of being
-// passed.
+// A thread that was woken, lost the race and rejoins the same queue is still in the same wait. It
+// keeps the time at which that began, and the number of times that others have passed it.
 void begin_or_continue_wait(Waiter& self, bool rejoins) {
   const LastPark* last = rejoins ? &this_thread_hints().last_park : nullptr;
   if (last != nullptr && last->address == Key(self.key).address()) {
@@ -157,7 +187,8 @@ void begin_or_continue_wait(Waiter& self, bool rejoins) {
   }
 }
 
-// Noted only now, because a thread may lose its hints while it sleeps.
+// Saves those two values for the next park. It is done at the end of a park and not at the start,
+// because a sleeping thread's entry in the table of hints may be given to another thread.
 void note_end_of_park(const Waiter& self) {
   LastPark& last = this_thread_hints().last_park;
   last.address = Key(self.key).address();
@@ -165,8 +196,10 @@ void note_end_of_park(const Waiter& self) {
   last.times_passed = self.times_passed;
 }
 
-// The first in a queue may be woken at any moment. One behind others is woken after them or with
-// them, and they may need its CPU. A yield can outlast a deadline, so a timed waiter makes none.
+// Watches for the signal for a moment before sleeping, and returns whether it came. The first
+// waiter of a queue may be woken at any moment, so it spins. A waiter behind others will not be
+// woken before them, and they may need its CPU, so it yields. A yield can outlast a deadline, so a
+// waiter that has one does not yield.
 bool watch(const WakeSignal& signal, Place place, const Deadline& deadline) {
   const auto has_come = [&signal] { return signal.has_come(); };
   if (place == Place::kFirst) return !deadline.expired() && spin_for_wake(has_come);
@@ -178,7 +211,7 @@ ParkResult await_wake(Waiter& self, Place place, FunctionRef<void(const void*, b
   if (!(options.spin && watch(self.signal, place, options.deadline)) &&
       !self.signal.wait(options.deadline)) {
     if (withdraw(self, timed_out)) return {ParkStatus::kTimedOut, 0};
-    // The waker has counted this thread, and still has a pointer to it.
+    // A waker has already taken this thread out of the queue, and will touch `self` to signal it.
     self.signal.wait(Deadline::never());
   }
   return {ParkStatus::kUnparked, self.token};
@@ -191,7 +224,7 @@ UnparkResult unpark(Key key, Pick pick, FunctionRef<Token(UnparkResult)> callbac
   UnparkResult result;
   Token token = 0;
   {
-    const BucketLock lock(slot_of(key.address()));
+    const BucketLock lock(bucket_of(key.address()));
     WaitQueue queue = queue_of(key);
     pick(queue, woken);
     result = woken.result(queue);
@@ -234,10 +267,11 @@ Place enqueue(Waiter& waiter, FunctionRef<bool()> validate, bool at_front) noexc
 
 bool withdraw(Waiter& waiter, FunctionRef<void(const void*, bool)> timed_out) noexcept {
   for (;;) {
-    const std::uint32_t slot = waiter.bucket.load(kRelaxed);
-    const BucketLock lock(slot);
-    // Moving a waiter into or out of a bucket takes that bucket's lock, so this read is exact.
-    if (waiter.bucket.load(kRelaxed) != slot) continue;
+    const std::uint32_t index = waiter.bucket.load(kRelaxed);
+    const BucketLock lock(index);
+    // A requeue may have moved the waiter before we got the lock. Moving it out of this bucket
+    // takes this lock, so if it is still here now, it stays.
+    if (waiter.bucket.load(kRelaxed) != index) continue;
     if (waiter.previous == nullptr) return false;
     const Key key = waiter.key;
     WaitQueue queue = queue_of(key);
@@ -251,7 +285,7 @@ ParkResult park(Key key, FunctionRef<bool()> validate, FunctionRef<void()> befor
                 FunctionRef<void(const void*, bool)> timed_out,
                 const ParkOptions& options) noexcept {
   Waiter self;
-  self.bucket.store(slot_of(key.address()), kRelaxed);
+  self.bucket.store(bucket_of(key.address()), kRelaxed);
   self.key = key;
   self.token = options.token;
   begin_or_continue_wait(self, options.at_front);
@@ -268,9 +302,9 @@ ParkResult park(Key key, FunctionRef<bool()> validate, FunctionRef<void()> befor
 
 void visit_all(FunctionRef<void(const Waiter&)> visit) noexcept {
   const BucketLock first(0);
-  for (std::uint32_t slot = 1; slot < kSlots; ++slot) bucket_at(slot).lock.lock();
-  for (std::uint32_t slot = 0; slot < kSlots; ++slot) visit_tree(bucket_at(slot).root, visit);
-  for (std::uint32_t slot = 1; slot < kSlots; ++slot) bucket_at(slot).lock.unlock();
+  for (std::uint32_t index = 1; index < kBuckets; ++index) bucket_at(index).lock.lock();
+  for (std::uint32_t index = 0; index < kBuckets; ++index) visit_tree(bucket_at(index).root, visit);
+  for (std::uint32_t index = 1; index < kBuckets; ++index) bucket_at(index).lock.unlock();
 }
 
 bool spin(FunctionRef<bool()> ready) noexcept { return spin_for_wake(ready); }
@@ -299,12 +333,12 @@ UnparkResult unpark_by_rank(Key key, FunctionRef<FilterOp(Token, Priority)> filt
 
 UnparkResult unpark_requeue(Key from, Key to, FunctionRef<RequeueOp(bool)> validate,
                             FunctionRef<Token(RequeueOp, UnparkResult)> callback) noexcept {
-  const std::uint32_t to_slot = slot_of(to.address());
+  const std::uint32_t to_index = bucket_of(to.address());
   Batch woken;
   UnparkResult result;
   Token token = 0;
   {
-    const BucketLock lock(slot_of(from.address()), to_slot);
+    const BucketLock lock(bucket_of(from.address()), to_index);
     WaitQueue source = queue_of(from);
     const RequeueOp op = validate(!source.empty());
     const bool wakes_one = op == RequeueOp::kUnparkOne || op == RequeueOp::kUnparkOneRequeueRest;
@@ -321,7 +355,7 @@ UnparkResult unpark_requeue(Key from, Key to, FunctionRef<RequeueOp(bool)> valid
     WaitQueue target = queue_of(to);
     moved.for_each([&](Waiter& waiter) {
       waiter.key = to;
-      waiter.bucket.store(to_slot, kRelaxed);
+      waiter.bucket.store(to_index, kRelaxed);
       target.push_back(waiter);
     });
     token = callback(op, result);

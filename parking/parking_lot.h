@@ -40,7 +40,7 @@ struct ParkOptions {
   // What unpark_filter sees of this waiter.
   Token token = 0;
   // Join at the front: for a thread that was woken, lost a race, and should keep its turn.
-  // For `be_fair`, it has then been waiting since its earlier park.
+  // UnparkResult::be_fair then counts its wait from its earlier park.
   bool at_front = false;
   // Watch briefly for the wake before sleeping: the first in the queue spins, and others yield
   // their CPU a few times. Turn it off if the caller has just spun on its own state.
@@ -64,7 +64,8 @@ struct UnparkResult {
   std::size_t requeued = 0;
   // Some threads remain on the key (after a requeue: on `from`).
   bool more_waiters = false;
-  // The first thread woken has waited long enough to deserve a hand-over.
+  // The first thread woken has waited long. To be fair, a lock should make it the holder now,
+  // instead of letting it compete with other threads.
   bool be_fair = false;
 };
 
@@ -80,7 +81,8 @@ namespace internal::lot {
 
 using absl::FunctionRef;
 
-// The two ends of a park, for a waiter that does not sleep in between.
+// The first and the last step of a park, for an event loop's waiter, which does not sleep between
+// them. enqueue() says where the waiter has joined its queue: kNone if `validate` was false.
 enum class Place : std::uint8_t { kNone, kFirst, kBehindOthers };
 PARKLOT_INTERNAL_API Place enqueue(Waiter& waiter, FunctionRef<bool()> validate,
                                    bool at_front) noexcept;

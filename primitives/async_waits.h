@@ -9,13 +9,13 @@
 //
 // Besides its constructor, each class has these members. Result is the type that its comment names.
 //
-//   Result result = co_await wait     Suspends the coroutine, unless the wait can finish at once.
-//   void start(void on_end(Result))   Calls `on_end` once, from the port's handle() or dispatch()
-//                                     and never from here. It may destroy the wait, and must not
-//                                     throw.
-//   void cancel()                     Makes a pending wait end as cancelled when the loop next
-//   runs. AsyncStatus status() const        Whether and how the wait has ended. The destructor
-//   Withdraws a pending wait, and tells nobody.
+//   co_await wait                Gives the Result. Does not suspend if it can finish at once.
+//   void start(on_end)           Calls `void on_end(Result)` once, from the port's handle() or
+//                                dispatch() and never from start(). The callback may destroy the
+//                                wait, and must not throw.
+//   void cancel()                Makes a pending wait end as cancelled when the loop next runs.
+//   AsyncStatus status() const   Whether and how the wait has ended.
+//   The destructor               Withdraws a pending wait, and tells nobody.
 //
 // AsyncOptions gives a wait a deadline or a stop_token. A wait that does not succeed takes nothing,
 // and passes on any wake or lock that it was handed. The primitive must outlive the wait.

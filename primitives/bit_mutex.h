@@ -81,12 +81,12 @@ class PARKLOT_CAPABILITY("mutex") BitMutex {
   }
 
  private:
-  // From a waiter: it has been woken in vain, and is handed the lock once it has waited long
-  // enough.
+  // The first two are park tokens. This one says that the waiter has been woken and has lost the
+  // race. It is handed the lock once it has waited long enough.
   PARKLOT_INTERNAL_HIDDEN static constexpr Token kHasLost = 1;
-  // From a waiter: it is to be handed the lock, whatever the clock says.
+  // The waiter has run out of patience, and is handed the lock whatever the clock says.
   PARKLOT_INTERNAL_HIDDEN static constexpr Token kOverdue = 2;
-  PARKLOT_INTERNAL_HIDDEN static constexpr Token kHandedOver = 1;  // To a waiter.
+  PARKLOT_INTERNAL_HIDDEN static constexpr Token kHandedOver = 1;  // The token of such a wake.
 
   [[nodiscard]] Key key() const noexcept {
     constexpr auto kKind = static_cast<unsigned>(internal::KeyKind::kBitMutex) + LockedBit;

@@ -21,8 +21,8 @@ namespace parklot {
 // std::condition_variable_any. It waits on a std::unique_lock<Mutex>, a ScopedLock<Mutex> or the
 // guard of a Guarded<T>.
 //
-// A notification moves waiters to the mutex's queue, so they wake one at a time, each when the lock
-// is free. Threads that wait at the same time must use the same mutex. The Condvar may be freed as
+// A notification moves waiters to the mutex's queue, so they wake in turn as the lock becomes
+// free. Threads that wait at the same time must use the same mutex. The Condvar may be freed as
 // soon as all its waiters have been notified, before they return.
 //
 //   std::unique_lock lock(mutex);

@@ -32,7 +32,8 @@ bool FairMutex::lock_slow(const Deadline& deadline) noexcept {
 void FairMutex::hand_over() noexcept {
   check_locked();
   unpark_one(key(), [this](UnparkResult result) {
-    // Release, for when nobody was there. A new holder is ordered by its wake.
+    // Release: if nobody was queued this frees the lock, and pairs with the next holder's acquire.
+    // A thread that is handed the lock sees our writes through its wake.
     if (!result.more_waiters) state_.store(result.unparked != 0 ? kLocked : 0, kRelease);
     return Token{0};
   });

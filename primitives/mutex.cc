@@ -1,3 +1,28 @@
+// How Mutex works. mutex.h has the fast paths, and the table of the states of its byte.
+//
+// A thread that finds the lock held spins for a moment. Then it sets kParked and parks, which tells
+// the holder that its unlock must wake someone. Three problems shape the rest.
+//
+// 1. Waking is slow, and the lock should not be idle meanwhile. So an unlock clears the whole byte
+//    first and wakes the front waiter afterwards. Any running thread may take the lock in between.
+//    The unlock never touches the byte again, because by then the Mutex may have been freed.
+//
+// 2. That clears kParked although other threads may still be parked. This is deliberate: until the
+//    woken thread gets to run, unlocks stay cheap and wake nobody else. But somebody must remember
+//    the sleepers. So the wake tells the woken thread that others remain, and it then has the
+//    "duty" of setting kParked again. It does that by taking the lock with kParked set, or by
+//    parking again. It must do so even if its deadline has passed.
+//
+// 3. A woken thread may lose to running threads again and again. Each time it rejoins the queue at
+//    the front. When its patience runs out (patience.h) it is "overdue", and sets kHandOver too. An
+//    unlock that finds kHandOver does not free the lock. It leaves kLocked set and tells the front
+//    waiter that it is now the holder. A waiter that is alone does not use patience: it is overdue
+//    as soon as it has lost a turn and spun in vain.
+//
+// While nobody waits, an unlock is a plain store, which would wipe out kParked unseen. So a thread
+// holds a HeatPin while it may be queued, and that makes unlocks atomic: see heat.h.
+//
+// A Condvar moves its waiters to this queue, or wakes them with kNotified: see condvar.cc.
 #include "parklot/primitives/mutex.h"
 
 #include <cstdint>
@@ -23,6 +48,7 @@ bool Mutex::lock_slow(const Deadline& deadline) noexcept {
   return wait_in_queue(deadline, kNotified);
 }
 
+// For a Condvar's waiter, which was woken either by the notification or from this lock's queue.
 void Mutex::lock_after_wake(Token wake) noexcept {
   if (has_duty(wake) && acquire_as(kLocked | kParked | kWakeTwo)) return;
   const bool is_newcomer = wake == kNotified || wake == kNotifiedWithDuty;
@@ -37,8 +63,9 @@ bool Mutex::spin_to_acquire(std::uint8_t held) noexcept {
       spin.won();
       return true;
     }
-    // Parked threads suggest a slow holder. But a woken one sets the bit too, and giving up at once
-    // behind it would have each park cause the next.
+    // kParked suggests a slow holder, so spin for only half as long. Do not give up at once: a
+    // thread with the duty also sets the bit, however short its section. We would park behind it,
+    // be woken with the duty in turn, and so make the next thread park too.
     if ((state & kParked) != 0 && spin.is_half_spent()) break;
   }
   return false;
@@ -49,15 +76,16 @@ bool Mutex::wait_in_queue(const Deadline& deadline, Token wake) noexcept {
   for (;;) {
     if (wake == kHandedOver) return true;
     const bool was_woken = wake == kRetry || wake == kRetryWithDuty;
-    // The duty is done by taking the lock with kParked, or by parking again. So a thread whose
-    // deadline has passed still goes through park() once more.
+    // A thread with the duty must take the lock with kParked, or set kParked in validate(). So it
+    // does not look at its deadline here, and goes through park() once more.
     const std::uint8_t held = held_after(wake);
     bool overdue = false;
     if (was_woken) {
       if (acquire_as(held)) return true;
       overdue = patience.is_exhausted();
       if (!overdue && spin_to_acquire(held)) return true;
-      // Patience keeps a long queue from handing over at every unlock. A lone waiter needs none.
+      // Nobody else is parked, so ask for a hand-over at once. Patience exists only to keep a long
+      // queue from handing over at every unlock.
       if (wake == kRetry && (state_.load(kRelaxed) & kParked) == 0) overdue = true;
     }
 
@@ -82,7 +110,9 @@ bool Mutex::wait_in_queue(const Deadline& deadline, Token wake) noexcept {
 
 bool Mutex::mark_if_locked(std::uint8_t bits) noexcept {
   constexpr std::uint8_t kAllButWakeTwo = kLocked | kParked | kHandOver;
-  // Always a read-modify-write, because a load might return the bits of an earlier holder.
+  // Write even if the bits seem to be set already. A mere load might return those of an earlier
+  // holder, and the present one would then not wake us. kWakeTwo is dropped, because a thread that
+  // must queue shows that the lock is busy.
   std::uint8_t state = kLocked;
   while (
       !state_.compare_exchange_weak(state, (state | bits) & kAllButWakeTwo, kRelaxed, kRelaxed)) {
@@ -108,8 +138,8 @@ void Mutex::unlock_atomically() noexcept {
   }
 }
 
-// The lock is already free, and perhaps freed. If another Mutex has taken its address, one of that
-// lock's waiters retries for nothing.
+// The lock has been released and may have been destroyed, so `released` is only a key. If a new
+// Mutex has that address by now, a waiter of the new one is woken, and merely tries again.
 void Mutex::wake_next(const Mutex* released, int threads) noexcept {
   unpark_filter(
       key(released), [&](Token) { return threads-- > 0 ? FilterOp::kUnpark : FilterOp::kStop; },
@@ -120,8 +150,10 @@ void Mutex::hand_over() noexcept {
   bool picked = false;
   bool picked_overdue = false;
   bool request_stands = false;
-  // The request stands until it reaches a thread that made one, unless that thread has given up:
-  // then nobody would ever end it. Such threads rejoin near the front, so the search is short.
+  // The front waiter gets the lock. If it was overdue, the request for a hand-over has been met. If
+  // not, keep kHandOver set only while an overdue waiter is still queued. That waiter may have
+  // timed out, and then nobody would clear the bit, and every unlock would hand over. Overdue
+  // waiters have rejoined near the front, so the search for one is short.
   const auto first_only = [&](Token token) {
     if (!std::exchange(picked, true)) {
       picked_overdue = token == kOverdue;
@@ -134,7 +166,8 @@ void Mutex::hand_over() noexcept {
   unpark_filter(key(this), first_only, [&](UnparkResult result) {
     std::uint8_t next = result.unparked != 0 ? kLocked : 0;
     if (result.more_waiters) next |= marks_of(request_stands);
-    // Release, for when nobody was there. A new holder is ordered by its wake.
+    // Release: if nobody was queued this frees the lock, and pairs with the next holder's acquire.
+    // A thread that is handed the lock sees our writes through its wake.
     state_.store(next, kRelease);
     return kHandedOver;
   });

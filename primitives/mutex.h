@@ -101,12 +101,15 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
   friend class AsyncLock;
   friend class Condvar;
 
-  // kLocked kParked kHandOver
-  //    0       0        0     Free. No other bit is ever set without kLocked.
-  //    1       0        0     Held. If any thread is parked, another has been woken and has the
-  //                           duty of setting kParked again.
-  //    1       1        0     Held; the unlock must wake a thread.
-  //    1       1        1     Held; the unlock must pass the lock to the first in the queue.
+  // mutex.cc explains the protocol, and the words "duty" and "overdue".
+  //
+  // kLocked kParked kHandOver kWakeTwo
+  //    0       0        0        0     Free. No other bit is ever set without kLocked.
+  //    1       0        0        0     Held. If any thread is parked, another is being woken and
+  //                                    has the duty of setting kParked again.
+  //    1       1        0        0     Held; the unlock must wake a thread.
+  //    1       1        0        1     Held; the unlock wakes two threads.
+  //    1       1        1        0     Held; the unlock must pass the lock to the front waiter.
   //
   // kParked and kHandOver may be set with nobody there: the next unlock clears them. While the lock
   // is held, other threads change them only under the queue's lock.
@@ -114,13 +117,14 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
   static constexpr std::uint8_t kParked = 2;
   static constexpr std::uint8_t kHandOver = 4;
 
-  // Goes with kParked: the unlock wakes two threads. A notified thread sets it when it finds the
-  // lock free, which shows that the lock is waiting for wake-ups and not the other way round. So a
-  // broadcast gathers speed until its threads begin to meet.
+  // Speeds up a Condvar's broadcast. A waiter that comes from a Condvar with the duty, and finds
+  // the lock free, sets this bit as it takes the lock. The lock is then standing idle between
+  // wakes, so waking more threads at once helps. The growth stops when woken threads begin to find
+  // it held.
   static constexpr std::uint8_t kWakeTwo = 8;
 
-  // What a woken thread is told. The last two come from a Condvar, to a thread that has not been in
-  // the mutex's queue, and so has no place there to keep.
+  // The token that a woken thread receives. The last two are sent by a Condvar, to a thread that
+  // has not been in the mutex's queue.
   enum Wake : std::uintptr_t {
     kRetry = 0,             // The lock was released.
     kRetryWithDuty = 1,     // The same, and others are still parked.
@@ -133,14 +137,16 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
     return wake == kNotifiedWithDuty || wake == kRetryWithDuty;
   }
 
-  // The park token of a waiter that has asked for a hand-over. Odd, unlike those of requeued
-  // Condvar waiters.
+  // The park token of a waiter that has asked for a hand-over. Waiters that a Condvar has moved to
+  // this queue keep their own tokens, which are even and so cannot be mistaken for it.
   static constexpr std::uintptr_t kOverdue = 1;
 
+  // The byte that a thread stores when it takes the lock after that wake.
   static constexpr std::uint8_t held_after(std::uintptr_t wake) noexcept {
     return has_duty(wake) ? kLocked | kParked : kLocked;
   }
 
+  // The bits that a thread sets when it parks.
   static constexpr std::uint8_t marks_of(bool overdue) noexcept {
     return overdue ? kParked | kHandOver : kParked;
   }
@@ -170,9 +176,8 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
   void lock_slow() noexcept;
   bool lock_slow(const Deadline& deadline) noexcept;
   bool spin_to_acquire(std::uint8_t held) noexcept;
-  // Both need a HeatPin. `wake` is the token of the park that the caller has just left, or
-  // kNotified if it has left none. Only a thread that comes from the mutex's queue rejoins it at
-  // the front.
+  // The caller of these two holds a HeatPin. `wake` is the token that it was last woken with. A
+  // thread that has not parked yet passes kNotified, and so joins the queue at the back.
   bool wait_in_queue(const Deadline& deadline, std::uintptr_t wake) noexcept;
   void lock_after_wake(std::uintptr_t wake) noexcept;
   // Under the queue's lock. Sets `bits` and returns true, unless the lock is free.

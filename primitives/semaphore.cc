@@ -13,7 +13,8 @@ bool Semaphore::acquire_slow(const Deadline& deadline) noexcept {
   const auto take = [this] { return internal::tsan::did_acquire(&state_, try_acquire()); };
   if (spin_briefly(take)) return true;
   ParkOptions options{.deadline = deadline, .spin = false};
-  // Each wake comes with a permit, so a woken thread tries for it even if its deadline has passed.
+  // A release wakes one thread for each permit. So a woken thread tries for a permit even if its
+  // deadline has passed, or one could lie unused while other threads slept.
   do {
     const ParkResult result = park(key(), [this] { return mark_if_empty(); }, options);
     if (result.status == ParkStatus::kTimedOut) return false;
@@ -26,7 +27,7 @@ void Semaphore::release_and_wake(std::ptrdiff_t permits) noexcept {
   std::ptrdiff_t wakes = permits;
   const auto pick = [&wakes](Token) { return wakes-- > 0 ? FilterOp::kUnpark : FilterOp::kStop; };
   internal::tsan::will_release(&state_);
-  // The permits appear last, because whoever takes one may free the semaphore.
+  // Adding the permits is our last touch of the semaphore, because whoever takes one may free it.
   unpark_filter(key(), pick, [&](UnparkResult result) {
     const std::uint32_t parked = result.more_waiters ? kParked : 0;
     std::uint32_t state = state_.load(kRelaxed);

@@ -15,14 +15,14 @@ constexpr std::uint32_t kCooling = 1U << 31;
 
 // The next three functions need the heating lock.
 
-void cool(std::uint32_t slot) {
+void cool(std::uint32_t index) {
   ProcessState& state = process_state();
   std::uint32_t unpinned = 0;
   // Acquire: pairs with the release in ~HeatPin, so the last waiter has left its queue.
-  if (!state.pins[slot].compare_exchange_strong(unpinned, kCooling, kAcquire, kRelaxed)) return;
-  state.heat[slot].store(Heat::kCold, kRelaxed);
+  if (!state.pins[index].compare_exchange_strong(unpinned, kCooling, kAcquire, kRelaxed)) return;
+  state.heat[index].store(Heat::kCold, kRelaxed);
   // Release: whoever pins the flag from now on sees that it is cold.
-  state.pins[slot].fetch_sub(kCooling, kRelease);
+  state.pins[index].fetch_sub(kCooling, kRelease);
 }
 
 // Makes every flag hot for good.
@@ -37,8 +37,8 @@ void give_up_fence() {
   state.heating.fence_works.store(false, kRelaxed);
 }
 
-void warm(std::uint32_t slot) {
-  Atomic<Heat>& heat = process_state().heat[slot];
+void warm(std::uint32_t index) {
+  Atomic<Heat>& heat = process_state().heat[index];
   if (heat.load(kRelaxed) == Heat::kHot) return;
   heat.store(Heat::kWarming, kRelaxed);
   if (process_fence()) {
@@ -49,7 +49,8 @@ void warm(std::uint32_t slot) {
   }
 }
 
-// Until the first copy of the library has run this, every flag is hot.
+// A new table has every flag hot. The first copy of the library to load cools them all, if the
+// system has the fence.
 PARKLOT_INTERNAL_AT_LOAD(start_cold) {
   notice_fork();
   auto& heating = process_state().heating;
@@ -58,23 +59,24 @@ PARKLOT_INTERNAL_AT_LOAD(start_cold) {
   heating.started = true;
   if (!prepare_process_fence()) return;
   heating.fence_works.store(true, kRelaxed);
-  for (std::uint32_t slot = 0; slot < kSlots; ++slot) cool(slot);
+  for (std::uint32_t index = 0; index < kBuckets; ++index) cool(index);
 }
 
 }  // namespace
 
-HeatPin::HeatPin(const void* lock) noexcept : slot_(slot_of(lock)) {
+HeatPin::HeatPin(const void* lock) noexcept : index_(bucket_of(lock)) {
   notice_fork();
   ProcessState& state = process_state();
-  // A cooling that comes later finds the pin. One that came earlier is either still marked, or has
-  // released the count that we acquire, so we cannot read the hot that it replaced.
-  const bool cooling = (state.pins[slot_].fetch_add(1, kAcquire) & kCooling) != 0;
-  if (!cooling && state.heat[slot_].load(kAcquire) == Heat::kHot) return;
+  // We must not trust a kHot that cool() is replacing. If cool() starts after this addition, it
+  // finds the pin and gives up. If it is in progress, we see kCooling, and wait for its lock below.
+  // If it has ended, this acquire pairs with its release, so we read the kCold that it stored.
+  const bool cooling = (state.pins[index_].fetch_add(1, kAcquire) & kCooling) != 0;
+  if (!cooling && state.heat[index_].load(kAcquire) == Heat::kHot) return;
   const std::lock_guard guard(state.heating.lock);
-  warm(slot_);
+  warm(index_);
 }
 
-HeatPin::~HeatPin() { process_state().pins[slot_].fetch_sub(1, kRelease); }
+HeatPin::~HeatPin() { process_state().pins[index_].fetch_sub(1, kRelease); }
 
 void note_quiet_release(const void* lock) noexcept {
   ProcessState& state = process_state();
@@ -83,8 +85,8 @@ void note_quiet_release(const void* lock) noexcept {
   releases = count < tuning::kReleasesPerCooling ? count : 0;
   if (count < tuning::kReleasesPerCooling) return;
   auto& heating = state.heating;
-  const std::uint32_t slot = slot_of(lock);
-  if (!heating.fence_works.load(kRelaxed) || state.pins[slot].load(kRelaxed) != 0) return;
+  const std::uint32_t index = bucket_of(lock);
+  if (!heating.fence_works.load(kRelaxed) || state.pins[index].load(kRelaxed) != 0) return;
   const Nanos now = steady_now();
   if (now < heating.next_cooling.load(kRelaxed)) return;
 
@@ -92,7 +94,7 @@ void note_quiet_release(const void* lock) noexcept {
   const std::unique_lock guard(heating.lock, std::try_to_lock_t{});
   if (!guard || !heating.fence_works.load(kRelaxed)) return;
   heating.next_cooling.store(now + tuning::kCoolingInterval, kRelaxed);
-  cool(slot);
+  cool(index);
 }
 
 void stop_cooling() noexcept {

@@ -18,6 +18,13 @@
 //   kWarming  A fence is on its way. Release atomically; do not park yet.
 //   kHot      Every release that began while the flag was cold is visible, or will look again and
 //             wake. Release atomically; park freely.
+//
+// A flag must stay hot for as long as any thread is parked on one of its locks. So each flag has a
+// count of pins. A thread takes a pin before it parks, which warms the flag if need be, and drops
+// it when its wait is over. Releasers that keep finding no waiter cool a flag that has no pins.
+//
+// The process-wide fence is a system call that makes every running thread of the process execute a
+// memory barrier. Where there is none, every flag is always hot.
 #ifndef PARKLOT_PARKING_INTERNAL_HEAT_H_
 #define PARKLOT_PARKING_INTERNAL_HEAT_H_
 
@@ -33,7 +40,7 @@ namespace parklot::internal {
 class HeatFlag {
  public:
   explicit HeatFlag(const void* lock, const ProcessState& state = process_state()) noexcept
-      : heat_(&state.heat[slot_of(lock)]) {}
+      : heat_(&state.heat[bucket_of(lock)]) {}
 
   // Relaxed: the parker's process-wide fence supplies the order.
   [[nodiscard]] bool is_cold() const noexcept { return heat_->load(kRelaxed) == Heat::kCold; }
@@ -58,7 +65,7 @@ class PARKLOT_INTERNAL_API HeatPin {
   ~HeatPin();
 
  private:
-  std::uint32_t slot_;
+  std::uint32_t index_;
 };
 
 // Call it after an atomic release that found no waiter. Now and then it cools the lock's flag. The

@@ -28,7 +28,7 @@ struct HolderRecord {
   // Further holds go unrecorded, which can hide a deadlock but never invent one.
   std::array<Hold, 64> holds{};
   std::size_t hold_count = 0;
-  // The lock that the present park is for; its address is null if that is no lock.
+  // The lock that the thread is waiting for. The address is null if it waits for anything else.
   Key wanted;
   Stack stack;
 };

@@ -17,8 +17,8 @@ Inbox::~Inbox() {
 void Inbox::post(Waiter& waiter) noexcept {
   tsan::will_release(&newest_);
   Waiter* older = newest_.load(kRelaxed);
-  // Release: pairs with collect(), which then sees the token. Acquire: the ring that we may owe
-  // comes after the loop has got ready for it.
+  // Release: pairs with collect(), which then sees the token. Acquire: also pairs with collect().
+  // The loop resets its doorbell before it collects, and our ring must come after that reset.
   do {
     waiter.next = older;
   } while (!newest_.compare_exchange_weak(older, &waiter, kAcqRel, kRelaxed));

@@ -1,4 +1,12 @@
-// Where wakers leave the waiters of one event loop, which have no thread to signal.
+// Where wakers leave the waiters of one event loop, which have no thread to signal. async/loop.h
+// has the whole story.
+//
+// The inbox is a lock-free stack. A waker pushes a waiter, and rings the loop's doorbell if the
+// stack was empty. The loop takes the whole stack at once.
+//
+// The loop may collect a waiter, finish it and destroy the inbox while the waker is still ringing.
+// So as its last step a waker counts its post as over, and the destructor waits until as many posts
+// are over as waiters have been collected.
 #ifndef PARKLOT_PARKING_INTERNAL_INBOX_H_
 #define PARKLOT_PARKING_INTERNAL_INBOX_H_
 
@@ -40,8 +48,8 @@ class PARKLOT_INTERNAL_API Inbox {
   void (*ring_)(void*);
   void* context_;
   Atomic<Waiter*> newest_{nullptr};
-  Atomic<std::uint32_t> posts_over_{0};
-  std::uint32_t collected_ = 0;
+  Atomic<std::uint32_t> posts_over_{0};  // In units of kOnePost, with kWatched.
+  std::uint32_t collected_ = 0;          // In the same units.
 };
 
 }  // namespace parklot::internal

@@ -28,24 +28,25 @@ struct Waiter;
 using ContentionObserver = void (*)(Key lock, Nanos waited);
 
 // A model checker shrinks the table, so that locks share buckets and flags.
-#ifdef PARKLOT_INTERNAL_SLOT_BITS
-inline constexpr unsigned kSlotBits = PARKLOT_INTERNAL_SLOT_BITS;
+#ifdef PARKLOT_INTERNAL_BUCKET_BITS
+inline constexpr unsigned kBucketBits = PARKLOT_INTERNAL_BUCKET_BITS;
 #else
-inline constexpr unsigned kSlotBits = 10;
+inline constexpr unsigned kBucketBits = 10;
 #endif
-inline constexpr std::uint32_t kSlots = 1U << kSlotBits;
+inline constexpr std::uint32_t kBuckets = 1U << kBucketBits;
 
-// Which bucket and which heat flag an address uses. It is on the unlock path, hence one 32-bit
-// multiplication.
-inline std::uint32_t slot_of(const void* address) noexcept {
+// The index of an address's bucket, and of its heat flag. It is on the unlock path, hence one
+// 32-bit multiplication.
+inline std::uint32_t bucket_of(const void* address) noexcept {
   const auto bits = narrow<std::uint32_t>(reinterpret_cast<std::uintptr_t>(address));
-  return (bits * 0x9E3779B1U) >> (32 - kSlotBits);
+  return (bits * 0x9E3779B1U) >> (32 - kBucketBits);
 }
 
 struct alignas(kCacheLine) Bucket {
   WordLock lock;
   Plain<Waiter*> root;  // See wait_queue.h.
-  // The thread_pointer() of the lock's holder, or zero. Only that thread draws any conclusion.
+  // The thread_pointer() of the lock's holder, or zero. A thread reads it only to learn whether it
+  // holds the lock itself.
   Hint<std::uintptr_t> holder;
 };
 
@@ -70,7 +71,7 @@ constexpr std::uintptr_t lock_in_slot(std::uint64_t word) noexcept {
 constexpr std::uintptr_t kReadInTransaction = 1;  // The read is a hardware transaction.
 constexpr std::uintptr_t kInheritedRead = 2;      // The read began before this process was forked.
 
-inline constexpr unsigned kReaderRowBits = kSlotBits < 7 ? kSlotBits : 7;
+inline constexpr unsigned kReaderRowBits = kBucketBits < 7 ? kBucketBits : 7;
 inline constexpr std::uint32_t kReaderRows = 1U << kReaderRowBits;
 
 struct alignas(kCacheLine) ReaderRow {
@@ -79,14 +80,14 @@ struct alignas(kCacheLine) ReaderRow {
 
 struct ProcessState {
   // Read by every unlock and seldom written.
-  alignas(kCacheLine) std::array<Atomic<Heat>, kSlots> heat;
+  alignas(kCacheLine) std::array<Atomic<Heat>, kBuckets> heat;
 
   // Read by every slow path and seldom written.
   struct alignas(kCacheLine) {
-    Atomic<Nanos> next_check;
-    Atomic<bool> several;
-    Atomic<Nanos> next_yield;
-    Atomic<Nanos> yield_ban;
+    Atomic<Nanos> next_check;  // When to ask the system again how many CPUs there are.
+    Atomic<bool> several;      // Its last answer.
+    Atomic<Nanos> next_yield;  // When the ban on yields ends. See yield.h.
+    Atomic<Nanos> yield_ban;   // How long that ban was.
   } cpus;
   Atomic<bool> hardware_elision;
   struct {
@@ -106,14 +107,14 @@ struct ProcessState {
     Atomic<bool> fence_works;
     Atomic<Nanos> next_cooling;
   } heating;
-  alignas(kCacheLine) std::array<Atomic<std::uint32_t>, kSlots> pins;
+  alignas(kCacheLine) std::array<Atomic<std::uint32_t>, kBuckets> pins;
 
   std::array<ReaderRow, kReaderRows> readers;
-  std::array<Bucket, kSlots> buckets;
+  std::array<Bucket, kBuckets> buckets;
 
-  HintTable<(kSlots + 15) / 16> hints;
+  HintTable<(kBuckets + 15) / 16> hints;
   // See holders.h.
-  std::array<std::atomic<ThreadRecord*>, (kSlots + 3) / 4> thread_records;
+  std::array<std::atomic<ThreadRecord*>, (kBuckets + 3) / 4> thread_records;
 };
 
 // How a forked child learns that the table needs repair. See process_state.cc.

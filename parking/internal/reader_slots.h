@@ -1,18 +1,20 @@
 // The table in which readers announce themselves, so that they need not write to their lock.
 //
 // A thread hashes to a row, which is one cache line, and a lock to a column. A reader claims that
-// slot and then looks at its lock; a writer marks the lock and then looks down the column. All four
-// steps are sequentially consistent, so at least one of the two sees the other. A reader whose slot
-// is taken, by another thread or for another lock, must count itself in the lock instead.
+// slot, by writing the lock's address there, and then looks at its lock; a writer marks the lock
+// and then looks down the column. All four steps are sequentially consistent, so at least one of
+// the two sees the other. A reader whose slot is taken, by another thread or for another lock, must
+// count itself in the lock instead.
 //
 // A slot is held in one of two ways:
 //
 //   With an owner   For RwLock, whose unlock_shared() must find out whether the calling thread's
-//                   read is in the slot. Once the read has begun, the reader writes its name beside
-//                   the slot, and only that thread removes it. So a thread that finds its own name
-//                   there holds the slot.
+//                   read is in the slot. Once the read has begun, the reader writes its thread
+//                   pointer as the slot's owner, and only that thread removes it. So a thread that
+//                   finds itself there holds the slot.
 //   Ownerless       For PairLock, whose guard remembers its slot and may move to any thread. No
-//                   name is written, so none can be mistaken when another thread ends the read.
+//                   owner is written, since the thread that began the read may not be the one that
+//                   ends it.
 //
 // A forked child inherits the slots. It frees those that it knows to be of threads that are gone,
 // and marks the owners of the rest with kInheritedRead. If it then makes a new lock at the address
@@ -106,7 +108,7 @@ class SlotRef {
  protected:
   SlotRef(std::uint32_t row, const void* lock, ProcessState& state, std::uint64_t mark) noexcept
       : state_(&state),
-        slot_(&state.readers[row].slots[slot_of(lock) % 4]),
+        slot_(&state.readers[row].slots[bucket_of(lock) % 4]),
         lock_(reinterpret_cast<std::uintptr_t>(lock) | mark) {}
 
   [[nodiscard]] const held_word::Word& word() const noexcept { return slot_->lock; }

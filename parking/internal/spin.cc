@@ -12,9 +12,11 @@
 namespace parklot::internal {
 namespace {
 
-// Notes a new contention, and says whether to stay away. See tuning.h.
+// Notes that the thread has found `lock` held, and says whether it should take turns, as spin.h
+// describes. tuning.h explains the score.
 bool is_crowded(SpinHistory& history, const void* lock, Nanos now) {
-  // What held for another lock says nothing about this one, and that lock may still be held.
+  // The history is of one lock, and says nothing about another. The thread may even be holding that
+  // one still.
   if (history.lock != lock) {
     history.lock = lock;
     history.score = 0;

@@ -19,7 +19,8 @@ namespace parklot::internal {
 //   park(...);
 class PARKLOT_INTERNAL_API Spin {
  public:
-  // Polls every `gap`. Zero suits a word that nobody else is using meanwhile.
+  // Spins for `budget` in all, and polls every `gap`. A gap of zero suits a word that nobody else
+  // is using meanwhile.
   explicit Spin(Nanos budget, Nanos gap = 0) noexcept;
 
   // Waits until the next poll is due. False once the budget is spent, and at once in a process that
@@ -35,7 +36,13 @@ class PARKLOT_INTERNAL_API Spin {
   Nanos pauses_left_;
 };
 
-// A spin on a word that its holder is using, with gaps between the polls.
+// A spin on a lock. Each poll takes the lock's cache line from the holder and slows it down, so
+// there are growing gaps between the polls.
+//
+// If a thread keeps finding the lock held again just after it has won it, the lock is "crowded":
+// its threads do almost nothing outside it, and passing the line back and forth costs more than the
+// work. The thread then begins its spins with one long gap. So the threads take turns, each running
+// a batch of sections from its own cache.
 class PARKLOT_INTERNAL_API LockSpin {
  public:
   explicit LockSpin(const void* lock) noexcept;

@@ -6,7 +6,7 @@
 //
 // Nothing tells the table that a thread has ended. A new thread may therefore inherit the hints of
 // an old one, and when a set of entries is full, a thread loses its entry to another, even while it
-// is using it. Every value must be harmless if it is zero, stale or a stranger's.
+// is using it. Every value must be harmless if it is zero, stale or another thread's.
 #ifndef PARKLOT_PARKING_INTERNAL_THREAD_HINTS_H_
 #define PARKLOT_PARKING_INTERNAL_THREAD_HINTS_H_
 
@@ -44,7 +44,8 @@ class Hint {
   std::atomic<T> value_{};
 };
 
-// Rations an attempt that tends to fail in runs: each failure doubles the number then skipped.
+// Backs off from an attempt, such as a spin, that is likely to fail again once it has failed. After
+// each failure in a row, skip() is true for about twice as many attempts as the last time.
 class SkipCount {
  public:
   bool skip() noexcept {
@@ -77,7 +78,8 @@ struct SpinHistory {
   Hint<Nanos> clock_cost;
   Hint<std::uint32_t> score;
   Hint<std::uint32_t> crowded_turns;
-  // Reading the clock lengthens the section, so it is done only when in doubt.
+  // Whether to measure `transfer` at the next win. That reads the clock while the lock is held, so
+  // it is done only when the lock may be crowded.
   Hint<bool> times_next_win;
 };
 
@@ -107,7 +109,8 @@ struct alignas(kCacheLine) ThreadHints {
   Hint<std::uint32_t> quiet_releases;
   // How many repairs the table had had when the thread last forked. See process_state.cc.
   Hint<std::uint32_t> repairs_before_fork;
-  // By thread, because a count in the lock would be the very write that elision avoids.
+  // Failed hardware transactions. They are counted for each thread and not for each lock, because
+  // a count in the lock would be the very write that a transaction avoids.
   SkipCount elisions;
 };
 

@@ -1,13 +1,14 @@
 // The queues of one bucket.
 //
-// Each key's waiters form a ring, and the first waiter of each ring is a node of a digital search
-// tree: a key's hash spells its path, and the key sits at the first free place on it. So the depth
-// is logarithmic in the number of keys without any rebalancing, and no operation visits the other
-// waiters of another key.
+// The waiters of one key form a circular list. The first waiter of each list is also a node of the
+// bucket's binary tree of keys. It is a digital search tree: the bits of a key's hash say whether
+// to go left or right at each level, and the key sits at the first free place on that path. So the
+// depth is logarithmic in the number of keys without any rebalancing, and no operation visits the
+// other waiters of another key.
 //
-// A ring is in order of arrival, except that a waiter joins ahead of those of lower priority.
+// A list is in order of arrival, except that a waiter joins ahead of those of lower priority.
 // Otherwise a wake could go to a thread that cannot get a CPU, while a real-time thread slept on
-// behind it. A waiter that has been passed too often outranks everyone, so that it cannot starve.
+// behind it. A waiter that has been passed too often may not be passed again, so it cannot starve.
 #ifndef PARKLOT_PARKING_INTERNAL_WAIT_QUEUE_H_
 #define PARKLOT_PARKING_INTERNAL_WAIT_QUEUE_H_
 
@@ -17,7 +18,7 @@
 
 namespace parklot::internal {
 
-// The waiter's priority, or one above all priorities once nobody may pass it any more.
+// A waiter's rank is its priority, or above every priority once nobody may pass it any more.
 Priority rank_of(const Waiter& waiter) noexcept;
 
 // A view of one key's queue. Use it under the bucket's lock, and drop it before changing another

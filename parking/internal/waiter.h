@@ -38,10 +38,10 @@ class WakeSignal {
 // it out, they are that waker's until it sends the signal.
 struct Waiter {
   WakeSignal signal;
-  // If set, the waiter is not a thread, and is posted here instead of being signalled.
+  // If set, the waiter belongs to an event loop. A waker posts it here instead of signalling it.
   Inbox* inbox = nullptr;
-  // A requeue changes this under both buckets' locks. A thread that times out reads it under none,
-  // to learn which to take.
+  // The index of its bucket. A requeue changes it under the locks of both buckets. A thread that
+  // times out reads it without a lock, to learn which bucket to lock.
   Atomic<std::uint32_t> bucket{0};
 
   Plain<Key> key{};
@@ -57,8 +57,8 @@ struct Waiter {
   const HolderRecord* record = nullptr;
   bool has_deadline = false;
 
-  // The ring of waiters on one key. `previous` is null exactly when the waiter is not queued, and
-  // `next` then chains the threads that a waker is about to signal.
+  // The circular list of the waiters on one key. `previous` is null exactly when the waiter is not
+  // queued, and `next` then chains the threads that a waker is about to signal.
   Plain<Waiter*> next{nullptr};
   Plain<Waiter*> previous{nullptr};
 

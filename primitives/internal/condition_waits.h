@@ -21,8 +21,9 @@ struct Cancellation {
   absl::FunctionRef<bool()> requested;
 };
 
-// Sends `wake` to the waiter whose token is `id`, and calls `emptied` if it was the last. Until a
-// waiter is found, the condition variable may already have been freed.
+// Sends `wake` to the waiter whose token is `id`, and calls `emptied` if it was the last. If no
+// such waiter is queued, the condition variable may already have been freed, so `emptied` is not
+// called.
 template <typename Emptied>
 void cancel_wait(Key key, Token id, Token wake, Emptied emptied) noexcept {
   unpark_filter(

@@ -13,15 +13,22 @@
 
 namespace parklot::internal {
 
-// A reader normally announces itself in a reader slot, under the address of its side's counter. If
-// the slot is taken, or a write is published just then, it counts itself instead. Neither way
-// loops. A slot claimed for the wrong side is given back at once, although that may mean waking the
-// writer: keeping it would hold up a write for a read that sees the latest value.
+// The two values are called sides. A writer may change the inactive side only when every read of it
+// has ended, so each reader must leave a trace of which side it is on, and must never loop to do
+// so.
 //
-//   started_       Bit 0 is the active side. The rest counts the reads begun on it.
-//   unfinished_[]  Ending a counted read subtracts one. When the side stops being active, the
-//                  writer adds its started reads, so zero then means that all have ended. Bit 0:
-//                  the writer is parked until then.
+// A reader normally claims a reader slot (reader_slots.h) for the active side, and then checks that
+// this side is still active. The slot names the side by the address of unfinished_[side]. If the
+// slot is taken, or a write was published just then, the reader counts itself instead, with one
+// addition that also tells it the active side. A slot that was claimed for the wrong side is given
+// back at once, although that may mean waking the writer. If it were kept, a write would wait for a
+// read that is not using that side.
+//
+//   started_       Bit 0 is the active side. The other bits count the counted reads begun on it.
+//   unfinished_[]  One for each side. Ending a counted read subtracts one, so it goes negative
+//                  while the side is active. When the side stops being active, the writer adds the
+//                  reads that were begun, and from then on zero means that all have ended. Bit 0
+//                  says that the writer is parked until then.
 //
 // The counts may wrap.
 class PARKLOT_INTERNAL_API PairState {

@@ -39,16 +39,18 @@ Word with_one_more_reader(Word word) {
   return word + RwWord::kReader;
 }
 
-// Picks every reader in the queue, and the first thread that wants the gate if that is to be had.
-// No reader stays behind a thread that may keep the gate as an upgrader.
+// Chooses whom to wake from the gate's queue: every reader, and, if `gate_is_free`, the first
+// writer or upgrader. Readers further back are picked too. If they were left behind an upgrader,
+// they would sleep for as long as it kept the gate, although it does not exclude them.
 //
-// With `writer_may_go_first`, readers stay behind a picked writer of higher rank, which will wake
-// them when it leaves the gate. Admitted now, they would hold it up until they got a CPU.
+// There is one exception. With `writer_may_go_first`, readers of lower rank (see wait_queue.h) than
+// a picked writer stay queued, and that writer wakes them when it leaves the gate. If they were
+// admitted now, a real-time writer would have to wait until they got a CPU.
 struct Admission {
   bool gate_is_free;
   bool writer_may_go_first = false;
   Priority writers_rank = 0;
-  Word claims = 0;
+  Word claims = 0;  // What must be added to the word to admit the picked threads.
   bool overdue_remain = false;
 
   FilterOp operator()(Token token, Priority rank) {
@@ -81,18 +83,20 @@ bool RwWord::all_slots(Word word, Visit visit) const noexcept {
 bool RwWord::read_in_transaction() noexcept {
   const std::uintptr_t self = thread_pointer();
   const std::uint32_t row = reader_row_of(self);
-  // Reading the word makes any writer abort us. The slot, which no other thread will ever see, lets
-  // this thread's own calls find the read as they would find any other.
+  // The transaction reads the word, so the CPU aborts it if any thread writes there. It also fills
+  // in a slot, so that this thread's unlock_shared() finds the read. No other thread sees that,
+  // because the slot is cleared again before the commit.
   return begin_elision([&] {
-    return may_elide(word_.load(kAcquire), row) &&
+    return may_use_slot(word_.load(kAcquire), row) &&
            SlotRef(row, this).try_claim_in_transaction(self | kReadInTransaction);
   });
 }
 
-// A forked child may have made this lock anew, at the address of one that the parent was reading. A
-// true read by slot keeps its group's bit set, so while the bit is clear, an inherited slot that
-// names this address is the old lock's. This must come before the calling thread sets its group's
-// bit, or looks for a slot of its own.
+// A forked child inherits its parent's reader slots, and may construct a new lock at the address of
+// one that the parent was reading. The old slots must not count as reads of the new lock. They can
+// be told apart because a group's bit stays set for as long as one of its threads reads by slot. So
+// if the bit is clear, an inherited slot that names this address belongs to the old lock, and is
+// freed. Call this before the thread sets its group's bit, or looks for a slot of its own.
 void RwWord::forget_earlier_lock() const noexcept {
   notice_fork();
   if (!process_state().forks.has_inherited_reads.load(kRelaxed)) [[likely]] {
@@ -145,7 +149,9 @@ bool RwWord::has_own_slot() const noexcept {
 }
 
 bool RwWord::try_read_again() noexcept {
-  // A writer cannot be past its drain while we hold a slot, and it reads the count after the slots.
+  // Even if kWriter is set, the writer is not inside while we hold a slot or the count is above
+  // zero, so one more counted read is safe. The writer checks the count after the slots, so it sees
+  // this read even if our slot is released first.
   const bool has_slot = has_own_slot();
   Word word = peek();
   while (has_slot || (word & kCount) != 0 || is_open(word, kToRead)) {
@@ -198,8 +204,9 @@ bool RwWord::queue_at_gate(Role role, const Deadline& deadline) noexcept {
   const HeatPin pin(this);
   Patience patience;
   Word duty = 0;
-  // A reader asks for a hand-over at once. But not behind a writer that is itself waiting for
-  // readers who are not running: admitting more sleepers would turn that into a convoy.
+  // A reader asks for a hand-over at once, unless the writer is parked until earlier readers leave.
+  // Those readers are probably waiting for a CPU. A hand-over would count in more sleeping readers,
+  // the next writer would have to park for them too, and so on without end.
   bool overdue = role == kToRead && (peek() & kDraining) == 0;
   const auto enter_or_mark = [&] {
     for (Word word = peek();;) {
@@ -223,8 +230,9 @@ bool RwWord::queue_at_gate(Role role, const Deadline& deadline) noexcept {
                                     .spin = overdue});
     if (!result) return result.status == ParkStatus::kInvalid;
     if (result.token == kAdmitted) return true;
-    // The duty is done by taking the gate with kParked, or by parking again. So a thread whose
-    // deadline has passed still goes through park() once more. Readers ignore it.
+    // A thread with the duty must take the gate with kParked, or set kParked in enter_or_mark(). So
+    // it does not look at its deadline here, and goes through park() once more. A reader that gets
+    // in ignores the duty: a writer or an upgrader was woken with it, and has the duty too.
     duty = result.token == kRetryWithDuty ? kParked : 0;
     if (enter_if_open(role, duty)) return true;
     overdue = overdue || patience.is_exhausted();
@@ -233,7 +241,8 @@ bool RwWord::queue_at_gate(Role role, const Deadline& deadline) noexcept {
 }
 
 void RwWord::leave_gate(Word held, Word kept) noexcept {
-  // While the gate stays shut, nobody else would wake the readers.
+  // A writer that becomes an upgrader keeps the gate, but readers may now enter. Nobody else would
+  // wake those that are queued, so it admits them even if none has asked for a hand-over.
   const Word needs_queue = kept == kUpgrader ? kParked : kHandOver;
   Word word = peek();
   // Release: pairs with the acquire of the next holder.
@@ -253,8 +262,8 @@ void RwWord::leave_gate(Word held, Word kept) noexcept {
   }
 }
 
-// The lock may be free, and even freed. A wake that reaches a later lock at this address only makes
-// its waiters retry.
+// The lock has been released and may have been destroyed, so `released` is only a key. If a new
+// RwLock has that address by now, waiters of the new one are woken, and merely try again.
 void RwWord::wake_at_gate(const RwWord* released) noexcept {
   Admission admission{.gate_is_free = true};
   lot::unpark_by_rank(gate_key(released), lot::borrow(admission), [](UnparkResult result) {
@@ -262,15 +271,14 @@ void RwWord::wake_at_gate(const RwWord* released) noexcept {
   });
 }
 
-// The readers go first, and a writer that gets the gate with them waits only for that one batch. So
-// the two sides alternate, and neither can starve the other.
 void RwWord::pass_gate(Word held, Word kept) noexcept {
   Admission admission{.gate_is_free = kept != kUpgrader, .writer_may_go_first = kept == 0};
   lot::unpark_by_rank(gate_key(this), lot::borrow(admission), [&](UnparkResult result) {
     const Word added = kept + admission.claims + (result.more_waiters ? kParked : 0) +
                        (admission.overdue_remain ? kHandOver : 0);
     Word word = peek();
-    // Sequentially consistent on behalf of an admitted writer; a release for the rest.
+    // Sequentially consistent, because this may set kWriter for an admitted writer, which looks at
+    // the slots next. For the other threads it is the release of our section.
     while (!word_.compare_exchange_weak(word, (word & ~(held | kParked | kHandOver)) + added,
                                         kSeqCst, kRelaxed)) {
     }
@@ -282,12 +290,14 @@ void RwWord::pass_gate(Word held, Word kept) noexcept {
 
 bool RwWord::has_readers() const noexcept {
   notice_fork();
-  // The count last, since a recursive reader can move from a slot to the count, but not back.
+  // The count is checked last. A thread that reads by slot may add a recursive, counted read and
+  // then release its slot, and in the other order we could miss both.
   return !all_slots(peek(), [](SlotRef slot) { return !slot.has_reader(); }) ||
          (word_.load(kAcquire) & kCount) != 0;
 }
 
-// Other threads' slots prove nothing: a reader that is about to turn back holds one for a moment.
+// Other threads' slots are ignored. Even while a writer is inside, a reader may claim one for a
+// moment, before it sees kWriter and gives the slot back.
 bool RwWord::is_written() const noexcept {
   return (peek() & (kWriter | kCount)) == kWriter && !has_own_slot();
 }
@@ -314,7 +324,8 @@ bool RwWord::drain_count(const Deadline& deadline) noexcept {
   return in_time;
 }
 
-// The try forms look before they shut the gate, so that one that must fail disturbs nobody.
+// The try forms look for readers before they set kWriter, so that a try that is bound to fail does
+// not stop new readers. They look again afterwards, and that look is the one that counts.
 
 bool RwWord::try_write() noexcept {
   if (has_readers() || !try_enter(kToWrite)) return false;

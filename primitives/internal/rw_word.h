@@ -1,4 +1,49 @@
-// The protocol of RwLock, on its one word. rw_lock.h is the interface.
+// How RwLock works, on its one word. rw_lock.h is the interface.
+//
+// If every reader counted itself in the word, readers on different cores would fight over its cache
+// line. So a reader has two ways in:
+//
+// - A read by slot claims a slot in a process-wide table (reader_slots.h), and only loads the word.
+//   Each thread hashes to a row of that table.
+// - A counted read adds one to the count in the word. It is the fallback: for a thread whose slot
+//   is taken, for the try, timed and recursive forms, and after waiting.
+//
+// Writers and upgraders exclude each other by the "gate", two bits that work like a Mutex. A writer
+// then has to wait for the readers that are already inside, which is called draining.
+//
+//   read by slot                            write
+//     claim the slot                          take the gate, by setting kWriter
+//     load the word                           wait until no slot names this lock
+//     if kWriter is set, or our group bit     wait until the count is zero
+//       is not: give the slot back, and
+//       make a counted read
+//
+// Each side writes and then looks, in sequentially consistent order, so at least one sees the
+// other.
+//
+// Looking at every row would make each write slow. So the rows are divided into groups, and the
+// word has a bit for each group. A thread may read by slot only while its group's bit is set, and a
+// writer looks only at the rows of those groups. A counted read normally sets its thread's bit. The
+// end of a write clears the bits, unless only one is set. So where writes are rare nearly all
+// reads are by slot, and where they are frequent a writer has few rows to look at.
+//
+// A thread that cannot get past the gate spins, and then parks in the gate's one queue, whether it
+// has come to read, to write or to upgrade. Whoever leaves the gate does one of two things:
+//
+// - It opens the gate, and then wakes all the queued readers and the first writer or upgrader. They
+//   compete with running threads. As in Mutex (see mutex.cc), opening clears kParked, and the woken
+//   writer or upgrader has the duty of setting it again if others remain.
+// - If a waiter is overdue and has set kHandOver, it passes the gate on instead. It picks the same
+//   threads, but counts the readers in and sets the gate's bit on their behalf before it wakes
+//   them. A writer that is admitted so waits for just that batch of readers. The two sides then
+//   alternate, and neither starves.
+//
+// A reader is normally overdue from its first park. Writers and upgraders become so when their
+// patience runs out (patience.h).
+//
+// An upgrader holds the gate with kUpgrader, which does not stop readers. To upgrade, it changes
+// that bit to kWriter and drains. A writer's unlock and the release of a slot are plain stores
+// while nobody waits: see heat.h.
 #ifndef PARKLOT_PRIMITIVES_INTERNAL_RW_WORD_H_
 #define PARKLOT_PRIMITIVES_INTERNAL_RW_WORD_H_
 
@@ -15,22 +60,16 @@
 
 namespace parklot::internal {
 
-// Writers and upgraders first take the gate, which works like a Mutex. A writer at the gate stops
-// new readers, and then waits for those inside to drain.
+// The fields of the word, from the low bits up:
 //
-//   kWriter    The gate is a writer's or an upgrade's, which holds the lock once readers are gone.
-//   kUpgrader  The gate is an upgrader's. Readers come and go.
-//   kParked    Threads may be queued at the gate. Set only with one of those two. If clear while
-//              some are, they are writers or upgraders, and a woken one has the duty of setting it.
+//   kWriter    A writer has the gate, so new readers wait. It holds the lock once it has drained.
+//   kUpgrader  An upgrader has the gate. Readers come and go.
+//   kParked    Threads may be queued at the gate. Set only with one of the two bits above. If it is
+//              clear while writers or upgraders are queued, a woken thread has the duty.
 //   kHandOver  With kParked: the gate must be passed on, not opened.
-//   kDraining  The writer is parked until the count reaches zero.
-//   groups     A bit for each group of rows of reader slots. If set, the group's threads may read
-//              through their slots, and a writer must look there.
-//   count      Readers that are counted here and have no slot.
-//
-// A counted read sets its thread's group bit, and a write clears them, unless there is only one. So
-// between writes a thread writes to the word once, and a writer looks only at the rows of recent
-// readers: the cost follows the share of writes without any policy.
+//   kDraining  The writer is parked until the count is zero. The last counted reader wakes it.
+//   groups     A bit for each group of rows of reader slots.
+//   count      The number of counted reads.
 class PARKLOT_INTERNAL_API RwWord {
  public:
   using Word = std::uintptr_t;
@@ -65,7 +104,7 @@ class PARKLOT_INTERNAL_API RwWord {
   void read() noexcept {
     const std::uintptr_t self = thread_pointer();
     const std::uint32_t row = reader_row_of(self);
-    if (may_elide(peek(), row)) [[likely]] {
+    if (may_use_slot(peek(), row)) [[likely]] {
       ProcessState& state = process_state();
       if (may_have_forked(state)) [[unlikely]] {
         return read_counted();
@@ -76,7 +115,7 @@ class PARKLOT_INTERNAL_API RwWord {
       const SlotRef slot(row, this, state);
       if (slot.try_claim()) [[likely]] {
         // Also the acquire that pairs with the last writer's release.
-        if (may_elide(word_.load(kSeqCst), row)) [[likely]] {
+        if (may_use_slot(word_.load(kSeqCst), row)) [[likely]] {
           return slot.set_owner(self);
         }
         give_back_slot();
@@ -87,9 +126,9 @@ class PARKLOT_INTERNAL_API RwWord {
 
   void end_read() noexcept {
     const std::uintptr_t self = thread_pointer();
-    // Not process_state(), whose call would make this too large to be inlined. Null only in a
-    // module that has begun no read by slot. In a forked child, another thread may be repairing the
-    // slot.
+    // Calling process_state() would make this function too large to be inlined. The pointer is null
+    // only if this program or library has begun no read by slot. The slow path handles that, and
+    // also a forked child, in which another thread may be repairing the slot.
     ProcessState* state = known_state.load(kAcquire);
     if (state != nullptr && !may_have_forked(*state)) [[likely]] {
       const SlotRef slot(reader_row_of(self), this, *state);
@@ -105,13 +144,14 @@ class PARKLOT_INTERNAL_API RwWord {
 
   // ---- The gate
 
-  // For kToWrite, the caller must still drain(). Readers that come this way are counted: a reader
-  // that only tries must not make a writer's try fail while failing itself.
+  // These get past the gate. For kToWrite, the caller must still drain(). A reader that comes this
+  // way is counted, and never claims a slot. If it did, a try_lock_shared() and a try_lock() could
+  // each see the other, and both fail on a lock that nobody holds.
   bool try_enter(Role role) noexcept { return enter_if_open(role, 0); }
   bool enter(Role role, const Deadline& deadline) noexcept;
 
-  // Gives up `held`, which is kWriter or kUpgrader, and keeps `kept`: nothing, kReader or
-  // kUpgrader.
+  // Clears the bits of `held`: kWriter or kUpgrader, and any group bits that are to go. In the same
+  // step it takes `kept`, which is zero, or for a downgrade kReader or kUpgrader.
   void leave_gate(Word held, Word kept) noexcept;
 
   // The same, but the queue's threads get the lock before anyone else can.
@@ -162,14 +202,14 @@ class PARKLOT_INTERNAL_API RwWord {
     return Word{1} << (kFirstGroup + row % kGroupBits);
   }
 
-  // The group bits that outlast a write. Where one thread does all the work, clearing its bit would
-  // only make its next read a counted one.
+  // The group bits that stay set after a write: the only one, or else none. Where one thread does
+  // all the work, clearing its bit would only make its next read a counted one.
   static constexpr Word lone_group(Word word) noexcept {
     const Word groups = word & kGroups;
     return (groups & (groups - 1)) == 0 ? groups : 0;
   }
 
-  static constexpr bool may_elide(Word word, std::uint32_t row) noexcept {
+  static constexpr bool may_use_slot(Word word, std::uint32_t row) noexcept {
     return (word & kWriter) == 0 && (word >> kFirstGroup >> row % kGroupBits & 1U) != 0;
   }
 
@@ -183,11 +223,13 @@ class PARKLOT_INTERNAL_API RwWord {
   [[nodiscard]] bool has_own_slot() const noexcept;
   void end_read_slow() noexcept;
 
+  // `duty` is kParked if the caller must set that bit as it takes the gate, and otherwise zero.
   bool try_swap_in(Word& word, Role role, Word duty) noexcept;
   bool enter_if_open(Role role, Word duty) noexcept;
   bool spin_to_enter(Role role, Word duty) noexcept;
   bool queue_at_gate(Role role, const Deadline& deadline) noexcept;
 
+  // Calls `visit` on this lock's slot in each row of the groups in `word`, until it returns false.
   template <typename Visit>
   bool all_slots(Word word, Visit visit) const noexcept;
   bool drain(const Deadline& deadline) noexcept;

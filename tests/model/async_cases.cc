@@ -85,7 +85,7 @@ struct OnHandOver : OnMutex {
 
 struct OnSemaphore {
   using Wait = AsyncAcquire;
-  Semaphore& semaphore = make_in_slot<Semaphore>(0);
+  Semaphore& semaphore = make_in_bucket<Semaphore>(0);
   Section section;
   void begin(std::optional<Wait>& wait, Port& port, const AsyncOptions& options) {
     wait.emplace(port.loop(), semaphore, options);

@@ -81,12 +81,12 @@ void as_thread(int thread, auto act) {
   current_thread = self;
 }
 
-// A new T whose address has the bucket and the heat flag `slot`, which is 0 or 1.
+// A new T whose address has the bucket and the heat flag `index`, which is 0 or 1.
 template <typename T>
-T& make_in_slot(std::uint32_t slot) {
+T& make_in_bucket(std::uint32_t index) {
   for (;;) {
     T* object = new T{};
-    if (internal::slot_of(object) == slot) return *object;
+    if (internal::bucket_of(object) == index) return *object;
   }
 }
 

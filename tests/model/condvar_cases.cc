@@ -11,10 +11,10 @@
 namespace parklot::model {
 namespace {
 
-// The mutex has slot 0.
+// The mutex has bucket 0.
 template <typename Condition, std::uint32_t kSlot = 1>
 struct Monitor : Locked<Mutex> {
-  Condition& condition = make_in_slot<Condition>(kSlot);
+  Condition& condition = make_in_bucket<Condition>(kSlot);
   Plain<bool> ready{false};
 
   void await() {
@@ -146,7 +146,7 @@ struct ChangesMutex : Monitor<Condvar> {
   void run(int thread) {
     if (thread == 0) return static_cast<void>(condition.notify_all());
     for (int round = 0; round < 2; ++round) {
-      Mutex* mutex = &make_in_slot<Mutex>(round);
+      Mutex* mutex = &make_in_bucket<Mutex>(round);
       std::unique_lock guard(*mutex);
       condition.wait_for(guard, kTimeout);
       guard.unlock();

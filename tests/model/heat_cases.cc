@@ -36,7 +36,7 @@ struct UnlockAgainstPark : Locked<Mutex> {
 
 // Another lock on the same flag may have begun the warming.
 struct Warms : UnlockAgainstPark {
-  Mutex& neighbour = make_in_slot<Mutex>(0);
+  Mutex& neighbour = make_in_bucket<Mutex>(0);
   Warms() { check(internal::HeatFlag(&lock).is_cold(), "the flag did not start cold"); }
   void meddle() override { const internal::HeatPin pin(&neighbour); }
 };
@@ -46,7 +46,7 @@ const Case<Warms> refused("fence_refused_later", {.threads = 3, .fence = Fence::
 
 // The refusal is met on another flag, and heats this one too.
 struct RefusedElsewhere : UnlockAgainstPark {
-  Mutex& stranger = make_in_slot<Mutex>(1);
+  Mutex& stranger = make_in_bucket<Mutex>(1);
   void meddle() override { const internal::HeatPin pin(&stranger); }
 };
 const Case<RefusedElsewhere> elsewhere("fence_refused_elsewhere",

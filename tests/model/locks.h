@@ -11,7 +11,7 @@ namespace parklot::model {
 // A lock and what it guards. It must end free.
 template <typename Lock>
 struct Locked {
-  Lock& lock = make_in_slot<Lock>(0);
+  Lock& lock = make_in_bucket<Lock>(0);
   Section section;
 
   void pass() {

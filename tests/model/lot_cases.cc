@@ -101,8 +101,8 @@ const Case<TimeoutAgainstUnpark> timeout_two("two_timeouts_against_unpark", {.th
 
 template <std::uint32_t kToSlot>
 struct TimeoutAgainstRequeue {
-  int& from = make_in_slot<int>(0);
-  int& to = make_in_slot<int>(kToSlot);
+  int& from = make_in_bucket<int>(0);
+  int& to = make_in_bucket<int>(kToSlot);
   std::size_t moved = 0;
   std::size_t counted = 0;
   std::size_t left_target = 0;
@@ -126,7 +126,7 @@ const Case<TimeoutAgainstRequeue<0>> requeue_within("timeouts_against_requeue_in
                                                     {.threads = 3});
 
 struct OppositeRequeues {
-  std::array<int*, 2> keys{&make_in_slot<int>(0), &make_in_slot<int>(1)};
+  std::array<int*, 2> keys{&make_in_bucket<int>(0), &make_in_bucket<int>(1)};
   Section section;
   void run(int thread) {
     const auto under_both_locks = [&] {
@@ -141,8 +141,8 @@ const Case<OppositeRequeues> opposite("opposite_requeues", {.preemptions = 3});
 
 // Four keys in one bucket's tree, of which one may time out while the others are woken.
 struct SharedBucket {
-  std::array<int*, 4> keys{&make_in_slot<int>(0), &make_in_slot<int>(0), &make_in_slot<int>(0),
-                           &make_in_slot<int>(0)};
+  std::array<int*, 4> keys{&make_in_bucket<int>(0), &make_in_bucket<int>(0),
+                           &make_in_bucket<int>(0), &make_in_bucket<int>(0)};
   void run(int thread) {
     if (thread == 4) {
       let_others_run();

@@ -77,7 +77,7 @@ const Case<PassedTooOften> passed("passed_too_often", {.threads = 1, .random = 0
 // held. With no preemption, thread 0 has it back before thread 1 or 2 can run.
 template <bool kByStop>
 struct WokenFromACondvar : Locked<Mutex> {
-  Condvar& condvar = make_in_slot<Condvar>(1);
+  Condvar& condvar = make_in_bucket<Condvar>(1);
   Mutex start;
   std::stop_source source;
   bool is_notified = false;

@@ -19,7 +19,7 @@ using internal::RwWord;
 // Thread 0 writes. The others read, and only their slots show it.
 template <bool kTries>
 struct WritesAmongSlots {
-  RwLock& lock = make_in_slot<RwLock>(0);
+  RwLock& lock = make_in_bucket<RwLock>(0);
   Plain<int> value{0};
 
   // One counted read sets the group's bit, which lets every row use its slot.

@@ -17,7 +17,7 @@ constexpr int kBystander = kMaxThreads - 1;
 
 // A lock and what it guards. It must end free.
 struct Scene {
-  RwLock& lock = make_in_slot<RwLock>(0);
+  RwLock& lock = make_in_bucket<RwLock>(0);
   Plain<int> value{0};
   int readers = 0;
   int looks = 0;

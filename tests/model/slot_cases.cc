@@ -15,7 +15,7 @@ struct GuardHasMoved {
   PairLock<int> pair;
   PairLock<int>::ReadGuard* guard = nullptr;
   // The first side's counter follows one word.
-  RwLock& lock = make_in_slot<RwLock>(internal::slot_of(reinterpret_cast<char*>(&pair) + 8));
+  RwLock& lock = make_in_bucket<RwLock>(internal::bucket_of(reinterpret_cast<char*>(&pair) + 8));
 
   GuardHasMoved() {
     as_thread(0, [this] {

@@ -76,7 +76,7 @@ std::vector<const char*> addresses_in_one_bucket(std::size_t count) {
   static const std::vector<char> memory(std::size_t{1} << 21);
   std::vector<const char*> found;
   for (std::size_t i = 0; found.size() < count; ++i) {
-    if (internal::slot_of(&memory.at(i)) == 0) found.push_back(&memory[i]);
+    if (internal::bucket_of(&memory.at(i)) == 0) found.push_back(&memory[i]);
   }
   return found;
 }

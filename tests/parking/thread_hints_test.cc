@@ -51,7 +51,7 @@ TEST(ThreadHints, BusyThreadsSettleInASetThatDeadOnesHaveFilled) {
 
 TEST(ThreadHints, AStrangersBucketIsNotTakenForMisuse) {
   const int key = 0;
-  this_thread_hints().held_bucket = slot_of(&key) + 1;
+  this_thread_hints().held_bucket = bucket_of(&key) + 1;
   EXPECT_EQ(unpark_all(&key), 0U);
 }
 

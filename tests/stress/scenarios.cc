@@ -360,7 +360,7 @@ void raw_lot(Round& round) {
   static constinit std::array<char, 1 << 14> addresses{};
   std::vector<const char*> keys = {&addresses[round.random.below(64)], &addresses[64]};
   for (std::size_t i = 65; i < addresses.size() && keys.size() < 6; ++i) {
-    if (internal::slot_of(&addresses[i]) == internal::slot_of(keys[0]))
+    if (internal::bucket_of(&addresses[i]) == internal::bucket_of(keys[0]))
       keys.push_back(&addresses[i]);
   }
   // Each wake carries a random token, so equal sums mean that every token reached its threads.

@@ -63,12 +63,12 @@ class Totals {
     ++rounds_;
     most_threads_ = std::max(most_threads_, round.threads);
     const internal::ProcessState& state = internal::process_state();
-    for (std::size_t slot = 0; slot < internal::kSlots; ++slot) {
-      check(state.buckets[slot].root == nullptr, "every bucket ends empty");
-      check(state.pins[slot] == 0, "no heat flag stays pinned");
-      const bool hot = state.heat[slot] != internal::Heat::kCold;
-      if (hot != hot_[slot]) ++(hot ? warmed_ : cooled_);
-      hot_[slot] = hot;
+    for (std::size_t index = 0; index < internal::kBuckets; ++index) {
+      check(state.buckets[index].root == nullptr, "every bucket ends empty");
+      check(state.pins[index] == 0, "no heat flag stays pinned");
+      const bool hot = state.heat[index] != internal::Heat::kCold;
+      if (hot != hot_[index]) ++(hot ? warmed_ : cooled_);
+      hot_[index] = hot;
     }
   }
 
@@ -85,7 +85,7 @@ class Totals {
   std::size_t most_threads_ = 0;
   std::size_t warmed_ = 0;
   std::size_t cooled_ = 0;
-  std::array<bool, internal::kSlots> hot_{};
+  std::array<bool, internal::kBuckets> hot_{};
 };
 
 void run_round(std::uint64_t seed, std::size_t most_threads, Totals& totals) {

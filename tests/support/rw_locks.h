@@ -18,7 +18,7 @@ inline Key count_key_of(const RwLock& lock) { return {&lock, internal::KeyKind::
 inline Key slot_key_of(const RwLock& lock) {
   auto& row =
       internal::process_state().readers[internal::reader_row_of(internal::thread_pointer())];
-  return {&row.slots[internal::slot_of(&lock) % row.slots.size()].lock,
+  return {&row.slots[internal::bucket_of(&lock) % row.slots.size()].lock,
           internal::KeyKind::kReaderSlot};
 }
 

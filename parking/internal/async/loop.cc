@@ -5,8 +5,8 @@
 namespace parklot::internal {
 namespace {
 
-// Beyond one step for each wait that was pending. Callbacks that keep starting waits which can
-// finish at once must not keep the loop from its sockets.
+// A dispatch makes one step for each pending wait, and at most this many more. Without a limit,
+// callbacks that keep starting waits which finish at once would keep the loop from its sockets.
 constexpr std::size_t kExtraStepsPerDispatch = 1024;
 
 }  // namespace
@@ -17,7 +17,7 @@ AsyncOperation::AsyncOperation(AsyncLoop& loop, Key queue, const AsyncOptions& o
                                WatchStop watch) noexcept
     : loop_(&loop), deadline_(options.deadline), stop_(options.stop.token()), watch_stop_(watch) {
   key = queue;
-  bucket.store(slot_of(queue.address()), kRelaxed);
+  bucket.store(bucket_of(queue.address()), kRelaxed);
   inbox = &loop.inbox_;
   has_deadline = !deadline_.is_never();
 }
@@ -46,7 +46,8 @@ void AsyncOperation::begin() noexcept {
   }
 }
 
-// If the waiter is not queued just now, the next validation or step sees the request.
+// Runs on the thread that requests the stop. If the operation is not queued just now, it is ready
+// or soon will be, and sees the request in its next step or when it tries to park.
 void AsyncOperation::OnStop::operator()() const noexcept {
   if (!lot::withdraw(*operation, [](const void*, bool) {})) return;
   operation->withdrawn_by_stop_ = true;
@@ -65,6 +66,7 @@ void AsyncOperation::park_or_get_ready() noexcept {
 }
 
 void AsyncOperation::get_ready() noexcept {
+  // If a dispatch is running, or another operation is ready, the doorbell has been seen to.
   const bool is_expected = loop_->is_dispatching_ || loop_->ready_.first() != nullptr;
   is_parked_ = false;
   move_to_end_of(loop_->ready_);
@@ -85,7 +87,8 @@ void AsyncOperation::cancel() noexcept {
 void AsyncOperation::abandon() noexcept {
   if (status_ != AsyncStatus::kPending) return;
   leave_queue();
-  // The waker has left the queue's lock and is a few instructions from posting.
+  // Still parked means that a waker has picked us. It posts us as soon as it has unlocked the
+  // queue.
   while (is_parked_) loop_->take_in(loop_->inbox_.await_and_collect());
   end(AsyncStatus::kCancelled);
 }
@@ -185,8 +188,10 @@ void AsyncLoop::expire(Alarm::Clock clock) noexcept {
   while (!timers.empty() && timers.begin()->first <= now) {
     AsyncOperation& operation = *timers.extract(timers.begin()).mapped();
     operation.timers_ = nullptr;
-    // A clock of the user's may have fallen behind. The wall clock is not asked again: if it had
-    // just been set back, this loop would spin until it had caught up with `now`.
+    // The timer of a deadline on a user's own clock is only an estimate, so ask that clock, and set
+    // a new timer if it is behind. Do not ask the wall clock again. If it had just been set back,
+    // the new timer would still be before `now`, and this loop would spin until the clock caught
+    // up.
     operation.has_expired_ = clock == Alarm::kWall || operation.deadline_.expired();
     if (operation.has_expired_) {
       operation.leave_queue();

@@ -1,5 +1,32 @@
-// Waits that belong to an event loop instead of a sleeping thread. This is the part that does not
-// depend on the OS; async_port.h is the interface.
+// How an event loop waits in the parking lot. This is the part that does not depend on the OS.
+// async_port.h and primitives/async_waits.h are the interface.
+//
+// An event loop's thread must not sleep on one lock, but its waits should queue beside ordinary
+// threads and be woken by the same unlocks. So each wait, an AsyncOperation, is a Waiter without a
+// thread. It joins a queue as any other does. A waker that picks it does not signal it, but posts
+// it to the loop's inbox (inbox.h) and rings the loop's doorbell, which makes the loop call
+// dispatch().
+//
+// A thread would run `while (!attempt()) park(validate)`. An operation runs the same loop in steps,
+// and between them it is in one of two lists of its AsyncLoop:
+//
+//   parked   It is in a queue of the lot, or a waker has picked it and it is on its way through
+//            the inbox. dispatch() moves those in the inbox to the ready list.
+//   ready    dispatch() will give it a step. The step ends it if it has been cancelled, or else if
+//            attempt() succeeds, or else if its deadline has passed. Otherwise it parks again. If
+//            validate() refuses that, it stays ready.
+//
+// A deadline or cancel() takes the operation out of its queue and makes it ready. If a waker has
+// picked it first, it is left to arrive through the inbox. A stop request may come from any thread,
+// which must not touch the lists, so that thread takes the operation out and posts it as a waker
+// would. Apart from wakes and stop requests, everything here happens on the loop's thread.
+//
+// An operation takes its lock or its item only in the step that also reports to the user. So one
+// that ends early has taken nothing. But it may have been woken, in place of another waiter who
+// would otherwise sleep for ever, or have been handed a Mutex. leave() passes that on.
+//
+// An operation may not be destroyed while a waker has a pointer to it. So its destructor calls
+// abandon(), which blocks, briefly, if a waker has picked it and has not yet posted it.
 #ifndef PARKLOT_PARKING_INTERNAL_ASYNC_LOOP_H_
 #define PARKLOT_PARKING_INTERNAL_ASYNC_LOOP_H_
 
@@ -55,8 +82,7 @@ class ListLink {
   ListLink* previous_ = this;
 };
 
-// One wait. It takes its lock or its item only in the instant before it reports so, and therefore a
-// cancellation has nothing to give back but a wake.
+// One wait. Each kind of wait supplies the virtual functions.
 class PARKLOT_INTERNAL_API AsyncOperation : private Waiter, private ListLink {
  public:
   [[nodiscard]] AsyncStatus status() const noexcept { return status_; }
@@ -86,7 +112,8 @@ class PARKLOT_INTERNAL_API AsyncOperation : private Waiter, private ListLink {
   virtual Token prepare() noexcept { return 0; }
   // Under the queue's lock: whether to park.
   virtual bool validate() noexcept = 0;
-  // Whether a wait that begins after its deadline must still validate, to have had its one try.
+  // A wait that begins after its deadline gets one try, which is normally attempt(). True if that
+  // try is validate() instead, as for AsyncPark.
   [[nodiscard]] virtual bool tries_by_validating() const noexcept { return false; }
   // The wait is over. Passes on whatever it was woken for and has not used.
   virtual void leave(bool done) noexcept = 0;
@@ -102,7 +129,7 @@ class PARKLOT_INTERNAL_API AsyncOperation : private Waiter, private ListLink {
     void operator()() const noexcept;
   };
 
-  // Registers the stop callback, or removes it. async_loop.cc calls this function through a
+  // Registers the stop callback, or removes it. loop.cc calls this function through a
   // pointer, so that it is compiled only with the user's code. ThreadSanitizer then sees the
   // standard library's atomics, even if parklot was built without the sanitizer.
   using WatchStop = void (*)(AsyncOperation&, bool on);
@@ -129,7 +156,7 @@ class PARKLOT_INTERNAL_API AsyncOperation : private Waiter, private ListLink {
   StopToken stop_;
   WatchStop watch_stop_;
   AsyncStatus status_ = AsyncStatus::kNotStarted;
-  bool is_parked_ = false;  // In a queue, with a waker or in the inbox; else in the ready list.
+  bool is_parked_ = false;  // Which of the loop's two lists it is in.
   bool was_woken_ = false;
   bool is_cancelled_ = false;
   bool has_expired_ = false;
@@ -180,7 +207,7 @@ class Awaitable : public AsyncOperation {
   std::coroutine_handle<> coroutine_;
 };
 
-// How a loop gets itself called.
+// How to get the user's event loop to call dispatch(). AsyncPort implements it with a UringBell.
 class Doorbell {
  public:
   // From any thread: dispatch() must run soon.

@@ -10,8 +10,9 @@
 namespace parklot::internal {
 
 // A stop token as the member of an aggregate. Where that is written in braces inside a co_await
-// expression, GCC 12.2 builds the member elsewhere, copies its bytes, and destroys both. So only
-// the object at the address where it was built lets go of the token, and there is no move.
+// expression, GCC 12.2 builds the member elsewhere, copies its bytes, and destroys both. The token
+// must be released only once, so a copy that finds itself at another address than it was built at
+// empties its token without releasing it. For the same reason there is no move constructor.
 class StopOption {
  public:
   StopOption() noexcept = default;

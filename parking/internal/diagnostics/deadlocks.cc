@@ -147,9 +147,10 @@ std::string Deadlock::to_string() const {
   return text;
 }
 
-// The thread shares it, so that a report may destroy the watchdog, as exit() does to a static one.
+// The watching thread shares this with the DeadlockWatchdog, because a report may destroy that, as
+// exit() does to a static one.
 struct DeadlockWatchdog::State {
-  // The standard's, so that the watchdog is not among the parked threads.
+  // The standard library's types, so that the watchdog is not listed among the parked threads.
   std::mutex mutex;
   std::condition_variable stop_changed;
   bool stop = false;

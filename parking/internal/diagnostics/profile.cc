@@ -135,7 +135,8 @@ void observe(Key lock, Nanos waited) {
   self->is_reporting_a_wait = false;
 }
 
-// Repeats until what it installed is what is wanted, so that callers need no lock.
+// The settings may change while this runs. It repeats until the observer that it installed still
+// matches them, so that callers need no lock.
 void update_observer() {
   const auto wanted = [] { return is_profiling || user_hook != nullptr ? &observe : nullptr; };
   auto& observer = process_state().observers.contention;

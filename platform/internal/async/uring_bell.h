@@ -14,9 +14,13 @@ struct io_uring_cqe;
 
 namespace parklot::internal {
 
-// An eventfd and a timerfd for each clock sit in one epoll descriptor. A ring polls that, and if it
-// can, also waits on a futex word, which then takes the eventfd's place. So there are never more
-// than two entries in flight, however many waits there are.
+// The bell must wake the loop for two reasons: another thread has called ring(), or an alarm is
+// due. An eventfd serves the first, and a timerfd for each clock the second. All three are in one
+// epoll descriptor, which the io_uring or the user's own poll loop watches.
+//
+// Where the kernel can, the io_uring also waits on a futex word, and ring() then wakes that instead
+// of writing to the eventfd. So the io_uring never holds more than two of our entries, however many
+// waits there are.
 class PARKLOT_INTERNAL_API UringBell {
  public:
   // `ring` may be null. Throws std::system_error if the descriptors cannot be had.

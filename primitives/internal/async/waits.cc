@@ -2,8 +2,9 @@
 
 namespace parklot {
 
-// The steps of Mutex::wait_in_queue, without its spinning. A lone waiter stays patient here,
-// because a lock that is handed to it is idle until its loop comes round.
+// AsyncLock follows Mutex::wait_in_queue (see mutex.cc), but never spins. Unlike a thread, it does
+// not ask for a hand-over early when it waits alone, because a lock that is handed to it stands
+// idle until its event loop runs.
 
 void AsyncLock::on_wake(Token wake) noexcept {
   wake_ = wake;
@@ -21,12 +22,15 @@ Token AsyncLock::prepare() noexcept {
   return is_overdue_ ? Mutex::kOverdue : 0;
 }
 
+// Without a pin it may not park. Refusing gives it another step, and prepare() then takes one.
+// Setting kParked does any duty that the last wake brought.
 bool AsyncLock::validate() noexcept {
   if (!pin_.has_value() || !mutex_->mark_if_locked(Mutex::marks_of(is_overdue_))) return false;
   wake_ = Mutex::kRetry;
   return true;
 }
 
+// A wait that ends early passes on what it was woken with: the lock, or the duty.
 void AsyncLock::leave(bool done) noexcept {
   if (!done && wake_ == Mutex::kHandedOver) mutex_->unlock_atomically();
   if (!done && wake_ == Mutex::kRetryWithDuty) Mutex::wake_next(mutex_, 1);

@@ -11,12 +11,17 @@
 
 namespace parklot::internal {
 
-// One side's progress, from the high bits to the low:
+// The progress of one side, the pushes or the pops. Its operations are numbered by position, and
+// may finish in any order. The fields, from the high bits to the low:
 //
-//   index    Every position below it is finished. Only these are visible to the other side.
+//   index    Every position below it is finished. The other side may use only those.
 //   closed   Only on the producers' side.
-//   done     How many of the pending ones have finished, out of order.
-//   pending  How many positions from the index on have been claimed.
+//   done     How many of the pending operations have finished out of order.
+//   pending  How many positions from the index on have been claimed. When this field is full, the
+//            counter is "saturated", and no more can be.
+//
+// The counter does not know which of the pending operations are done. So the index moves on by one
+// when the operation at the index finishes, and past all of them when the last one does.
 template <typename Bits, unsigned CountBits>
 class RingCounter {
   static constexpr Bits kCountMask = (Bits{1} << CountBits) - 1;
@@ -58,15 +63,15 @@ class RingCounter {
 
 enum RingSide : unsigned { kPushSide, kPopSide };
 
-// A side's own counter, and the other's as it was no earlier.
+// A side's own counter, and the other side's, which was read at the same time or later.
 template <typename Counter>
 struct CounterView {
   Counter own;
   Counter other;
 };
 
-// Both classes below make every access sequentially consistent, which orders the items and lets a
-// finishing operation see any sleeper that missed it.
+// Both classes below make every access sequentially consistent, which orders the items. It also
+// means that if a sleeper misses a finishing operation, that operation sees the sleeper's flag.
 
 // A word for each counter. A 47-bit index cannot come round while a thread is preempted.
 class SplitCounters {
@@ -85,8 +90,10 @@ class SplitCounters {
   std::array<Atomic<std::uint64_t>, 2> words_{Counter::kFirst, Counter::kFirst};
 };
 
-// For 32-bit targets. An index of one word can come round while a thread is preempted, so both
-// counters are compared at once: a view that has come round is then as good as a fresh one.
+// For 32-bit targets. A 23-bit index can wrap all the way round while a thread is preempted between
+// its look and its compare-exchange, which would then succeed on an out-of-date view of the other
+// side. So both counters share a word and are compared together. If both are as they were, the view
+// is true.
 class JointCounters {
  public:
   using Counter = RingCounter<std::uint32_t, 4>;

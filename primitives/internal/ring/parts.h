@@ -1,13 +1,16 @@
-// What the two kinds of ring have in common.
+// What the two kinds of ring, TurnRing and PackedRing, have in common.
 //
-// A ring hands out claims on its cells, and the code in ring_core.h moves items in and out:
+// A push or a pop has three steps. It claims a cell, which is then its own. It moves the item in or
+// out. And it finishes the claim, which gives the cell to the other side. A ring does the first and
+// the last, through the functions below, and core.h does the rest.
 //
 //   claim_push(), claim_pop()      Sequentially consistent. Empty if that cannot be done now.
 //   finish_push(), finish_pop()    End a claim. True if that may also unblock the caller's side.
-//   claim_oldest_if_full()         A pop's claim, which nobody can push into.
-//   reuse(claim)                   Turns that into a push's claim. No close may come between.
-//   push_outlook(), pop_outlook()  Whether to sleep. Called after announcing the sleep.
-//   can_push(n), can_pop(n)        A guess at whether n could be done at once.
+//   claim_oldest_if_full()         For push_overwrite: claims the oldest item as a pop would.
+//   reuse(claim)                   Turns that claim into a push's, so that no other producer can
+//                                  take the cell. The ring must not be closed in between.
+//   push_outlook(), pop_outlook()  Whether to sleep. Called after setting a flag: see sleepers.h.
+//   can_push(n), can_pop(n)        A guess at whether n of them could be done at once.
 #ifndef PARKLOT_PRIMITIVES_INTERNAL_RING_PARTS_H_
 #define PARKLOT_PRIMITIVES_INTERNAL_RING_PARTS_H_
 
@@ -28,10 +31,11 @@ inline constexpr std::size_t kMaxRingCapacity = std::size_t{1} << (sizeof(void*)
 // goes through the wrap.
 inline constexpr std::uint64_t kPositionsBeforeWrap = 3;
 
+// What a thread learns from its last look at the ring before it sleeps.
 enum class Outlook : std::uint8_t {
   kGo,        // Try again now: it may work, or find the ring closed.
-  kWait,      // Whoever changes that will see the announcement.
-  kInFlight,  // A claim is open whose holder may miss the announcement, unless the ring is hot.
+  kWait,      // Sleep. The operation that changes this will see the sleeper's flag.
+  kInFlight,  // That operation has already claimed its cell, and may miss the flag. Pin first.
 };
 
 template <typename Error>

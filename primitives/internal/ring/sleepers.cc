@@ -43,7 +43,8 @@ Outlook RingSleepers::Sleeper::announce(absl::FunctionRef<Outlook()> outlook) no
 }
 
 Token RingSleepers::Sleeper::prepare() noexcept {
-  // An overwriter cannot tell which operation it is waiting for.
+  // An overwriter may be waiting for an open push or an open pop, and its outlook does not cover
+  // both. So it always takes the pin.
   if ((needs_pin_ || side_ == kOverwriters) && !pin_.has_value()) pin_.emplace(sleepers_);
   return 0;
 }
@@ -69,8 +70,8 @@ bool RingSleepers::spin(const Task& task, Atomic<std::uintptr_t>& gap,
   bool ended = task.attempt();
   for (Spin spin(ended ? 0 : tuning::kRingSpin); !ended && spin.pause();) ended = task.attempt();
 
-  // Staying away pays only if the other side is fast enough to be slowed by our polls. A request
-  // and its reply never build a batch, so they are polled at once.
+  // Staying away pays only if the other side is fast enough to be slowed by our polls. Where two
+  // threads exchange a request and a reply, no batch ever builds up, so the gap shrinks to zero.
   const Nanos longer = std::clamp(2 * away, tuning::kShortestRingGap, tuning::kLongestRingGap);
   const auto batch = static_cast<std::size_t>(longer / tuning::kRingGapPerItem);
   const Nanos shorter = away > tuning::kShortestRingGap ? away / 2 : 0;

@@ -1,4 +1,33 @@
-// The threads that wait on one ring.
+// How threads sleep on a ring that is empty or full, and how they are woken.
+//
+// A push or a pop should cost next to nothing extra while nobody sleeps, yet never miss a sleeper.
+// Waiting threads belong to one of three sides: consumers, producers, and overwriters (the callers
+// of push_overwrite). Each side has a flag here, and a queue in the lot.
+//
+//   a consumer that is about to sleep            a push
+//     under the queue's lock:                      claim a cell, fill it, and finish the claim
+//       set the consumers' flag                    if the consumers' flag is set:
+//       look at the ring                             under the queue's lock, clear the flag and
+//       if it is still empty, join the queue         pick one consumer to wake
+//
+// Each side writes and then looks, in sequentially consistent order, so at least one sees the
+// other. Producers and pops mirror this. What the sleeper learns from its look is an Outlook
+// (parts.h).
+//
+// The duty. A wake clears the flag even if more threads sleep, so that further pushes stay cheap
+// while the woken thread is on its way. Those pushes wake nobody. So the woken thread is told that
+// others remain, and has a duty when its own operation ends, in whatever way: it sets the flag
+// again, looks at the ring, and wakes the next sleeper if there may be work for it. Overwriters are
+// all woken at once, so they have no duty.
+//
+// Open claims. In TurnRing only the claim is sequentially consistent, and finishing it is a plain
+// store. A push that has claimed its cell before the sleeper set the flag may therefore miss the
+// flag, while the sleeper misses the item. The sleeper can see that such a claim is open, as
+// kInFlight. It then takes a HeatPin (heat.h) and looks again. While the ring's heat flag is hot,
+// every operation finishes with a full barrier, and the pin's process-wide fence covers those that
+// were already under way. With the pin it may sleep.
+//
+// A flag may be set with nobody there. The next operation then clears it.
 #ifndef PARKLOT_PRIMITIVES_INTERNAL_RING_SLEEPERS_H_
 #define PARKLOT_PRIMITIVES_INTERNAL_RING_SLEEPERS_H_
 
@@ -17,16 +46,12 @@
 
 namespace parklot::internal {
 
-// A thread sets its side's flag and then looks at the ring; an operation changes the ring and then
-// looks at the flags. Waking clears the flag, so operations stay cheap while the woken thread is on
-// its way. If others still sleep, that thread has the duty of setting the flag again when it is
-// done, and of waking the next if there is more to do. A flag may be set with nobody there.
 class PARKLOT_INTERNAL_API RingSleepers {
  public:
   using Sides = std::uint8_t;
   static constexpr Sides kConsumers = 1;
   static constexpr Sides kProducers = 2;
-  static constexpr Sides kOverwriters = 4;  // They may be waiting for either kind of operation.
+  static constexpr Sides kOverwriters = 4;  // Woken by both pushes and pops.
 
   // One blocking operation.
   struct Task {
@@ -36,20 +61,22 @@ class PARKLOT_INTERNAL_API RingSleepers {
     absl::FunctionRef<bool()> stop_requested;
   };
 
-  // What one waiter remembers between its parks.
+  // What one waiter remembers between its parks. Threads and event loops both use these steps.
   class PARKLOT_INTERNAL_API Sleeper {
    public:
     Sleeper(RingSleepers& sleepers, Sides side) noexcept : sleepers_(&sleepers), side_(side) {}
 
-    // Before each park. Returns the park token.
+    // Before each park. Takes the pin if the last look called for one, which must not be done under
+    // the queue's lock. Returns the park token.
     Token prepare() noexcept;
     // Under the queue's lock: whether to park.
     bool validate(absl::FunctionRef<Outlook()> outlook) noexcept;
     void on_wake(Token wake) noexcept;
-    // When the operation is over, however it ended.
+    // When the operation is over, however it ended. Does the duty, if the waiter has it.
     void leave(absl::FunctionRef<Outlook()> outlook) noexcept;
 
    private:
+    // Sets the side's flag, and then looks at the ring.
     Outlook announce(absl::FunctionRef<Outlook()> outlook) noexcept;
 
     RingSleepers* sleepers_;
@@ -68,8 +95,12 @@ class PARKLOT_INTERNAL_API RingSleepers {
     }
   }
 
-  // Polls `task` for a moment; true if it ended. `gap` is how long this side has learnt to stay
-  // away before the first poll, and `can_do(n)` says whether that has let a batch of n build up.
+  // Polls `task` for a moment, and returns whether it ended.
+  //
+  // Each poll takes a cache line from the other side and slows it down. So the thread first stays
+  // away for `gap` nanoseconds, to let a batch of items or of free cells build up. `can_do(n)` says
+  // whether n more operations could be done now. The gap grows while it yields batches, and
+  // otherwise shrinks.
   static bool spin(const Task& task, Atomic<std::uintptr_t>& gap,
                    absl::FunctionRef<bool(std::size_t)> can_do) noexcept;
 
@@ -82,13 +113,15 @@ class PARKLOT_INTERNAL_API RingSleepers {
   // Makes every sleeper of one side look again.
   void wake_all(Sides side) const noexcept;
 
-  // Set before the ring is closed, so that polling need not read the producers' cache line.
+  // A hint that is set before the ring is closed. The true mark is in the producers' cache line,
+  // and this spares a polling consumer from reading that.
   void announce_closing() noexcept { flags_.fetch_or(kClosing, kRelaxed); }
   [[nodiscard]] bool may_be_closed() const noexcept {
     return (flags_.load(kRelaxed) & kClosing) != 0;
   }
 
-  // Held to evict an item and to close, so that an eviction is always followed by its push.
+  // Held by close(), and by push_overwrite() from removing the oldest item until it has claimed the
+  // cell for its own. A close in between would leave an item removed and none pushed.
   Mutex eviction;
 
  private:

@@ -18,7 +18,8 @@
 
 namespace parklot::internal {
 
-// A ticket is twice a position. For the ticket t of a cell, its turn is:
+// Pushes are numbered, and so are pops. A ticket is twice that number, which leaves bit 0 free, and
+// it decides the cell. While a cell serves ticket t, its `turn` goes through these values:
 //
 //   t                  Free for the push of t, or being filled by it.
 //   t + 1              Full, or being emptied by the pop of t.
@@ -151,9 +152,11 @@ class TurnRing {
     }
   }
 
-  // The caller looks for sleepers next. One that announced itself before our claim is seen because
-  // the claim was sequentially consistent. One that came later has found the claim open, and has
-  // made the ring hot: then either its process-wide fence or the operation below orders this store.
+  // The caller looks at the sleepers' flags next. It sees a flag that was set before our claim,
+  // because the claim was sequentially consistent. A sleeper that came later has found the claim
+  // open, and has warmed the heat flag. Either its process-wide fence came after our store, and it
+  // sees the store, or we see the heat flag here and add a full barrier. See "Open claims" in
+  // sleepers.h.
   bool finish(Claim claim, Ticket advance) noexcept {
     claim.cell->turn.store(claim.ticket + advance, kRelease);
     if (HeatFlag(&sleepers_).warmed_meanwhile()) [[unlikely]] {

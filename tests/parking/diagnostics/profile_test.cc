@@ -286,7 +286,7 @@ TEST(ParkedThreads, FindsEveryWaiterOfEveryKeyInOneBucket) {
   std::vector<char> bytes(1 << 16);
   std::vector<const void*> keys;
   for (const char& byte : bytes) {
-    if (keys.size() < 12 && parklot::internal::slot_of(&byte) == 0) {
+    if (keys.size() < 12 && parklot::internal::bucket_of(&byte) == 0) {
       keys.insert(keys.end(), 2, &byte);
     }
   }
