@@ -197,14 +197,13 @@ std::vector<Contender> with_habit() {
           contender<HabitSubject<std::mutex, kHabit>>("std")};
 }
 
-template <typename Circumstance>
-std::vector<Contender> under() {
-  return {contender<SubjectUnder<LockSubject<Mutex>, Circumstance>>("parklot"),
-          contender<SubjectUnder<LockSubject<std::mutex>, Circumstance>>("std")};
-}
+// LockSubject in the form that under() takes. It has no use for a condition variable.
+template <typename Lock, typename /*Condition*/>
+using LockOnlySubject = LockSubject<Lock>;
 
+// parklot and std, each running Base<its mutex, its condition variable> in `Circumstance`.
 template <template <typename, typename> typename Base, typename Circumstance>
-std::vector<Contender> conditions_under() {
+std::vector<Contender> under() {
   return {contender<SubjectUnder<Base<Mutex, Condvar>, Circumstance>>("parklot"),
           contender<SubjectUnder<Base<std::mutex, std::condition_variable>, Circumstance>>("std")};
 }
@@ -229,17 +228,18 @@ void add_untuned_rows(std::vector<Row>& rows) {
     add("nested", {.locks = 8, .section = brief, .between = brief}, with_habit<Habit::kNests>());
     add("quiet-and-contended", {.locks = threads, .section = long_hold},
         with_habit<Habit::kFlips>());
-    add("one-cpu", plain, under<OneCpu>());
-    add("busy-neighbour", plain, under<BusyNeighbour>());
-    add("long-sections", {.section = long_hold, .between = brief}, under<Undisturbed>());
+    add("one-cpu", plain, under<LockOnlySubject, OneCpu>());
+    add("busy-neighbour", plain, under<LockOnlySubject, BusyNeighbour>());
+    add("long-sections", {.section = long_hold, .between = brief},
+        under<LockOnlySubject, Undisturbed>());
 
     const Load jobs{.section = 10 * brief};
-    add("pool", jobs, conditions_under<PoolSubject, Undisturbed>());
-    add("pool-on-one-cpu", jobs, conditions_under<PoolSubject, OneCpu>());
-    add("pool-with-neighbour", jobs, conditions_under<PoolSubject, BusyNeighbour>());
+    add("pool", jobs, under<PoolSubject, Undisturbed>());
+    add("pool-on-one-cpu", jobs, under<PoolSubject, OneCpu>());
+    add("pool-with-neighbour", jobs, under<PoolSubject, BusyNeighbour>());
     const Load broadcast{.loop = Loop::kBroadcast};
-    add("broadcast-on-one-cpu", broadcast, conditions_under<ConditionSubject, OneCpu>());
-    add("broadcast-with-neighbour", broadcast, conditions_under<ConditionSubject, BusyNeighbour>());
+    add("broadcast-on-one-cpu", broadcast, under<ConditionSubject, OneCpu>());
+    add("broadcast-with-neighbour", broadcast, under<ConditionSubject, BusyNeighbour>());
   }
 }
 
