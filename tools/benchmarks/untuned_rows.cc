@@ -10,7 +10,6 @@
 #include <cstdint>
 #include <mutex>
 #include <stdexcept>
-#include <string_view>
 #include <thread>
 #include <vector>
 
@@ -214,13 +213,14 @@ void add_untuned_rows(std::vector<Row>& rows) {
   const std::uint32_t brief = steps_for(nanoseconds(300));
   const std::uint32_t long_hold = steps_for(microseconds(80));
   for (const std::uint32_t threads : thread_counts({2, 8})) {
-    const auto add = [&](const char* name, Load load, std::vector<Contender> contenders) {
+    const auto add = [&](const char* name, Load load, std::vector<Contender> contenders,
+                         bool has_neighbour = false) {
       load.threads = threads;
-      rows.push_back({absl::StrCat("untuned/", name, "/", threads, "t"),
-                      load,
-                      std::move(contenders),
-                      {{0.9}}});
-      rows.back().has_neighbour = std::string_view(name).ends_with("neighbour");
+      rows.push_back({.name = absl::StrCat("untuned/", name, "/", threads, "t"),
+                      .load = load,
+                      .contenders = std::move(contenders),
+                      .goals = {{0.9}},
+                      .has_neighbour = has_neighbour});
     };
     const Load plain{.section = brief, .between = 2 * brief};
     add("random-lengths", {}, with_habit<Habit::kRandomLengths>());
@@ -229,17 +229,18 @@ void add_untuned_rows(std::vector<Row>& rows) {
     add("quiet-and-contended", {.locks = threads, .section = long_hold},
         with_habit<Habit::kFlips>());
     add("one-cpu", plain, under<LockOnlySubject, OneCpu>());
-    add("busy-neighbour", plain, under<LockOnlySubject, BusyNeighbour>());
+    add("busy-neighbour", plain, under<LockOnlySubject, BusyNeighbour>(), /*has_neighbour=*/true);
     add("long-sections", {.section = long_hold, .between = brief},
         under<LockOnlySubject, Undisturbed>());
 
     const Load jobs{.section = 10 * brief};
     add("pool", jobs, under<PoolSubject, Undisturbed>());
     add("pool-on-one-cpu", jobs, under<PoolSubject, OneCpu>());
-    add("pool-with-neighbour", jobs, under<PoolSubject, BusyNeighbour>());
+    add("pool-with-neighbour", jobs, under<PoolSubject, BusyNeighbour>(), /*has_neighbour=*/true);
     const Load broadcast{.loop = Loop::kBroadcast};
     add("broadcast-on-one-cpu", broadcast, under<ConditionSubject, OneCpu>());
-    add("broadcast-with-neighbour", broadcast, under<ConditionSubject, BusyNeighbour>());
+    add("broadcast-with-neighbour", broadcast, under<ConditionSubject, BusyNeighbour>(),
+        /*has_neighbour=*/true);
   }
 }
 
