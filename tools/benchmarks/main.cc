@@ -27,6 +27,7 @@ struct Options {
   std::size_t trial_ms = 40;
   std::string pattern;
   std::string chart;
+  bool shows_goals = false;
 };
 
 std::size_t positive(std::string_view argument) {
@@ -47,9 +48,12 @@ Options parse(const std::vector<std::string_view>& arguments) {
       options.trial_ms = positive(argument);
     } else if (argument.starts_with("--chart=")) {
       options.chart = argument.substr(argument.find('=') + 1);
+    } else if (argument == "--goals") {
+      options.shows_goals = true;
     } else if (argument.starts_with("-") || !options.pattern.empty()) {
       throw std::invalid_argument(
-          "usage: tools/bench [--shared] [--rounds=N] [--trial-ms=N] [--chart=FILE] [ROW_REGEX]");
+          "usage: tools/bench [--shared] [--goals] [--rounds=N] [--trial-ms=N] [--chart=FILE] "
+          "[ROW_REGEX]");
     } else {
       options.pattern = argument;
     }
@@ -110,7 +114,7 @@ int run(const Options& options) {
   for (Row& row : rows) row.load.work = work;
 
   register_trials(rows, options);
-  Report report(rows);
+  Report report(rows, options.shows_goals);
   benchmark::RunSpecifiedBenchmarks(&report);
   if (!options.chart.empty() &&
       !(std::ofstream(options.chart) << chart_of(report.ratios()) << std::flush)) {

@@ -13,10 +13,11 @@
 namespace parklot::bench {
 
 // Prints Markdown tables. Trials must arrive row by row, with the counters `row`, `contender`,
-// `figure` and `cpu_ns`.
+// `figure` and `cpu_ns`. Without `shows_goals` the tables are those of docs/performance.md.
 class Report : public benchmark::BenchmarkReporter {
  public:
-  explicit Report(const std::vector<Row>& rows) : rows_(&rows) {}
+  Report(const std::vector<Row>& rows, bool shows_goals)
+      : rows_(&rows), shows_goals_(shows_goals) {}
 
   bool ReportContext(const Context& context) override;
   void ReportRuns(const std::vector<Run>& runs) override;
@@ -33,9 +34,14 @@ class Report : public benchmark::BenchmarkReporter {
     std::vector<double> cpu_ns;
   };
 
+  // How many times better parklot is than one contender of the current row.
+  [[nodiscard]] double ratio_to(std::size_t peer) const;
+  // The current row's cell in the goal column. Also counts the row as met or missed.
+  std::string judge_goals(std::size_t best_peer, double cpu);
   void print_row();
 
   const std::vector<Row>* rows_;
+  bool shows_goals_;
   const Row* row_ = nullptr;
   std::vector<Samples> samples_;
   std::map<std::string, double> ratios_;
