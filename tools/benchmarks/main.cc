@@ -16,6 +16,7 @@
 #include "absl/synchronization/mutex.h"
 #include "benchmark/benchmark.h"
 #include "tools/benchmarks/chart.h"
+#include "tools/benchmarks/machine.h"
 #include "tools/benchmarks/report.h"
 #include "tools/benchmarks/rows.h"
 
@@ -117,7 +118,8 @@ int run(const Options& options) {
   Report report(rows, options.shows_goals);
   benchmark::RunSpecifiedBenchmarks(&report);
   if (!options.chart.empty() &&
-      !(std::ofstream(options.chart) << chart_of(report.ratios()) << std::flush)) {
+      !(std::ofstream(options.chart)
+        << chart_of(report.comparisons(), describe_machine()) << std::flush)) {
     throw std::runtime_error("cannot write " + options.chart);
   }
   return report.failed() ? 1 : 0;

@@ -102,10 +102,12 @@ void Report::print_row() {
   std::size_t best = 1;
   for (std::size_t i = 0; i < samples_.size(); ++i) {
     absl::StrAppend(&line, " ", three_digits(median(samples_[i].figures)), " |");
-    if (i > 0 && i + row.guests < samples_.size() && ratio_to(i) < ratio_to(best)) best = i;
+    if (i == 0) continue;
+    const bool is_guest = i + row.guests >= samples_.size();
+    comparisons_[row.name].push_back({row.contenders[i].name, ratio_to(i), is_guest});
+    if (!is_guest && ratio_to(i) < ratio_to(best)) best = i;
   }
   const double ratio = ratio_to(best);
-  ratios_[row.name] = ratio;
   const double cpu = median(samples_[0].cpu_ns) / median(samples_[best].cpu_ns);
   absl::StrAppend(&line, " ", two_decimals(ratio, ratio < kBoldRatioBelow), " | ",
                   row.measures_wait ? "" : two_decimals(cpu, cpu >= kBoldCpuFrom), " |");

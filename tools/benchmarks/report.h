@@ -3,11 +3,11 @@
 #define PARKLOT_TOOLS_BENCHMARKS_REPORT_H_
 
 #include <cstddef>
-#include <map>
 #include <string>
 #include <vector>
 
 #include "benchmark/benchmark.h"
+#include "tools/benchmarks/chart.h"
 #include "tools/benchmarks/rows.h"
 
 namespace parklot::bench {
@@ -25,8 +25,8 @@ class Report : public benchmark::BenchmarkReporter {
 
   [[nodiscard]] bool failed() const { return failed_; }
 
-  // Each row's ratio to its best peer.
-  [[nodiscard]] const std::map<std::string, double>& ratios() const { return ratios_; }
+  // Each row's ratios to its other contenders.
+  [[nodiscard]] const Comparisons& comparisons() const { return comparisons_; }
 
  private:
   struct Samples {
@@ -44,7 +44,7 @@ class Report : public benchmark::BenchmarkReporter {
   bool shows_goals_;
   const Row* row_ = nullptr;
   std::vector<Samples> samples_;
-  std::map<std::string, double> ratios_;
+  Comparisons comparisons_;
   std::string heading_;
   std::size_t met_ = 0;
   std::size_t missed_ = 0;
