@@ -24,9 +24,10 @@ namespace parklot {
 // this library and runs with PARKLOT_PROFILE=FILE writes its profile there at exit, with no change
 // to its source.
 //
-// Only waits for the mutexes, RwLock and a running Once count. A wait of 250 us or more is recorded
-// as it is. Shorter ones are sampled, one for each 250 us of waiting, so each place gets its share
-// on average.
+// Only a thread's waits for the mutexes, RwLock and a running Once count. An AsyncLock does not,
+// nor does a notified Condvar waiter's wait for its mutex. A writer's waits for other writers and
+// for readers count as two. A wait of 250 us or more is recorded as it is. Shorter ones are
+// sampled, one for each 250 us of waiting, so each place gets its share on average.
 
 struct ContentionProfile {
   struct Entry {
@@ -60,9 +61,10 @@ struct ContendedWait {
   std::chrono::nanoseconds waited;
 };
 
-// Has `hook` called at the end of every wait for a lock, whether or not a profile is running; null
-// removes it. It runs on the thread that waited, which now usually holds that lock: it must be
-// quick, must not throw, and must not take that lock. Its own waits are not reported.
+// Has `hook` called at the end of every wait that the profile would count, whether or not a profile
+// is running; null removes it. It runs on the thread that waited, which now usually holds that
+// lock: it must be quick, must not throw, and must not take that lock. Its own waits are not
+// reported.
 using ContentionHook = void (*)(const ContendedWait&);
 PARKLOT_INTERNAL_API void set_contention_hook(ContentionHook hook) noexcept;
 
@@ -115,7 +117,8 @@ PARKLOT_INTERNAL_API std::vector<Deadlock> find_deadlocks();
 
 // While it lives, a thread looks for deadlocks every `interval`, and reports each once: to
 // `report`, or by default on standard error. `report` may end the program. A forked child is not
-// watched.
+// watched. The constructor ends the program with a message if this is not a checked build, or if
+// `interval` is not positive.
 class PARKLOT_INTERNAL_API DeadlockWatchdog {
  public:
   explicit DeadlockWatchdog(std::chrono::milliseconds interval = std::chrono::seconds(1),

@@ -60,8 +60,9 @@ class BucketLock {
   BucketLock(std::uint32_t one, std::uint32_t other)
       : low_(std::min(one, other)), high_(std::max(one, other)) {
     notice_fork();
-    // A thread that already holds a bucket is in a callback, and could deadlock here. The hint may
-    // be another thread's, so it says only which bucket to check. That bucket's `holder` is exact.
+    // A thread that already holds a bucket is in a callback, and could deadlock here.
+    // `held_bucket_` is a hint and may be another thread's, so it says only which bucket to check.
+    // That bucket's `holder` is exact.
     const std::uint32_t held = held_bucket_;
     if (held != 0 && bucket_at(held - 1).holder == thread_) {
       fatal("the parking lot was called from a callback that holds its queue lock");
@@ -164,7 +165,7 @@ void note_for_diagnostics(Waiter& self, const ParkOptions& options) {
 #endif
 }
 
-// The tree is no deeper than the logarithm of its size, so recursion is safe.
+// A path through the tree spells a 64-bit hash, so the recursion is shallow.
 void visit_tree(const Waiter* node, FunctionRef<void(const Waiter&)> visit) {
   if (node == nullptr) return;
   const Waiter* waiter = node;

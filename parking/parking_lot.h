@@ -43,7 +43,8 @@ struct ParkOptions {
   // UnparkResult::be_fair then counts its wait from its earlier park.
   bool at_front = false;
   // Watch briefly for the wake before sleeping: the first in the queue spins, and others yield
-  // their CPU a few times. Turn it off if the caller has just spun on its own state.
+  // their CPU a few times unless they have a deadline. Turn it off if the caller has just spun on
+  // its own state.
   bool spin = true;
 };
 
@@ -64,14 +65,26 @@ struct UnparkResult {
   std::size_t requeued = 0;
   // Some threads remain on the key (after a requeue: on `from`).
   bool more_waiters = false;
-  // The first thread woken has waited long. To be fair, a lock should make it the holder now,
-  // instead of letting it compete with other threads.
+  // The first thread woken has waited long (at present, 100 us or more). To be fair, a lock should
+  // make it the holder now, instead of letting it compete with other threads.
   bool be_fair = false;
 };
 
-enum class RequeueOp { kAbort, kUnparkOne, kRequeueOne, kUnparkOneRequeueRest, kRequeueAll };
+// What unpark_requeue does with the waiters of `from`.
+enum class RequeueOp {
+  kAbort,                 // Nothing.
+  kUnparkOne,             // Wake the first.
+  kRequeueOne,            // Move the first.
+  kUnparkOneRequeueRest,  // Wake the first, and move the others.
+  kRequeueAll,            // Move them all.
+};
 
-enum class FilterOp { kUnpark, kSkip, kStop };
+// What unpark_filter does with one waiter.
+enum class FilterOp {
+  kUnpark,  // Wake it, and go on to the next.
+  kSkip,    // Leave it queued, and go on to the next.
+  kStop,    // Leave it and all behind it queued.
+};
 
 namespace internal {
 struct Waiter;

@@ -4,18 +4,20 @@
 //
 //   std::unique_lock lock = co_await parklot::AsyncLock(port, mutex);
 //
-//   wait.emplace(port, mutex);  // An AsyncLock that lives until its callback.
+//   wait.emplace(port, mutex);  // A std::optional<AsyncLock> that lives until the callback.
 //   wait->start([](std::unique_lock<parklot::Mutex> lock) { ... });
 //
 // Besides its constructor, each class has these members. Result is the type that its comment names.
 //
-//   co_await wait                Gives the Result. Does not suspend if it can finish at once.
+//   co_await wait                Gives the Result. Does not suspend if it can finish at once,
+//                                unless a stop has already been requested, which cancels it.
 //   void start(on_end)           Calls `void on_end(Result)` once, from the port's handle() or
 //                                dispatch() and never from start(). The callback may destroy the
 //                                wait, and must not throw.
 //   void cancel()                Makes a pending wait end as cancelled when the loop next runs.
 //   AsyncStatus status() const   Whether and how the wait has ended.
-//   The destructor               Withdraws a pending wait, and tells nobody.
+//   The destructor               Withdraws a pending wait, and tells nobody. If another thread
+//                                is just waking the wait, it blocks until that is done.
 //
 // AsyncOptions gives a wait a deadline or a stop_token. A wait that does not succeed takes nothing,
 // and passes on any wake or lock that it was handed. The primitive must outlive the wait.

@@ -19,8 +19,12 @@
 //    waiter that it is now the holder. A waiter that is alone does not use patience: it is overdue
 //    as soon as it has lost a turn and spun in vain.
 //
-// While nobody waits, an unlock is a plain store, which would wipe out kParked unseen. So a thread
-// holds a HeatPin while it may be queued, and that makes unlocks atomic: see heat.h.
+// While the lock's heat flag is cold, an unlock is a plain store, which would wipe out kParked
+// unseen. So a thread holds a HeatPin while it may be queued, and that makes unlocks atomic: see
+// heat.h.
+//
+// A waiter whose deadline passes leaves the queue. If it was the last there, it clears kParked and
+// kHandOver.
 //
 // A Condvar moves its waiters to this queue, or wakes them with kNotified: see condvar.cc.
 #include "parklot/primitives/mutex.h"
@@ -63,9 +67,9 @@ bool Mutex::spin_to_acquire(std::uint8_t held) noexcept {
       spin.won();
       return true;
     }
-    // kParked suggests a slow holder, so spin for only half as long. Do not give up at once: a
-    // thread with the duty also sets the bit, however short its section. We would park behind it,
-    // be woken with the duty in turn, and so make the next thread park too.
+    // kParked suggests a slow holder, so spin for only half as long. Do not stop at once, because
+    // the bit may only mean that the holder had the duty. If we parked, we would get the duty next,
+    // and the queue would never empty.
     if ((state & kParked) != 0 && spin.is_half_spent()) break;
   }
   return false;
@@ -150,10 +154,11 @@ void Mutex::hand_over() noexcept {
   bool picked = false;
   bool picked_overdue = false;
   bool request_stands = false;
-  // The front waiter gets the lock. If it was overdue, the request for a hand-over has been met. If
-  // not, keep kHandOver set only while an overdue waiter is still queued. That waiter may have
-  // timed out, and then nobody would clear the bit, and every unlock would hand over. Overdue
-  // waiters have rejoined near the front, so the search for one is short.
+  // The front waiter gets the lock. If it was overdue, clear kHandOver: any other overdue waiter
+  // asks again after its next lost turn. If it was not, keep kHandOver set only while an overdue
+  // waiter is still queued. That waiter may have timed out, and then nobody would clear the bit,
+  // and every unlock would hand over. Overdue waiters have rejoined near the front, so the search
+  // for one is short unless it has left.
   const auto first_only = [&](Token token) {
     if (!std::exchange(picked, true)) {
       picked_overdue = token == kOverdue;

@@ -82,6 +82,7 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
   }
 
   // Lets a parked thread, if there is one, have the lock, and then takes it back. For long loops.
+  // It does nothing while a thread that an earlier unlock woke is still on its way to the lock.
   void bump() noexcept PARKLOT_REQUIRES(this) PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
     check_locked();
     if ((state_.load(internal::kRelaxed) & kParked) == 0) return;
@@ -119,8 +120,8 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
 
   // Speeds up a Condvar's broadcast. A waiter that comes from a Condvar with the duty, and finds
   // the lock free, sets this bit as it takes the lock. The lock is then standing idle between
-  // wakes, so waking more threads at once helps. The growth stops when woken threads begin to find
-  // it held.
+  // wakes, so waking more threads at once helps. Each of the two may wake two more, until woken
+  // threads begin to find the lock held.
   static constexpr std::uint8_t kWakeTwo = 8;
 
   // The token that a woken thread receives. The last two are sent by a Condvar, to a thread that

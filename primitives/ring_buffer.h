@@ -15,10 +15,11 @@ namespace parklot {
 //   recent.push_overwrite(sample);
 //   while (auto oldest = recent.try_pop()) plot(*oldest);
 //
-// The try forms never wait for another thread. So while a thread is preempted in the middle of a
-// push, try_pop() may find nothing although later pushes have finished. Likewise try_push() may
-// find no room behind an unfinished pop. Behind such a thread the ring accepts 254 more operations
-// of that kind (14 on 32-bit targets), and the try forms then fail until it carries on.
+// The try forms never wait for another thread's operation, although waking a sleeper takes a lock
+// for a moment. So while a thread is preempted in the middle of a push, try_pop() may find nothing
+// although other pushes, even earlier ones, have finished. Likewise try_push() may find no room
+// behind an unfinished pop. Behind such a thread the ring accepts at most 254 more operations of
+// that kind (14 on 32-bit targets), and the try forms then fail until it carries on.
 template <typename T>
 class RingBuffer : public internal::RingCore<internal::PackedRing<T>> {
   using RingBase = internal::RingCore<internal::PackedRing<T>>;

@@ -18,12 +18,15 @@ namespace parklot {
 //   jobs.push(std::move(job));              while (auto job = jobs.pop()) run(*job);
 //   jobs.close();
 //
-// It is built for speed: it takes a few cache lines, and 8 bytes more than the item in each cell.
-// It makes no system call to push or pop while nobody sleeps.
+// It is built for speed: it takes a few cache lines, and in each cell 8 bytes and any padding
+// besides the item. While nobody sleeps, pushes and pops make no system call, except that a thread
+// which is about to spin now and then asks how many CPUs there are. A running thread may take an
+// item or a free cell ahead of a sleeping one, any number of times.
 //
-// The try forms never wait for another thread. So while a thread is preempted in the middle of a
-// push, try_pop() may find nothing although later pushes have finished. Likewise try_push() may
-// find no room behind an unfinished pop. The waiting forms carry on when that thread does.
+// The try forms never wait for another thread's operation, although waking a sleeper takes a lock
+// for a moment. So while a thread is preempted in the middle of a push, try_pop() may find nothing
+// although later pushes have finished. Likewise try_push() may find no room behind an unfinished
+// pop. The waiting forms carry on when that thread does.
 template <typename T>
 class RingQueue : public internal::BlockingRing<internal::TurnRing<T>> {
   using RingBase = internal::BlockingRing<internal::TurnRing<T>>;
@@ -121,8 +124,9 @@ class RingQueue : public internal::BlockingRing<internal::TurnRing<T>> {
   using RingBase::size;
 };
 
-// Has every member of RingQueue, with the same meaning, but is built to be small: six words, and
-// nothing in a cell but its item. Behind a thread that is preempted in a push or a pop, it accepts
+// Has every member of RingQueue, but is built to be small: six words, and nothing in a cell but its
+// item. The price is paid when a thread is preempted in a push or a pop. That can also hide earlier
+// operations of its kind, if they finished out of order. And behind it the queue accepts at most
 // 254 more operations of that kind (14 on 32-bit targets). Further ones fail or wait until that
 // thread carries on.
 template <typename T>

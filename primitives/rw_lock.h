@@ -15,9 +15,10 @@ namespace parklot {
 // readers, but excludes writers and other upgraders, so it can become a writer without letting go.
 //
 // While writes are rare, lock_shared() does not write to the lock, so readers on different cores do
-// not slow each other. Neither side starves: a waiting writer stops new readers, and a reader that
-// keeps losing is let in ahead of the next writer. It follows that a thread that already reads must
-// use lock_shared_recursive() to read again, or it may wait behind a writer that waits for it.
+// not slow each other. Neither side starves: a writer that waits for readers stops new ones, and a
+// reader that keeps losing is let in ahead of the next writer. It follows that a thread that
+// already reads must use lock_shared_recursive() to read again, or it may wait behind a writer that
+// waits for it.
 //
 // A read must be ended by the thread that began it. Like a Mutex, an RwLock needs no construction
 // or destruction, and may be freed as soon as its last user has unlocked it.

@@ -36,8 +36,10 @@ class PARKLOT_SCOPED_CAPABILITY UpgradeLock {
     }
   }
 
+  // Stops new readers, waits for those inside, and then holds the lock exclusively.
   void upgrade() noexcept { static_cast<void>(try_upgrade_until(Deadline::never())); }
 
+  // If one of these fails, the guard still holds upgrade mode.
   [[nodiscard]] bool try_upgrade() noexcept {
     return upgraded_ = upgraded_ || lock_->try_unlock_upgrade_and_lock();
   }

@@ -13,7 +13,7 @@ namespace {
 // Set in a pin count while its flag is being cooled.
 constexpr std::uint32_t kCooling = 1U << 31;
 
-// The next three functions need the heating lock.
+// The next three functions need `heating.lock`, which guards every change to a flag.
 
 void cool(std::uint32_t index) {
   ProcessState& state = process_state();

@@ -14,14 +14,16 @@
 // If the fence reaches the releaser after its store, the parker sees the lock free. If it reaches
 // it before, the releaser's second look sees the flag.
 //
-//   kCold     Nobody is parked on a lock of this flag. Release by store.
+//   kCold     Nobody is parked whom a store could overlook. Release by store.
 //   kWarming  A fence is on its way. Release atomically; do not park yet.
 //   kHot      Every release that began while the flag was cold is visible, or will look again and
 //             wake. Release atomically; park freely.
 //
-// A flag must stay hot for as long as any thread is parked on one of its locks. So each flag has a
-// count of pins. A thread takes a pin before it parks, which warms the flag if need be, and drops
-// it when its wait is over. Releasers that keep finding no waiter cool a flag that has no pins.
+// A flag must stay hot for as long as a thread is parked on a word that would otherwise be released
+// by a store. So each flag has a count of pins. Such a thread takes a pin before it parks, which
+// warms the flag if need be, and drops it when its wait is over. Releasers that keep finding no
+// waiter cool a flag that has no pins. A wait for a word that is always released atomically, such
+// as a Semaphore's, needs no pin.
 //
 // The process-wide fence is a system call that makes every running thread of the process execute a
 // memory barrier. Where there is none, every flag is always hot.

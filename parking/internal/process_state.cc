@@ -38,7 +38,7 @@ void repair_reader_slot(ReaderSlot& slot, bool is_forking_thread) {
   process_state().forks.has_inherited_reads.store(true, kRelaxed);
 }
 
-// The bits that the other threads left in lock words are only hints, which the next unlock
+// The parked bits that the other threads left in lock words are only hints, which the next unlock
 // corrects. Every heat flag is valid with nobody parked. It writes only where it must, so that
 // untouched pages stay shared with the parent.
 void forget_other_threads(ProcessState& state, bool is_forking_thread) {

@@ -1,4 +1,4 @@
-// Every constant that trades one kind of speed for another. None affects correctness.
+// The core's constants that trade one kind of speed for another. None affects correctness.
 //
 // They are not `inline`: GCC would export those that an unoptimised build takes by reference, in a
 // way that keeps the library that holds them from ever being unloaded.
@@ -93,7 +93,8 @@ constexpr Nanos kPriorityLifetime = 10 * kMicro;
 // ---- Rings
 
 // The longest that a thread stays away from an empty or a full ring before its first poll. It works
-// up to this while doing so yields batches. Longer gives larger batches, and delays the first item.
+// up to this for as long as batches build up. Longer gives larger batches, and delays the first
+// item.
 constexpr Nanos kLongestRingGap = 4 * kMicro;
 constexpr Nanos kShortestRingGap = 250;
 

@@ -3,12 +3,14 @@
 // The waiters of one key form a circular list. The first waiter of each list is also a node of the
 // bucket's binary tree of keys. It is a digital search tree: the bits of a key's hash say whether
 // to go left or right at each level, and the key sits at the first free place on that path. So the
-// depth is logarithmic in the number of keys without any rebalancing, and no operation visits the
-// other waiters of another key.
+// expected depth is logarithmic in the number of keys, without any rebalancing. A search visits
+// only the first waiter of each key on its path.
 //
 // A list is in order of arrival, except that a waiter joins ahead of those of lower priority.
-// Otherwise a wake could go to a thread that cannot get a CPU, while a real-time thread slept on
-// behind it. A waiter that has been passed too often may not be passed again, so it cannot starve.
+// Waiters have a priority only on the kinds of key that is_ordered_by_priority() names, and never
+// on a user's. Otherwise a wake could go to a thread that cannot get a CPU, while a real-time
+// thread slept on behind it. A waiter that has been passed too often may not be passed again, so it
+// cannot starve.
 #ifndef PARKLOT_PARKING_INTERNAL_WAIT_QUEUE_H_
 #define PARKLOT_PARKING_INTERNAL_WAIT_QUEUE_H_
 

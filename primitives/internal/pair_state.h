@@ -14,8 +14,10 @@
 namespace parklot::internal {
 
 // The two values are called sides. A writer may change the inactive side only when every read of it
-// has ended, so each reader must leave a trace of which side it is on, and must never loop to do
-// so.
+// has ended, so each reader must leave a trace of which side it is on. Reads are wait-free, so a
+// reader may not retry. A writer takes the writers' mutex, waits for the inactive side's slots and
+// then for its count, changes that side, and publishes it. So it waits before a write, and never
+// after one.
 //
 // A reader normally claims a reader slot (reader_slots.h) for the active side, and then checks that
 // this side is still active. The slot names the side by the address of unfinished_[side]. If the

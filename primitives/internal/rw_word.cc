@@ -232,7 +232,7 @@ bool RwWord::queue_at_gate(Role role, const Deadline& deadline) noexcept {
     if (result.token == kAdmitted) return true;
     // A thread with the duty must take the gate with kParked, or set kParked in enter_or_mark(). So
     // it does not look at its deadline here, and goes through park() once more. A reader that gets
-    // in ignores the duty: a writer or an upgrader was woken with it, and has the duty too.
+    // in may ignore the duty, because the same wake also gave it to a writer or an upgrader.
     duty = result.token == kRetryWithDuty ? kParked : 0;
     if (enter_if_open(role, duty)) return true;
     overdue = overdue || patience.is_exhausted();

@@ -14,17 +14,17 @@
 //   read by slot                            write
 //     claim the slot                          take the gate, by setting kWriter
 //     load the word                           wait until no slot names this lock
-//     if kWriter is set, or our group bit     wait until the count is zero
-//       is not: give the slot back, and
+//     if kWriter, or no group bit:            wait until the count is zero
+//       give the slot back
 //       make a counted read
 //
-// Each side writes and then looks, in sequentially consistent order, so at least one sees the
-// other.
+// Reader and writer each write and then look, in sequentially consistent order, so at least one
+// sees the other.
 //
 // Looking at every row would make each write slow. So the rows are divided into groups, and the
 // word has a bit for each group. A thread may read by slot only while its group's bit is set, and a
-// writer looks only at the rows of those groups. A counted read normally sets its thread's bit. The
-// end of a write clears the bits, unless only one is set. So where writes are rare nearly all
+// writer looks only at the rows of those groups. A counted read normally sets its thread's bit. A
+// writer's unlock() clears the bits, unless only one is set. So where writes are rare nearly all
 // reads are by slot, and where they are frequent a writer has few rows to look at.
 //
 // A thread that cannot get past the gate spins, and then parks in the gate's one queue, whether it
@@ -35,15 +35,23 @@
 //   writer or upgrader has the duty of setting it again if others remain.
 // - If a waiter is overdue and has set kHandOver, it passes the gate on instead. It picks the same
 //   threads, but counts the readers in and sets the gate's bit on their behalf before it wakes
-//   them. A writer that is admitted so waits for just that batch of readers. The two sides then
-//   alternate, and neither starves.
+//   them. A writer admitted in this way waits only for that batch of readers. Readers and
+//   writers then alternate, and neither starves.
 //
 // A reader is normally overdue from its first park. Writers and upgraders become so when their
 // patience runs out (patience.h).
 //
 // An upgrader holds the gate with kUpgrader, which does not stop readers. To upgrade, it changes
-// that bit to kWriter and drains. A writer's unlock and the release of a slot are plain stores
-// while nobody waits: see heat.h.
+// that bit to kWriter and drains.
+//
+// A draining writer is not in the gate's queue. It parks on each occupied slot in turn
+// (held_word.h), and then on a key of its own until the count is zero. If its deadline passes, it
+// leaves the gate again and keeps the group bits. A failed upgrade goes back to kUpgrader, and
+// admits the readers that have queued meanwhile.
+//
+// A writer's unlock and the release of a slot are plain stores while their heat flags are cold: see
+// heat.h. Once a release has let another thread in, the lock may be freed, so a wake that follows
+// uses its address only as a key.
 #ifndef PARKLOT_PRIMITIVES_INTERNAL_RW_WORD_H_
 #define PARKLOT_PRIMITIVES_INTERNAL_RW_WORD_H_
 
@@ -194,7 +202,7 @@ class PARKLOT_INTERNAL_API RwWord {
   // Whether any thread is inside, by count or by slot.
   [[nodiscard]] bool has_readers() const noexcept;
 
-  // Whether the gate is a writer's, with no reader counted and none on this thread.
+  // Whether kWriter is set, the count is zero, and this thread holds no slot.
   [[nodiscard]] bool is_written() const noexcept;
 
  private:

@@ -5,7 +5,7 @@
 namespace parklot::internal {
 namespace {
 
-// A dispatch makes one step for each pending wait, and at most this many more. Without a limit,
+// A dispatch makes at most this many steps more than there are pending waits. Without a limit,
 // callbacks that keep starting waits which finish at once would keep the loop from its sockets.
 constexpr std::size_t kExtraStepsPerDispatch = 1024;
 

@@ -22,8 +22,8 @@
 // would. Apart from wakes and stop requests, everything here happens on the loop's thread.
 //
 // An operation takes its lock or its item only in the step that also reports to the user. So one
-// that ends early has taken nothing. But it may have been woken, in place of another waiter who
-// would otherwise sleep for ever, or have been handed a Mutex. leave() passes that on.
+// that ends early has taken nothing. But it may have used up a wake that another waiter needs, or
+// have been handed a Mutex. leave() passes either on.
 //
 // An operation may not be destroyed while a waker has a pointer to it. So its destructor calls
 // abandon(), which blocks, briefly, if a waker has picked it and has not yet posted it.
@@ -112,8 +112,8 @@ class PARKLOT_INTERNAL_API AsyncOperation : private Waiter, private ListLink {
   virtual Token prepare() noexcept { return 0; }
   // Under the queue's lock: whether to park.
   virtual bool validate() noexcept = 0;
-  // A wait that begins after its deadline gets one try, which is normally attempt(). True if that
-  // try is validate() instead, as for AsyncPark.
+  // Whether a wait that begins after its deadline makes its one try with validate() instead of
+  // attempt(), as AsyncPark does.
   [[nodiscard]] virtual bool tries_by_validating() const noexcept { return false; }
   // The wait is over. Passes on whatever it was woken for and has not used.
   virtual void leave(bool done) noexcept = 0;
@@ -212,7 +212,8 @@ class Doorbell {
  public:
   // From any thread: dispatch() must run soon.
   virtual void ring() noexcept = 0;
-  // dispatch() must run at `alarm`. Replaces the earlier alarm of the same clock.
+  // dispatch() must run no later than `alarm`. It may run sooner, and must then set the alarm
+  // again.
   virtual void set_alarm(Alarm alarm) noexcept = 0;
 
  protected:

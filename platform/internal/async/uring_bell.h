@@ -19,11 +19,12 @@ namespace parklot::internal {
 // epoll descriptor, which the io_uring or the user's own poll loop watches.
 //
 // Where the kernel can, the io_uring also waits on a futex word, and ring() then wakes that instead
-// of writing to the eventfd. So the io_uring never holds more than two of our entries, however many
-// waits there are.
+// of writing to the eventfd. However many waits there are, the io_uring holds at most two of our
+// entries: the poll and the futex wait.
 class PARKLOT_INTERNAL_API UringBell {
  public:
-  // `ring` may be null. Throws std::system_error if the descriptors cannot be had.
+  // `ring` is the io_uring, and may be null. Throws std::system_error if the descriptors cannot be
+  // had.
   UringBell(io_uring* ring, bool wants_futex, std::uint64_t user_data);
   UringBell(const UringBell&) = delete;
   UringBell& operator=(const UringBell&) = delete;
@@ -32,7 +33,7 @@ class PARKLOT_INTERNAL_API UringBell {
   [[nodiscard]] bool uses_futex() const noexcept { return uses_futex_.load(); }
   [[nodiscard]] int fd() const noexcept { return epoll_.fd; }
 
-  // From any thread.
+  // Rings the bell, from any thread.
   void ring() noexcept;
 
   void set_alarm(Alarm alarm) noexcept;

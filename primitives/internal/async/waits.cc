@@ -22,8 +22,8 @@ Token AsyncLock::prepare() noexcept {
   return is_overdue_ ? Mutex::kOverdue : 0;
 }
 
-// Without a pin it may not park. Refusing gives it another step, and prepare() then takes one.
-// Setting kParked does any duty that the last wake brought.
+// Without a pin it may not park, so it returns false, and the next step's prepare() takes a pin.
+// Setting kParked fulfils any duty that the last wake brought.
 bool AsyncLock::validate() noexcept {
   if (!pin_.has_value() || !mutex_->mark_if_locked(Mutex::marks_of(is_overdue_))) return false;
   wake_ = Mutex::kRetry;

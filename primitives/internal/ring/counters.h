@@ -21,7 +21,8 @@ namespace parklot::internal {
 //            counter is "saturated", and no more can be.
 //
 // The counter does not know which of the pending operations are done. So the index moves on by one
-// when the operation at the index finishes, and past all of them when the last one does.
+// when the operation at the index finishes, and past all of them once none is unfinished. Until
+// then, a finished operation can stay hidden behind the index.
 template <typename Bits, unsigned CountBits>
 class RingCounter {
   static constexpr Bits kCountMask = (Bits{1} << CountBits) - 1;

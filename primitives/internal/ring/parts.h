@@ -5,7 +5,8 @@
 // the last, through the functions below, and core.h does the rest.
 //
 //   claim_push(), claim_pop()      Sequentially consistent. Empty if that cannot be done now.
-//   finish_push(), finish_pop()    End a claim. True if that may also unblock the caller's side.
+//   finish_push(), finish_pop()    End a claim. True if the ring had as many open claims of this
+//                                  kind as it can count, so that others may be waiting to claim.
 //   claim_oldest_if_full()         For push_overwrite: claims the oldest item as a pop would.
 //   reuse(claim)                   Turns that claim into a push's, so that no other producer can
 //                                  take the cell. The ring must not be closed in between.

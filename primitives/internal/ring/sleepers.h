@@ -10,8 +10,8 @@
 //       look at the ring                             under the queue's lock, clear the flag and
 //       if it is still empty, join the queue         pick one consumer to wake
 //
-// Each side writes and then looks, in sequentially consistent order, so at least one sees the
-// other. Producers and pops mirror this. What the sleeper learns from its look is an Outlook
+// Both write and then look, in sequentially consistent order, so at least one sees the other. A
+// sleeping producer and a pop do the same. What the sleeper learns from its look is an Outlook
 // (parts.h).
 //
 // The duty. A wake clears the flag even if more threads sleep, so that further pushes stay cheap
@@ -26,6 +26,10 @@
 // kInFlight. It then takes a HeatPin (heat.h) and looks again. While the ring's heat flag is hot,
 // every operation finishes with a full barrier, and the pin's process-wide fence covers those that
 // were already under way. With the pin it may sleep.
+//
+// A woken thread that finds its item or its room taken parks again, at the front. Nothing is handed
+// over, so it may lose any number of times. close() and a stop request wake every sleeper of a
+// side, and each looks again. A sleeper whose deadline passes just leaves, after doing any duty.
 //
 // A flag may be set with nobody there. The next operation then clears it.
 #ifndef PARKLOT_PRIMITIVES_INTERNAL_RING_SLEEPERS_H_
@@ -99,8 +103,8 @@ class PARKLOT_INTERNAL_API RingSleepers {
   //
   // Each poll takes a cache line from the other side and slows it down. So the thread first stays
   // away for `gap` nanoseconds, to let a batch of items or of free cells build up. `can_do(n)` says
-  // whether n more operations could be done now. The gap grows while it yields batches, and
-  // otherwise shrinks.
+  // whether n more operations could be done now. The gap doubles if a batch has built up, and
+  // otherwise halves.
   static bool spin(const Task& task, Atomic<std::uintptr_t>& gap,
                    absl::FunctionRef<bool(std::size_t)> can_do) noexcept;
 

@@ -1,6 +1,6 @@
 // The fast ring: each cell has a word that says whose turn it is, as in Dmitry Vyukov's bounded
 // queue. Producers and consumers share only the cells, and an operation takes one locked
-// instruction.
+// instruction, or two while the ring's heat flag is hot.
 #ifndef PARKLOT_PRIMITIVES_INTERNAL_RING_TURN_RING_H_
 #define PARKLOT_PRIMITIVES_INTERNAL_RING_TURN_RING_H_
 
