@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.20)
-project(parklot VERSION 0.1.0 LANGUAGES CXX
+project(parklot VERSION 0.2.0 LANGUAGES CXX
         DESCRIPTION "Small, fast synchronization primitives on a parking lot")
 
 include(CMakePackageConfigHelpers)
@@ -102,7 +102,8 @@ foreach(header IN LISTS headers)
   get_filename_component(folder "${header}" DIRECTORY)
   install(FILES "${header}" DESTINATION "${CMAKE_INSTALL_INCLUDEDIR}/parklot/${folder}")
 endforeach()
-write_basic_package_version_file(parklot-config-version.cmake COMPATIBILITY SameMinorVersion)
+# A project written against one release builds with every later one, across major versions too.
+write_basic_package_version_file(parklot-config-version.cmake COMPATIBILITY AnyNewerVersion)
 install(FILES tools/cmake/parklot-config.cmake "${PROJECT_BINARY_DIR}/parklot-config-version.cmake"
         DESTINATION "${cmake_dir}")
 

@@ -1,5 +1,8 @@
-// The release that these headers belong to. Before 1.0, a new minor version may change the
-// interface and the layout of types.
+// The release that these headers belong to.
+//
+// A program written against one release compiles and works with every later one. That is a promise
+// about source code only: the layout of types may change, so all code in one program must be
+// compiled against the same version. To use something that a later release added, test for it:
 //
 //   #if PARKLOT_VERSION >= 1002000  // 1.2.0
 //
@@ -10,7 +13,7 @@
 #include "parklot/platform/internal/config.h"
 
 #define PARKLOT_VERSION_MAJOR 0
-#define PARKLOT_VERSION_MINOR 1
+#define PARKLOT_VERSION_MINOR 2
 #define PARKLOT_VERSION_PATCH 0
 
 #define PARKLOT_VERSION \
