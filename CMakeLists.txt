@@ -113,6 +113,8 @@ file(RELATIVE_PATH lib_to_include
 configure_file(tools/cmake/parklot.pc.in parklot.pc @ONLY)
 install(FILES "${PROJECT_BINARY_DIR}/parklot.pc" DESTINATION "${CMAKE_INSTALL_LIBDIR}/pkgconfig")
 
+install(FILES tools/gdb/parklot_gdb.py DESTINATION "${CMAKE_INSTALL_DATADIR}/parklot")
+
 include(tools/cmake/diagnostics.cmake)
 include(tools/cmake/uring.cmake)
 

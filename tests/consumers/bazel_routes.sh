@@ -56,6 +56,12 @@ check_bazel_extras() {
   check_server bazel-bin/server
 }
 
+check_bazel_gdb_script() {
+  snippet bazel-gdb >>BUILD.bazel
+  quietly "${BAZEL[@]}" build //:parklot_gdb
+  check_gdb_script bazel-bin/parklot_gdb.py
+}
+
 # Bazel 9 has no built-in C++ or shell rules. This covers what buildifier cannot see: the page's
 # blocks, and the BUILD file that parklot writes for liburing. What rules_cc offers are macros, so a
 # target that no macro made has used the built-in rule.
@@ -96,6 +102,7 @@ local_repository(name = "com_google_absl", path = "third_party/abseil")'
   snippet workspace-liburing >>WORKSPACE
   check_rules_are_loaded
   check_bazel_extras
+  check_bazel_gdb_script
   passed "WORKSPACE, from the archive"
 
   # The files are the same, so Bazel compiles nothing again.
@@ -128,6 +135,7 @@ local_path_override(module_name = "abseil-cpp", path = "third_party/abseil")'
   snippet bazelrc >>.bazelrc
   check_bazel_core
   check_bazel_extras
+  check_bazel_gdb_script
   passed "MODULE.bazel, from the archive"
 
   { echo "$head" && snippet module-git; } >MODULE.bazel

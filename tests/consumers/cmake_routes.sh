@@ -46,6 +46,7 @@ installed_route() (
   rm -r ./*
   PREFIX=$SCRATCH/prefix-$kind
   CMAKE_PREFIX_PATH=$ABSEIL:$liburing:$PREFIX
+  check_gdb_script "$PREFIX/share/parklot/parklot_gdb.py"
 
   enter_project "found-$kind"
   find=$(snippet cmake-find)

@@ -107,3 +107,8 @@ check_server() {
   quietly env "PARKLOT_PROFILE=$SCRATCH/profile" timeout 60 "$1"
   [[ -e $SCRATCH/profile ]] || die "$1 ignores PARKLOT_PROFILE"
 }
+
+# check_gdb_script FILE
+check_gdb_script() {
+  cmp -s "$1" "$SOURCE/tools/gdb/parklot_gdb.py" || die "the gdb script is not at $1"
+}
