@@ -25,6 +25,61 @@ enter_bazel_project() {
   { snippet bazel-target && snippet bazel-extras; } >BUILD.bazel
 }
 
+# enter_workspace NAME: enters a project that uses WORKSPACE.
+enter_workspace() {
+  enter_bazel_project "$1"
+  # Bazel 4 builds nothing offline without stand-ins, so the project has a copy of its own.
+  cp "$PARKLOT_ROOT/tools/bazel/offline.bzl" third_party/stand_ins.bzl
+  touch WORKSPACE third_party/BUILD.bazel
+  if [[ $("${BAZEL[@]}" help build 2>/dev/null) == *enable_workspace* ]]; then
+    echo 'common --enable_workspace --noenable_bzlmod' >>.bazelrc
+  fi
+}
+
+# write_workspace TEXT...
+write_workspace() {
+  printf '%s\n' 'workspace(name = "monorepo")' \
+    'load("//third_party:stand_ins.bzl", "offline_stand_ins")' 'offline_stand_ins()' "$@" >WORKSPACE
+}
+
+# write_module TEXT...
+write_module() {
+  printf '%s\n' 'module(name = "monorepo")' 'bazel_dep(name = "rules_cc", version = "0.0.9")' "$@" \
+    >MODULE.bazel
+}
+
+# Stands in for a download: packs the project's Abseil as upstream packs a release, and fills in the
+# page's placeholders for it. No real release has this version.
+pack_abseil() {
+  local version=99990101.0 archive=$SCRATCH/abseil.tar.gz sha256
+  cp -R "$ABSEIL" "$SCRATCH/abseil-cpp-$version"
+  tar -czf "$archive" -C "$SCRATCH" "abseil-cpp-$version"
+  read -r sha256 _ < <(sha256sum "$archive")
+  RELEASE["Abseil version"]=$version
+  RELEASE["Abseil URL"]=file://$archive
+  RELEASE["Abseil sha256"]=$sha256
+}
+
+# write_registry FOLDER: a registry that has the packed Abseil. It also lists the version that
+# parklot asks for, but without its source, so a build works only if the project's version wins.
+write_registry() {
+  local chosen=${RELEASE["Abseil version"]} oldest version bytes modules=$1/modules/abseil-cpp
+  oldest=$(sed -nE 's/^bazel_dep\(name = "abseil-cpp", version = "([^"]*)".*/\1/p' \
+    "$SOURCE/MODULE.bazel")
+  for version in "$oldest" "$chosen"; do
+    mkdir -p "$modules/$version"
+    sed "/^module(/s/)$/, version = \"$version\")/" "$ABSEIL/MODULE.bazel" \
+      >"$modules/$version/MODULE.bazel"
+  done
+  echo '{}' >"$1/bazel_registry.json"
+  printf '{"versions": ["%s", "%s"]}\n' "$oldest" "$chosen" >"$modules/metadata.json"
+  # shellcheck disable=SC2001  # Bash can refer to the match only from 5.2 on.
+  bytes=$(sed 's/../\\x&/g' <<<"${RELEASE["Abseil sha256"]}")
+  printf '{"url": "%s", "strip_prefix": "abseil-cpp-%s", "integrity": "sha256-%s"}\n' \
+    "${RELEASE["Abseil URL"]}" "$chosen" "$(printf %b "$bytes" | base64)" \
+    >"$modules/$chosen/source.json"
+}
+
 # The project declares no GoogleTest, benchmark or liburing, and parklot must not bring them.
 check_dependencies() {
   local labels packages repositories='googletest|benchmark|liburing|system'
@@ -80,21 +135,20 @@ check_bazel_without_cxx20() {
   [[ $(grep -c ' error: ' "$SCRATCH/log") == 1 ]] || die "more than one error: $(<"$SCRATCH/log")"
 }
 
-workspace_route() {
-  local head
-  enter_bazel_project workspace
-  # Bazel 4 builds nothing offline without stand-ins, so the project has a copy of its own.
-  cp "$PARKLOT_ROOT/tools/bazel/offline.bzl" third_party/stand_ins.bzl
-  touch WORKSPACE third_party/BUILD.bazel
-  if [[ $("${BAZEL[@]}" help build 2>/dev/null) == *enable_workspace* ]]; then
-    echo 'common --enable_workspace --noenable_bzlmod' >>.bazelrc
-  fi
-  head='workspace(name = "monorepo")
-load("//third_party:stand_ins.bzl", "offline_stand_ins")
-offline_stand_ins()
-local_repository(name = "com_google_absl", path = "third_party/abseil")'
+# Builds the server, and not the app, which insists on the project's own Abseil.
+check_bazel_system_abseil() {
+  check_bazel_extras
+  [[ $(nm bazel-bin/server) != *MonorepoFunctionRef* ]] || die "parklot used the project's Abseil"
+}
 
-  { echo "$head" && snippet workspace-archive; } >WORKSPACE
+workspace_route() {
+  local archive git copy
+  enter_workspace workspace
+  archive=$(snippet workspace-archive)
+  git=$(snippet workspace-git)
+  copy=$(snippet workspace-abseil-copy)
+
+  write_workspace "$archive" "$copy"
   check_bazel_without_cxx20
   snippet bazelrc >>.bazelrc
   check_bazel_core
@@ -103,42 +157,48 @@ local_repository(name = "com_google_absl", path = "third_party/abseil")'
   check_rules_are_loaded
   check_bazel_extras
   check_bazel_gdb_script
-  passed "WORKSPACE, from the archive"
+  passed "WORKSPACE, from the archive, with a copy of Abseil"
 
   # The files are the same, so Bazel compiles nothing again.
-  { echo "$head" && snippet workspace-git; } >WORKSPACE
+  write_workspace "$git" "$copy"
   check_bazel_core
   passed "WORKSPACE, from git"
 
-  {
-    echo "${head/com_google_absl/abseil-cpp}"
-    snippet workspace-archive | sed '$d'
-    snippet workspace-mapping
-    echo ')'
-  } >WORKSPACE
+  pack_abseil
+  write_workspace "$archive"
+  snippet workspace-abseil-archive >>WORKSPACE
+  check_bazel_core
+  passed "WORKSPACE, with Abseil from a local archive"
+
+  write_workspace "${copy/com_google_absl/abseil-cpp}" "${archive%)}"
+  { snippet workspace-mapping && echo ')'; } >>WORKSPACE
   quietly "${BAZEL[@]}" build --nobuild //:app
   passed "WORKSPACE, with Abseil under another name (analysis only)"
+
+  write_workspace "$archive"
+  { snippet workspace-abseil-system && snippet workspace-liburing; } >>WORKSPACE
+  check_bazel_system_abseil
+  passed "WORKSPACE, with the system's Abseil"
   stop_server
 }
 
 # module_route BAZEL_VERSION
 module_route() {
-  local head
+  local archive git copy
   enter_bazel_project module
-  head='module(name = "monorepo")
-bazel_dep(name = "rules_cc", version = "0.0.9")
-bazel_dep(name = "abseil-cpp")
-local_path_override(module_name = "abseil-cpp", path = "third_party/abseil")'
+  archive=$(snippet module-archive)
+  git=$(snippet module-git)
+  copy=$(snippet module-abseil-copy)
 
-  { echo "$head" && snippet module-archive; } >MODULE.bazel
+  write_module "$archive" "$copy"
   check_bazel_without_cxx20
   snippet bazelrc >>.bazelrc
   check_bazel_core
   check_bazel_extras
   check_bazel_gdb_script
-  passed "MODULE.bazel, from the archive"
+  passed "MODULE.bazel, from the archive, with a copy of Abseil"
 
-  { echo "$head" && snippet module-git; } >MODULE.bazel
+  write_module "$git" "$copy"
   check_bazel_core
   passed "MODULE.bazel, from git"
 
@@ -148,6 +208,20 @@ local_path_override(module_name = "abseil-cpp", path = "third_party/abseil")'
     check_own_liburing
     passed "MODULE.bazel, with the project's own liburing"
   fi
+
+  pack_abseil
+  write_registry "$SCRATCH/registry"
+  # Only Abseil comes from that registry. Every other module comes from where it did before.
+  write_module "$archive" \
+    "single_version_override(module_name = \"abseil-cpp\", registry = \"file://$SCRATCH/registry\")"
+  snippet module-abseil-registry >>MODULE.bazel
+  check_bazel_core
+  passed "MODULE.bazel, with Abseil from a local registry"
+
+  write_module "$archive"
+  snippet module-abseil-system >>MODULE.bazel
+  check_bazel_system_abseil
+  passed "MODULE.bazel, with the system's Abseil"
   stop_server
 }
 

@@ -4,7 +4,8 @@ Distributions ship these without BUILD files, so the targets are made from what 
 Bazel sets a repository up only when a target needs it: the tests run without Google Benchmark.
 """
 
-# A new package also needs its BUILD file in system_abseil/.
+# A new package also needs its BUILD file in system_abseil/. Consumers may depend on any of these
+# targets, and docs/installing.md lists them, so none may be removed.
 _ABSEIL_TARGETS = [
     "base:base",
     "base:config",
@@ -78,6 +79,17 @@ _system_library = repository_rule(
 )
 
 # buildifier: disable=unnamed-macro
+def system_abseil():
+    """Declares @com_google_absl. A consumer that has no Abseil of its own may call this."""
+    _system_library(
+        name = "com_google_absl",
+        debian_package = "libabsl-dev",
+        header_folders = ["absl"],
+        header_only = ["absl/functional:function_ref"],
+        targets = {"absl/" + target: ["absl_" + target.split(":")[1]] for target in _ABSEIL_TARGETS},
+    )
+
+# buildifier: disable=unnamed-macro
 def system_liburing():
     """Declares @liburing. A consumer that wants //:uring and has no liburing may call this."""
     _system_library(
@@ -102,13 +114,7 @@ def system_abseil_aliases():
 # buildifier: disable=unnamed-macro
 def system_libraries():
     """Declares the four repositories."""
-    _system_library(
-        name = "com_google_absl",
-        debian_package = "libabsl-dev",
-        header_folders = ["absl"],
-        header_only = ["absl/functional:function_ref"],
-        targets = {"absl/" + target: ["absl_" + target.split(":")[1]] for target in _ABSEIL_TARGETS},
-    )
+    system_abseil()
     _system_library(
         name = "com_google_googletest",
         debian_package = "libgmock-dev",
