@@ -4,6 +4,7 @@
 
 CONSUMERS=$PARKLOT_ROOT/tests/consumers
 PAGE=$PARKLOT_ROOT/docs/installing.md
+PROJECT=$CONSUMERS/monorepo
 
 # Shows a command's output only if it fails.
 quietly() {
@@ -45,7 +46,7 @@ snippet() {
     $0 == marker { found = 1 }
     found && /^```/ { if (inside) exit; inside = 1; next }
     inside' "$PAGE")
-  [[ -n $text ]] || die "docs/installing.md has no snippet '$1'"
+  [[ -n $text ]] || die "$PAGE has no snippet '$1'"
   for key in "${!RELEASE[@]}"; do
     text=${text//"<$key>"/"${RELEASE[$key]}"}
   done
@@ -75,7 +76,7 @@ stage() {
 
 # enter_project NAME: changes to a new copy of the consumer.
 enter_project() {
-  cp -R "$CONSUMERS/monorepo" "$SCRATCH/$1"
+  cp -R "$PROJECT" "$SCRATCH/$1"
   cd "$SCRATCH/$1" || exit
 }
 
@@ -88,11 +89,15 @@ links() {
 
 # check_app PROGRAM static|shared
 check_app() {
-  local output symbols kind=static
+  local output version symbols kind=static
   output=$(timeout 60 "$1") || die "$1 failed: $output"
+  version=${output#parklot }
   [[ ${RELEASE[archive]} == */${output/ /-}.tar.gz ]] || die "$1 has the wrong version: $output"
   if links "$1" parklot; then kind=shared; fi
   [[ $kind == "$2" ]] || die "$1 links a $kind parklot, not a $2 one"
+  if links "$1" 'libparklot\.so' && ! links "$1" "libparklot\.so\.${version%.*}]"; then
+    die "$1 links a parklot whose soname does not end in ${version%.*}"
+  fi
   if links "$1" uring; then die "$1 links liburing without asking for it"; fi
   # Copies of parklot find each other's table without the linker's help, so no route passes a flag.
   symbols=$(nm --dynamic --defined-only "$1") || die "cannot read $1"
