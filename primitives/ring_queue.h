@@ -18,10 +18,10 @@ namespace parklot {
 //   jobs.push(std::move(job));              while (auto job = jobs.pop()) run(*job);
 //   jobs.close();
 //
-// It is built for speed: it takes a few cache lines, and in each cell 8 bytes and any padding
-// besides the item. While nobody sleeps, pushes and pops make no system call, except that a thread
-// which is about to spin now and then asks how many CPUs there are. A running thread may take an
-// item or a free cell ahead of a sleeping one, any number of times.
+// It is built for speed: it takes a few cache lines, and each cell has 8 bytes besides its item and
+// any padding. While nobody sleeps, pushes and pops make no system call, with one exception: before
+// it spins, a thread occasionally asks how many CPUs there are. A running thread may take an item
+// or a free cell ahead of a sleeping one, any number of times.
 //
 // The try forms never wait for another thread's operation, although waking a sleeper takes a lock
 // for a moment. So while a thread is preempted in the middle of a push, try_pop() may find nothing
