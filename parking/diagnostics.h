@@ -24,10 +24,11 @@ namespace parklot {
 // this library and runs with PARKLOT_PROFILE=FILE writes its profile there at exit, with no change
 // to its source.
 //
-// Only a thread's waits for the mutexes, RwLock and a running Once count. An AsyncLock does not,
-// nor does a notified Condvar waiter's wait for its mutex. A writer's waits for other writers and
-// for readers count as two. A wait of 250 us or more is recorded as it is. Shorter ones are
-// sampled, one for each 250 us of waiting, so each place gets its share on average.
+// It counts the time that threads wait for the mutexes, for an RwLock and for a running Once. It
+// does not count an AsyncLock, or the time that a notified Condvar waiter takes to get its mutex
+// back. A writer that waits for other writers and then for readers is counted twice. A wait of 250
+// us or more is recorded as it is. Shorter ones are sampled, one for each 250 us of waiting, so
+// each place gets its share on average.
 
 struct ContentionProfile {
   struct Entry {

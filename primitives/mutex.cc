@@ -156,9 +156,9 @@ void Mutex::hand_over() noexcept {
   bool request_stands = false;
   // The front waiter gets the lock. If it was overdue, clear kHandOver: any other overdue waiter
   // asks again after its next lost turn. If it was not, keep kHandOver set only while an overdue
-  // waiter is still queued. That waiter may have timed out, and then nobody would clear the bit,
-  // and every unlock would hand over. Overdue waiters have rejoined near the front, so the search
-  // for one is short unless it has left.
+  // waiter is still queued. If the bit outlived a waiter that has timed out, nobody would clear it,
+  // and every unlock would hand over. Overdue waiters rejoin near the front, so the search is short
+  // if there is one.
   const auto first_only = [&](Token token) {
     if (!std::exchange(picked, true)) {
       picked_overdue = token == kOverdue;

@@ -82,7 +82,7 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
   }
 
   // Lets a parked thread, if there is one, have the lock, and then takes it back. For long loops.
-  // It does nothing while a thread that an earlier unlock woke is still on its way to the lock.
+  // It may do nothing while a thread that an earlier unlock woke is still on its way to the lock.
   void bump() noexcept PARKLOT_REQUIRES(this) PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
     check_locked();
     if ((state_.load(internal::kRelaxed) & kParked) == 0) return;

@@ -7,10 +7,10 @@
 // only the first waiter of each key on its path.
 //
 // A list is in order of arrival, except that a waiter joins ahead of those of lower priority.
-// Waiters have a priority only on the kinds of key that is_ordered_by_priority() names, and never
-// on a user's. Otherwise a wake could go to a thread that cannot get a CPU, while a real-time
-// thread slept on behind it. A waiter that has been passed too often may not be passed again, so it
-// cannot starve.
+// Otherwise a wake could go to a thread that cannot get a CPU, while a real-time thread slept on
+// behind it. A waiter that has been passed too often may not be passed again, so it cannot starve.
+// Priorities count only on the kinds of key that is_ordered_by_priority() names, and never on a
+// user's.
 #ifndef PARKLOT_PARKING_INTERNAL_WAIT_QUEUE_H_
 #define PARKLOT_PARKING_INTERNAL_WAIT_QUEUE_H_
 

@@ -66,7 +66,7 @@ void AsyncOperation::park_or_get_ready() noexcept {
 }
 
 void AsyncOperation::get_ready() noexcept {
-  // If a dispatch is running, or another operation is ready, the doorbell has been seen to.
+  // There is no need to ring if a dispatch is running, or if another ready operation has rung.
   const bool is_expected = loop_->is_dispatching_ || loop_->ready_.first() != nullptr;
   is_parked_ = false;
   move_to_end_of(loop_->ready_);

@@ -22,7 +22,7 @@ namespace parklot::internal {
 //
 // The counter does not know which of the pending operations are done. So the index moves on by one
 // when the operation at the index finishes, and past all of them once none is unfinished. Until
-// then, a finished operation can stay hidden behind the index.
+// then, the other side may not see an operation that has finished.
 template <typename Bits, unsigned CountBits>
 class RingCounter {
   static constexpr Bits kCountMask = (Bits{1} << CountBits) - 1;
