@@ -63,7 +63,7 @@ pack_abseil() {
 # write_registry FOLDER: a registry that has the packed Abseil. It also lists the version that
 # parklot asks for, but without its source, so a build works only if the project's version wins.
 write_registry() {
-  local chosen=${RELEASE["Abseil version"]} oldest version bytes modules=$1/modules/abseil-cpp
+  local chosen=${RELEASE["Abseil version"]} oldest version modules=$1/modules/abseil-cpp
   oldest=$(sed -nE 's/^bazel_dep\(name = "abseil-cpp", version = "([^"]*)".*/\1/p' \
     "$SOURCE/MODULE.bazel")
   for version in "$oldest" "$chosen"; do
@@ -73,10 +73,8 @@ write_registry() {
   done
   echo '{}' >"$1/bazel_registry.json"
   printf '{"versions": ["%s", "%s"]}\n' "$oldest" "$chosen" >"$modules/metadata.json"
-  # shellcheck disable=SC2001  # Bash can refer to the match only from 5.2 on.
-  bytes=$(sed 's/../\\x&/g' <<<"${RELEASE["Abseil sha256"]}")
-  printf '{"url": "%s", "strip_prefix": "abseil-cpp-%s", "integrity": "sha256-%s"}\n' \
-    "${RELEASE["Abseil URL"]}" "$chosen" "$(printf %b "$bytes" | base64)" \
+  printf '{"url": "%s", "strip_prefix": "abseil-cpp-%s", "integrity": "%s"}\n' \
+    "${RELEASE["Abseil URL"]}" "$chosen" "$(integrity_of "${RELEASE["Abseil sha256"]}")" \
     >"$modules/$chosen/source.json"
 }
 

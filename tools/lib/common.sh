@@ -73,6 +73,19 @@ project_files() {
     find . \( -name .git -o -path ./build \) -prune -o -type f \( "$@" \) -print | cut -c3- | sort)
 }
 
+# unpack_commit COMMIT FOLDER: writes the project's files, as they were then, into that folder.
+unpack_commit() {
+  mkdir -p "$2"
+  git -C "$PARKLOT_ROOT" archive "$1" | tar -xf - -C "$2"
+}
+
+# integrity_of SHA256: the same checksum in the form that Bazel modules use, which is base 64.
+integrity_of() {
+  local i bytes=
+  for ((i = 0; i < ${#1}; i += 2)); do bytes+="\\x${1:i:2}"; done
+  echo "sha256-$(printf %b "$bytes" | base64)"
+}
+
 # core_sources FOLDER...: the folders' source files, but for those of the opt-in libraries.
 core_sources() {
   (cd "$PARKLOT_ROOT" &&

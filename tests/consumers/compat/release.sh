@@ -24,8 +24,7 @@ read_releases() {
 open_release() {
   OLD_VERSION=$1 OLD=$SCRATCH/release-$1
   echo "== release $1"
-  mkdir "$OLD"
-  git -C "$PARKLOT_ROOT" archive "$2" | tar -xf - -C "$OLD"
+  unpack_commit "$2" "$OLD"
   grep -qF "project(parklot VERSION $1 " "$OLD/CMakeLists.txt" || die "$2 is not release $1"
   # shellcheck disable=SC2034  # stage.sh reads them.
   PAGE=$OLD/docs/installing.md PROJECT=$OLD/tests/consumers/monorepo

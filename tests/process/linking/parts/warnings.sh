@@ -16,8 +16,7 @@ plan_warnings() {
     echo "Skipped the copies of release $OLD_RELEASE: git does not have that commit here"
     return
   fi
-  mkdir "$OLD_CHECKOUT"
-  git -C "$PARKLOT_ROOT" archive "$OLD_RELEASE" | tar -xf - -C "$OLD_CHECKOUT"
+  unpack_commit "$OLD_RELEASE" "$OLD_CHECKOUT"
   stage_headers old "$OLD_CHECKOUT"
   plan_builds gcc-old
   plan_check old_release_first
