@@ -2,8 +2,8 @@
 
 #include <algorithm>
 #include <cmath>
+#include <span>
 #include <string_view>
-#include <tuple>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
@@ -26,7 +26,7 @@ constexpr Headline kHeadlines[] = {
     {"mutex/uncontended", "Mutex", "uncontended"},
     {"mutex/tiny/2t", "Mutex", "tiny section, 2 threads"},
     {"mutex/tiny/64t", "Mutex", "tiny section, 64 threads"},
-    {"mutex/busy/2000ns/8t", "Mutex", "2 µs section, 8 threads"},
+    {"mutex/busy/200ns/8t", "Mutex", "200 ns section, 8 threads"},
     {"condvar/ping-pong", "Condvar", "ping-pong"},
     {"condvar/broadcast/64", "Condvar", "broadcast to 64"},
     {"rwlock/0%-writes/2t", "RwLock", "2 readers"},
@@ -47,11 +47,11 @@ constexpr int kNoteHeight = 17;
 // The scale is logarithmic, from a half to 64.
 double x_of(double ratio) { return 310 + 60 * std::log2(std::clamp(ratio, 0.5, 64.0)); }
 
-std::string full_name(const Comparison& other) {
+std::string full_name(const Figures& other) {
   for (const auto& [heading, name] : kFullNames) {
-    if (heading == other.name) return name;
+    if (heading == other.contender) return name;
   }
-  return other.name;
+  return other.contender;
 }
 
 std::string times(double ratio) { return absl::StrFormat("%.*f×", ratio < 10 ? 2 : 0, ratio); }
@@ -62,17 +62,18 @@ std::string note(double x, int y, const std::string& text) {
                          absl::StrReplaceAll(text, {{"&", "&amp;"}, {"<", "&lt;"}}));
 }
 
-std::string bar(const Headline& headline, const std::vector<Comparison>& others, int y) {
-  const Comparison& best = *std::ranges::min_element(
-      others, {}, [](const Comparison& other) { return std::tie(other.is_guest, other.ratio); });
-  const auto [left, right] = std::minmax({x_of(1), x_of(best.ratio)});
+std::string bar(const Headline& headline, const Result& result, int y) {
+  const double ratio = result.ratio(Measure::kRate);
+  const double one = x_of(1);
+  const double end = x_of(ratio);
+  const auto [left, right] = std::minmax(one, end);
   return absl::StrFormat(
       "<text x='240' y='%d' text-anchor='end'>%s, %s</text>\n"
       "<rect x='%.0f' y='%d' width='%.0f' height='16' fill='%s'/>\n"
       "<text x='%.0f' y='%d'>%s <tspan fill='#555'>%s</tspan></text>\n",
       y + 16, headline.type, headline.load, left, y + 4, right - left,
-      best.ratio >= 1 ? "#2a6fb0" : "#c8553d", right + 6, y + 16, times(best.ratio),
-      full_name(best));
+      ratio >= 1 ? "#2a6fb0" : "#c8553d", right + 6, y + 16, times(ratio),
+      full_name(result.best_peer(Measure::kRate)));
 }
 
 // The grid behind bars that end at `bottom`, and the axis below them.
@@ -94,22 +95,24 @@ std::string axis(int bottom) {
 
 }  // namespace
 
-std::string chart_of(const Comparisons& rows, const std::string& machine) {
+std::string chart_of(const std::vector<Run>& runs, const std::string& machine) {
   std::string bars;
   std::vector<std::string> footer;
   int y = kTop;
   for (const Headline& headline : kHeadlines) {
-    const auto found = rows.find(headline.row);
-    if (found == rows.end()) continue;
-    bars += bar(headline, found->second, y);
+    const std::vector<Result> results = results_of(headline.row, runs);
+    if (results.empty()) continue;
+    const Result lowest =
+        std::ranges::min(results, {}, [](const Result& run) { return run.ratio(Measure::kRate); });
+    bars += bar(headline, lowest, y);
     y += kRowHeight;
 
     std::vector<std::string> peers;
-    for (const Comparison& other : found->second) {
+    for (const Figures& other : std::span(lowest.contenders).subspan(1)) {
       if (other.is_guest) {
         bars += note(x_of(1) + 6, y + 10,
                      absl::StrCat("Leaves out ", full_name(other), headline.about_guest, " (",
-                                  times(other.ratio), " against it)"));
+                                  times(lowest.ratio(Measure::kRate, other)), " against it)"));
         y += kNoteHeight;
       } else {
         peers.push_back(full_name(other));
@@ -118,6 +121,8 @@ std::string chart_of(const Comparisons& rows, const std::string& machine) {
     std::string line = absl::StrCat("Peers of ", headline.type, ": ", absl::StrJoin(peers, ", "));
     if (footer.empty() || footer.back() != line) footer.push_back(std::move(line));
   }
+  if (runs.size() > 1)
+    footer.push_back(absl::StrCat("Each bar is the lowest of ", runs.size(), " runs"));
   footer.push_back("Measured on: " + machine);
 
   std::string body = axis(y) + bars;

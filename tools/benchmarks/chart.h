@@ -2,25 +2,16 @@
 #ifndef PARKLOT_TOOLS_BENCHMARKS_CHART_H_
 #define PARKLOT_TOOLS_BENCHMARKS_CHART_H_
 
-#include <map>
 #include <string>
 #include <vector>
 
+#include "tools/benchmarks/results.h"
+
 namespace parklot::bench {
 
-// How many times better parklot was than one other contender of a row.
-struct Comparison {
-  std::string name;
-  double ratio = 0;
-  // A guest is shown, and never counts as the best peer.
-  bool is_guest = false;
-};
-
-// The comparisons of each row, by the row's name. A row has at least one that is not a guest.
-using Comparisons = std::map<std::string, std::vector<Comparison>>;
-
-// Headline rows that are not in `rows` are left out. `machine` says where they were measured.
-std::string chart_of(const Comparisons& rows, const std::string& machine);
+// Each bar is the lowest ratio of any run. Headline rows that are not in `runs` are left out.
+// `machine` says where they were measured.
+std::string chart_of(const std::vector<Run>& runs, const std::string& machine);
 
 }  // namespace parklot::bench
 

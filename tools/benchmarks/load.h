@@ -10,9 +10,12 @@
 
 namespace parklot::bench {
 
+using Clock = std::chrono::steady_clock;
+
 enum class Loop : std::uint32_t {
   kLock,        // Lock, work, unlock, work.
   kLockWait,    // Thread 0 times its waits; the others hold for long and relock at once.
+  kBurst,       // Thread 0 times bursts of locks, with a rest between; the others are as in kLock.
   kPingPong,    // Two threads take turns through a condition variable.
   kBroadcast,   // Thread 0 notifies all the others, and waits until each has answered.
   kIdleNotify,  // Notify with no waiter.
@@ -32,29 +35,62 @@ struct Load {
   std::uint32_t writes_per_thousand = 0;
   // In a queue's rows, how many of the threads push.
   std::uint32_t producers = 0;
+  // In kBurst, how often thread 0 locks in a burst, and for how many steps it then works.
+  std::uint32_t burst = 0;
+  std::uint32_t rest = 0;
   // The same machine code for every contender.
   void (*work)(std::uint32_t steps) = nullptr;
 };
 
 struct alignas(64) Worker {
+  static constexpr std::uint32_t kKeptTimes = 1U << 14;
+
   const std::atomic<bool>* stop = nullptr;
+  // The last kKeptTimes times that were noted, in nanoseconds.
+  std::uint32_t* times = nullptr;
   std::uint64_t operations = 0;
-  std::uint64_t worst_wait_ns = 0;
+  std::uint32_t times_noted = 0;
+  std::uint32_t worst_time = 0;
+  // repeat() times one operation in this many.
+  std::uint32_t stride = 1;
   std::uint32_t index = 0;
 
   [[nodiscard]] bool running() const { return !stop->load(std::memory_order_relaxed); }
-};
 
-// Calls `acquire` and notes how long it took. It sleeps first, so that the others are in full
-// swing.
-template <typename Acquire>
-void time_wait(Worker& worker, Acquire acquire) {
-  std::this_thread::sleep_for(std::chrono::microseconds(200));
-  const auto start = std::chrono::steady_clock::now();
-  acquire();
-  const std::chrono::nanoseconds wait = std::chrono::steady_clock::now() - start;
-  worker.worst_wait_ns = std::max(worker.worst_wait_ns, static_cast<std::uint64_t>(wait.count()));
-}
+  [[gnu::noinline]] void note_time_since(Clock::time_point start) {
+    const std::chrono::nanoseconds time = Clock::now() - start;
+    const auto nanos = static_cast<std::uint32_t>(std::min<std::int64_t>(time.count(), UINT32_MAX));
+    times[times_noted++ % kKeptTimes] = nanos;
+    worst_time = std::max(worst_time, nanos);
+  }
+
+  // Calls `operation` and then `pause` until the trial stops, and times some of the operations.
+  template <typename Operation, typename Pause>
+  [[gnu::flatten]] void repeat(Operation operation, Pause pause) {
+    std::uint64_t count = 0;
+    while (running()) {
+      for (std::uint32_t left = stride; --left != 0 && running(); ++count) {
+        operation();
+        pause();
+      }
+      const Clock::time_point start = Clock::now();
+      operation();
+      note_time_since(start);
+      pause();
+      ++count;
+    }
+    operations = count;
+  }
+
+  // Times `acquire`. It sleeps first, so that the others are in full swing.
+  template <typename Acquire>
+  void time_wait(Acquire acquire) {
+    std::this_thread::sleep_for(std::chrono::microseconds(200));
+    const Clock::time_point start = Clock::now();
+    acquire();
+    note_time_since(start);
+  }
+};
 
 // Makes the compiler produce `value` in a register.
 inline void keep(std::uint64_t value) { __asm__ volatile("" ::"r"(value)); }
@@ -72,6 +108,11 @@ class Random {
  private:
   std::uint32_t state_;
 };
+
+// The work between two sections. Its length is random, so that the threads do not fall into step.
+inline void work_between(const Load& load, Random& random) {
+  if (load.between != 0) load.work(random.below(2 * load.between));
+}
 
 }  // namespace parklot::bench
 

@@ -2,9 +2,11 @@
 #include <algorithm>
 #include <chrono>
 #include <cstddef>
+#include <cstdint>
 #include <exception>
 #include <fstream>
 #include <iostream>
+#include <random>
 #include <regex>
 #include <stdexcept>
 #include <string>
@@ -18,24 +20,33 @@
 #include "tools/benchmarks/chart.h"
 #include "tools/benchmarks/machine.h"
 #include "tools/benchmarks/report.h"
+#include "tools/benchmarks/results.h"
 #include "tools/benchmarks/rows.h"
+#include "tools/benchmarks/tables.h"
 
 namespace parklot::bench {
 namespace {
 
+constexpr const char* kUsage =
+    "usage: tools/bench [--shared] [--goals] [--runs=N] [--rounds=N] [--trial-ms=N] [--seed=N] "
+    "[--chart=FILE] [ROW_REGEX]";
+
 struct Options {
-  std::size_t rounds = 7;
-  std::size_t trial_ms = 40;
+  std::uint32_t rounds = 7;
+  std::uint32_t trial_ms = 40;
+  std::uint32_t seed = 1 + std::random_device()() % 1'000'000;
   std::string pattern;
   std::string chart;
   bool shows_goals = false;
+  // For tools/bench --runs: the file to add this run to, or to print the ranges of.
+  std::string add_to;
+  std::string ranges_of;
 };
 
-std::size_t positive(std::string_view argument) {
-  const std::string text(argument.substr(argument.find('=') + 1));
-  std::size_t value = 0;
-  if (!absl::SimpleAtoi(text, &value) || value == 0 || value > 100'000) {
-    throw std::invalid_argument(std::string(argument) + ": expected a number from 1 to 100000");
+std::uint32_t positive(std::string_view argument, const std::string& text) {
+  std::uint32_t value = 0;
+  if (!absl::SimpleAtoi(text, &value) || value == 0 || value > 1'000'000) {
+    throw std::invalid_argument(std::string(argument) + ": expected a number from 1 to 1000000");
   }
   return value;
 }
@@ -43,18 +54,23 @@ std::size_t positive(std::string_view argument) {
 Options parse(const std::vector<std::string_view>& arguments) {
   Options options;
   for (const std::string_view argument : arguments) {
+    const std::string value(argument.substr(argument.find('=') + 1));
     if (argument.starts_with("--rounds=")) {
-      options.rounds = positive(argument);
+      options.rounds = positive(argument, value);
     } else if (argument.starts_with("--trial-ms=")) {
-      options.trial_ms = positive(argument);
+      options.trial_ms = positive(argument, value);
+    } else if (argument.starts_with("--seed=")) {
+      options.seed = positive(argument, value);
     } else if (argument.starts_with("--chart=")) {
-      options.chart = argument.substr(argument.find('=') + 1);
+      options.chart = value;
+    } else if (argument.starts_with("--internal-add-to=")) {
+      options.add_to = value;
+    } else if (argument.starts_with("--internal-ranges-of=")) {
+      options.ranges_of = value;
     } else if (argument == "--goals") {
       options.shows_goals = true;
     } else if (argument.starts_with("-") || !options.pattern.empty()) {
-      throw std::invalid_argument(
-          "usage: tools/bench [--shared] [--goals] [--rounds=N] [--trial-ms=N] [--chart=FILE] "
-          "[ROW_REGEX]");
+      throw std::invalid_argument(kUsage);
     } else {
       options.pattern = argument;
     }
@@ -64,22 +80,26 @@ Options parse(const std::vector<std::string_view>& arguments) {
 
 void measure(benchmark::State& state, const Row& row, std::size_t row_index, std::size_t contender,
              std::chrono::milliseconds length) {
-  // A worst case needs time to show itself.
-  if (row.measures_wait || row.has_neighbour) length *= 4;
   while (state.KeepRunning()) {
+    const double transfer_ns = row.on_main_thread ? 0 : line_transfer_ns();
     const Outcome outcome =
-        run_trial(row.contenders[contender], row.load, length, row.on_main_thread);
+        run_trial(row.contenders[contender], row.load, length * row.length, row.on_main_thread);
     if (!outcome.tally_agrees) {
       state.SkipWithError("wrong count");
       return;
     }
     const auto operations = static_cast<double>(outcome.operations);
+    const auto set = [&state](Measure which, double value) {
+      state.counters[kCounters.at(static_cast<std::size_t>(which))] = value;
+    };
     state.SetIterationTime(outcome.seconds);
     state.counters["row"] = static_cast<double>(row_index);
     state.counters["contender"] = static_cast<double>(contender);
-    state.counters["figure"] = row.measures_wait ? static_cast<double>(outcome.worst_wait_ns) / 1e6
-                                                 : operations / outcome.seconds / 1e6;
-    state.counters["cpu_ns"] = outcome.cpu_seconds * 1e9 / std::max(operations, 1.0);
+    state.counters["transfer_ns"] = transfer_ns;
+    set(Measure::kRate, operations / outcome.seconds / 1e6);
+    set(Measure::kP99, outcome.p99_ns / 1e3);
+    set(Measure::kWorstWait, outcome.worst_ns / 1e6);
+    set(Measure::kCpu, outcome.cpu_seconds * 1e6 / std::max(operations, 1.0));
   }
 }
 
@@ -102,25 +122,57 @@ void register_trials(const std::vector<Row>& rows, const Options& options) {
   }
 }
 
-int run(const Options& options) {
-  absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
+std::vector<Row> chosen_rows(const Options& options) {
   std::vector<Row> rows;
-  for (const auto add : {add_mutex_rows, add_rw_lock_rows, add_queue_rows, add_snapshot_rows,
-                         add_signal_rows, add_uring_rows, add_untuned_rows, add_growth_rows}) {
+  for (const auto add :
+       {add_mutex_rows, add_service_rows, add_rw_lock_rows, add_queue_rows, add_snapshot_rows,
+        add_signal_rows, add_uring_rows, add_untuned_rows, add_growth_rows}) {
     add(rows);
   }
+  add_random_rows(rows, options.seed);
   const std::regex pattern(options.pattern);
   std::erase_if(rows, [&](const Row& row) { return !std::regex_search(row.name, pattern); });
   if (rows.empty()) throw std::invalid_argument("no row matches " + options.pattern);
   for (Row& row : rows) row.load.work = work;
+  return rows;
+}
 
-  register_trials(rows, options);
-  Report report(rows, options.shows_goals);
-  benchmark::RunSpecifiedBenchmarks(&report);
+void finish(const Tables& tables, const std::vector<Run>& runs, const Options& options) {
+  tables.finish(runs);
   if (!options.chart.empty() &&
-      !(std::ofstream(options.chart)
-        << chart_of(report.comparisons(), describe_machine()) << std::flush)) {
+      !(std::ofstream(options.chart) << chart_of(runs, describe_machine()) << std::flush)) {
     throw std::runtime_error("cannot write " + options.chart);
+  }
+}
+
+// The random rows differ from run to run, so only their summaries are printed.
+int print_ranges(const Options& options) {
+  std::ifstream saved(options.ranges_of);
+  const std::vector<Run> runs = read_runs(saved);
+  Tables tables(options.shows_goals);
+  for (const Row& row : chosen_rows(options)) {
+    const std::vector<Result> results = results_of(row.name, runs);
+    if (!results.empty() && !row.name.starts_with(kRandomRows))
+      tables.print_row(results, row.goals);
+  }
+  finish(tables, runs, options);
+  return 0;
+}
+
+int run(const Options& options) {
+  if (!options.ranges_of.empty()) return print_ranges(options);
+  absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
+  const std::vector<Row> rows = chosen_rows(options);
+  register_trials(rows, options);
+  Tables tables(options.shows_goals);
+  Report report(rows, tables);
+  benchmark::RunSpecifiedBenchmarks(&report);
+  const Run this_run{options.seed, report.results()};
+  finish(tables, {this_run}, options);
+  if (!options.add_to.empty()) {
+    std::ofstream saved(options.add_to, std::ios::app);
+    write_run(this_run, saved);
+    if (!saved.flush()) throw std::runtime_error("cannot write " + options.add_to);
   }
   return report.failed() ? 1 : 0;
 }

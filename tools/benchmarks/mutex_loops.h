@@ -19,6 +19,8 @@ class LockSubject : public Subject {
   void run(Worker& worker) override {
     if (load_.loop == Loop::kLockWait && worker.index == 0) {
       time_waits(worker);
+    } else if (load_.loop == Loop::kBurst && worker.index == 0) {
+      time_bursts(worker);
     } else if (load_.locks == 1 && load_.section == 0 && load_.between == 0) {
       count_only(worker);
     } else {
@@ -31,37 +33,45 @@ class LockSubject : public Subject {
  private:
   using Slot = CountedSlot<Lock>;
 
+  static void hold(Slot& slot, const Load& load) {
+    slot.lock.lock();
+    ++slot.count;
+    load.work(load.section);
+    slot.lock.unlock();
+  }
+
   void count_only(Worker& worker) {
     Slot& slot = slots_[0];
-    std::uint64_t operations = 0;
-    for (; worker.running(); ++operations) {
-      const std::lock_guard guard(slot.lock);
-      ++slot.count;
-    }
-    worker.operations = operations;
+    worker.repeat(
+        [&] {
+          const std::lock_guard guard(slot.lock);
+          ++slot.count;
+        },
+        [] {});
   }
 
   void count_and_work(Worker& worker) {
     const Load load = load_;
     Slot* const slots = slots_.data();
     Random random(worker.index);
-    std::uint64_t operations = 0;
-    for (; worker.running(); ++operations) {
-      Slot& slot = slots[random.below(load.locks)];
-      slot.lock.lock();
-      ++slot.count;
-      load.work(load.section);
-      slot.lock.unlock();
-      // Of random length, so that the threads do not fall into step.
-      if (load.between != 0) load.work(random.below(2 * load.between));
+    worker.repeat([&] { hold(slots[random.below(load.locks)], load); },
+                  [&] { work_between(load, random); });
+  }
+
+  void time_bursts(Worker& worker) {
+    const Load load = load_;
+    for (; worker.running(); worker.operations += load.burst) {
+      const Clock::time_point start = Clock::now();
+      for (std::uint32_t i = 0; i < load.burst; ++i) hold(slots_[0], load);
+      worker.note_time_since(start);
+      load.work(load.rest);
     }
-    worker.operations = operations;
   }
 
   void time_waits(Worker& worker) {
     Slot& slot = slots_[0];
     for (; worker.running(); ++worker.operations) {
-      time_wait(worker, [&] { slot.lock.lock(); });
+      worker.time_wait([&] { slot.lock.lock(); });
       ++slot.count;
       slot.lock.unlock();
     }

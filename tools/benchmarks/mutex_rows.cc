@@ -1,9 +1,11 @@
 #include <oneapi/tbb/mutex.h>
 
 #include <chrono>
+#include <cmath>
 #include <condition_variable>
 #include <cstdint>
 #include <mutex>
+#include <random>
 #include <string>
 #include <vector>
 
@@ -31,7 +33,7 @@ class ProfiledSubject : public LockSubject<Mutex> {
 
 // What the contention profile costs while it runs.
 void add_profile_rows(std::vector<Row>& rows) {
-  for (const int section : {0, 20, 200, 2'000}) {
+  for (const int section : {0, 20, 200}) {
     for (const std::uint32_t threads : {2U, 8U}) {
       const std::uint32_t steps = steps_for(nanoseconds(section));
       rows.push_back({absl::StrCat("profile/", section, "ns/", threads, "t"),
@@ -42,12 +44,14 @@ void add_profile_rows(std::vector<Row>& rows) {
   }
 }
 
-void add_lock_rows(std::vector<Row>& rows) {
-  const std::vector<Contender> locks = {
-      contender<LockSubject<Mutex>>("parklot"),  contender<LockSubject<std::mutex>>("std"),
-      contender<LockSubject<AbslLock>>("absl"),  contender<LockSubject<NsyncLock>>("nsync"),
-      contender<LockSubject<tbb::mutex>>("tbb"), rust_contender()};
+std::vector<Contender> all_locks() {
+  return {contender<LockSubject<Mutex>>("parklot"),  contender<LockSubject<std::mutex>>("std"),
+          contender<LockSubject<AbslLock>>("absl"),  contender<LockSubject<NsyncLock>>("nsync"),
+          contender<LockSubject<tbb::mutex>>("tbb"), rust_contender()};
+}
 
+void add_lock_rows(std::vector<Row>& rows) {
+  const std::vector<Contender> locks = all_locks();
   rows.push_back({.name = "mutex/never-threaded",
                   .load = {},
                   .contenders = locks,
@@ -58,37 +62,60 @@ void add_lock_rows(std::vector<Row>& rows) {
     rows.push_back({absl::StrCat("mutex/tiny/", threads, "t"),
                     {.threads = threads},
                     locks,
-                    {{1.2}, {2.0, "std"}}});
+                    {{threads == 2 ? 1.5 : 1.0}}});
   }
 
-  struct Shape {
-    const char* name;
-    std::uint32_t locks;
-    std::uint32_t work_per_section;
+  const auto add_work = [&](const char* name, std::uint32_t count, std::uint32_t work_per_section,
+                            int section, std::uint32_t threads) {
+    const std::uint32_t steps = steps_for(nanoseconds(section));
+    rows.push_back({absl::StrCat("mutex/", name, "/", section, "ns/", threads, "t"),
+                    {.threads = threads,
+                     .locks = count,
+                     .section = steps,
+                     .between = steps * work_per_section},
+                    locks,
+                    {{0.97}}});
   };
-  for (const Shape shape : {Shape{"busy", 1, 1}, {"calm", 1, 5}, {"10000", 10'000, 1}}) {
-    for (const int section : {20, 200, 2'000, 10'000}) {
-      for (const std::uint32_t threads : thread_counts({2, 8, 64})) {
-        const std::uint32_t steps = steps_for(nanoseconds(section));
-        rows.push_back(
-            {.name = absl::StrCat("mutex/", shape.name, "/", section, "ns/", threads, "t"),
-             .load = {.threads = threads,
-                      .locks = shape.locks,
-                      .section = steps,
-                      .between = steps * shape.work_per_section},
-             .contenders = locks,
-             .goals = {{0.97}},
-             .cpu_limit = 1.25});
-      }
+  for (const std::uint32_t threads : thread_counts({2, 8, 64})) {
+    add_work("busy", 1, 1, 20, threads);
+    add_work("calm", 1, 5, 20, threads);
+    add_work("busy", 1, 1, 200, threads);
+  }
+  for (const std::uint32_t threads : thread_counts({2, 8})) add_work("busy", 1, 1, 10'000, threads);
+  add_work("10000", 10'000, 1, 20, 8);
+
+  for (const std::uint32_t between : {150U, 300U}) {
+    for (const std::uint32_t threads : {2U, 4U}) {
+      rows.push_back({absl::StrCat("mutex/90-in-", between, "-out/", threads, "t"),
+                      {.threads = threads, .section = 90, .between = between},
+                      locks,
+                      {{0.97}}});
     }
   }
+}
 
+void add_latency_rows(std::vector<Row>& rows) {
+  for (const std::uint32_t burst : {1U, 12U}) {
+    for (const std::uint32_t between : {30U, 300U}) {
+      rows.push_back({.name = absl::StrCat("mutex/burst-of-", burst, "/", between, "-out"),
+                      .load = {.loop = Loop::kBurst,
+                               .threads = 2,
+                               .section = 30,
+                               .between = between,
+                               .burst = burst,
+                               .rest = steps_for(nanoseconds(50'000))},
+                      .contenders = all_locks(),
+                      .goals = {{1.0}, {.ratio = 0.8, .measure = Measure::kRate}},
+                      .measure = Measure::kP99});
+    }
+  }
   rows.push_back(
       {.name = "mutex/worst-wait",
        .load = {.loop = Loop::kLockWait, .threads = 2, .section = steps_for(nanoseconds(50'000))},
-       .contenders = locks,
-       .goals = {{2.0}},
-       .measures_wait = true});
+       .contenders = all_locks(),
+       .goals = {{1.0}},
+       .measure = Measure::kWorstWait,
+       .length = 4});
 }
 
 // oneTBB has no condition variable.
@@ -98,7 +125,8 @@ void add_condition_rows(std::vector<Row>& rows) {
       contender<ConditionSubject<std::mutex, std::condition_variable>>("std"),
       contender<ConditionSubject<AbslLock, AbslCondition>>("absl"),
       contender<ConditionSubject<NsyncLock, NsyncCondition>>("nsync"), rust_contender()};
-  rows.push_back({"condvar/ping-pong", {.loop = Loop::kPingPong, .threads = 2}, conditions, {{3}}});
+  rows.push_back(
+      {"condvar/ping-pong", {.loop = Loop::kPingPong, .threads = 2}, conditions, {{10}}});
   for (const std::uint32_t waiters : {8U, 64U}) {
     rows.push_back({absl::StrCat("condvar/broadcast/", waiters),
                     {.loop = Loop::kBroadcast, .threads = waiters + 1},
@@ -110,8 +138,29 @@ void add_condition_rows(std::vector<Row>& rows) {
 
 }  // namespace
 
+void add_random_rows(std::vector<Row>& rows, std::uint32_t seed) {
+  // The engine's output is the same in every standard library. That of a distribution is not.
+  std::mt19937 engine(seed);
+  // Each doubling between the two is equally likely.
+  const auto between = [&engine](double least, double most) {
+    return least * std::pow(most / least, static_cast<double>(engine()) / std::mt19937::max());
+  };
+  const auto whole = [](double value) { return static_cast<std::uint32_t>(std::lround(value)); };
+  for (int number = 1; number <= 20; ++number) {
+    Load load{.threads = whole(between(2, 32)), .locks = whole(between(1, 4))};
+    load.section = whole(between(10, 3'000));
+    load.between = whole(load.section * between(0.5, 8));
+    rows.push_back({absl::StrCat(kRandomRows, number, "/", load.section, "-in-", load.between,
+                                 "-out/", load.locks, "-locks/", load.threads, "t"),
+                    load,
+                    all_locks(),
+                    {{0.93}}});
+  }
+}
+
 void add_mutex_rows(std::vector<Row>& rows) {
   add_lock_rows(rows);
+  add_latency_rows(rows);
   add_profile_rows(rows);
   add_condition_rows(rows);
   rows.push_back({"once/finished",

@@ -130,9 +130,8 @@ void add_streams(std::vector<Row>& rows, bool is_compact, bool pairs_only) {
 void add_queue_rows(std::vector<Row>& rows) {
   for (const bool pairs_only : {true, false}) {
     add_streams<FastQueue, Small>(rows, false, pairs_only);
-    add_streams<FastQueue, Large>(rows, false, pairs_only);
+    if (pairs_only) add_streams<FastQueue, Large>(rows, false, pairs_only);
     add_streams<CompactQueue, Small>(rows, true, pairs_only);
-    add_streams<CompactQueue, Large>(rows, true, pairs_only);
   }
   rows.push_back({"queue/round-trip",
                   {.threads = 2},

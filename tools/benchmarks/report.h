@@ -1,53 +1,45 @@
-// Turns the trials of a row into one line of medians and ratios.
+// Collects the trials of each row into one Result, and prints it as soon as the row has ended.
 #ifndef PARKLOT_TOOLS_BENCHMARKS_REPORT_H_
 #define PARKLOT_TOOLS_BENCHMARKS_REPORT_H_
 
-#include <cstddef>
-#include <string>
+#include <array>
 #include <vector>
 
 #include "benchmark/benchmark.h"
-#include "tools/benchmarks/chart.h"
+#include "tools/benchmarks/results.h"
 #include "tools/benchmarks/rows.h"
+#include "tools/benchmarks/tables.h"
 
 namespace parklot::bench {
 
-// Prints Markdown tables. Trials must arrive row by row, with the counters `row`, `contender`,
-// `figure` and `cpu_ns`. Without `shows_goals` the tables are those of docs/performance.md.
+// The counter of each Measure.
+inline constexpr std::array<const char*, kMeasures> kCounters = {"rate", "p99_us", "worst_ms",
+                                                                 "cpu_us"};
+
+// Trials must arrive row by row, with those counters and `row`, `contender` and `transfer_ns`.
 class Report : public benchmark::BenchmarkReporter {
  public:
-  Report(const std::vector<Row>& rows, bool shows_goals)
-      : rows_(&rows), shows_goals_(shows_goals) {}
+  Report(const std::vector<Row>& rows, Tables& tables) : rows_(&rows), tables_(&tables) {}
 
-  bool ReportContext(const Context& context) override;
+  bool ReportContext(const Context& /*context*/) override { return true; }
   void ReportRuns(const std::vector<Run>& runs) override;
-  void Finalize() override;
+  void Finalize() override { end_row(); }
 
   [[nodiscard]] bool failed() const { return failed_; }
-
-  // Each row's ratios to its other contenders.
-  [[nodiscard]] const Comparisons& comparisons() const { return comparisons_; }
+  [[nodiscard]] const std::vector<Result>& results() const { return results_; }
 
  private:
-  struct Samples {
-    std::vector<double> figures;
-    std::vector<double> cpu_ns;
-  };
+  // For each measure, its value in each of one contender's trials.
+  using Samples = std::array<std::vector<double>, kMeasures>;
 
-  // How many times better parklot is than one contender of the current row.
-  [[nodiscard]] double ratio_to(std::size_t peer) const;
-  // The current row's cell in the goal column. Also counts the row as met or missed.
-  std::string judge_goals(std::size_t best_peer, double cpu);
-  void print_row();
+  void end_row();
 
   const std::vector<Row>* rows_;
-  bool shows_goals_;
+  Tables* tables_;
   const Row* row_ = nullptr;
   std::vector<Samples> samples_;
-  Comparisons comparisons_;
-  std::string heading_;
-  std::size_t met_ = 0;
-  std::size_t missed_ = 0;
+  std::vector<double> transfers_;
+  std::vector<Result> results_;
   bool failed_ = false;
 };
 

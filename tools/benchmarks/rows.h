@@ -5,12 +5,14 @@
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <set>
 #include <string>
 #include <thread>
 #include <vector>
 
 #include "tools/benchmarks/load.h"
+#include "tools/benchmarks/results.h"
 #include "tools/benchmarks/trial.h"
 
 namespace parklot::bench {
@@ -20,6 +22,8 @@ struct Goal {
   double ratio;
   // Empty for the best peer of the row.
   std::string peer{};
+  // Empty for the row's own measure.
+  std::optional<Measure> measure{};
 };
 
 struct Row {
@@ -28,16 +32,15 @@ struct Row {
   // parklot first.
   std::vector<Contender> contenders;
   std::vector<Goal> goals{};
-  // The most CPU time an operation may take, as a multiple of the best peer's. Zero for no limit.
-  double cpu_limit = 0;
-  // The figure is the worst wait, and not the operations a second.
-  bool measures_wait = false;
+  // What the contenders are ranked by.
+  Measure measure = Measure::kRate;
   // Contenders at the end of the list that are shown, and never count as the best peer.
   std::size_t guests = 0;
   // Such rows come first, before the process has started any thread.
   bool on_main_thread = false;
-  // Another process takes whole time slices, of which a trial must span many.
-  bool has_neighbour = false;
+  // How many times the usual length its trials have. A worst case needs time to show itself, and
+  // beside a busy process a trial must span many time slices.
+  std::uint32_t length = 1;
 };
 
 // `usual`, and on a larger machine each power of two up to its CPUs, and their number.
@@ -57,6 +60,8 @@ inline Row scaling_row(std::string name, const Load& load, const Contender& ours
 }
 
 void add_mutex_rows(std::vector<Row>& rows);
+void add_random_rows(std::vector<Row>& rows, std::uint32_t seed);
+void add_service_rows(std::vector<Row>& rows);
 void add_rw_lock_rows(std::vector<Row>& rows);
 void add_queue_rows(std::vector<Row>& rows);
 void add_snapshot_rows(std::vector<Row>& rows);

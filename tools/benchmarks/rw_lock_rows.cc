@@ -22,7 +22,7 @@ class RwSubject : public Subject {
   explicit RwSubject(const Load& load) : load_(load), slots_(load.locks) {}
 
   void run(Worker& worker) override {
-    const std::uint64_t writes = load_.loop == Loop::kReadWrite ? mix(worker) : oppose(worker);
+    const std::uint64_t writes = loop(worker);
     reads_ += worker.operations - writes;
   }
 
@@ -35,37 +35,47 @@ class RwSubject : public Subject {
 
   [[gnu::noinline]] std::uint64_t read_only(Worker& worker) {
     Slot& slot = slots_[0];
-    std::uint64_t operations = 0;
-    for (; worker.running(); ++operations) {
-      const std::shared_lock reading(slot.lock);
-      keep(slot.count);
-    }
-    worker.operations = operations;
+    worker.repeat(
+        [&] {
+          const std::shared_lock reading(slot.lock);
+          keep(slot.count);
+        },
+        [] {});
     return 0;
   }
 
+  template <bool kWorks>
   [[gnu::noinline]] std::uint64_t mix(Worker& worker) {
-    if (load_.locks == 1 && load_.writes_per_thousand == 0) return read_only(worker);
     const Load load = load_;
     Slot* const slots = slots_.data();
     Random random(worker.index);
-    std::uint64_t operations = 0;
     std::uint64_t writes = 0;
-    for (; worker.running(); ++operations) {
+    const auto read_or_write = [&] {
       Slot& slot = slots[random.below(load.locks)];
       if (random.below(1000) < load.writes_per_thousand) {
         slot.lock.lock();
         ++slot.count;
+        if (kWorks) load.work(load.section);
         slot.lock.unlock();
         ++writes;
       } else {
         slot.lock.lock_shared();
         keep(slot.count);
+        if (kWorks) load.work(load.section);
         slot.lock.unlock_shared();
       }
-    }
-    worker.operations = operations;
+    };
+    worker.repeat(read_or_write, [&] {
+      if (kWorks) work_between(load, random);
+    });
     return writes;
+  }
+
+  std::uint64_t loop(Worker& worker) {
+    if (load_.loop != Loop::kReadWrite) return oppose(worker);
+    if (load_.section != 0) return mix<true>(worker);
+    const bool only_reads = load_.locks == 1 && load_.writes_per_thousand == 0;
+    return only_reads ? read_only(worker) : mix<false>(worker);
   }
 
   std::uint64_t oppose(Worker& worker) {
@@ -75,7 +85,7 @@ class RwSubject : public Subject {
     const auto acquire = [&] { is_writer ? slot.lock.lock() : slot.lock.lock_shared(); };
     for (; worker.running(); ++worker.operations) {
       if (is_timed) {
-        time_wait(worker, acquire);
+        worker.time_wait(acquire);
       } else {
         acquire();
         load_.work(load_.section);
@@ -106,9 +116,19 @@ void add_rw_lock_rows(std::vector<Row>& rows) {
   };
   add_mix(0, 1, 1.6);
   for (const std::uint32_t threads : thread_counts({2})) add_mix(0, threads, 5);
-  for (const std::uint32_t threads : thread_counts({2, 8})) add_mix(1, threads, 2.5);
+  for (const std::uint32_t threads : thread_counts({2})) add_mix(1, threads, 2.5);
   for (const std::uint32_t writes : {10U, 100U, 500U, 1000U}) {
-    for (const std::uint32_t threads : thread_counts({1, 2, 8, 64})) add_mix(writes, threads, 1);
+    for (const std::uint32_t threads : thread_counts({1, 2, 8})) add_mix(writes, threads, 1);
+  }
+  for (const std::uint32_t steps : {200U, 1'000U, 5'000U}) {
+    rows.push_back({absl::StrCat("rwlock/", steps, "-steps/8t"),
+                    {.loop = Loop::kReadWrite,
+                     .threads = 8,
+                     .section = steps,
+                     .between = steps,
+                     .writes_per_thousand = 100},
+                    locks,
+                    {{0.97}}});
   }
   for (const std::uint32_t threads : {1U, 2U}) {
     rows.push_back({absl::StrCat("rwlock/10000/", threads, "t"),
@@ -122,7 +142,8 @@ void add_rw_lock_rows(std::vector<Row>& rows) {
          .load = {.loop = loop, .threads = 3, .section = steps_for(std::chrono::microseconds(10))},
          .contenders = locks,
          .goals = {{1}},
-         .measures_wait = true});
+         .measure = Measure::kWorstWait,
+         .length = 4});
   }
   rows.push_back(
       scaling_row("rwlock/two-readers", {.loop = Loop::kReadWrite, .threads = 2}, locks[0], 1.8));

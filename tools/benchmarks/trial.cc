@@ -7,13 +7,13 @@
 #include <csignal>
 #include <ctime>
 #include <latch>
+#include <span>
 #include <thread>
 #include <vector>
 
 namespace parklot::bench {
 namespace {
 
-using Clock = std::chrono::steady_clock;
 using Seconds = std::chrono::duration<double>;
 
 // On a cache line that nothing else writes.
@@ -30,6 +30,27 @@ void stop_after(std::chrono::microseconds length) {
 
 double cpu_seconds() { return static_cast<double>(std::clock()) / CLOCKS_PER_SEC; }
 
+// Whether thread 0 is the one whose times the load is about. The others' are then left out.
+bool times_first_thread(Loop loop) { return loop == Loop::kLockWait || loop == Loop::kBurst; }
+
+// About one operation in 8,000 steps is timed, so reading the clock takes under 1% of a trial.
+std::uint32_t stride_for(const Load& load) {
+  return 1 + 8'000 / (16 + load.section + load.between);
+}
+
+void sum_up_times(std::span<const Worker> workers, Outcome& outcome) {
+  std::vector<std::uint32_t> times;
+  for (const Worker& worker : workers) {
+    outcome.worst_ns = std::max(outcome.worst_ns, worker.worst_time);
+    times.insert(times.end(), worker.times,
+                 worker.times + std::min(worker.times_noted, Worker::kKeptTimes));
+  }
+  if (times.size() < 100) return;
+  const auto p99 = times.begin() + static_cast<std::ptrdiff_t>(times.size() * 99 / 100);
+  std::nth_element(times.begin(), p99, times.end());
+  outcome.p99_ns = *p99;
+}
+
 }  // namespace
 
 Outcome run_trial(const Contender& contender, Load load, std::chrono::microseconds length,
@@ -37,7 +58,13 @@ Outcome run_trial(const Contender& contender, Load load, std::chrono::microsecon
   load.threads -= contender.idle_threads;
   const std::unique_ptr<Subject> subject = contender.make(load);
   std::vector<Worker> workers(load.threads);
-  for (std::uint32_t i = 0; i < load.threads; ++i) workers[i] = {.stop = &stop.flag, .index = i};
+  std::vector<std::uint32_t> times(workers.size() * Worker::kKeptTimes);
+  for (std::uint32_t i = 0; i < load.threads; ++i) {
+    workers[i] = {.stop = &stop.flag,
+                  .times = &times[std::size_t{i} * Worker::kKeptTimes],
+                  .stride = stride_for(load),
+                  .index = i};
+  }
   stop.flag = false;
 
   std::latch ready(on_main_thread ? 0 : load.threads);
@@ -70,10 +97,8 @@ Outcome run_trial(const Contender& contender, Load load, std::chrono::microsecon
   for (std::thread& thread : threads) thread.join();
 
   Outcome outcome{.seconds = Seconds(end - start).count(), .cpu_seconds = cpu_end - cpu_start};
-  for (const Worker& worker : workers) {
-    outcome.operations += worker.operations;
-    outcome.worst_wait_ns = std::max(outcome.worst_wait_ns, worker.worst_wait_ns);
-  }
+  for (const Worker& worker : workers) outcome.operations += worker.operations;
+  sum_up_times({workers.data(), times_first_thread(load.loop) ? 1 : workers.size()}, outcome);
   outcome.tally_agrees = subject->tally() == outcome.operations;
   return outcome;
 }

@@ -55,7 +55,9 @@ struct Outcome {
   double seconds = 0;
   double cpu_seconds = 0;
   std::uint64_t operations = 0;
-  std::uint64_t worst_wait_ns = 0;
+  // Of the times that were noted. The percentile is zero if there were too few to have one.
+  std::uint32_t worst_ns = 0;
+  std::uint32_t p99_ns = 0;
   bool tally_agrees = false;
 };
 

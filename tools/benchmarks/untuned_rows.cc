@@ -1,21 +1,15 @@
 // Loads that no constant in tuning.h was chosen for. parklot should stay near std in each.
-#include <sched.h>
-#include <sys/prctl.h>
-#include <sys/wait.h>
-#include <unistd.h>
-
 #include <chrono>
 #include <condition_variable>
-#include <csignal>
 #include <cstdint>
 #include <mutex>
-#include <stdexcept>
 #include <thread>
 #include <vector>
 
 #include "absl/strings/str_cat.h"
 #include "parklot/primitives/condvar.h"
 #include "parklot/primitives/mutex.h"
+#include "tools/benchmarks/circumstances.h"
 #include "tools/benchmarks/mutex_loops.h"
 #include "tools/benchmarks/rows.h"
 
@@ -85,52 +79,6 @@ class HabitSubject : public Subject {
   std::vector<Slot> slots_;
 };
 
-// Confines the threads that are started while it lives to one CPU.
-class OneCpu {
- public:
-  OneCpu() {
-    sched_getaffinity(0, sizeof before_, &before_);
-    cpu_set_t one;
-    CPU_ZERO(&one);
-    CPU_SET(static_cast<std::size_t>(sched_getcpu()), &one);
-    apply(one);
-  }
-  OneCpu(const OneCpu&) = delete;
-  OneCpu& operator=(const OneCpu&) = delete;
-  ~OneCpu() { apply(before_); }
-
- private:
-  static void apply(const cpu_set_t& cpus) {
-    sched_setaffinity(0, sizeof cpus, &cpus);
-    // parklot asks for the CPUs ten times a second.
-    std::this_thread::sleep_for(std::chrono::milliseconds(110));
-  }
-
-  cpu_set_t before_{};
-};
-
-// Another process that keeps a CPU busy while it lives.
-class BusyNeighbour {
- public:
-  BusyNeighbour() : child_(fork()) {
-    if (child_ < 0) throw std::runtime_error("cannot start the busy neighbour");
-    if (child_ != 0) return;
-    prctl(PR_SET_PDEATHSIG, SIGKILL);
-    for (;;) work(1'000'000);
-  }
-  BusyNeighbour(const BusyNeighbour&) = delete;
-  BusyNeighbour& operator=(const BusyNeighbour&) = delete;
-  ~BusyNeighbour() {
-    kill(child_, SIGKILL);
-    waitpid(child_, nullptr, 0);
-  }
-
- private:
-  pid_t child_;
-};
-
-struct Undisturbed {};
-
 // Thread 0 hands out short jobs through a condition variable, a few at a time, and waits for them.
 template <typename Lock, typename Condition>
 class PoolSubject : public Subject {
@@ -184,12 +132,6 @@ class PoolSubject : public Subject {
   Condition all_finished_;
 };
 
-template <typename Base, typename Circumstance>
-struct SubjectUnder : Base {
-  using Base::Base;
-  Circumstance circumstance;
-};
-
 template <Habit kHabit>
 std::vector<Contender> with_habit() {
   return {contender<HabitSubject<Mutex, kHabit>>("parklot"),
@@ -220,7 +162,7 @@ void add_untuned_rows(std::vector<Row>& rows) {
                       .load = load,
                       .contenders = std::move(contenders),
                       .goals = {{0.9}},
-                      .has_neighbour = has_neighbour});
+                      .length = has_neighbour ? 4U : 1U});
     };
     const Load plain{.section = brief, .between = 2 * brief};
     add("random-lengths", {}, with_habit<Habit::kRandomLengths>());

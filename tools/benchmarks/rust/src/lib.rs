@@ -4,6 +4,7 @@
 mod mutex;
 mod rw_lock;
 
+use std::cell::Cell;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
@@ -12,6 +13,7 @@ use std::time::{Duration, Instant};
 pub enum Loop {
     Lock,
     LockWait,
+    Burst,
     PingPong,
     Broadcast,
     IdleNotify,
@@ -31,14 +33,30 @@ pub struct Load {
     between: u32,
     writes_per_thousand: u32,
     producers: u32,
+    burst: u32,
+    rest: u32,
     work: extern "C" fn(u32),
 }
+
+impl Load {
+    #[inline(always)]
+    fn work_between(&self, random: &Random) {
+        if self.between != 0 {
+            (self.work)(random.below(2 * self.between));
+        }
+    }
+}
+
+const KEPT_TIMES: usize = 1 << 14;
 
 #[repr(C)]
 pub struct Worker {
     stop: &'static AtomicBool,
+    times: &'static mut [u32; KEPT_TIMES],
     operations: u64,
-    worst_wait_ns: u64,
+    times_noted: u32,
+    worst_time: u32,
+    stride: u32,
     index: u32,
 }
 
@@ -47,36 +65,66 @@ impl Worker {
         !self.stop.load(Ordering::Relaxed)
     }
 
+    #[inline(never)]
+    fn note_time_since(&mut self, start: Instant) {
+        let nanos = u32::try_from(start.elapsed().as_nanos()).unwrap_or(u32::MAX);
+        self.times[self.times_noted as usize % KEPT_TIMES] = nanos;
+        self.times_noted += 1;
+        self.worst_time = self.worst_time.max(nanos);
+    }
+
+    #[inline(always)]
+    fn repeat(&mut self, mut operation: impl FnMut(), mut pause: impl FnMut()) {
+        let mut count = 0;
+        while self.running() {
+            let mut left = self.stride - 1;
+            while left != 0 && self.running() {
+                operation();
+                pause();
+                count += 1;
+                left -= 1;
+            }
+            let start = Instant::now();
+            operation();
+            self.note_time_since(start);
+            pause();
+            count += 1;
+        }
+        self.operations = count;
+    }
+
+    /// Repeats `operation` until the trial stops, and times none.
+    #[inline(always)]
+    fn repeat_untimed(&mut self, mut operation: impl FnMut()) {
+        let mut count = 0;
+        while self.running() {
+            operation();
+            count += 1;
+        }
+        self.operations = count;
+    }
+
     fn time_wait<Guard>(&mut self, acquire: impl FnOnce() -> Guard) -> Guard {
         std::thread::sleep(Duration::from_micros(200));
         let start = Instant::now();
         let guard = acquire();
-        self.worst_wait_ns = self.worst_wait_ns.max(start.elapsed().as_nanos() as u64);
+        self.note_time_since(start);
         guard
-    }
-
-    /// Repeats `operation` until the trial stops, and counts in a register as the C++ loops do.
-    #[inline(always)]
-    fn repeat(&mut self, mut operation: impl FnMut()) {
-        let mut operations = 0;
-        while self.running() {
-            operation();
-            operations += 1;
-        }
-        self.operations = operations;
     }
 }
 
-struct Random(u32);
+struct Random(Cell<u32>);
 
 impl Random {
     fn new(thread: u32) -> Self {
-        Random(thread.wrapping_mul(0x9E37_79B9).wrapping_add(1))
+        Random(Cell::new(thread.wrapping_mul(0x9E37_79B9).wrapping_add(1)))
     }
 
-    fn below(&mut self, limit: u32) -> u32 {
-        self.0 = self.0.wrapping_mul(1_664_525).wrapping_add(1_013_904_223);
-        ((u64::from(self.0) * u64::from(limit)) >> 32) as u32
+    fn below(&self, limit: u32) -> u32 {
+        let state = self.0.get().wrapping_mul(1_664_525);
+        let state = state.wrapping_add(1_013_904_223);
+        self.0.set(state);
+        ((u64::from(state) * u64::from(limit)) >> 32) as u32
     }
 }
 
@@ -94,7 +142,7 @@ type Handle = Box<dyn Subject>;
 #[no_mangle]
 pub extern "C" fn subject_new(load: &Load) -> Box<Handle> {
     Box::new(match load.kind {
-        Loop::Lock | Loop::LockWait => Box::new(mutex::Locks::new(*load)),
+        Loop::Lock | Loop::LockWait | Loop::Burst => Box::new(mutex::Locks::new(*load)),
         Loop::PingPong | Loop::Broadcast | Loop::IdleNotify => {
             Box::new(mutex::Conditions::new(*load))
         }

@@ -2,6 +2,7 @@
 
 use crate::{Load, Loop, Padded, Random, Subject, Worker};
 use parking_lot::{Condvar, Mutex, Once};
+use std::time::Instant;
 
 pub struct Locks {
     load: Load,
@@ -15,6 +16,13 @@ impl Locks {
     }
 }
 
+#[inline(always)]
+fn hold(lock: &Mutex<u64>, load: &Load) {
+    let mut count = lock.lock();
+    *count += 1;
+    (load.work)(load.section);
+}
+
 impl Subject for Locks {
     fn run(&self, worker: &mut Worker) {
         let load = self.load;
@@ -25,19 +33,30 @@ impl Subject for Locks {
                 *worker.time_wait(|| first.lock()) += 1;
                 worker.operations += 1;
             }
-        } else if load.locks == 1 && load.section == 0 && load.between == 0 {
-            worker.repeat(|| *first.lock() += 1);
-        } else {
-            let mut random = Random::new(worker.index);
-            worker.repeat(|| {
-                let mut count = slots[random.below(load.locks) as usize].0.lock();
-                *count += 1;
-                (load.work)(load.section);
-                drop(count);
-                if load.between != 0 {
-                    (load.work)(random.below(2 * load.between));
+        } else if load.kind == Loop::Burst && worker.index == 0 {
+            while worker.running() {
+                let start = Instant::now();
+                for _ in 0..load.burst {
+                    hold(first, &load);
                 }
-            });
+                worker.note_time_since(start);
+                (load.work)(load.rest);
+                worker.operations += u64::from(load.burst);
+            }
+        } else if load.locks == 1 && load.section == 0 && load.between == 0 {
+            worker.repeat(
+                #[inline(always)]
+                || *first.lock() += 1,
+                || {},
+            );
+        } else {
+            let random = Random::new(worker.index);
+            worker.repeat(
+                #[inline(always)]
+                || hold(&slots[random.below(load.locks) as usize].0, &load),
+                #[inline(always)]
+                || load.work_between(&random),
+            );
         }
     }
 
@@ -124,7 +143,7 @@ impl Conditions {
 impl Subject for Conditions {
     fn run(&self, worker: &mut Worker) {
         if self.load.kind == Loop::IdleNotify {
-            worker.repeat(|| {
+            worker.repeat_untimed(|| {
                 self.changed.notify_one();
             });
             self.game.lock().round = worker.operations;
@@ -150,7 +169,7 @@ pub struct DoneOnce {
 
 impl Subject for DoneOnce {
     fn run(&self, worker: &mut Worker) {
-        worker.repeat(|| self.once.call_once(|| {}));
+        worker.repeat_untimed(|| self.once.call_once(|| {}));
         *self.calls.lock() = worker.operations;
     }
 

@@ -25,27 +25,59 @@ impl Locks {
             reads: AtomicU64::new(0),
         }
     }
+
+    /// Returns how many of the operations were writes.
+    #[inline(never)]
+    fn mix<const WORKS: bool>(&self, worker: &mut Worker) -> u64 {
+        let load = self.load;
+        let slots = &self.slots[..];
+        let random = Random::new(worker.index);
+        let mut writes = 0;
+        worker.repeat(
+            #[inline(always)]
+            || {
+                let slot = &slots[random.below(load.locks) as usize].0;
+                if random.below(1000) < load.writes_per_thousand {
+                    let mut count = slot.write();
+                    *count += 1;
+                    if WORKS {
+                        (load.work)(load.section);
+                    }
+                    writes += 1;
+                } else {
+                    let count = slot.read();
+                    keep(&count);
+                    if WORKS {
+                        (load.work)(load.section);
+                    }
+                }
+            },
+            #[inline(always)]
+            || {
+                if WORKS {
+                    load.work_between(&random);
+                }
+            },
+        );
+        writes
+    }
 }
 
 impl Subject for Locks {
     fn run(&self, worker: &mut Worker) {
         let load = self.load;
-        let slots = &self.slots[..];
-        let first = &slots[0].0;
+        let first = &self.slots[0].0;
         let mut writes = 0;
-        if load.kind == Loop::ReadWrite && load.locks == 1 && load.writes_per_thousand == 0 {
-            worker.repeat(|| keep(&first.read()));
+        if load.kind == Loop::ReadWrite && load.section != 0 {
+            writes = self.mix::<true>(worker);
+        } else if load.kind == Loop::ReadWrite && load.locks == 1 && load.writes_per_thousand == 0 {
+            worker.repeat(
+                #[inline(always)]
+                || keep(&first.read()),
+                || {},
+            );
         } else if load.kind == Loop::ReadWrite {
-            let mut random = Random::new(worker.index);
-            worker.repeat(|| {
-                let slot = &slots[random.below(load.locks) as usize].0;
-                if random.below(1000) < load.writes_per_thousand {
-                    *slot.write() += 1;
-                    writes += 1;
-                } else {
-                    keep(&slot.read());
-                }
-            });
+            writes = self.mix::<false>(worker);
         } else {
             let is_timed = worker.index == 0;
             let is_writer = is_timed == (load.kind == Loop::WriterWait);
