@@ -126,8 +126,9 @@ class AfterOneShotsSubject : public LockSubject<Lock> {
   };
 };
 
-// Two threads hold the lock for long and relock at once. Thread 0 has a CPU to itself, and times
-// its waits. Thread 1 has the least priority, and shares its CPU with a busy process.
+// Thread 0 has a CPU to itself, holds the lock for long and relocks at once, and times its waits.
+// Thread 1 has the least priority, and shares its CPU with a busy process. It works for as long
+// between its sections, which are empty.
 template <typename Lock>
 class NicedWaiterSubject : public Subject {
  public:
@@ -139,10 +140,12 @@ class NicedWaiterSubject : public Subject {
     // On Linux this sets the priority of one thread.
     if (is_niced) setpriority(PRIO_PROCESS, static_cast<id_t>(gettid()), 19);
     for (; worker.running(); ++worker.operations) {
+      if (is_niced) load_.work(load_.section);
       const Clock::time_point start = Clock::now();
       const std::lock_guard guard(lock_);
       ++count_;
-      if (!is_niced) worker.note_time_since(start);
+      if (is_niced) continue;
+      worker.note_time_since(start);
       load_.work(load_.section);
     }
   }
