@@ -123,6 +123,13 @@ struct DeadlineAccess {
     return {Alarm::kSteady, saturating_add(steady_now(), left)};
   }
 
+  // Whether `deadline` is more than `span` away.
+  static bool is_beyond(const Deadline& deadline, Nanos span) noexcept {
+    const Alarm end = alarm(deadline);
+    if (end.clock == Alarm::kNone) return true;
+    return end.time > saturating_add(end.clock == Alarm::kWall ? wall_now() : steady_now(), span);
+  }
+
  private:
   template <typename Clock>
   static Nanos time_left(const Deadline::Ticks& ticks) noexcept {

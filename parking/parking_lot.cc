@@ -116,11 +116,11 @@ class Batch {
   }
 
   // What the unpark reports if this batch is woken and the waiters of `rest` stay queued.
-  [[nodiscard]] UnparkResult result(const WaitQueue& rest) const {
-    return {
-        .unparked = size_,
-        .more_waiters = !rest.empty(),
-        .be_fair = first_ != nullptr && steady_now() - first_->parked_at >= tuning::kFairnessDelay};
+  UnparkResult result(const WaitQueue& rest) {
+    if (first_ != nullptr) now_ = steady_now();
+    return {.unparked = size_,
+            .more_waiters = !rest.empty(),
+            .be_fair = first_ != nullptr && now_ - first_->parked_at >= tuning::kFairnessDelay};
   }
 
   [[nodiscard]] std::size_t size() const { return size_; }
@@ -135,22 +135,27 @@ class Batch {
     }
   }
 
-  // Called after the bucket is unlocked, so that no system call is made under its lock.
+  // Called after result(), once the bucket is unlocked, so that no system call is made under its
+  // lock.
   void wake(Token token) const {
-    for_each([token](Waiter& waiter) {
+    bool woke_sleeper = false;
+    for_each([&](Waiter& waiter) {
       waiter.token = token;
+      waiter.unparked_at = now_;
       if (waiter.inbox != nullptr) {
         waiter.inbox->post(waiter);
       } else {
-        waiter.signal.send();
+        woke_sleeper |= waiter.signal.send();
       }
     });
+    if (woke_sleeper) note_wake_sent(now_);
   }
 
  private:
   Waiter* first_ = nullptr;
   Waiter* last_ = nullptr;
   std::size_t size_ = 0;
+  Nanos now_ = 0;
 };
 
 void note_for_diagnostics(Waiter& self, const ParkOptions& options) {
@@ -209,12 +214,15 @@ bool watch(const WakeSignal& signal, Place place, const Deadline& deadline) {
 
 ParkResult await_wake(Waiter& self, Place place, FunctionRef<void(const void*, bool)> timed_out,
                       const ParkOptions& options) {
-  if (!(options.spin && watch(self.signal, place, options.deadline)) &&
-      !self.signal.wait(options.deadline)) {
+  if (options.spin && watch(self.signal, place, options.deadline)) {
+    return {ParkStatus::kUnparked, self.token};
+  }
+  if (!self.signal.wait(options.deadline)) {
     if (withdraw(self, timed_out)) return {ParkStatus::kTimedOut, 0};
     // A waker has already taken this thread out of the queue, and will touch `self` to signal it.
     self.signal.wait(Deadline::never());
   }
+  note_wake_received(self.unparked_at);
   return {ParkStatus::kUnparked, self.token};
 }
 
@@ -225,7 +233,9 @@ UnparkResult unpark(Key key, Pick pick, FunctionRef<Token(UnparkResult)> callbac
   UnparkResult result;
   Token token = 0;
   {
-    const BucketLock lock(bucket_of(key.address()));
+    const std::uint32_t index = bucket_of(key.address());
+    const BucketLock lock(index);
+    bucket_at(index).is_stalled = false;
     WaitQueue queue = queue_of(key);
     pick(queue, woken);
     result = woken.result(queue);

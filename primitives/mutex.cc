@@ -1,7 +1,7 @@
 // How Mutex works. mutex.h has the fast paths, and the table of the states of its byte.
 //
 // A thread that finds the lock held spins for a moment. Then it sets kParked and parks, which tells
-// the holder that its unlock must wake someone. Three problems shape the rest.
+// the holder that its unlock must wake someone. Four problems shape the rest.
 //
 // 1. Waking is slow, and the lock should not be idle meanwhile. So an unlock clears the whole byte
 //    first and wakes the front waiter afterwards. Any running thread may take the lock in between.
@@ -15,9 +15,18 @@
 //
 // 3. A woken thread may lose to running threads again and again. Each time it rejoins the queue at
 //    the front. When its patience runs out (patience.h) it is "overdue", and sets kHandOver too. An
-//    unlock that finds kHandOver does not free the lock. It leaves kLocked set and tells the front
-//    waiter that it is now the holder. A waiter that is alone does not use patience: it is overdue
-//    as soon as it has lost a turn and spun in vain.
+//    unlock that finds kHandOver does not free the lock. It leaves kLocked set and passes the lock
+//    to the front waiter. A waiter that is alone does not use patience: it is overdue as soon as it
+//    has lost a turn and spun in vain.
+//
+// 4. That waiter may not get a CPU for a long time, and the lock should not stand idle until then.
+//    So the unlock only "offers" the lock to it, by setting kOffered. Whoever clears that bit is
+//    the holder. The waiter does so as soon as it runs. A thread that parks while the offer stands
+//    sets itself a short timer, and takes the offer if it still stands then. An offer cannot be
+//    left lying, because the waiter for which it was made always tries to take it.
+//
+//    A waiter that misses its offer has lost another turn. After the most turns that patience
+//    allows it asks for the lock outright, and the unlock makes it the holder. So nobody starves.
 //
 // While the lock's heat flag is cold, an unlock is a plain store, which would wipe out kParked
 // unseen. So a thread holds a HeatPin while it may be queued, and that makes unlocks atomic: see
@@ -29,18 +38,27 @@
 // A Condvar moves its waiters to this queue, or wakes them with kNotified: see condvar.cc.
 #include "parklot/primitives/mutex.h"
 
+#include <chrono>
 #include <cstdint>
 #include <utility>
 
 #include "parklot/parking/internal/heat.h"
 #include "parklot/parking/internal/patience.h"
 #include "parklot/parking/internal/spin.h"
+#include "parklot/parking/internal/tuning.h"
 #include "parklot/parking/parking_lot.h"
 
 namespace parklot {
 
+using internal::kAcquire;
 using internal::kRelaxed;
 using internal::kRelease;
+
+namespace {
+
+constexpr std::chrono::nanoseconds kOfferTime(internal::tuning::kFairnessDelay);
+
+}  // namespace
 
 void Mutex::lock_slow() noexcept { lock_slow(Deadline::never()); }
 
@@ -61,16 +79,13 @@ void Mutex::lock_after_wake(Token wake) noexcept {
 }
 
 bool Mutex::spin_to_acquire(std::uint8_t held) noexcept {
-  for (internal::LockSpin spin(this); spin.pause();) {
-    const std::uint8_t state = state_.load(kRelaxed);
-    if (state == 0 && acquire_as(held)) {
-      spin.won();
-      return true;
-    }
-    // kParked suggests a slow holder, so spin for only half as long. Do not stop at once, because
-    // the bit may only mean that the holder had the duty. If we parked, we would get the duty next,
-    // and the queue would never empty.
-    if ((state & kParked) != 0 && spin.is_half_spent()) break;
+  return internal::spin_for_lock(this, [this, held] { return !is_locked() && acquire_as(held); });
+}
+
+bool Mutex::take_offer() noexcept {
+  // Acquire: pairs with the release in hand_over().
+  for (std::uint8_t state = state_.load(kRelaxed); (state & kOffered) != 0;) {
+    if (state_.compare_exchange_weak(state, state ^ kOffered, kAcquire, kRelaxed)) return true;
   }
   return false;
 }
@@ -78,8 +93,8 @@ bool Mutex::spin_to_acquire(std::uint8_t held) noexcept {
 bool Mutex::wait_in_queue(const Deadline& deadline, Token wake) noexcept {
   internal::Patience patience;
   for (;;) {
-    if (wake == kHandedOver) return true;
-    const bool was_woken = wake == kRetry || wake == kRetryWithDuty;
+    if (wake == kHandedOver || (wake == kTakeOffer && take_offer())) return true;
+    const bool was_woken = wake != kNotified && wake != kNotifiedWithDuty;
     // A thread with the duty must take the lock with kParked, or set kParked in validate(). So it
     // does not look at its deadline here, and goes through park() once more.
     const std::uint8_t held = held_after(wake);
@@ -90,7 +105,7 @@ bool Mutex::wait_in_queue(const Deadline& deadline, Token wake) noexcept {
       if (!overdue && spin_to_acquire(held)) return true;
       // Nobody else is parked, so ask for a hand-over at once. Patience exists only to keep a long
       // queue from handing over at every unlock.
-      if (wake == kRetry && (state_.load(kRelaxed) & kParked) == 0) overdue = true;
+      if (!has_duty(wake) && (state_.load(kRelaxed) & kParked) == 0) overdue = true;
     }
 
     const auto validate = [&] {
@@ -100,20 +115,31 @@ bool Mutex::wait_in_queue(const Deadline& deadline, Token wake) noexcept {
       return true;
     };
     const auto timed_out = [&](const void*, bool was_last) {
-      if (was_last) state_.fetch_and(kLocked, kRelaxed);
+      if (was_last) state_.fetch_and(kLocked | kOffered, kRelaxed);
     };
-    const ParkResult result = park(key(this), validate, [] {}, timed_out,
-                                   {.deadline = deadline,
-                                    .token = overdue ? kOverdue : 0,
-                                    .at_front = was_woken,
-                                    .spin = overdue});
-    if (!result) return result.status == ParkStatus::kInvalid;
-    wake = result.token;
+    const bool outwaits_offer = (state_.load(kRelaxed) & kOffered) != 0 &&
+                                internal::DeadlineAccess::is_beyond(deadline, kOfferTime.count());
+    const Token request = overdue && patience.accepts_offer() ? kWantsOffer : kOverdue;
+    const ParkResult result =
+        park(key(this), validate, [] {}, timed_out,
+             {.deadline = outwaits_offer ? Deadline::after(kOfferTime) : deadline,
+              .token = overdue ? request : 0,
+              .at_front = was_woken,
+              .spin = overdue});
+    if (result) {
+      wake = result.token;
+    } else if (result.status == ParkStatus::kTimedOut && outwaits_offer) {
+      if (take_offer()) return true;
+      // The offer is gone. A thread that had joined the queue at the front does so again.
+      wake = was_woken ? kRetry : kNotified;
+    } else {
+      return result.status == ParkStatus::kInvalid;
+    }
   }
 }
 
 bool Mutex::mark_if_locked(std::uint8_t bits) noexcept {
-  constexpr std::uint8_t kAllButWakeTwo = kLocked | kParked | kHandOver;
+  constexpr std::uint8_t kAllButWakeTwo = kLocked | kParked | kHandOver | kOffered;
   // Write even if the bits seem to be set already. A mere load might return those of an earlier
   // holder, and the present one would then not wake us. kWakeTwo is dropped, because a thread that
   // must queue shows that the lock is busy.
@@ -131,7 +157,7 @@ void Mutex::unlock_atomically() noexcept {
   while (!state_.compare_exchange_weak(state, 0, kRelease, kRelaxed)) {
     if (state == 0) internal::fatal("unlock of a Mutex that is not locked");
     if ((state & kHandOver) != 0) {
-      hand_over();
+      hand_over(/*may_offer=*/true);
       return;
     }
   }
@@ -150,9 +176,9 @@ void Mutex::wake_next(const Mutex* released, int threads) noexcept {
       [](UnparkResult result) { return result.more_waiters ? kRetryWithDuty : kRetry; });
 }
 
-void Mutex::hand_over() noexcept {
+void Mutex::hand_over(bool may_offer) noexcept {
   bool picked = false;
-  bool picked_overdue = false;
+  Token picked_token = 0;
   bool request_stands = false;
   // The front waiter gets the lock. If it was overdue, clear kHandOver: any other overdue waiter
   // asks again after its next lost turn. If it was not, keep kHandOver set only while an overdue
@@ -161,20 +187,23 @@ void Mutex::hand_over() noexcept {
   // if there is one.
   const auto first_only = [&](Token token) {
     if (!std::exchange(picked, true)) {
-      picked_overdue = token == kOverdue;
+      picked_token = token;
       return FilterOp::kUnpark;
     }
-    if (picked_overdue || (state_.load(kRelaxed) & kHandOver) == 0) return FilterOp::kStop;
-    request_stands = token == kOverdue;
+    if (is_overdue(picked_token) || (state_.load(kRelaxed) & kHandOver) == 0)
+      return FilterOp::kStop;
+    request_stands = is_overdue(token);
     return request_stands ? FilterOp::kStop : FilterOp::kSkip;
   };
   unpark_filter(key(this), first_only, [&](UnparkResult result) {
     std::uint8_t next = result.unparked != 0 ? kLocked : 0;
     if (result.more_waiters) next |= marks_of(request_stands);
-    // Release: if nobody was queued this frees the lock, and pairs with the next holder's acquire.
+    const bool offers = may_offer && picked_token == kWantsOffer;
+    if (offers) next |= kOffered;
+    // Release: pairs with the acquire of whoever takes the offer, or the lock if nobody was queued.
     // A thread that is handed the lock sees our writes through its wake.
     state_.store(next, kRelease);
-    return kHandedOver;
+    return offers ? kTakeOffer : kHandedOver;
   });
 }
 

@@ -78,7 +78,7 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
   void unlock_fair() noexcept PARKLOT_RELEASE() {
     check_locked();
     internal::events::before_unlock(key(this));
-    hand_over();
+    hand_over(/*may_offer=*/false);
   }
 
   // Lets a parked thread, if there is one, have the lock, and then takes it back. For long loops.
@@ -102,7 +102,7 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
   friend class AsyncLock;
   friend class Condvar;
 
-  // mutex.cc explains the protocol, and the words "duty" and "overdue".
+  // mutex.cc explains the protocol, and the words "duty", "overdue" and "offer".
   //
   // kLocked kParked kHandOver kWakeTwo
   //    0       0        0        0     Free. No other bit is ever set without kLocked.
@@ -124,23 +124,30 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
   // threads begin to find the lock held.
   static constexpr std::uint8_t kWakeTwo = 8;
 
-  // The token that a woken thread receives. The last two are sent by a Condvar, to a thread that
-  // has not been in the mutex's queue.
+  // May be added to a held state. Nobody is the holder yet, and whoever clears the bit becomes it.
+  static constexpr std::uint8_t kOffered = 16;
+
+  // The token that a woken thread receives. kNotified and kNotifiedWithDuty are sent by a Condvar,
+  // to a thread that has not been in the mutex's queue.
   enum Wake : std::uintptr_t {
     kRetry = 0,             // The lock was released.
     kRetryWithDuty = 1,     // The same, and others are still parked.
     kHandedOver = 2,        // The lock is yours.
     kNotified = 3,          // Come for the lock.
     kNotifiedWithDuty = 4,  // The same, and others have been moved to its queue.
+    kTakeOffer = 5,         // The lock has been offered to you.
   };
 
   static constexpr bool has_duty(std::uintptr_t wake) noexcept {
     return wake == kNotifiedWithDuty || wake == kRetryWithDuty;
   }
 
-  // The park token of a waiter that has asked for a hand-over. Waiters that a Condvar has moved to
-  // this queue keep their own tokens, which are even and so cannot be mistaken for it.
+  // The park tokens of a waiter that has asked for the lock outright, and for an offer. Waiters
+  // that a Condvar has moved to this queue keep their own tokens, which are even.
   static constexpr std::uintptr_t kOverdue = 1;
+  static constexpr std::uintptr_t kWantsOffer = 3;
+
+  static constexpr bool is_overdue(std::uintptr_t token) noexcept { return token % 2 != 0; }
 
   // The byte that a thread stores when it takes the lock after that wake.
   static constexpr std::uint8_t held_after(std::uintptr_t wake) noexcept {
@@ -177,6 +184,7 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
   void lock_slow() noexcept;
   bool lock_slow(const Deadline& deadline) noexcept;
   bool spin_to_acquire(std::uint8_t held) noexcept;
+  bool take_offer() noexcept;
   // The caller of these two holds a HeatPin. `wake` is the token that it was last woken with. A
   // thread that has not parked yet passes kNotified, and so joins the queue at the back.
   bool wait_in_queue(const Deadline& deadline, std::uintptr_t wake) noexcept;
@@ -185,7 +193,7 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
   bool mark_if_locked(std::uint8_t bits) noexcept;
 
   void unlock_atomically() noexcept;
-  void hand_over() noexcept;
+  void hand_over(bool may_offer) noexcept;
   static void wake_next(const Mutex* released, int threads) noexcept;
 
   internal::Atomic<std::uint8_t> state_{0};

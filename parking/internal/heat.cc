@@ -1,5 +1,6 @@
 #include "parklot/parking/internal/heat.h"
 
+#include <algorithm>
 #include <cstdint>
 #include <mutex>
 
@@ -13,7 +14,7 @@ namespace {
 // Set in a pin count while its flag is being cooled.
 constexpr std::uint32_t kCooling = 1U << 31;
 
-// The next three functions need `heating.lock`, which guards every change to a flag.
+// The next four functions need `heating.lock`, which guards every change to a flag.
 
 void cool(std::uint32_t index) {
   ProcessState& state = process_state();
@@ -37,9 +38,18 @@ void give_up_fence() {
   state.heating.fence_works.store(false, kRelaxed);
 }
 
+// The delay is capped, so that flags which a spell of many fences has left hot cool soon after it.
+void delay_cooling() {
+  Atomic<Nanos>& next = process_state().heating.next_cooling;
+  const Nanos now = steady_now();
+  const Nanos owed = std::clamp<Nanos>(next.load(kRelaxed) - now, 0, tuning::kCoolingDelay);
+  next.store(now + owed + tuning::kCoolingDelay, kRelaxed);
+}
+
 void warm(std::uint32_t index) {
   Atomic<Heat>& heat = process_state().heat[index];
   if (heat.load(kRelaxed) == Heat::kHot) return;
+  delay_cooling();
   heat.store(Heat::kWarming, kRelaxed);
   if (process_fence()) {
     // Release: a parker that sees hot also sees the stores that the fence flushed.
@@ -47,6 +57,22 @@ void warm(std::uint32_t index) {
   } else {
     give_up_fence();
   }
+}
+
+PARKLOT_INTERNAL_NOINLINE void try_to_cool(std::uint32_t index) {
+  ProcessState& state = process_state();
+  auto& heating = state.heating;
+  if (!heating.fence_works.load(kRelaxed) || state.pins[index].load(kRelaxed) != 0) return;
+  const Nanos now = steady_now();
+  if (now < state.buckets[index].trials.counted_until) return;
+  // Cooling a flag that is only warming throws no fence away.
+  const bool is_hot = state.heat[index].load(kRelaxed) == Heat::kHot;
+  if (is_hot && now < heating.next_cooling.load(kRelaxed)) return;
+
+  notice_fork();
+  const std::unique_lock guard(heating.lock, std::try_to_lock_t{});
+  if (!guard || !heating.fence_works.load(kRelaxed)) return;
+  cool(index);
 }
 
 // A new table has every flag hot. The first copy of the library to load cools them all, if the
@@ -78,23 +104,23 @@ HeatPin::HeatPin(const void* lock) noexcept : index_(bucket_of(lock)) {
 
 HeatPin::~HeatPin() { process_state().pins[index_].fetch_sub(1, kRelease); }
 
-void note_quiet_release(const void* lock) noexcept {
+void make_releases_atomic(const void* lock) noexcept {
   ProcessState& state = process_state();
-  Hint<std::uint32_t>& releases = state.hints.of(thread_pointer()).quiet_releases;
-  const std::uint32_t count = releases + 1;
-  releases = count < tuning::kReleasesPerCooling ? count : 0;
-  if (count < tuning::kReleasesPerCooling) return;
-  auto& heating = state.heating;
-  const std::uint32_t index = bucket_of(lock);
-  if (!heating.fence_works.load(kRelaxed) || state.pins[index].load(kRelaxed) != 0) return;
-  const Nanos now = steady_now();
-  if (now < heating.next_cooling.load(kRelaxed)) return;
-
+  Atomic<Heat>& heat = state.heat[bucket_of(lock)];
+  if (heat.load(kRelaxed) != Heat::kCold) return;
   notice_fork();
-  const std::unique_lock guard(heating.lock, std::try_to_lock_t{});
-  if (!guard || !heating.fence_works.load(kRelaxed)) return;
-  heating.next_cooling.store(now + tuning::kCoolingInterval, kRelaxed);
-  cool(index);
+  const std::unique_lock guard(state.heating.lock, std::try_to_lock_t{});
+  if (guard && heat.load(kRelaxed) == Heat::kCold) heat.store(Heat::kWarming, kRelaxed);
+}
+
+void note_quiet_release(const void* lock) noexcept {
+  ThreadHints& hints = this_thread_hints();
+  if (hints.turns.counted == lock) hints.turns.releases = hints.turns.releases + 1;
+  const std::uint32_t count = hints.quiet_releases + 1;
+  hints.quiet_releases = count < tuning::kReleasesPerCooling ? count : 0;
+  if (count >= tuning::kReleasesPerCooling) [[unlikely]] {
+    try_to_cool(bucket_of(lock));
+  }
 }
 
 void stop_cooling() noexcept {

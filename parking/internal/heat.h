@@ -15,7 +15,8 @@
 // it before, the releaser's second look sees the flag.
 //
 //   kCold     Nobody is parked whom a store could overlook. Release by store.
-//   kWarming  A fence is on its way. Release atomically; do not park yet.
+//   kWarming  A fence is on its way, or releases are being counted (turns.h). Release atomically;
+//             do not park yet.
 //   kHot      Every release that began while the flag was cold is visible, or will look again and
 //             wake. Release atomically; park freely.
 //
@@ -70,9 +71,13 @@ class PARKLOT_INTERNAL_API HeatPin {
   std::uint32_t index_;
 };
 
-// Call it after an atomic release that found no waiter. Now and then it cools the lock's flag. The
-// lock is not touched.
+// Call it after an atomic release that found no waiter. It counts the release for a trial, and now
+// and then cools the lock's flag. The lock is not touched.
 PARKLOT_INTERNAL_API void note_quiet_release(const void* lock) noexcept;
+
+// Makes a cold flag kWarming, without a fence, unless another thread is changing flags just now.
+// Quiet releases cool it again after its bucket's trial (turns.h).
+PARKLOT_INTERNAL_API void make_releases_atomic(const void* lock) noexcept;
 
 // Makes every flag hot for good.
 PARKLOT_INTERNAL_API void stop_cooling() noexcept;

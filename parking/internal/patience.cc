@@ -11,4 +11,8 @@ bool Patience::is_exhausted() noexcept {
   return now >= end_ || lost_turns_ == tuning::kMostLostTurns;
 }
 
+bool Patience::accepts_offer() const noexcept {
+  return lost_turns_ < tuning::kMostLostTurns && steady_now() > end_ - tuning::kFairnessDelay;
+}
+
 }  // namespace parklot::internal

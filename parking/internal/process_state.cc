@@ -45,6 +45,7 @@ void forget_other_threads(ProcessState& state, bool is_forking_thread) {
   for (Bucket& bucket : state.buckets) {
     bucket.lock.forget_holder();
     if (bucket.holder != 0) bucket.holder = 0;
+    if (bucket.spinners.load(kRelaxed) != 0) bucket.spinners.store(0, kRelaxed);
     if (bucket.root != nullptr) bucket.root = nullptr;
   }
   for (auto& pins : state.pins) {

@@ -42,12 +42,24 @@ inline std::uint32_t bucket_of(const void* address) noexcept {
   return (bits * 0x9E3779B1U) >> (32 - kBucketBits);
 }
 
+// What the contenders for a bucket's locks share in order to take turns. See turns.h.
+struct Trials {
+  Hint<Nanos> counted_until;  // The end of the last trial.
+  Hint<Nanos> gap;            // How long after that the next may begin.
+  Hint<Nanos> crowded_until;  // The end of the last trial or turn, with some time to spare.
+};
+
 struct alignas(kCacheLine) Bucket {
   WordLock lock;
   Plain<Waiter*> root;  // See wait_queue.h.
   // The thread_pointer() of the lock's holder, or zero. A thread reads it only to learn whether it
   // holds the lock itself.
   Hint<std::uintptr_t> holder;
+  Trials trials;
+  // A timed spin for one of its locks has failed, and it has had no unpark since. See spin.h.
+  Hint<bool> is_stalled;
+  // The threads in a timed spin for its locks. Not behind the seam: no protocol depends on it.
+  std::atomic<std::uint32_t> spinners;
 };
 
 // Zero is hot, the state that is safe without a process-wide fence. See heat.h.
@@ -83,9 +95,11 @@ struct ProcessState {
   alignas(kCacheLine) std::array<Atomic<Heat>, kBuckets> heat;
 
   // Read by every slow path and seldom written.
+  std::array<Hint<bool>, kBuckets> crowded;  // See turns.h.
   struct alignas(kCacheLine) {
     Atomic<Nanos> next_check;  // When to ask the system again how many CPUs there are.
-    Atomic<bool> several;      // Its last answer.
+    // The pauses between two quick polls (spin.h). Zero if the last answer was one CPU.
+    Atomic<std::uint32_t> pauses_per_poll;
     Atomic<Nanos> next_yield;  // When the ban on yields ends. See yield.h.
     Atomic<Nanos> yield_ban;   // How long that ban was.
   } cpus;

@@ -1,10 +1,12 @@
 #include "parklot/parking/internal/spin.h"
 
 #include <algorithm>
+#include <atomic>
 #include <cstdint>
 
 #include "parklot/parking/internal/process_state.h"
 #include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/internal/turns.h"
 #include "parklot/parking/internal/waiting_hints.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/seam.h"
@@ -12,35 +14,17 @@
 namespace parklot::internal {
 namespace {
 
-// Notes that the thread has found `lock` held, and says whether it should take turns, as spin.h
-// describes. tuning.h explains the score.
-bool is_crowded(SpinHistory& history, const void* lock, Nanos now) {
-  // The history is of one lock, and says nothing about another. The thread may even be holding that
-  // one still.
-  if (history.lock != lock) {
-    history.lock = lock;
-    history.score = 0;
-    history.crowded_turns = 0;
-    history.times_next_win = false;
-    return false;
-  }
-  if (const std::uint32_t turns = history.crowded_turns; turns != 0) {
-    history.crowded_turns = turns - 1;
-    return true;
-  }
-  const Nanos since = now - history.last_win;
-  const bool in_doubt = since < tuning::kCrowdedWithin;
-  history.times_next_win = in_doubt;
-  if (in_doubt) history.clock_cost = steady_now() - now;
-  const bool soon = in_doubt && since < tuning::kCrowdedTransfers * history.transfer;
-  std::uint32_t score = history.score;
-  score = soon ? score + 1 : score - std::min(score, 2U);
-  if (score >= tuning::kCrowdedScore) {
-    score = 0;
-    history.crowded_turns = tuning::kCrowdedTurns;
-  }
-  history.score = score;
-  return false;
+// The cost of a pause varies tenfold between CPUs. An interrupt may make one answer too small.
+std::uint32_t measure_pauses_per_poll() {
+  if constexpr (tuning::kQuickPolls == 0) return 1;
+  constexpr Nanos kPauses = 64;
+  constexpr Nanos kMost = 16;
+  const Nanos before = steady_now();
+  const Nanos start = steady_now();
+  for (Nanos pause = 0; pause != kPauses; ++pause) cpu_relax();
+  const Nanos took = std::max<Nanos>(steady_now() - start - (start - before), 1);
+  return static_cast<std::uint32_t>(
+      std::clamp<Nanos>(kPauses * tuning::kQuickPollGap / took, 1, kMost));
 }
 
 bool may_spin(Nanos now) {
@@ -48,79 +32,117 @@ bool may_spin(Nanos now) {
   auto& cpus = process_state().cpus;
   if (now >= cpus.next_check.load(kRelaxed)) {
     cpus.next_check.store(now + tuning::kCpuCheckInterval, kRelaxed);
-    cpus.several.store(has_several_cpus(fork_marks().process_id.load(kRelaxed)), kRelaxed);
+    const bool several = has_several_cpus(fork_marks().process_id.load(kRelaxed));
+    cpus.pauses_per_poll.store(several ? measure_pauses_per_poll() : 0, kRelaxed);
   }
-  return cpus.several.load(kRelaxed);
+  return cpus.pauses_per_poll.load(kRelaxed) != 0;
 }
+
+// Each poll may take a cache line from the awaited thread, and each gap between two polls may add
+// to the wait. So a gap is a sixteenth of the time that has passed.
+bool poll_for(Nanos start, Nanos time, absl::FunctionRef<bool()> done) {
+  Nanos next_poll = 0;
+  for (Nanos pauses = time / tuning::kShortestPause; pauses > 0; --pauses) {
+    cpu_relax();
+    const Nanos passed = steady_now() - start;
+    if (passed < next_poll) continue;
+    if (done()) return true;
+    if (passed >= time) break;
+    next_poll = passed + passed / 16;
+  }
+  return false;
+}
+
+// Counts the thread among the spinners of a lock's bucket.
+class SpinnerCount {
+ public:
+  explicit SpinnerCount(const void* lock)
+      : count_(process_state().buckets[bucket_of(lock)].spinners) {
+    notice_fork();
+    others_ = count_.fetch_add(1, kRelaxed);
+  }
+  SpinnerCount(const SpinnerCount&) = delete;
+  SpinnerCount& operator=(const SpinnerCount&) = delete;
+  ~SpinnerCount() { count_.fetch_sub(1, kRelaxed); }
+
+  [[nodiscard]] bool is_one_too_many() const { return others_ >= tuning::kMostSpinners; }
+
+ private:
+  std::atomic<std::uint32_t>& count_;
+  std::uint32_t others_;
+};
 
 }  // namespace
 
-Spin::Spin(Nanos budget, Nanos gap) noexcept
-    : now_(steady_now()),
-      end_(may_spin(now_) ? now_ + budget : now_),
-      gap_(gap),
-      pauses_left_(budget / tuning::kShortestPause) {}
-
-bool Spin::pause() noexcept {
-  if (now_ >= end_ || pauses_left_ <= 0) return false;
-  const Nanos due = std::min(now_ + gap_, end_);
-  do {
-    cpu_relax();
-    now_ = steady_now();
-  } while (--pauses_left_ > 0 && now_ < due);
-  return true;
-}
-
-LockSpin::LockSpin(const void* lock) noexcept : spin_(tuning::kLockSpin, tuning::kFirstPollGap) {
-  if (spin_.now_ < spin_.end_ && is_crowded(this_thread_hints().spin, lock, spin_.now_)) {
-    spin_.gap_ = tuning::kCrowdedGap;
-    spin_.end_ += tuning::kCrowdedGap;
-    spin_.pauses_left_ += tuning::kCrowdedGap / tuning::kShortestPause;
+bool spin_by_turns(const void* lock, absl::FunctionRef<bool()> take) noexcept {
+  const Nanos now = steady_now();
+  if (!may_spin(now)) return false;
+  if (should_step_aside(lock, now)) {
+    const SpinnerCount spinners(lock);
+    if (spinners.is_one_too_many()) return false;
+    stay_away(tuning::kSpin);
   }
+  return poll_quickly(take) || spin_by_clock(lock, take);
 }
 
-bool LockSpin::pause() noexcept {
-  const bool polls_again = spin_.pause();
-  const Nanos gap = spin_.gap_;
-  spin_.gap_ =
-      gap > tuning::kLastPollGap ? tuning::kFirstPollGap : std::min(2 * gap, tuning::kLastPollGap);
-  return polls_again;
-}
-
-bool LockSpin::is_half_spent() const noexcept {
-  return spin_.end_ - spin_.now_ <= tuning::kLockSpin / 2;
-}
-
-void LockSpin::won() noexcept {
-  SpinHistory& history = this_thread_hints().spin;
-  history.last_win = spin_.now_;
-  if (!history.times_next_win) return;
-  const Nanos transfer =
-      std::clamp<Nanos>(steady_now() - spin_.now_ - history.clock_cost, 0, tuning::kCrowdedWithin);
-  const Nanos mean = history.transfer;
-  history.transfer = mean + (transfer - mean) / 8;
+bool spin_by_clock(const void* lock, absl::FunctionRef<bool()> take) noexcept {
+  const Nanos now = steady_now();
+  if (!may_spin(now)) return false;
+  Hint<bool>& is_stalled = process_state().buckets[bucket_of(lock)].is_stalled;
+  if (is_stalled) return false;
+  ThreadHints& hints = own_waiting_hints();
+  const bool just_woke = now - hints.woke_at < tuning::kSpin;
+  if (just_woke && hints.spins_after_wake.skip()) return false;
+  const SpinnerCount spinners(lock);
+  if (spinners.is_one_too_many()) return false;
+  const bool paid = poll_for(now, tuning::kSpin, take);
+  if (!paid) is_stalled = true;
+  if (just_woke) {
+    paid ? hints.spins_after_wake.succeeded()
+         : hints.spins_after_wake.failed(tuning::kMostSkippedSpins);
+  }
+  return paid;
 }
 
 bool spin_until(absl::FunctionRef<bool()> done, const Deadline& deadline) noexcept {
   if (done()) return true;
   if (deadline.expired()) return false;
-  for (Spin spin(tuning::kLockSpin); spin.pause();) {
-    if (done()) return true;
-  }
-  return false;
+  return poll_quickly(done) || spin_for(tuning::kSpin, done);
 }
 
 bool spin_for_wake(absl::FunctionRef<bool()> woken) noexcept {
-  SkipCount& skips = own_waiting_hints().wake_spins;
-  if (skips.skip()) return false;
-  for (Spin spin(tuning::kParkSpin); spin.pause();) {
-    if (woken()) {
-      skips.succeeded();
-      return true;
-    }
+  ThreadHints& hints = own_waiting_hints();
+  if (hints.wake_spins.skip()) return false;
+  const Nanos now = steady_now();
+  if (!may_spin(now)) return false;
+  // If this thread has just woken another, the answer cannot come until that one runs. Without this
+  // allowance, two threads that take longer to wake than to spin would never stop sleeping once one
+  // of them had slept.
+  const Nanos allowance =
+      std::clamp<Nanos>(hints.woken_runs_at - now, 0, tuning::kLongestWakeAllowance);
+  if (poll_for(now, tuning::kSpin + allowance, woken)) {
+    hints.wake_spins.ease();
+    return true;
   }
-  skips.failed(tuning::kMostSkippedParkSpins);
+  // A failure weighs as much as two successes, so the thread keeps spinning only while about two in
+  // three pay. A worker that falls behind by the time of its wake may catch every second job.
+  hints.wake_spins.failed(tuning::kMostSkippedSpins);
+  hints.wake_spins.failed(tuning::kMostSkippedSpins);
   return false;
+}
+
+bool spin_for(Nanos time, absl::FunctionRef<bool()> done) noexcept {
+  const Nanos now = steady_now();
+  return may_spin(now) && poll_for(now, time, done);
+}
+
+void stay_away(Nanos time) noexcept {
+  const Nanos start = steady_now();
+  if (!may_spin(start)) return;
+  Nanos pauses = time / tuning::kShortestPause;
+  do {
+    cpu_relax();
+  } while (--pauses > 0 && steady_now() - start < time);
 }
 
 }  // namespace parklot::internal

@@ -1,71 +1,75 @@
-// The spin policy: how a thread waits in the few microseconds before it parks. Spins are measured
-// by the clock, because the cost of a pause instruction varies tenfold between CPUs. They
-// count their pauses too, because a program may be run with a clock that stands still.
+// The spin policy: how a thread waits in the few microseconds before it parks. Every primitive that
+// spins does so here, in one of two phases.
+//
+// The quick phase is for locks, most of whose waits end within a few moves of a cache line. It is a
+// fixed number of polls, compiled into the caller. It reads no clock and touches little memory,
+// because a thread that seldom waits finds none of that in its cache.
+//
+// The timed phase is for every kind of wait. It is measured by the clock, and counts its pauses
+// too, because a program may be run with a clock that stands still. A thread leaves it out, and
+// parks, where it is unlikely to pay:
+//
+// - The process has one CPU, so the awaited thread could not run meanwhile.
+// - The lock has as many threads spinning for it as are allowed.
+// - The lock is "stalled": another thread has spun for it in vain, and nobody has been woken since.
+// - It waits for a job or a notification, and its spins for those keep failing.
+// - It has only just been woken, and its spins for a lock at such times keep failing. It has
+//   probably taken the CPU of its waker, which still holds the lock.
+//
+// Threads that do little but take one lock may also take turns at it: see turns.h.
 #ifndef PARKLOT_PARKING_INTERNAL_SPIN_H_
 #define PARKLOT_PARKING_INTERNAL_SPIN_H_
 
+#include <cstdint>
+
 #include "absl/functional/function_ref.h"
 #include "parklot/parking/deadline.h"
+#include "parklot/parking/internal/process_state.h"
+#include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/internal/turns.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/os.h"
+#include "parklot/platform/internal/seam.h"
 
 namespace parklot::internal {
 
-// One bounded spin.
-//
-//   for (Spin spin(budget); spin.pause();) {
-//     if (ready()) return;
-//   }
-//   park(...);
-class PARKLOT_INTERNAL_API Spin {
- public:
-  // Spins for `budget` in all, and polls every `gap`. A gap of zero suits a word that nobody else
-  // is using meanwhile.
-  explicit Spin(Nanos budget, Nanos gap = 0) noexcept;
+// The parts of spin_for_lock() that are out of line. spin_by_clock() is the timed phase.
+PARKLOT_INTERNAL_API bool spin_by_turns(const void* lock, absl::FunctionRef<bool()> take) noexcept;
+PARKLOT_INTERNAL_API bool spin_by_clock(const void* lock, absl::FunctionRef<bool()> take) noexcept;
 
-  // Waits until the next poll is due. False once the budget is spent, and at once in a process that
-  // has one CPU, where the awaited thread cannot run until this one stops.
-  bool pause() noexcept;
+// The quick phase. It trusts what the last timed phase learnt about the CPUs.
+template <typename Done>
+bool poll_quickly(Done done) noexcept {
+  const std::uint32_t pauses = process_state().cpus.pauses_per_poll.load(kRelaxed);
+  for (std::uint32_t polls = pauses != 0 ? tuning::kQuickPolls : 0; polls != 0; --polls) {
+    for (std::uint32_t i = 0; i < pauses; ++i) cpu_relax();
+    if (done()) return true;
+  }
+  return false;
+}
 
- private:
-  friend class LockSpin;
-
-  Nanos now_;
-  Nanos end_;
-  Nanos gap_;
-  Nanos pauses_left_;
-};
-
-// A spin on a lock. Each poll takes the lock's cache line from the holder and slows it down, so
-// there are growing gaps between the polls.
-//
-// If a thread keeps finding the lock held again just after it has won it, the lock is "crowded":
-// its threads do almost nothing outside it, and passing the line back and forth costs more than the
-// work. The thread then begins its spins with one long gap. So the threads take turns, each running
-// a batch of sections from its own cache.
-class PARKLOT_INTERNAL_API LockSpin {
- public:
-  explicit LockSpin(const void* lock) noexcept;
-
-  bool pause() noexcept;
-
-  [[nodiscard]] bool is_half_spent() const noexcept;
-
-  // Call it when the spin ends with the lock taken. It sets the pace of this thread's next spin.
-  void won() noexcept;
-
- private:
-  Spin spin_;
-};
+// For a thread that has found `lock` held. Polls `bool take()`, which should write to the lock only
+// if it looks free, and returns whether that took it.
+template <typename Take>
+bool spin_for_lock(const void* lock, Take take) noexcept {
+  if (note_meeting(lock)) return spin_by_turns(lock, take);
+  return poll_quickly(take) || spin_by_clock(lock, take);
+}
 
 // Polls `done` for as long as one would wait for a short section to end, and returns its last
 // answer. Asks once if the deadline has passed.
 PARKLOT_INTERNAL_API bool spin_until(absl::FunctionRef<bool()> done,
                                      const Deadline& deadline) noexcept;
 
-// Polls `woken` for a moment and returns its last answer. A thread whose recent spins were in vain
-// mostly skips this.
+// The same for a wait that may well be long, such as that for a job or a notification. It does not
+// ask at all if it skips the spin.
 PARKLOT_INTERNAL_API bool spin_for_wake(absl::FunctionRef<bool()> woken) noexcept;
+
+// Polls `done` for `time`, whatever the thread's history.
+PARKLOT_INTERNAL_API bool spin_for(Nanos time, absl::FunctionRef<bool()> done) noexcept;
+
+// Spins for `time` without touching shared memory.
+PARKLOT_INTERNAL_API void stay_away(Nanos time) noexcept;
 
 }  // namespace parklot::internal
 

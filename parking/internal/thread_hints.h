@@ -57,6 +57,9 @@ class SkipCount {
 
   void succeeded() noexcept { penalty_ = 0; }
 
+  // A success that makes up for only one failure.
+  void ease() noexcept { penalty_ = static_cast<std::uint16_t>(penalty_ / 2); }
+
   void failed(std::uint16_t most) noexcept {
     const std::uint16_t penalty = penalty_;
     left_ = penalty;
@@ -68,19 +71,21 @@ class SkipCount {
   Hint<std::uint16_t> penalty_;
 };
 
-// What LockSpin has learnt about the lock that the thread last contended for.
-struct SpinHistory {
-  Hint<const void*> lock;
-  Hint<Nanos> last_win;
-  // A running mean of the time from the winning poll to holding the lock.
-  Hint<Nanos> transfer;
-  // What reading the clock adds to that, which may be more than the move itself.
-  Hint<Nanos> clock_cost;
-  Hint<std::uint32_t> score;
-  Hint<std::uint32_t> crowded_turns;
-  // Whether to measure `transfer` at the next win. That reads the clock while the lock is held, so
-  // it is done only when the lock may be crowded.
-  Hint<bool> times_next_win;
+// The thread's part in taking turns. See turns.h.
+struct TurnHistory {
+  // When it last found a lock held, or came back from stepping aside.
+  Hint<Nanos> last_meeting;
+  // In a trial: the lock whose releases it counts, and when it began to.
+  Hint<const void*> counted;
+  Hint<Nanos> began;
+  Hint<std::uint32_t> releases;
+  Hint<std::uint32_t> releases_at_meeting;
+  // Counts its meetings, round and round.
+  Hint<std::uint8_t> meetings;
+  // How many more times it will return a turn.
+  Hint<std::uint8_t> turns_left;
+  // Whether it leads the trial, and has yet to step aside.
+  Hint<bool> leads;
 };
 
 // The thread's last park. If its next one rejoins the same queue at the front, it continues this
@@ -92,15 +97,21 @@ struct LastPark {
 };
 
 struct alignas(kCacheLine) ThreadHints {
-  SpinHistory spin;
   LastPark last_park;
 
-  // The system_thread_id() of the thread that the rest of this group is about.
+  // The rest of this group is about the thread whose system_thread_id() is `last_waiter`.
+  TurnHistory turns;
+  // When the sleeper that it last woke should be running, to judge by `wake_latency`.
+  Hint<Nanos> woken_runs_at;
+  Hint<Nanos> priority_asked_at;
+  // When it last woke from a park, and how long that wake took to arrive.
+  Hint<Nanos> woke_at;
+  Hint<std::uint32_t> wake_latency;
   Hint<std::uint32_t> last_waiter;
-  Hint<std::uint32_t> quick_yields;
+  SkipCount spins_after_wake;
   SkipCount wake_spins;
   SkipCount yields;
-  Hint<Nanos> priority_asked_at;
+  Hint<std::uint16_t> quick_yields;
   Hint<Priority> priority;
 
   // One more than the number of the bucket whose lock the thread holds, or zero.

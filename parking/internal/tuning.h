@@ -20,36 +20,46 @@ constexpr Nanos kMilli = 1'000'000;
 // stands still. A pause and a reading of the clock take longer than this on any CPU.
 constexpr Nanos kShortestPause = 8;
 
-// How long a thread polls a held lock before it parks. Longer saves sleeps and wakes behind long
-// sections, and burns more CPU behind a holder that is not running.
-constexpr Nanos kLockSpin = 30 * kMicro;
+// The polls of a lock's quick phase. The model checker makes none, since they would only repeat the
+// one poll that it makes in the timed phase.
+#ifdef PARKLOT_INTERNAL_SEAM
+constexpr std::uint32_t kQuickPolls = 0;
+#else
+constexpr std::uint32_t kQuickPolls = 16;
+#endif
 
-// The gap between two polls starts at the first value and doubles up to the second. Each poll takes
-// the lock's cache line from the holder; each gap may leave the lock idle.
-constexpr Nanos kFirstPollGap = 120;
-constexpr Nanos kLastPollGap = 400;
+// The time between two of them, which is of the order of a cache line's move between cores. Polling
+// faster only takes the line from the holder again, and slower leaves the lock idle.
+constexpr Nanos kQuickPollGap = 48;
 
-// A thread that meets contention on the same lock again within a few moves of the lock's cache line
-// does next to nothing outside the lock, so running beside the holder only moves lines. "A few" is
-// kCrowdedTransfers times what it measured for taking the lock, and at most kCrowdedWithin.
-constexpr Nanos kCrowdedTransfers = 9;
-constexpr Nanos kCrowdedWithin = 1'600;
+// The length of a timed spin, and of a turn. Longer saves sleeps and wakes, and burns more CPU
+// behind a thread that is not running. It is of the order of what a sleep and a wake cost.
+constexpr Nanos kSpin = 20 * kMicro;
 
-// Each such meeting scores one, and a slower one loses two. At kCrowdedScore the thread begins its
-// next kCrowdedTurns spins by staying away for kCrowdedGap, so that the threads take turns to run
-// batches of sections from their own caches. A longer gap gives more throughput, and a longer wait.
-constexpr std::uint32_t kCrowdedScore = 3;
-constexpr std::uint32_t kCrowdedTurns = 64;
-constexpr Nanos kCrowdedGap = 30 * kMicro;
+// The most that a spin is lengthened by while a thread that the spinner has woken gets going.
+constexpr Nanos kLongestWakeAllowance = 3 * kSpin;
 
-// How long the first thread in a queue watches for its wake before it sleeps. A wake that comes in
-// time needs no system call on either side.
-constexpr Nanos kParkSpin = 15 * kMicro;
-
-// Each such spin that fails doubles the number that the thread then skips, up to this. Fewer skips
+// The most spins, or rounds of yields, that a thread skips after they have kept failing. Fewer
 // burn more CPU in a thread that always waits long; more are slower to notice that it no longer
 // does.
-constexpr std::uint32_t kMostSkippedParkSpins = 64;
+constexpr std::uint16_t kMostSkippedSpins = 64;
+
+// How many threads may be in a timed spin, or stepping aside, for the locks of one bucket.
+constexpr std::uint32_t kMostSpinners = 4;
+
+// A thread that has found a lock held this many times asks whether that has been often enough for
+// a trial. Fewer would put the cost of asking into the 99th percentile of a thread that seldom
+// waits.
+constexpr int kMeetingsPerLook = 32;
+
+// A thread takes turns if a trial finds it this many times as fast alone. Two would break even. The
+// rest covers the error of the trial, and pays for the longer waits.
+constexpr double kTurnGain = 2.4;
+
+// These two set how often a lock has a trial: while turns are taken, and while they do not pay.
+// More often costs more, and is quicker to follow a change of load.
+constexpr std::uint8_t kTurnsPerTrial = 64;
+constexpr Nanos kLongestTrialGap = 5 * kMilli;
 
 // How often a thread that waits for several others lets them have its CPU before it sleeps. A yield
 // is one context switch, where a sleep and a wake add two system calls and often an interrupt.
@@ -75,10 +85,12 @@ constexpr Nanos kCpuCheckInterval = 100 * kMilli;
 // ---- Fairness
 
 // A waiter that has been losing for this long is handed the lock. Shorter cuts the worst wait;
-// longer saves hand-overs, each of which leaves the lock idle while the waiter wakes.
+// longer saves hand-overs, each of which leaves the lock idle while the waiter wakes. It is also
+// how long other threads respect a Mutex's offer to a waiter.
 constexpr Nanos kFairnessDelay = 100 * kMicro;
 
-// So is one that has lost this many turns, whatever the clock says.
+// So is one that has lost this many turns, whatever the clock says. A Mutex then waits for it
+// however long it takes to run.
 constexpr std::uint32_t kMostLostTurns = 16;
 
 // How many real-time threads may join a queue ahead of a waiter of lower priority. After that it
@@ -101,9 +113,6 @@ constexpr Nanos kShortestRingGap = 250;
 // A gap doubles if the batch has an item for each of this much of the doubled gap, and else halves.
 constexpr Nanos kRingGapPerItem = 120;
 
-// How long a thread polls an empty or a full ring before it parks.
-constexpr Nanos kRingSpin = 15 * kMicro;
-
 // How long a thread stays away after another on its own side has beaten it to a slot.
 constexpr Nanos kRingCollisionGap = 2 * kMicro;
 
@@ -119,11 +128,11 @@ constexpr std::uint32_t kMostSkippedElisions = 1024;
 // ---- Heat flags
 
 // A thread tries to cool a flag once in this many atomic releases.
-constexpr std::uint32_t kReleasesPerCooling = 1024;
+constexpr std::uint32_t kReleasesPerCooling = 256;
 
-// The process cools at most one flag in this time. Every cooling may cost a process-wide fence
-// later, so this bounds the fences at 500 a second.
-constexpr Nanos kCoolingInterval = 2 * kMilli;
+// Each process-wide fence puts off the cooling of hot flags by this much. Only a cooling can make
+// another fence necessary, so a steady load has about 500 of them a second at most.
+constexpr Nanos kCoolingDelay = 2 * kMilli;
 
 }  // namespace parklot::internal::tuning
 

@@ -22,10 +22,12 @@ bool WakeSignal::wait(const Deadline& deadline) noexcept {
   return tsan::did_acquire(&state_);
 }
 
-void WakeSignal::send() noexcept {
+bool WakeSignal::send() noexcept {
   const auto* word = &state_;
   tsan::will_release(word);
-  if (state_.exchange(kSent, kRelease) == kAsleep) wake_one(word);
+  if (state_.exchange(kSent, kRelease) != kAsleep) return false;
+  wake_one(word);
+  return true;
 }
 
 }  // namespace parklot::internal

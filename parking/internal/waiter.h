@@ -23,8 +23,9 @@ class WakeSignal {
   // Sleeps until the signal (true) or the deadline (false).
   bool wait(const Deadline& deadline) noexcept;
 
-  // The waiter may return, and this object be gone, before the call does.
-  void send() noexcept;
+  // Returns whether the waiter was asleep. It may return, and this object be gone, before the call
+  // does.
+  bool send() noexcept;
 
  private:
   static constexpr std::uint32_t kAwake = 0;
@@ -48,6 +49,7 @@ struct Waiter {
   // The waiter's own token while it is queued, then the waker's.
   Plain<std::uintptr_t> token{0};
   Plain<Nanos> parked_at{0};
+  Plain<Nanos> unparked_at{0};
   // These two decide its place in the queue. See wait_queue.h.
   Plain<Priority> priority{0};
   Plain<std::uint8_t> times_passed{0};

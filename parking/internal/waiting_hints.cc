@@ -1,5 +1,6 @@
 #include "parklot/parking/internal/waiting_hints.h"
 
+#include <algorithm>
 #include <cstdint>
 
 #include "parklot/parking/internal/process_state.h"
@@ -13,11 +14,27 @@ ThreadHints& own_waiting_hints() noexcept {
   if (hints.last_waiter != thread) {
     hints.last_waiter = thread;
     hints.wake_spins = {};
+    hints.spins_after_wake = {};
+    hints.turns = {};
     hints.yields = {};
     hints.quick_yields = 0;
+    hints.wake_latency = 0;
     hints.priority_asked_at = 0;
   }
   return hints;
+}
+
+void note_wake_received(Nanos sent) noexcept {
+  ThreadHints& hints = own_waiting_hints();
+  const Nanos now = steady_now();
+  hints.woke_at = now;
+  hints.wake_latency =
+      static_cast<std::uint32_t>(std::clamp<Nanos>(now - sent, 0, tuning::kLongestWakeAllowance));
+}
+
+void note_wake_sent(Nanos sent) noexcept {
+  ThreadHints& hints = own_waiting_hints();
+  hints.woken_runs_at = sent + hints.wake_latency;
 }
 
 Priority recent_priority(Nanos now) noexcept {

@@ -13,6 +13,11 @@ namespace parklot::internal {
 // begin by skipping the spins and yields that had failed for the old one.
 ThreadHints& own_waiting_hints() noexcept;
 
+// From the time that its own last wake took, a thread guesses when a sleeper that it has woken will
+// run. Both take the time at which the wake was sent.
+void note_wake_received(Nanos sent) noexcept;
+void note_wake_sent(Nanos sent) noexcept;
+
 // this_thread_priority(), or its last answer if the thread asked only a moment before `now`.
 PARKLOT_INTERNAL_API Priority recent_priority(Nanos now) noexcept;
 

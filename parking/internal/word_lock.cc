@@ -6,9 +6,8 @@
 namespace parklot::internal {
 
 void WordLock::lock_slow() noexcept {
-  for (Spin spin(tuning::kQueueLockSpin); spin.pause();) {
-    if (word_.load(kRelaxed) == kFree && try_lock()) return;
-  }
+  const auto take = [this] { return word_.load(kRelaxed) == kFree && try_lock(); };
+  if (spin_for(tuning::kQueueLockSpin, take)) return;
   // A thread that has slept cannot know whether others still do, so it assumes that they do.
   while (word_.exchange(kHeldWithSleepers, kAcquire) != kFree) {
     sleep_on(word_, kHeldWithSleepers, Alarm{});

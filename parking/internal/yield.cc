@@ -20,7 +20,7 @@ bool may_yield(Nanos now) {
 
 void note_quick_yield(ThreadHints& hints) {
   auto& ban = process_state().cpus.yield_ban;
-  const std::uint32_t in_a_row = hints.quick_yields + 1;
+  const auto in_a_row = static_cast<std::uint16_t>(hints.quick_yields + 1);
   hints.quick_yields = in_a_row;
   if (in_a_row % tuning::kQuickYieldsToPardon == 0 && ban.load(kRelaxed) != 0) {
     ban.store(0, kRelaxed);
@@ -53,7 +53,7 @@ bool yield_for_wake(absl::FunctionRef<bool()> woken) noexcept {
     if (now - began >= tuning::kSlowYield) {
       hints.quick_yields = 0;
       ban_yields(began, now);
-      skips.failed(tuning::kMostSkippedParkSpins);
+      skips.failed(tuning::kMostSkippedSpins);
       return woken();
     }
     note_quick_yield(hints);
@@ -62,7 +62,7 @@ bool yield_for_wake(absl::FunctionRef<bool()> woken) noexcept {
       return true;
     }
   }
-  skips.failed(tuning::kMostSkippedParkSpins);
+  skips.failed(tuning::kMostSkippedSpins);
   return false;
 }
 

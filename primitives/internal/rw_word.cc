@@ -69,10 +69,11 @@ struct Admission {
 
 template <typename Visit>
 bool RwWord::all_slots(Word word, Visit visit) const noexcept {
+  ProcessState& state = process_state();
   for (Word groups = (word & kGroups) >> kFirstGroup; groups != 0; groups &= groups - 1) {
     const auto group = static_cast<std::uint32_t>(std::countr_zero(groups));
     for (std::uint32_t row = group; row < kReaderRows; row += kGroupBits) {
-      if (!visit(SlotRef(row, this))) return false;
+      if (!visit(SlotRef(row, this, state))) return false;
     }
   }
   return true;
@@ -182,16 +183,10 @@ bool RwWord::enter_if_open(Role role, Word duty) noexcept {
 }
 
 bool RwWord::spin_to_enter(Role role, Word duty) noexcept {
-  for (LockSpin spin(this); spin.pause();) {
+  return spin_for_lock(this, [this, role, duty] {
     Word word = peek();
-    if (is_open(word, role) && try_swap_in(word, role, duty)) {
-      spin.won();
-      return true;
-    }
-    // A parked thread has already found that spinning does not pay.
-    if (!is_open(word, role) && (word & (kParked | kDraining)) != 0) break;
-  }
-  return false;
+    return is_open(word, role) && try_swap_in(word, role, duty);
+  });
 }
 
 bool RwWord::enter(Role role, const Deadline& deadline) noexcept {
@@ -204,10 +199,12 @@ bool RwWord::queue_at_gate(Role role, const Deadline& deadline) noexcept {
   const HeatPin pin(this);
   Patience patience;
   Word duty = 0;
-  // A reader asks for a hand-over at once, unless the writer is parked until earlier readers leave.
-  // Those readers are probably waiting for a CPU. A hand-over would count in more sleeping readers,
-  // the next writer would have to park for them too, and so on without end.
-  bool overdue = role == kToRead && (peek() & kDraining) == 0;
+  // A reader asks for a hand-over at once if it may be shut out by writers. It does not if several
+  // threads were reading until this write, or the writer is parked until they leave. A holder is
+  // then probably waiting for a CPU. A hand-over would count in sleeping readers, the next writer
+  // would have to park for them, and so on without end.
+  const Word seen = peek();
+  bool overdue = role == kToRead && (seen & (kGroups | kDraining)) == lone_group(seen);
   const auto enter_or_mark = [&] {
     for (Word word = peek();;) {
       if (is_open(word, role)) {

@@ -4,8 +4,8 @@
 
 # The shipped sources under test. process.cc stands in for platform/.
 LIBRARY := parking/parking_lot \
-  $(addprefix parking/internal/,heat holders inbox patience process_state spin wait_queue \
-    waiter waiting_hints word_lock yield) \
+  $(addprefix parking/internal/,heat holders inbox patience process_state spin turns \
+    wait_queue waiter waiting_hints word_lock yield) \
   $(addprefix primitives/,condvar condvar_any fair_mutex mutex once) \
   $(addprefix primitives/internal/ring/,parts sleepers)
 

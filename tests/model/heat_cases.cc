@@ -17,6 +17,12 @@ void try_cooling(const void* lock) {
   }
 }
 
+// Leaves the flag of `lock` hot, with no delay on cooling it.
+void heat(const void* lock) {
+  const internal::HeatPin pin(lock);
+  internal::process_state().heating.next_cooling.store(0, kRelaxed);
+}
+
 // Thread 0 unlocks while thread 1 comes to park. Thread 2, if there is one, calls meddle().
 struct UnlockAgainstPark : Locked<Mutex> {
   UnlockAgainstPark() { lock.lock(); }
@@ -59,7 +65,7 @@ struct SwitchedOff : UnlockAgainstPark {
 const Case<SwitchedOff> switched_off("fence_switched_off", {.threads = 3});
 
 struct Cools : UnlockAgainstPark {
-  Cools() { const internal::HeatPin pin(&lock); }
+  Cools() { heat(&lock); }
   void meddle() override { try_cooling(&lock); }
 };
 const Case<Cools> cools("cooling_against_park", {.threads = 3, .random = 10'000});
@@ -68,16 +74,25 @@ const Case<Cools> cools("cooling_against_park", {.threads = 3, .random = 10'000}
 struct CoolsUnlessOff {
   Mutex lock;
   CoolsUnlessOff() {
-    static_cast<void>(internal::HeatPin(&lock));
+    heat(&lock);
     try_cooling(&lock);
     check(internal::HeatFlag(&lock).is_cold(), "a quiet flag did not cool");
-    static_cast<void>(internal::HeatPin(&lock));
+    heat(&lock);
   }
   void run(int thread) { thread == 0 ? try_cooling(&lock) : disable_process_fence(); }
   ~CoolsUnlessOff() { check(!internal::HeatFlag(&lock).is_cold(), "cooled without a fence"); }
 };
 const Case<CoolsUnlessOff> cools_off("cooling_against_switching_off",
                                      {.preemptions = 3, .random = 2'000, .clock = Clock::kJumps});
+
+// A trial of turns makes the flag warming without a fence, and it is cooled again afterwards.
+struct Counts : UnlockAgainstPark {
+  void meddle() override {
+    internal::make_releases_atomic(&lock);
+    try_cooling(&lock);
+  }
+};
+const Case<Counts> counts("counting_against_park", {.threads = 3, .random = 10'000});
 
 // The locks are in use before the library's constructor cools the flags.
 struct Loads : UnlockAgainstPark {

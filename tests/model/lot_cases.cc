@@ -49,7 +49,7 @@ struct YieldBan {
     park(nullptr, [] { return true; }, {.deadline = deadline, .spin = false});
     // Enough calls to get past the thread's own skips.
     const internal::Nanos before = internal::steady_now();
-    for (std::uint32_t call = 0; call <= internal::tuning::kMostSkippedParkSpins; ++call) {
+    for (std::uint32_t call = 0; call <= internal::tuning::kMostSkippedSpins; ++call) {
       yield_briefly([] { return false; });
     }
     const internal::Nanos yields = (internal::steady_now() - before) / internal::tuning::kSlowYield;

@@ -1,6 +1,8 @@
 // Mutex, FairMutex and RecursiveMutex. heat_cases.cc has the traps of unlocking by store.
+#include <cstdint>
 #include <memory>
 
+#include "parklot/parking/internal/tuning.h"
 #include "parklot/primitives/fair_mutex.h"
 #include "parklot/primitives/mutex.h"
 #include "parklot/primitives/recursive_mutex.h"
@@ -73,6 +75,49 @@ const Case<Barges<false, 2>> hand_over_alone("hand_over_alone",
                                              {.preemptions = 3, .oddities = 0, .random = 0});
 const Case<Barges<true>> hand_over_timeout("hand_over_against_timeout",
                                            {.threads = 3, .oddities = 0, .clock = Clock::kRaces});
+
+// Thread 0 relocks with lock(), and so may take an offer that was made to another. With `kTimed`,
+// thread 2 may give up while one stands.
+template <bool kTimed>
+struct Outwaits : Locked<Mutex> {
+  Outwaits() { lock.lock(); }
+  void run(int thread) {
+    if (thread == 2 && kTimed) return pass_or_time_out();
+    if (thread != 0) return pass();
+    for (int round = 0; round < 3; ++round) {
+      let_others_run();
+      section.pass();
+      lock.unlock();
+      lock.lock();
+    }
+    lock.unlock();
+  }
+};
+const Case<Outwaits<false>> offer("offer", {.preemptions = 3, .clock = Clock::kRaces});
+const Case<Outwaits<false>> offer_queue("offer_with_queue",
+                                        {.threads = 3, .oddities = 0, .clock = Clock::kRaces});
+const Case<Outwaits<true>> offer_timeout("offer_against_timeout",
+                                         {.threads = 3, .oddities = 0, .clock = Clock::kRaces});
+
+// The waiter runs only while thread 0 holds the lock, so it misses every offer.
+struct MissesOffers : Locked<Mutex> {
+  MissesOffers() { lock.lock(); }
+  void run(int thread) {
+    if (thread != 0) return pass();
+    std::uint32_t unlocks = 0;
+    for (; section.passes() == 0; ++unlocks) {
+      check(unlocks <= internal::tuning::kMostLostTurns, "a waiter that missed its offers starved");
+      let_others_run();
+      lock.unlock();
+      lock.lock();
+    }
+    check(unlocks > internal::tuning::kMostLostTurns,
+          "the lock waited for a thread that was not running");
+    lock.unlock();
+  }
+};
+const Case<MissesOffers> misses(
+    "missed_offers", {.preemptions = 0, .oddities = 0, .random = 0, .clock = Clock::kRaces});
 
 // A late wake for a freed mutex reaches the waiter of a new one at the same address.
 struct AddressReused : Locked<Mutex> {

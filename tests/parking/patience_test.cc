@@ -117,7 +117,7 @@ TEST(Briefly, SpinsLessOftenWhileItIsInVain) {
   EXPECT_TRUE(in_vain > 1 && in_vain < 20) << in_vain;
 
   for (std::uint32_t skipped = 0; !spins(2); ++skipped) {
-    ASSERT_LT(skipped, internal::tuning::kMostSkippedParkSpins);
+    ASSERT_LT(skipped, internal::tuning::kMostSkippedSpins);
   }
   for (int call = 0; call < 100; ++call) EXPECT_TRUE(spins(2));
 }

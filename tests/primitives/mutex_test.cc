@@ -12,6 +12,7 @@
 
 #include "gtest/gtest.h"
 #include "parklot/parking/internal/heat.h"
+#include "parklot/parking/internal/tuning.h"
 #include "parklot/parking/process_fence.h"
 #include "parklot/primitives/guarded.h"
 #include "parklot/primitives/scoped_lock.h"
@@ -128,6 +129,59 @@ TYPED_TEST(AnyLock, AWaiterGetsInBesideARelockingThread) {
     lock.unlock();
     waiter.join();
   }
+}
+
+// A parked thread asks its deadline's clock for the time, so this one can keep it from running.
+struct DetainingClock {
+  using duration = std::chrono::seconds;
+  using rep = duration::rep;
+  using period = duration::period;
+  using time_point = std::chrono::time_point<DetainingClock>;
+  static constexpr bool is_steady = true;
+
+  // Detains the caller once a thread on `key` has asked for a hand-over, which makes its token odd.
+  static time_point now() noexcept {
+    const auto note = [](Token token) {
+      if (token % 2 != 0) has_detained = true;
+      return FilterOp::kStop;
+    };
+    unpark_filter(key, note, [](UnparkResult) { return Token{0}; });
+    if (has_detained) await([] { return has_let_go.load(); });
+    return {};
+  }
+
+  static inline Key key;
+  static inline std::atomic<bool> has_detained;
+  static inline std::atomic<bool> has_let_go;
+};
+
+TEST(Mutex, DoesNotStandIdleForAWaiterThatCannotRun) {
+  Mutex mutex;
+  DetainingClock::key = key_of(mutex);
+  DetainingClock::has_detained = DetainingClock::has_let_go = false;
+  bool served = false;
+  mutex.lock();
+  std::thread waiter([&] {
+    ASSERT_TRUE(mutex.try_lock_until(DetainingClock::time_point(1h)));
+    served = true;
+    mutex.unlock();
+  });
+  // As if we had unlocked and locked again at once. The waiter has then lost a turn, and since it
+  // is alone, it asks for a hand-over.
+  await_parked(key_of(mutex), 1);
+  unpark_one(key_of(mutex), [&](UnparkResult) {
+    reinterpret_cast<std::atomic<std::uint8_t>&>(mutex) = 1;
+    return Token{0};
+  });
+  await([] { return DetainingClock::has_detained.load(); });
+  mutex.unlock();
+  EXPECT_TRUE(mutex.is_locked()) << "the waiter was not offered the lock";
+  mutex.lock();
+  EXPECT_FALSE(served);
+  DetainingClock::has_let_go = true;
+  mutex.unlock();
+  waiter.join();
+  EXPECT_TRUE(served);
 }
 
 TEST(Mutex, ARequestForAHandOverEndsIfItsWaiterHasGivenUp) {
@@ -300,6 +354,20 @@ TEST_F(Heat, ACondvarWaiterKeepsItsMutexHot) {
   condvar.notify_one();
   waiter.join();
   cool();
+}
+
+TEST_F(Heat, FlagsThatManyWaitsHaveWarmedCoolAtThePaceOfQuietUse) {
+  std::vector<Mutex> table(4 * std::size_t{internal::kBuckets});
+  for (const Mutex& mutex : table) const internal::HeatPin pin(&mutex);
+  const Deadline delay =
+      Deadline::after(std::chrono::nanoseconds(2 * internal::tuning::kCoolingDelay));
+  await([&] { return delay.expired(); });
+  for (Mutex& mutex : table) {
+    for (std::uint32_t i = 0; i < internal::tuning::kReleasesPerCooling; ++i) {
+      const ScopedLock guard(mutex);
+    }
+    ASSERT_TRUE(internal::HeatFlag(&mutex).is_cold());
+  }
 }
 
 // Last, since it cannot be undone.

@@ -206,7 +206,7 @@ void warming_and_cooling(Round& round) {
   Mutex mutex;
   Section section;
   for (int spell = 0; spell < (round.threads < 16 ? 4 : 1); ++spell) {
-    // The process cools one flag in a few milliseconds, and none if it has no fence.
+    // A flag cools a few milliseconds after the last fence, and never if there is no fence.
     const auto limit = steady_clock::now() + std::chrono::milliseconds(5);
     while (!internal::HeatFlag(&mutex).is_cold() && steady_clock::now() < limit) {
       const std::lock_guard guard(mutex);
@@ -216,7 +216,7 @@ void warming_and_cooling(Round& round) {
         const std::lock_guard guard(mutex);
         section.visit(random);
         // About as long as a waiter spins, so that the unlock meets its fence.
-        const auto end = steady_clock::now() + std::chrono::microseconds(random.below(60));
+        const auto end = steady_clock::now() + std::chrono::microseconds(random.below(40));
         while (steady_clock::now() < end) {
         }
       }

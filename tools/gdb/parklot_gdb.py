@@ -63,7 +63,8 @@ def mutex(value: Value) -> str:
     state = number(value["state_"])
     if state == 0:
         return "unlocked"
-    return "locked" + waiters(state & 2) + (", hand-over requested" if state & 4 else "")
+    held = "offered to a waiter" if state & 16 else "locked"
+    return held + waiters(state & 2) + (", hand-over requested" if state & 4 else "")
 
 
 def recursive_mutex(value: Value) -> str:

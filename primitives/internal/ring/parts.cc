@@ -5,8 +5,6 @@
 
 namespace parklot::internal {
 
-void back_off_from_ring() noexcept {
-  Spin(tuning::kRingCollisionGap, tuning::kRingCollisionGap).pause();
-}
+void back_off_from_ring() noexcept { stay_away(tuning::kRingCollisionGap); }
 
 }  // namespace parklot::internal

@@ -66,9 +66,8 @@ bool RingSleepers::spin(const Task& task, Atomic<std::uintptr_t>& gap,
                         absl::FunctionRef<bool(std::size_t)> can_do) noexcept {
   // Relaxed: any value of the gap will do.
   const auto away = static_cast<Nanos>(gap.load(kRelaxed));
-  if (away != 0) Spin(away, away).pause();
-  bool ended = task.attempt();
-  for (Spin spin(ended ? 0 : tuning::kRingSpin); !ended && spin.pause();) ended = task.attempt();
+  if (away != 0) stay_away(away);
+  const bool ended = task.attempt() || spin_for_wake(task.attempt);
 
   // Staying away pays only if the other side is fast enough to be slowed by our polls. Where two
   // threads exchange a request and a reply, no batch ever builds up, so the gap shrinks to zero.

@@ -1,0 +1,130 @@
+// When threads take turns at a lock. One real thread plays them all, on a clock of its own.
+#include "parklot/parking/internal/turns.h"
+
+#include <cstdint>
+
+#include "gtest/gtest.h"
+#include "parklot/parking/internal/heat.h"
+#include "parklot/parking/internal/process_state.h"
+#include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/internal/waiting_hints.h"
+#include "parklot/tests/support/watchdog.h"
+
+namespace parklot::test {
+namespace {
+
+using internal::Nanos;
+using internal::tuning::kLongestTrialGap;
+using internal::tuning::kTurnsPerTrial;
+
+constexpr Nanos kTurn = internal::tuning::kSpin;
+
+// Beside the other thread, a player ends one section between two meetings that are this far apart.
+constexpr Nanos kPeriod = 500;
+
+struct Player {
+  // How many times as fast it is alone.
+  int speed_up = 1;
+  int turns_given = 0;
+  internal::TurnHistory history{};
+};
+
+class Turns : public testing::Test {
+ protected:
+  Turns() {
+    internal::process_state().buckets[index()].trials = {};
+    internal::process_state().crowded[index()] = false;
+  }
+
+  // The player runs `sections` sections, and then finds the lock held. Returns whether it steps
+  // aside.
+  bool meet(Player& player, Nanos sections) {
+    internal::TurnHistory& history = internal::own_waiting_hints().turns;
+    history = player.history;
+    for (Nanos i = 0; i < sections; ++i) {
+      if (!internal::HeatFlag(&lock_).is_cold()) internal::note_quiet_release(&lock_);
+    }
+    const bool aside = internal::note_meeting(&lock_) && internal::should_step_aside(&lock_, now_);
+    player.history = history;
+    player.turns_given += aside ? 1 : 0;
+    return aside;
+  }
+
+  // The two meet each other in turn for `time`, and have the lock alone while the other is away.
+  void play(Player& first, Player& second, Nanos time) {
+    bool has_had_turn = false;
+    for (const Nanos end = now_ + time; now_ < end;) {
+      for (Player* player : {&first, &second}) {
+        now_ += has_had_turn ? kTurn : kPeriod / 2;
+        has_had_turn = meet(*player, has_had_turn ? player->speed_up * kTurn / kPeriod : 1);
+      }
+    }
+  }
+
+  void rest(Nanos time) { now_ += time; }
+  bool is_crowded() { return internal::process_state().crowded[index()]; }
+
+ private:
+  std::uint32_t index() { return internal::bucket_of(&lock_); }
+
+  char lock_ = 0;
+  // Ahead of the real clock, by which no flag is then cooled during a trial.
+  Nanos now_ = internal::steady_now() + 3'600'000 * internal::tuning::kMilli;
+};
+
+TEST_F(Turns, AreTakenMostOfTheTimeIfBothThreadsGain) {
+  Player first{.speed_up = 3};
+  Player second{.speed_up = 3};
+  play(first, second, 1'000 * kTurn);
+  EXPECT_GT(first.turns_given, 450);
+  EXPECT_GT(second.turns_given, 450);
+}
+
+TEST_F(Turns, AreTriedSeldomUnlessBothThreadsGain) {
+  for (const int others_speed_up : {1, 2, 10}) {
+    Player first{.speed_up = 2};
+    Player second{.speed_up = others_speed_up};
+    play(first, second, 4 * kLongestTrialGap);
+    first.turns_given = second.turns_given = 0;
+    play(first, second, 10 * kLongestTrialGap);
+    EXPECT_GE(first.turns_given + second.turns_given, 5) << others_speed_up;
+    EXPECT_LE(first.turns_given, 10) << others_speed_up;
+    EXPECT_LE(second.turns_given, 10) << others_speed_up;
+  }
+}
+
+TEST_F(Turns, EndWhenTheyStopPaying) {
+  Player first{.speed_up = 5};
+  Player second{.speed_up = 5};
+  play(first, second, 1'000 * kTurn);
+  first.speed_up = second.speed_up = 1;
+  first.turns_given = 0;
+  play(first, second, 1'000 * kTurn);
+  EXPECT_LT(first.turns_given, kTurnsPerTrial + 20);
+}
+
+TEST_F(Turns, EndAtAPause) {
+  Player first{.speed_up = 5};
+  Player second{.speed_up = 5};
+  play(first, second, 20 * kTurn);
+  ASSERT_TRUE(is_crowded());
+  ASSERT_GT(first.history.turns_left.get(), 0);
+  rest(5 * kTurn);
+  EXPECT_FALSE(meet(first, 1));
+  EXPECT_FALSE(is_crowded());
+}
+
+TEST_F(Turns, AreNotTakenByThreadsThatMeetInShortBursts) {
+  for (const Nanos meetings : {1, 12, 30}) {
+    Player first{.speed_up = 10};
+    Player second{.speed_up = 10};
+    for (int burst = 0; burst < 1'000; ++burst) {
+      play(first, second, meetings * kPeriod);
+      rest(kTurn * 5 / 2);
+    }
+    EXPECT_EQ(first.turns_given + second.turns_given, 0) << meetings;
+  }
+}
+
+}  // namespace
+}  // namespace parklot::test
