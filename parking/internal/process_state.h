@@ -98,7 +98,7 @@ struct ProcessState {
   std::array<Hint<bool>, kBuckets> crowded;  // See turns.h.
   struct alignas(kCacheLine) {
     Atomic<Nanos> next_check;  // When to ask the system again how many CPUs there are.
-    // The pauses between two quick polls (spin.h). Zero if the last answer was one CPU.
+    // The most pauses between two quick polls (spin.h). Zero if the last answer was one CPU.
     Atomic<std::uint32_t> pauses_per_poll;
     Atomic<Nanos> next_yield;  // When the ban on yields ends. See yield.h.
     Atomic<Nanos> yield_ban;   // How long that ban was.

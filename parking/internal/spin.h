@@ -40,10 +40,12 @@ PARKLOT_INTERNAL_API bool spin_by_clock(const void* lock, absl::FunctionRef<bool
 // The quick phase. It trusts what the last timed phase learnt about the CPUs.
 template <typename Done>
 bool poll_quickly(Done done) noexcept {
-  const std::uint32_t pauses = process_state().cpus.pauses_per_poll.load(kRelaxed);
-  for (std::uint32_t polls = pauses != 0 ? tuning::kQuickPolls : 0; polls != 0; --polls) {
+  const std::uint32_t most = process_state().cpus.pauses_per_poll.load(kRelaxed);
+  if (most == 0) return false;
+  for (std::uint32_t polls = 0, pauses = 1; polls != tuning::kQuickPolls; ++polls) {
     for (std::uint32_t i = 0; i < pauses; ++i) cpu_relax();
     if (done()) return true;
+    pauses = 2 * pauses < most ? 2 * pauses : most;
   }
   return false;
 }

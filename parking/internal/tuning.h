@@ -25,11 +25,12 @@ constexpr Nanos kShortestPause = 8;
 #ifdef PARKLOT_INTERNAL_SEAM
 constexpr std::uint32_t kQuickPolls = 0;
 #else
-constexpr std::uint32_t kQuickPolls = 16;
+constexpr std::uint32_t kQuickPolls = 32;
 #endif
 
-// The time between two of them, which is of the order of a cache line's move between cores. Polling
-// faster only takes the line from the holder again, and slower leaves the lock idle.
+// The gap between two of them doubles from one pause up to this, which is of the order of a cache
+// line's move between cores. Shorter takes the line from the holder again before it has used it,
+// and longer leaves the lock idle.
 constexpr Nanos kQuickPollGap = 48;
 
 // The length of a timed spin, and of a turn. Longer saves sleeps and wakes, and burns more CPU
@@ -50,16 +51,16 @@ constexpr std::uint32_t kMostSpinners = 4;
 // A thread that has found a lock held this many times asks whether that has been often enough for
 // a trial. Fewer would put the cost of asking into the 99th percentile of a thread that seldom
 // waits.
-constexpr int kMeetingsPerLook = 32;
+constexpr int kMeetingsPerLook = 128;
 
 // A thread takes turns if a trial finds it this many times as fast alone. Two would break even. The
 // rest covers the error of the trial, and pays for the longer waits.
-constexpr double kTurnGain = 2.4;
+constexpr double kTurnGain = 2.2;
 
-// These two set how often a lock has a trial: while turns are taken, and while they do not pay.
-// More often costs more, and is quicker to follow a change of load.
-constexpr std::uint8_t kTurnsPerTrial = 64;
+// About how long the verdict of a trial lasts, whichever it was. Shorter spends more time on trials,
+// and is quicker to follow a change of load.
 constexpr Nanos kLongestTrialGap = 5 * kMilli;
+constexpr auto kTurnsPerTrial = static_cast<std::uint8_t>(kLongestTrialGap / (2 * kSpin));
 
 // How often a thread that waits for several others lets them have its CPU before it sleeps. A yield
 // is one context switch, where a sleep and a wake add two system calls and often an interrupt.

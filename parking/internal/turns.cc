@@ -21,6 +21,10 @@ constexpr Nanos kTrial = 4 * kTurn;
 constexpr Nanos kShortestTurn = kTurn / 2;
 constexpr Nanos kLongestTurn = 2 * kTurn;
 
+// A thread begins a trial only if it has had eight meetings in a turn's time, on average, since its
+// last look. With fewer, turns could gain little, and a trial could not measure it.
+constexpr Nanos kOftenEnough = tuning::kMeetingsPerLook * kTurn / 8;
+
 // Step 1, unless the lock's last trial is too recent.
 void begin_trial(TurnHistory& own, const void* lock, Trials& trials, Nanos now) {
   if (now - trials.counted_until <= trials.gap) return;
@@ -89,7 +93,7 @@ bool should_step_aside(const void* lock, Nanos now) noexcept {
   if (!was_crowded || since >= kLongestTurn) own.turns_left = 0;
   bool steps_aside = false;
   // While the lock is not crowded, `since` spans many meetings, and says how often they come.
-  if (since < (was_crowded ? kShortestTurn : kTrial)) {
+  if (since < (was_crowded ? kShortestTurn : kOftenEnough)) {
     if (own.meetings == 0) begin_trial(own, lock, trials, now);
     steps_aside = run_trial(own, lock, trials, now);
   } else {
