@@ -26,10 +26,11 @@
 //   deadline, and reports that it was unparked.
 //
 // A requeue moves waiters to another key while they sleep, under the locks of both buckets. So a
-// thread that times out must ask its Waiter which bucket it is in now: see withdraw().
+// thread that times out must ask its Waiter which bucket it is in now: see withdraw_if().
 #include "parklot/parking/parking_lot.h"
 
 #include <algorithm>
+#include <chrono>
 #include <cstdint>
 
 #include "parklot/parking/internal/holders.h"
@@ -212,10 +213,38 @@ bool watch(const WakeSignal& signal, Place place, const Deadline& deadline) {
   return deadline.is_never() && yield_for_wake(has_come);
 }
 
+// Takes `waiter` out of its queue, if it is in one and `leaves()` agrees under that queue's lock.
+bool withdraw_if(Waiter& waiter, FunctionRef<bool()> leaves,
+                 FunctionRef<void(const void*, bool)> has_left) {
+  for (;;) {
+    const std::uint32_t index = waiter.bucket.load(kRelaxed);
+    const BucketLock lock(index);
+    // A requeue may have moved the waiter before we got the lock. Moving it out of this bucket
+    // takes this lock, so if it is still here now, it stays.
+    if (waiter.bucket.load(kRelaxed) != index) continue;
+    if (waiter.previous == nullptr || !leaves()) return false;
+    const Key key = waiter.key;
+    WaitQueue queue = queue_of(key);
+    queue.remove(waiter);
+    has_left(key.address(), queue.empty());
+    return true;
+  }
+}
+
+// It sleeps only once, however early that ends, so a clock that stands still cannot keep it busy.
+bool leaves_at_second_look(Waiter& self, const SecondLook& look, const Deadline& deadline) {
+  if (look.delay <= 0 || !DeadlineAccess::is_beyond(deadline, look.delay)) return false;
+  if (self.signal.sleep_once(Deadline::after(std::chrono::nanoseconds(look.delay)))) return false;
+  return withdraw_if(self, [&look] { return !look.validate(); }, [](const void*, bool) {});
+}
+
 ParkResult await_wake(Waiter& self, Place place, FunctionRef<void(const void*, bool)> timed_out,
-                      const ParkOptions& options) {
+                      const ParkOptions& options, const SecondLook* look) {
   if (options.spin && watch(self.signal, place, options.deadline)) {
     return {ParkStatus::kUnparked, self.token};
+  }
+  if (look != nullptr && leaves_at_second_look(self, *look, options.deadline)) {
+    return {ParkStatus::kInvalid, 0};
   }
   if (!self.signal.wait(options.deadline)) {
     if (withdraw(self, timed_out)) return {ParkStatus::kTimedOut, 0};
@@ -277,24 +306,12 @@ Place enqueue(Waiter& waiter, FunctionRef<bool()> validate, bool at_front) noexc
 }
 
 bool withdraw(Waiter& waiter, FunctionRef<void(const void*, bool)> timed_out) noexcept {
-  for (;;) {
-    const std::uint32_t index = waiter.bucket.load(kRelaxed);
-    const BucketLock lock(index);
-    // A requeue may have moved the waiter before we got the lock. Moving it out of this bucket
-    // takes this lock, so if it is still here now, it stays.
-    if (waiter.bucket.load(kRelaxed) != index) continue;
-    if (waiter.previous == nullptr) return false;
-    const Key key = waiter.key;
-    WaitQueue queue = queue_of(key);
-    queue.remove(waiter);
-    timed_out(key.address(), queue.empty());
-    return true;
-  }
+  return withdraw_if(waiter, [] { return true; }, timed_out);
 }
 
 ParkResult park(Key key, FunctionRef<bool()> validate, FunctionRef<void()> before_sleep,
-                FunctionRef<void(const void*, bool)> timed_out,
-                const ParkOptions& options) noexcept {
+                FunctionRef<void(const void*, bool)> timed_out, const ParkOptions& options,
+                const SecondLook* look) noexcept {
   Waiter self;
   self.bucket.store(bucket_of(key.address()), kRelaxed);
   self.key = key;
@@ -305,7 +322,7 @@ ParkResult park(Key key, FunctionRef<bool()> validate, FunctionRef<void()> befor
   ParkResult result{ParkStatus::kInvalid, 0};
   if (place != Place::kNone) {
     before_sleep();
-    result = await_wake(self, place, timed_out, options);
+    result = await_wake(self, place, timed_out, options, look);
   }
   note_end_of_park(self);
   return result;

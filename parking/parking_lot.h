@@ -103,10 +103,20 @@ PARKLOT_INTERNAL_API Place enqueue(Waiter& waiter, FunctionRef<bool()> validate,
 PARKLOT_INTERNAL_API bool withdraw(Waiter& waiter,
                                    FunctionRef<void(const void*, bool)> timed_out) noexcept;
 
+// Lets a parked thread check once more whether it has to wait, without losing its place. If `delay`
+// is above zero when the park's `validate` returns, the thread calls this `validate` about that
+// much later, under the queue's lock, unless it has been unparked. On false it leaves with
+// kInvalid.
+struct SecondLook {
+  Nanos delay;
+  FunctionRef<bool()> validate;
+};
+
 PARKLOT_INTERNAL_API ParkResult park(Key key, FunctionRef<bool()> validate,
                                      FunctionRef<void()> before_sleep,
                                      FunctionRef<void(const void*, bool)> timed_out,
-                                     const ParkOptions& options) noexcept;
+                                     const ParkOptions& options,
+                                     const SecondLook* look = nullptr) noexcept;
 
 PARKLOT_INTERNAL_API UnparkResult unpark_one(Key key,
                                              FunctionRef<Token(UnparkResult)> callback) noexcept;

@@ -21,9 +21,9 @@
 //
 // 4. That waiter may not get a CPU for a long time, and the lock should not stand idle until then.
 //    So the unlock only "offers" the lock to it, by setting kOffered. Whoever clears that bit is
-//    the holder. The waiter does so as soon as it runs. A thread that parks while the offer stands
-//    sets itself a short timer, and takes the offer if it still stands then. An offer cannot be
-//    left lying, because the waiter for which it was made always tries to take it.
+//    the holder. The waiter does so as soon as it runs. A thread that parks while an offer stands
+//    wakes itself a short time later, still in the queue, and takes any offer that it finds then.
+//    An offer cannot be left lying, because the waiter for which it was made always tries for it.
 //
 //    A waiter that misses its offer has lost another turn. After the most turns that patience
 //    allows it asks for the lock outright, and the unlock makes it the holder. So nobody starves.
@@ -38,7 +38,6 @@
 // A Condvar moves its waiters to this queue, or wakes them with kNotified: see condvar.cc.
 #include "parklot/primitives/mutex.h"
 
-#include <chrono>
 #include <cstdint>
 #include <utility>
 
@@ -53,12 +52,6 @@ namespace parklot {
 using internal::kAcquire;
 using internal::kRelaxed;
 using internal::kRelease;
-
-namespace {
-
-constexpr std::chrono::nanoseconds kOfferTime(internal::tuning::kFairnessDelay);
-
-}  // namespace
 
 void Mutex::lock_slow() noexcept { lock_slow(Deadline::never()); }
 
@@ -108,33 +101,28 @@ bool Mutex::wait_in_queue(const Deadline& deadline, Token wake) noexcept {
       if (!has_duty(wake) && (state_.load(kRelaxed) & kParked) == 0) overdue = true;
     }
 
+    const auto offer_is_gone = [this] { return !take_offer(); };
+    internal::lot::SecondLook look{0, offer_is_gone};
     const auto validate = [&] {
       while (!mark_if_locked(marks_of(overdue))) {
         if (acquire_as(held)) return false;
       }
+      // Offers are made under the queue's lock, so we cannot miss one that was made before this.
+      if ((state_.load(kRelaxed) & kOffered) != 0) look.delay = internal::tuning::kFairnessDelay;
       return true;
     };
     const auto timed_out = [&](const void*, bool was_last) {
       if (was_last) state_.fetch_and(kLocked | kOffered, kRelaxed);
     };
-    const bool outwaits_offer = (state_.load(kRelaxed) & kOffered) != 0 &&
-                                internal::DeadlineAccess::is_beyond(deadline, kOfferTime.count());
-    const Token request = overdue && patience.accepts_offer() ? kWantsOffer : kOverdue;
+    const Token request = patience.accepts_offer() ? kWantsOffer : kOverdue;
+    const ParkOptions options{.deadline = deadline,
+                              .token = overdue ? request : 0,
+                              .at_front = was_woken,
+                              .spin = overdue};
     const ParkResult result =
-        park(key(this), validate, [] {}, timed_out,
-             {.deadline = outwaits_offer ? Deadline::after(kOfferTime) : deadline,
-              .token = overdue ? request : 0,
-              .at_front = was_woken,
-              .spin = overdue});
-    if (result) {
-      wake = result.token;
-    } else if (result.status == ParkStatus::kTimedOut && outwaits_offer) {
-      if (take_offer()) return true;
-      // The offer is gone. A thread that had joined the queue at the front does so again.
-      wake = was_woken ? kRetry : kNotified;
-    } else {
-      return result.status == ParkStatus::kInvalid;
-    }
+        internal::lot::park(key(this), validate, [] {}, timed_out, options, &look);
+    if (!result) return result.status == ParkStatus::kInvalid;
+    wake = result.token;
   }
 }
 
@@ -180,11 +168,11 @@ void Mutex::hand_over(bool may_offer) noexcept {
   bool picked = false;
   Token picked_token = 0;
   bool request_stands = false;
-  // The front waiter gets the lock. If it was overdue, clear kHandOver: any other overdue waiter
-  // asks again after its next lost turn. If it was not, keep kHandOver set only while an overdue
-  // waiter is still queued. If the bit outlived a waiter that has timed out, nobody would clear it,
-  // and every unlock would hand over. Overdue waiters rejoin near the front, so the search is short
-  // if there is one.
+  // The front waiter gets the lock, or an offer if it asked for one. If it was overdue, clear
+  // kHandOver: any other overdue waiter asks again after its next lost turn. If it was not, keep
+  // kHandOver set only while an overdue waiter is still queued. If the bit outlived a waiter that
+  // has timed out, nobody would clear it, and every unlock would hand over. Overdue waiters rejoin
+  // near the front, so the search is short if there is one.
   const auto first_only = [&](Token token) {
     if (!std::exchange(picked, true)) {
       picked_token = token;
@@ -195,7 +183,7 @@ void Mutex::hand_over(bool may_offer) noexcept {
     request_stands = is_overdue(token);
     return request_stands ? FilterOp::kStop : FilterOp::kSkip;
   };
-  unpark_filter(key(this), first_only, [&](UnparkResult result) {
+  unpark_filter(key(this), first_only, [&](UnparkResult result) -> Token {
     std::uint8_t next = result.unparked != 0 ? kLocked : 0;
     if (result.more_waiters) next |= marks_of(request_stands);
     const bool offers = may_offer && picked_token == kWantsOffer;

@@ -112,20 +112,21 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
   //    1       1        0        1     Held; the unlock wakes two threads.
   //    1       1        1        0     Held; the unlock must pass the lock to the front waiter.
   //
+  // Any held state but the kWakeTwo one may also have kOffered. Nobody is the holder then, and
+  // whoever clears that bit becomes it.
+  //
   // kParked and kHandOver may be set with nobody there: the next unlock clears them. While the lock
   // is held, other threads change them only under the queue's lock.
   static constexpr std::uint8_t kLocked = 1;
   static constexpr std::uint8_t kParked = 2;
   static constexpr std::uint8_t kHandOver = 4;
+  static constexpr std::uint8_t kOffered = 16;
 
   // Speeds up a Condvar's broadcast. A waiter that comes from a Condvar with the duty, and finds
   // the lock free, sets this bit as it takes the lock. The lock is then standing idle between
   // wakes, so waking more threads at once helps. Each of the two may wake two more, until woken
   // threads begin to find the lock held.
   static constexpr std::uint8_t kWakeTwo = 8;
-
-  // May be added to a held state. Nobody is the holder yet, and whoever clears the bit becomes it.
-  static constexpr std::uint8_t kOffered = 16;
 
   // The token that a woken thread receives. kNotified and kNotifiedWithDuty are sent by a Condvar,
   // to a thread that has not been in the mutex's queue.
@@ -142,8 +143,8 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
     return wake == kNotifiedWithDuty || wake == kRetryWithDuty;
   }
 
-  // The park tokens of a waiter that has asked for the lock outright, and for an offer. Waiters
-  // that a Condvar has moved to this queue keep their own tokens, which are even.
+  // The park token of an overdue waiter says how it wants the lock: outright, or as an offer.
+  // Waiters that a Condvar has moved to this queue keep their own tokens, which are even.
   static constexpr std::uintptr_t kOverdue = 1;
   static constexpr std::uintptr_t kWantsOffer = 3;
 

@@ -38,12 +38,10 @@ void give_up_fence() {
   state.heating.fence_works.store(false, kRelaxed);
 }
 
-// The delay is capped, so that flags which a spell of many fences has left hot cool soon after it.
 void delay_cooling() {
-  Atomic<Nanos>& next = process_state().heating.next_cooling;
-  const Nanos now = steady_now();
-  const Nanos owed = std::clamp<Nanos>(next.load(kRelaxed) - now, 0, tuning::kCoolingDelay);
-  next.store(now + owed + tuning::kCoolingDelay, kRelaxed);
+  auto& heating = process_state().heating;
+  heating.coolings = 0;
+  heating.next_cooling.store(steady_now() + tuning::kCoolingDelay, kRelaxed);
 }
 
 void warm(std::uint32_t index) {
@@ -65,7 +63,7 @@ PARKLOT_INTERNAL_NOINLINE void try_to_cool(std::uint32_t index) {
   if (!heating.fence_works.load(kRelaxed) || state.pins[index].load(kRelaxed) != 0) return;
   const Nanos now = steady_now();
   if (now < state.buckets[index].trials.counted_until) return;
-  // Cooling a flag that is only warming throws no fence away.
+  // No fence was paid for a flag that is only warming, so it may cool at once.
   const bool is_hot = state.heat[index].load(kRelaxed) == Heat::kHot;
   if (is_hot && now < heating.next_cooling.load(kRelaxed)) return;
 
@@ -73,6 +71,11 @@ PARKLOT_INTERNAL_NOINLINE void try_to_cool(std::uint32_t index) {
   const std::unique_lock guard(heating.lock, std::try_to_lock_t{});
   if (!guard || !heating.fence_works.load(kRelaxed)) return;
   cool(index);
+  if (!is_hot) return;
+  // The number of flags that may have cooled grows exponentially with the time since the fence.
+  const std::uint32_t coolings = std::min(heating.coolings + 1, kBuckets);
+  heating.coolings = coolings;
+  heating.next_cooling.store(now + tuning::kCoolingDelay / 2 / coolings, kRelaxed);
 }
 
 // A new table has every flag hot. The first copy of the library to load cools them all, if the

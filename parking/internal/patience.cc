@@ -11,8 +11,6 @@ bool Patience::is_exhausted() noexcept {
   return now >= end_ || lost_turns_ == tuning::kMostLostTurns;
 }
 
-bool Patience::accepts_offer() const noexcept {
-  return lost_turns_ < tuning::kMostLostTurns && steady_now() > end_ - tuning::kFairnessDelay;
-}
+bool Patience::accepts_offer() const noexcept { return lost_turns_ < tuning::kMostLostTurns; }
 
 }  // namespace parklot::internal

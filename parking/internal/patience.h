@@ -19,9 +19,8 @@ class PARKLOT_INTERNAL_API Patience {
   // Call it once for each lost turn, which it counts. True if it is time to ask for a hand-over.
   bool is_exhausted() noexcept;
 
-  // Whether the hand-over may be an offer that others can take after a time (see mutex.cc). Not
-  // once the turns have run out, and not if the clock stands still, since that time would never
-  // pass.
+  // Whether the hand-over may be an offer, which another thread can take instead (see mutex.cc).
+  // That is so until the waiter has lost the most turns allowed.
   [[nodiscard]] bool accepts_offer() const noexcept;
 
  private:

@@ -120,6 +120,7 @@ struct ProcessState {
     Plain<bool> started;
     Atomic<bool> fence_works;
     Atomic<Nanos> next_cooling;
+    Plain<std::uint32_t> coolings;  // Of hot flags, since the last fence.
   } heating;
   alignas(kCacheLine) std::array<Atomic<std::uint32_t>, kBuckets> pins;
 

@@ -14,7 +14,7 @@
 namespace parklot::internal {
 namespace {
 
-// The cost of a pause varies tenfold between CPUs. An interrupt may make one answer too small.
+// The cost of a pause varies tenfold between CPUs. An interrupt may spoil one measurement.
 std::uint32_t measure_pauses_per_poll() {
   if constexpr (tuning::kQuickPolls == 0) return 1;
   constexpr Nanos kPauses = 64;

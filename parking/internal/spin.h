@@ -10,11 +10,13 @@
 // parks, where it is unlikely to pay:
 //
 // - The process has one CPU, so the awaited thread could not run meanwhile.
-// - The lock has as many threads spinning for it as are allowed.
+// - As many threads as are allowed are already spinning for the lock.
 // - The lock is "stalled": another thread has spun for it in vain, and nobody has been woken since.
 // - It waits for a job or a notification, and its spins for those keep failing.
 // - It has only just been woken, and its spins for a lock at such times keep failing. It has
 //   probably taken the CPU of its waker, which still holds the lock.
+//
+// The count of spinners and the stall are kept for each bucket, so locks that share one share them.
 //
 // Threads that do little but take one lock may also take turns at it: see turns.h.
 #ifndef PARKLOT_PARKING_INTERNAL_SPIN_H_

@@ -99,7 +99,8 @@ struct LastPark {
 struct alignas(kCacheLine) ThreadHints {
   LastPark last_park;
 
-  // The rest of this group is about the thread whose system_thread_id() is `last_waiter`.
+  // From here to `priority`, the hints are about the thread whose system_thread_id() is
+  // `last_waiter`.
   TurnHistory turns;
   // When the sleeper that it last woke should be running, to judge by `wake_latency`.
   Hint<Nanos> woken_runs_at;

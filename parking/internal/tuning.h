@@ -48,17 +48,17 @@ constexpr std::uint16_t kMostSkippedSpins = 64;
 // How many threads may be in a timed spin, or stepping aside, for the locks of one bucket.
 constexpr std::uint32_t kMostSpinners = 4;
 
-// A thread that has found a lock held this many times asks whether that has been often enough for
-// a trial. Fewer would put the cost of asking into the 99th percentile of a thread that seldom
-// waits.
+// Each time that a thread has found a lock held this many times, it looks at the clock, to see
+// whether that has been often enough for a trial. Fewer would put the cost of that look into the
+// 99th percentile of a thread that seldom waits.
 constexpr int kMeetingsPerLook = 128;
 
 // A thread takes turns if a trial finds it this many times as fast alone. Two would break even. The
 // rest covers the error of the trial, and pays for the longer waits.
 constexpr double kTurnGain = 2.2;
 
-// About how long the verdict of a trial lasts, whichever it was. Shorter spends more time on trials,
-// and is quicker to follow a change of load.
+// About how long the verdict of a trial lasts, whichever it was. Shorter spends more time on
+// trials, and is quicker to follow a change of load.
 constexpr Nanos kLongestTrialGap = 5 * kMilli;
 constexpr auto kTurnsPerTrial = static_cast<std::uint8_t>(kLongestTrialGap / (2 * kSpin));
 
@@ -87,7 +87,7 @@ constexpr Nanos kCpuCheckInterval = 100 * kMilli;
 
 // A waiter that has been losing for this long is handed the lock. Shorter cuts the worst wait;
 // longer saves hand-overs, each of which leaves the lock idle while the waiter wakes. It is also
-// how long other threads respect a Mutex's offer to a waiter.
+// how long a thread that parks behind a Mutex's offer sleeps before it takes that.
 constexpr Nanos kFairnessDelay = 100 * kMicro;
 
 // So is one that has lost this many turns, whatever the clock says. A Mutex then waits for it
@@ -131,8 +131,9 @@ constexpr std::uint32_t kMostSkippedElisions = 1024;
 // A thread tries to cool a flag once in this many atomic releases.
 constexpr std::uint32_t kReleasesPerCooling = 256;
 
-// Each process-wide fence puts off the cooling of hot flags by this much. Only a cooling can make
-// another fence necessary, so a steady load has about 500 of them a second at most.
+// A process-wide fence puts off the cooling of hot flags by this much, since each cooling may cost
+// another fence. Coolings then come ever closer together for as long as no fence does. So a steady
+// load has several hundred fences a second at most, and a table that has fallen quiet cools soon.
 constexpr Nanos kCoolingDelay = 2 * kMilli;
 
 }  // namespace parklot::internal::tuning

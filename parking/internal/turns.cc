@@ -21,8 +21,8 @@ constexpr Nanos kTrial = 4 * kTurn;
 constexpr Nanos kShortestTurn = kTurn / 2;
 constexpr Nanos kLongestTurn = 2 * kTurn;
 
-// A thread begins a trial only if it has had eight meetings in a turn's time, on average, since its
-// last look. With fewer, turns could gain little, and a trial could not measure it.
+// A thread begins a trial only if it has had eight meetings in a turn's time, on average, over its
+// last kMeetingsPerLook. With fewer, turns could gain little, and a trial could not measure it.
 constexpr Nanos kOftenEnough = tuning::kMeetingsPerLook * kTurn / 8;
 
 // Step 1, unless the lock's last trial is too recent.

@@ -2,27 +2,28 @@
 //
 // If a thread comes back for a lock sooner than a cache line can move between cores, two threads
 // together do less than one would alone. It then pays for each to "step aside" whenever it finds
-// the lock held: to stay away for a fixed time, called a turn, while the other runs many sections
-// from its own cache.
+// the lock held. It stays away for a fixed time, and that is the other's "turn" to run many
+// sections from its own cache. (The lost turns of patience.h are another matter.)
 //
 // Whether it pays depends on the program and on the distance between the cores, which can change at
 // any time. A wrong guess either way costs from a third to a half of the throughput, and the times
 // between waits do not tell the two cases apart. So the threads measure it, in a trial:
 //
-// 1. A thread that keeps having to fight for the lock begins a trial, and leads it. It makes the
-//    lock's releases atomic (heat.h). That path is out of line, so it can count them, which each
-//    thread that meets the lock from now on does for itself.
+// 1. A thread that keeps finding the lock held begins a trial, and leads it. It makes the lock's
+//    releases atomic (heat.h), because that path is out of line and can count. Every thread that
+//    now finds the lock held begins to count its own releases.
 // 2. For one turn's time the threads go on as before. Each learns its rate beside the others.
 // 3. The leader steps aside. Another thread then has the lock to itself, and learns its rate alone.
 // 4. When the leader is back, that thread compares its two rates. Only if it gains does it step
 //    aside in return, which lets the leader make the same comparison.
 //
-// From then on a thread steps aside only if it has just had a turn. So the exchange ends as soon as
-// one thread pauses or does not gain, and nobody keeps paying for another's benefit. It also ends
-// after a fixed number of turns, so that a new trial can notice a change of load.
+// From then on a thread steps aside only if it seems to have had a turn: the time since it last
+// found the lock held is of about that length. So the exchange ends when one thread pauses or does
+// not gain. It also ends after a fixed number of turns, so that a new trial can notice a change of
+// load.
 //
-// A trial that comes to nothing costs its leader one turn, and doubles the time until the lock's
-// next. A thread that locks in short bursts is gone before step 3, and never steps aside.
+// A trial that comes to nothing costs its leader one turn, and doubles the time until the next in
+// that bucket. A thread that locks in short bursts is gone before step 3, and never steps aside.
 //
 // All of this state is hints. A race on it can spoil a trial, and nothing else.
 #ifndef PARKLOT_PARKING_INTERNAL_TURNS_H_
@@ -38,8 +39,8 @@
 namespace parklot::internal {
 
 // Call it at each "meeting", which is when a thread finds a lock held. It returns whether to ask
-// should_step_aside(). That is so now and then, and always while the lock is "crowded": during a
-// trial, and while turns are taken.
+// should_step_aside(). That is true at one meeting in kMeetingsPerLook, when a trial may begin. It
+// is also true while the lock is "crowded", which means during a trial and while turns are taken.
 inline bool note_meeting(const void* lock) noexcept {
   Hint<std::uint8_t>& meetings = this_thread_hints().turns.meetings;
   const auto count = static_cast<std::uint8_t>((meetings + 1) % tuning::kMeetingsPerLook);

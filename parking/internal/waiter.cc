@@ -22,6 +22,14 @@ bool WakeSignal::wait(const Deadline& deadline) noexcept {
   return tsan::did_acquire(&state_);
 }
 
+bool WakeSignal::sleep_once(const Deadline& deadline) noexcept {
+  std::uint32_t awake = kAwake;
+  if (!deadline.expired() && state_.compare_exchange_strong(awake, kAsleep, kRelaxed, kRelaxed)) {
+    sleep_on(state_, kAsleep, DeadlineAccess::alarm(deadline));
+  }
+  return has_come();
+}
+
 bool WakeSignal::send() noexcept {
   const auto* word = &state_;
   tsan::will_release(word);

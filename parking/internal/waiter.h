@@ -23,6 +23,9 @@ class WakeSignal {
   // Sleeps until the signal (true) or the deadline (false).
   bool wait(const Deadline& deadline) noexcept;
 
+  // The same, but it may also return false before the deadline.
+  bool sleep_once(const Deadline& deadline) noexcept;
+
   // Returns whether the waiter was asleep. It may return, and this object be gone, before the call
   // does.
   bool send() noexcept;

@@ -199,10 +199,10 @@ bool RwWord::queue_at_gate(Role role, const Deadline& deadline) noexcept {
   const HeatPin pin(this);
   Patience patience;
   Word duty = 0;
-  // A reader asks for a hand-over at once if it may be shut out by writers. It does not if several
-  // threads were reading until this write, or the writer is parked until they leave. A holder is
-  // then probably waiting for a CPU. A hand-over would count in sleeping readers, the next writer
-  // would have to park for them, and so on without end.
+  // A reader asks for a hand-over at once if writers may be shutting readers out. They are not if
+  // several groups have read since the last write, or if this writer is parked until readers leave.
+  // A hand-over would then do harm: it would count in sleeping readers, the next writer would have
+  // to park until they had woken, more readers would park behind it, and so on without end.
   const Word seen = peek();
   bool overdue = role == kToRead && (seen & (kGroups | kDraining)) == lone_group(seen);
   const auto enter_or_mark = [&] {

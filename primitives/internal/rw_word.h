@@ -38,8 +38,8 @@
 //   them. A writer admitted in this way waits only for that batch of readers. Readers and
 //   writers then alternate, and neither starves.
 //
-// A reader is normally overdue from its first park. Writers and upgraders become so when their
-// patience runs out (patience.h).
+// A waiter becomes overdue when its patience runs out (patience.h). A reader that writers may be
+// shutting out is overdue from its first park: see queue_at_gate().
 //
 // An upgrader holds the gate with kUpgrader, which does not stop readers. To upgrade, it changes
 // that bit to kWriter and drains.

@@ -1,8 +1,10 @@
 // Mutex, FairMutex and RecursiveMutex. heat_cases.cc has the traps of unlocking by store.
 #include <cstdint>
 #include <memory>
+#include <mutex>
 
 #include "parklot/parking/internal/tuning.h"
+#include "parklot/primitives/condvar.h"
 #include "parklot/primitives/fair_mutex.h"
 #include "parklot/primitives/mutex.h"
 #include "parklot/primitives/recursive_mutex.h"
@@ -93,11 +95,36 @@ struct Outwaits : Locked<Mutex> {
     lock.unlock();
   }
 };
-const Case<Outwaits<false>> offer("offer", {.preemptions = 3, .clock = Clock::kRaces});
+const Case<Outwaits<false>> offer("offer", {.preemptions = 3});
 const Case<Outwaits<false>> offer_queue("offer_with_queue",
                                         {.threads = 3, .oddities = 0, .clock = Clock::kRaces});
 const Case<Outwaits<true>> offer_timeout("offer_against_timeout",
                                          {.threads = 3, .oddities = 0, .clock = Clock::kRaces});
+
+// A notification moves a Condvar's waiter to the queue while an offer may stand.
+struct NotifiesBesideOffer : Locked<Mutex> {
+  Condvar changed;
+  Plain<bool> is_ready{false};
+  void run(int thread) {
+    if (thread == 2) {
+      std::unique_lock guard(lock);
+      while (!is_ready) changed.wait(guard);
+      return section.pass();
+    }
+    let_others_run();
+    if (thread == 1) return pass();
+    lock.lock();
+    is_ready = true;
+    for (int round = 0; round < 3; ++round) {
+      let_others_run();
+      lock.unlock();
+      if (round == 1) changed.notify_all();
+      lock.lock();
+    }
+    lock.unlock();
+  }
+};
+const Case<NotifiesBesideOffer> offer_notify("offer_against_notify", {.threads = 3, .oddities = 0});
 
 // The waiter runs only while thread 0 holds the lock, so it misses every offer.
 struct MissesOffers : Locked<Mutex> {

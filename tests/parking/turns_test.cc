@@ -62,6 +62,9 @@ class Turns : public testing::Test {
   }
 
   void rest(Nanos time) { now_ += time; }
+  Nanos end_of_last_trial() {
+    return internal::process_state().buckets[index()].trials.counted_until;
+  }
   bool is_crowded() { return internal::process_state().crowded[index()]; }
 
  private:
@@ -115,13 +118,15 @@ TEST_F(Turns, EndAtAPause) {
 }
 
 TEST_F(Turns, AreNotTakenByThreadsThatMeetInShortBursts) {
-  for (const Nanos meetings : {1, 12, 30}) {
+  for (const Nanos meetings : {24, 30, 36}) {
+    const Nanos last_trial = end_of_last_trial();
     Player first{.speed_up = 10};
     Player second{.speed_up = 10};
     for (int burst = 0; burst < 1'000; ++burst) {
       play(first, second, meetings * kPeriod);
-      rest(kTurn * 5 / 2);
+      rest(2 * kTurn);
     }
+    EXPECT_GT(end_of_last_trial(), last_trial) << "no trial began";
     EXPECT_EQ(first.turns_given + second.turns_given, 0) << meetings;
   }
 }

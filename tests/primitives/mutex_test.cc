@@ -1,10 +1,12 @@
 // The exclusive locks, and the guards and names that go with them.
 #include "parklot/primitives/mutex.h"
 
+#include <algorithm>
 #include <atomic>
 #include <chrono>
 #include <memory>
 #include <mutex>
+#include <numeric>
 #include <thread>
 #include <type_traits>
 #include <utility>
@@ -184,6 +186,34 @@ TEST(Mutex, DoesNotStandIdleForAWaiterThatCannotRun) {
   EXPECT_TRUE(served);
 }
 
+TEST(Mutex, AThreadThatParksBehindAnOfferKeepsItsPlace) {
+  constexpr std::uint8_t kOffered = 16;
+  for (int round = 0; round < 20; ++round) {
+    Mutex mutex;
+    auto& state = reinterpret_cast<std::atomic<std::uint8_t>&>(mutex);
+    std::vector<int> order;
+    const auto pass = [&](int thread) {
+      const std::lock_guard guard(mutex);
+      order.push_back(thread);
+    };
+    // This thread plays the waiter that has been offered the lock. It may be too slow to take it.
+    state = 1 | kOffered;
+    std::thread first(pass, 1);
+    while ((state & kOffered) != 0 && parked_on(key_of(mutex)) == 0) std::this_thread::yield();
+    if ((state.fetch_and(kOffered - 1) & kOffered) == 0) {
+      first.join();
+      continue;
+    }
+    std::thread second(pass, 2);
+    const Deadline looked = Deadline::after(1ms);
+    await([&] { return looked.expired() && parked_on(key_of(mutex)) == 2; });
+    mutex.unlock();
+    first.join();
+    second.join();
+    EXPECT_EQ(order, (std::vector{1, 2}));
+  }
+}
+
 TEST(Mutex, ARequestForAHandOverEndsIfItsWaiterHasGivenUp) {
   constexpr std::uint8_t kHandOver = 4;
   Mutex mutex;
@@ -356,18 +386,30 @@ TEST_F(Heat, ACondvarWaiterKeepsItsMutexHot) {
   cool();
 }
 
-TEST_F(Heat, FlagsThatManyWaitsHaveWarmedCoolAtThePaceOfQuietUse) {
+// The test skips each delay, and adds them up.
+TEST_F(Heat, FlagsCoolSlowlyAfterAFenceAndThenEverFaster) {
+  using internal::tuning::kCoolingDelay;
+  auto& next_cooling = internal::process_state().heating.next_cooling;
   std::vector<Mutex> table(4 * std::size_t{internal::kBuckets});
   for (const Mutex& mutex : table) const internal::HeatPin pin(&mutex);
-  const Deadline delay =
-      Deadline::after(std::chrono::nanoseconds(2 * internal::tuning::kCoolingDelay));
-  await([&] { return delay.expired(); });
+  std::vector<internal::Nanos> delays;
   for (Mutex& mutex : table) {
+    if (internal::HeatFlag(&mutex).is_cold()) continue;
+    next_cooling = 0;
+    const internal::Nanos before = internal::steady_now();
     for (std::uint32_t i = 0; i < internal::tuning::kReleasesPerCooling; ++i) {
       const ScopedLock guard(mutex);
     }
     ASSERT_TRUE(internal::HeatFlag(&mutex).is_cold());
+    EXPECT_TRUE(!delays.empty() || next_cooling - before >= kCoolingDelay / 2);
+    delays.push_back(std::max<internal::Nanos>(next_cooling - internal::steady_now(), 0));
   }
+  EXPECT_GT(delays.size(), internal::kBuckets / 2);
+  EXPECT_LT(std::accumulate(delays.begin(), delays.end(), internal::Nanos{0}), 4 * kCoolingDelay);
+
+  const internal::Nanos before = internal::steady_now();
+  const internal::HeatPin pin(table.data());
+  EXPECT_GE(next_cooling - before, kCoolingDelay);
 }
 
 // Last, since it cannot be undone.
