@@ -95,11 +95,22 @@ struct Outwaits : Locked<Mutex> {
     lock.unlock();
   }
 };
-const Case<Outwaits<false>> offer("offer", {.preemptions = 3});
+const Case<Outwaits<false>> offer("offer", {});
 const Case<Outwaits<false>> offer_queue("offer_with_queue",
                                         {.threads = 3, .oddities = 0, .clock = Clock::kRaces});
 const Case<Outwaits<true>> offer_timeout("offer_against_timeout",
                                          {.threads = 3, .oddities = 0, .clock = Clock::kRaces});
+
+// A waiter that has missed its own offer may take a later one, which no wake has told it of.
+struct Crowd : Locked<Mutex> {
+  void run(int /*thread*/) {
+    for (int round = 0; round < 6; ++round) pass();
+  }
+};
+const Case<Crowd> later_offer("takes_later_offer", {.threads = 4,
+                                                    .exhaustive = false,
+                                                    .random = 60'000,
+                                                    .clock = Clock::kRaces});
 
 // A notification moves a Condvar's waiter to the queue while an offer may stand.
 struct NotifiesBesideOffer : Locked<Mutex> {
