@@ -169,7 +169,7 @@ void add_pool_rows(std::vector<Row>& rows, const char* name, const std::vector<C
                       .contenders = pools,
                       .goals = {{0.9}},
                       .measure = Measure::kCpu,
-                      .length = period < 1'000 ? 1U : 3U});
+                      .length = period < 1'000 ? 1U : 6U});
     }
   }
 }
