@@ -70,9 +70,12 @@ class Barrier {
     const auto is_over = [&] {
       return (phase_.load(internal::kAcquire) & ~kParked) != token.phase_;
     };
-    // With several still to come, some are probably waiting for this CPU.
-    if (missing_.load(internal::kRelaxed) > 1 && yield_briefly(is_over)) return;
+    // With several still to come, some are probably waiting for this CPU. So may the last one be,
+    // if a spin does not see it arrive.
+    const bool yields_first = missing_.load(internal::kRelaxed) > 1;
+    if (yields_first && yield_briefly(is_over)) return;
     if (spin_briefly(is_over)) return;
+    if (!yields_first && yield_briefly(is_over)) return;
     const auto goes_on = [&] {
       std::uint32_t phase = token.phase_;
       phase_.compare_exchange_strong(phase, phase | kParked, internal::kRelaxed,
