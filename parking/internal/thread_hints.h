@@ -75,9 +75,10 @@ class SkipCount {
 struct TurnHistory {
   // When it last found a lock held, or came back from stepping aside.
   Hint<Nanos> last_meeting;
-  // In a trial: the lock whose releases it counts, and when it began to.
-  Hint<const void*> counted;
+  // When it joined its trial, or after that, when it last returned a turn.
   Hint<Nanos> began;
+  // In a trial: the lock whose releases it counts, and their number.
+  Hint<const void*> counted;
   Hint<std::uint32_t> releases;
   Hint<std::uint32_t> releases_at_meeting;
   // Counts its meetings, round and round.

@@ -89,15 +89,17 @@ bool should_step_aside(const void* lock, Nanos now) noexcept {
   TurnHistory& own = own_waiting_hints().turns;
   const Nanos since = now - own.last_meeting;
   const bool was_crowded = state.crowded[index];
+  // If not, `since` spans many meetings, and says only how often they come.
+  const bool sees_each_meeting = was_crowded || is_engaged(own);
   // A verdict lasts only while the turns go on.
-  if (!was_crowded || since >= kLongestTurn) own.turns_left = 0;
+  if (since >= kLongestTurn || now - own.began >= kTrial) own.turns_left = 0;
   bool steps_aside = false;
-  // While the lock is not crowded, `since` spans many meetings, and says how often they come.
-  if (since < (was_crowded ? kShortestTurn : kOftenEnough)) {
+  if (since < (sees_each_meeting ? kShortestTurn : kOftenEnough)) {
     if (own.meetings == 0) begin_trial(own, lock, trials, now);
     steps_aside = run_trial(own, lock, trials, now);
   } else {
     steps_aside = return_turn(own, trials, since);
+    if (steps_aside) own.began = now;
   }
   own.last_meeting = steps_aside ? now + kTurn : now;
   own.releases_at_meeting = own.releases;

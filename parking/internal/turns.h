@@ -38,14 +38,21 @@
 
 namespace parklot::internal {
 
+// Whether the thread is in a trial or taking turns. Turns then go on at whichever lock it meets,
+// since threads that share a few locks gain by them as much as those that share one.
+inline bool is_engaged(const TurnHistory& own) noexcept {
+  return own.turns_left != 0 || own.counted != nullptr;
+}
+
 // Call it at each "meeting", which is when a thread finds a lock held. It returns whether to ask
 // should_step_aside(). That is true at one meeting in kMeetingsPerLook, when a trial may begin. It
-// is also true while the lock is "crowded", which means during a trial and while turns are taken.
+// is also true while the thread is engaged, and while the lock is "crowded", which tells other
+// threads that it has a trial or turns.
 inline bool note_meeting(const void* lock) noexcept {
-  Hint<std::uint8_t>& meetings = this_thread_hints().turns.meetings;
-  const auto count = static_cast<std::uint8_t>((meetings + 1) % tuning::kMeetingsPerLook);
-  meetings = count;
-  return count == 0 || process_state().crowded[bucket_of(lock)];
+  TurnHistory& own = this_thread_hints().turns;
+  const auto count = static_cast<std::uint8_t>((own.meetings + 1) % tuning::kMeetingsPerLook);
+  own.meetings = count;
+  return count == 0 || is_engaged(own) || process_state().crowded[bucket_of(lock)];
 }
 
 // If it returns true, stay away from the lock for tuning::kSpin.

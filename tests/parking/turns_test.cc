@@ -26,14 +26,16 @@ struct Player {
   // How many times as fast it is alone.
   int speed_up = 1;
   int turns_given = 0;
+  // If set, the lock that it finds held, instead of the test's own.
+  const void* held = nullptr;
   internal::TurnHistory history{};
 };
 
 class Turns : public testing::Test {
  protected:
   Turns() {
-    internal::process_state().buckets[index()].trials = {};
-    internal::process_state().crowded[index()] = false;
+    for (auto& bucket : internal::process_state().buckets) bucket.trials = {};
+    for (auto& crowded : internal::process_state().crowded) crowded = false;
   }
 
   // The player runs `sections` sections, and then finds the lock held. Returns whether it steps
@@ -44,7 +46,8 @@ class Turns : public testing::Test {
     for (Nanos i = 0; i < sections; ++i) {
       if (!internal::HeatFlag(&lock_).is_cold()) internal::note_quiet_release(&lock_);
     }
-    const bool aside = internal::note_meeting(&lock_) && internal::should_step_aside(&lock_, now_);
+    const void* held = player.held != nullptr ? player.held : &lock_;
+    const bool aside = internal::note_meeting(held) && internal::should_step_aside(held, now_);
     player.history = history;
     player.turns_given += aside ? 1 : 0;
     return aside;
@@ -52,16 +55,19 @@ class Turns : public testing::Test {
 
   // The two meet each other in turn for `time`, and have the lock alone while the other is away.
   void play(Player& first, Player& second, Nanos time) {
-    bool has_had_turn = false;
     for (const Nanos end = now_ + time; now_ < end;) {
       for (Player* player : {&first, &second}) {
-        now_ += has_had_turn ? kTurn : kPeriod / 2;
-        has_had_turn = meet(*player, has_had_turn ? player->speed_up * kTurn / kPeriod : 1);
+        now_ += is_alone_ ? kTurn : kPeriod / 2;
+        is_alone_ = meet(*player, is_alone_ ? player->speed_up * kTurn / kPeriod : 1);
       }
     }
   }
 
-  void rest(Nanos time) { now_ += time; }
+  void rest(Nanos time) {
+    now_ += time;
+    is_alone_ = false;
+  }
+
   Nanos end_of_last_trial() {
     return internal::process_state().buckets[index()].trials.counted_until;
   }
@@ -71,6 +77,7 @@ class Turns : public testing::Test {
   std::uint32_t index() { return internal::bucket_of(&lock_); }
 
   char lock_ = 0;
+  bool is_alone_ = false;  // Whether the last player to meet the lock stepped aside.
   // Ahead of the real clock, by which no flag is then cooled during a trial.
   Nanos now_ = internal::steady_now() + 3'600'000 * internal::tuning::kMilli;
 };
@@ -104,6 +111,17 @@ TEST_F(Turns, EndWhenTheyStopPaying) {
   first.turns_given = 0;
   play(first, second, 1'000 * kTurn);
   EXPECT_LT(first.turns_given, kTurnsPerTrial + 20);
+}
+
+TEST_F(Turns, GoOnAtAnotherLockThatTheThreadsShare) {
+  Player first{.speed_up = 5};
+  Player second{.speed_up = 5};
+  play(first, second, 20 * kTurn);
+  const char other_lock = 0;
+  first.held = second.held = &other_lock;
+  first.turns_given = 0;
+  play(first, second, 20 * kTurn);
+  EXPECT_EQ(first.turns_given, 10);
 }
 
 TEST_F(Turns, EndAtAPause) {
