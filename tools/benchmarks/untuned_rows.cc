@@ -1,4 +1,4 @@
-// Loads that no constant in tuning.h was chosen for. parklot should stay near std in each.
+// Loads that are less regular, or that share the machine. parklot should stay near std in each.
 #include <chrono>
 #include <condition_variable>
 #include <cstdint>
