@@ -1,6 +1,5 @@
 #include "parklot/parking/internal/heat.h"
 
-#include <algorithm>
 #include <cstdint>
 #include <mutex>
 
@@ -73,7 +72,7 @@ PARKLOT_INTERNAL_NOINLINE void try_to_cool(std::uint32_t index) {
   cool(index);
   if (!is_hot) return;
   // The number of flags that may have cooled grows exponentially with the time since the fence.
-  const std::uint32_t coolings = std::min(heating.coolings + 1, kBuckets);
+  const std::uint32_t coolings = heating.coolings < kBuckets ? heating.coolings + 1 : kBuckets;
   heating.coolings = coolings;
   heating.next_cooling.store(now + tuning::kCoolingDelay / 2 / coolings, kRelaxed);
 }
