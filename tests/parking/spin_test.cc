@@ -32,6 +32,8 @@ class Spin : public testing::Test {
     unpark_all(lock());
   }
 
+  void TearDown() override { forget_history(); }
+
   // Whether a timed spin for a lock that is never free polls it at all.
   bool polls() {
     bool polled = false;

@@ -33,7 +33,15 @@ struct Player {
 
 class Turns : public testing::Test {
  protected:
-  Turns() {
+  void SetUp() override { forget_trials(); }
+
+  // Times on the test's clock would keep flags from cooling in any test that runs after it.
+  void TearDown() override {
+    forget_trials();
+    internal::own_waiting_hints().turns = {};
+  }
+
+  static void forget_trials() {
     for (auto& bucket : internal::process_state().buckets) bucket.trials = {};
     for (auto& crowded : internal::process_state().crowded) crowded = false;
   }
