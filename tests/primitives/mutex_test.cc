@@ -14,6 +14,7 @@
 
 #include "gtest/gtest.h"
 #include "parklot/parking/internal/heat.h"
+#include "parklot/parking/internal/lock_events.h"
 #include "parklot/parking/internal/tuning.h"
 #include "parklot/parking/process_fence.h"
 #include "parklot/primitives/guarded.h"
@@ -200,7 +201,9 @@ TEST(Mutex, AThreadThatParksBehindAnOfferKeepsItsPlace) {
     state = 1 | kOffered;
     std::thread first(pass, 1);
     while ((state & kOffered) != 0 && parked_on(key_of(mutex)) == 0) std::this_thread::yield();
-    if ((state.fetch_and(kOffered - 1) & kOffered) == 0) {
+    const bool took_offer = (state.fetch_and(kOffered - 1) & kOffered) != 0;
+    // ThreadSanitizer and the checked build must be told, as lock() would tell them.
+    if (!internal::events::after_try_lock(key_of(mutex), took_offer)) {
       first.join();
       continue;
     }
