@@ -70,8 +70,8 @@ class Barrier {
     const auto is_over = [&] {
       return (phase_.load(internal::kAcquire) & ~kParked) != token.phase_;
     };
-    // With several still to come, some are probably waiting for this CPU. So may the last one be,
-    // if a spin does not see it arrive.
+    // With several still to come, some are probably waiting for this CPU, so yield first. With one
+    // to come, spin first, and suspect the same of it only if that fails.
     const bool yields_first = missing_.load(internal::kRelaxed) > 1;
     if (yields_first && yield_briefly(is_over)) return;
     if (spin_briefly(is_over)) return;

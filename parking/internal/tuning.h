@@ -87,7 +87,7 @@ constexpr Nanos kCpuCheckInterval = 100 * kMilli;
 
 // A waiter that has been losing for this long is handed the lock. Shorter cuts the worst wait;
 // longer saves hand-overs, each of which leaves the lock idle while the waiter wakes. It is also
-// how long a thread that parks behind a Mutex's offer sleeps before it takes that.
+// how long a thread that parks behind a Mutex's offer waits before it takes the offer itself.
 constexpr Nanos kFairnessDelay = 100 * kMicro;
 
 // So is one that has lost this many turns, whatever the clock says. A Mutex then waits for it

@@ -89,7 +89,7 @@ bool should_step_aside(const void* lock, Nanos now) noexcept {
   TurnHistory& own = own_waiting_hints().turns;
   const Nanos since = now - own.last_meeting;
   const bool was_crowded = state.crowded[index];
-  // If not, `since` spans many meetings, and says only how often they come.
+  // Where we see only one meeting in many, `since` says no more than how often they come.
   const bool sees_each_meeting = was_crowded || is_engaged(own);
   // A verdict lasts only while the turns go on.
   if (since >= kLongestTurn || now - own.began >= kTrial) own.turns_left = 0;
