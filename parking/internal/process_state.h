@@ -58,8 +58,8 @@ struct alignas(kCacheLine) Bucket {
   Trials trials;
   // A timed spin for one of its locks has failed, and it has had no unpark since. See spin.h.
   Hint<bool> is_stalled;
-  // The threads in a timed spin for its locks. Not behind the seam: no protocol depends on it.
-  std::atomic<std::uint32_t> spinners;
+  // The threads in a timed spin for its locks.
+  HintAtomic<std::uint32_t> spinners;
 };
 
 // Zero is hot, the state that is safe without a process-wide fence. See heat.h.

@@ -1,7 +1,6 @@
 #include "parklot/parking/internal/spin.h"
 
 #include <algorithm>
-#include <atomic>
 #include <cstdint>
 
 #include "parklot/parking/internal/process_state.h"
@@ -68,7 +67,7 @@ class SpinnerCount {
   [[nodiscard]] bool is_one_too_many() const { return others_ >= tuning::kMostSpinners; }
 
  private:
-  std::atomic<std::uint32_t>& count_;
+  HintAtomic<std::uint32_t>& count_;
   std::uint32_t others_;
 };
 

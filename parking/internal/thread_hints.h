@@ -11,7 +11,6 @@
 #define PARKLOT_PARKING_INTERNAL_THREAD_HINTS_H_
 
 #include <array>
-#include <atomic>
 #include <cstddef>
 #include <cstdint>
 
@@ -21,8 +20,7 @@
 
 namespace parklot::internal {
 
-// A value that two threads may use at once without harm, and that orders nothing. Not behind the
-// seam: no protocol depends on it.
+// A value that two threads may use at once without harm, and that orders nothing.
 template <typename T>
 class Hint {
  public:
@@ -41,7 +39,7 @@ class Hint {
   operator T() const noexcept { return get(); }  // NOLINT(google-explicit-constructor)
 
  private:
-  std::atomic<T> value_{};
+  HintAtomic<T> value_{};
 };
 
 // Backs off from an attempt, such as a spin, that is likely to fail again once it has failed. After

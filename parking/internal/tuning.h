@@ -22,7 +22,7 @@ constexpr Nanos kShortestPause = 8;
 
 // The polls of a lock's quick phase. The model checker makes none, since they would only repeat the
 // one poll that it makes in the timed phase.
-#ifdef PARKLOT_INTERNAL_SEAM
+#ifdef PARKLOT_INTERNAL_NO_QUICK_POLLS
 constexpr std::uint32_t kQuickPolls = 0;
 #else
 constexpr std::uint32_t kQuickPolls = 32;

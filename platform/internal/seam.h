@@ -2,8 +2,9 @@
 // threads is declared with the names in this file; all sleeps, clocks and fences are the functions
 // of os.h.
 //
-// A model checker replaces the first by defining PARKLOT_INTERNAL_SEAM as the name of its own
-// header, and the second at link time. In the real build the names are aliases and cost nothing.
+// The model checker and the simulator each replace the first by defining PARKLOT_INTERNAL_SEAM as
+// the name of their own header, and the second at link time. In the real build the names are
+// aliases and cost nothing.
 #ifndef PARKLOT_PLATFORM_INTERNAL_SEAM_H_
 #define PARKLOT_PLATFORM_INTERNAL_SEAM_H_
 
@@ -38,6 +39,10 @@ namespace parklot::internal {
 
 template <typename T>
 using Atomic = std::atomic<T>;
+
+// An atomic on which no protocol depends. The simulator charges for it, and the model ignores it.
+template <typename T>
+using HintAtomic = std::atomic<T>;
 
 // Ordinary data that several threads use, ordered by a lock or by a release and an acquire.
 template <typename T>

@@ -138,6 +138,9 @@ class Atomic {
 };
 
 template <typename T>
+using HintAtomic = std::atomic<T>;
+
+template <typename T>
 class Plain {
  public:
   constexpr Plain() noexcept : Plain(T{}) {}

@@ -1,0 +1,70 @@
+#include "tools/benchmarks/scaling/curves.h"
+
+#include <algorithm>
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
+#include "parklot/primitives/mutex.h"
+#include "parklot/primitives/ring_queue.h"
+#include "parklot/primitives/rw_lock.h"
+#include "tools/benchmarks/scaling/subjects.h"
+#include "tools/benchmarks/scaling/textbook_locks.h"
+
+namespace parklot::scaling {
+
+std::vector<Panel> panels_up_to(std::uint32_t most_cpus) {
+  const std::vector<Curve> mutexes = {{contender<Locking<Ours<Mutex>>>("Mutex"), true},
+                                      {contender<Locking<FutexMutex>>("futex mutex")},
+                                      {contender<Locking<McsLock>>("MCS")}};
+  const Curve rw_lock{contender<ReadingAndWriting<Ours<RwLock>>>("RwLock"), true};
+  const Curve spinning{contender<ReadingAndWriting<CountingLock<McsLock>>>("counting, MCS")};
+  const Curve sleeping{contender<ReadingAndWriting<CountingLock<FutexMutex>>>("counting, futex")};
+  std::vector<Panel> panels = {
+      {"Mutex: 20 ns inside, nothing between", {.section = 20}, mutexes},
+      {"Mutex: 200 ns inside, 10 µs between", {.section = 200, .between = 10'000}, mutexes},
+      {"Queues: half producers, no work",
+       {},
+       {{contender<Queueing<RingQueue<std::uint64_t>>>("RingQueue"), true},
+        {contender<Queueing<CompactRingQueue<std::uint64_t>>>("CompactRingQueue"), true}}},
+      {"Reads: 50 ns inside, 50 ns between",
+       {.section = 50, .between = 50},
+       {rw_lock, {contender<PairReading>("PairLock"), true}, spinning}},
+      {"The same with 0.1% writes",
+       {.section = 50, .between = 50, .writes_per_thousand = 1},
+       {rw_lock, spinning, sleeping}},
+      {"The same with 10% writes",
+       {.section = 50, .between = 50, .writes_per_thousand = 100},
+       {rw_lock, spinning, sleeping}}};
+  for (Panel& panel : panels) {
+    // A queue needs a thread at each end.
+    const std::uint32_t fewest = panel.title.starts_with("Queues") ? 2 : 1;
+    for (std::uint32_t cpus = fewest; cpus / 2 < most_cpus; cpus *= 2) {
+      panel.cpus.push_back(std::min(cpus, most_cpus));
+    }
+  }
+  return panels;
+}
+
+std::string tables_of(const std::vector<Panel>& panels) {
+  std::string text;
+  for (const Panel& panel : panels) {
+    absl::StrAppend(&text, "\n", panel.title, "\n\n| million a second, by CPUs |");
+    std::string rule = "|---|";
+    for (const std::uint32_t cpus : panel.cpus) {
+      absl::StrAppend(&text, " ", cpus, " |");
+      rule += "--:|";
+    }
+    absl::StrAppend(&text, "\n", rule, "\n");
+    for (const Curve& curve : panel.curves) {
+      absl::StrAppend(&text, "| ", curve.contender.name, " |");
+      for (const double rate : curve.rates) absl::StrAppendFormat(&text, " %.4g |", rate);
+      text += "\n";
+    }
+  }
+  return text;
+}
+
+}  // namespace parklot::scaling

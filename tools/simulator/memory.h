@@ -1,0 +1,27 @@
+// What an access to shared memory costs.
+//
+// Each cache line has a set of CPUs that hold a copy. A load of a line that the CPU holds is a hit,
+// and so is a write to one that it alone holds. Any other access asks for the line. A line serves
+// one request at a time, in order of arrival, and each takes the time of a near or a far move. Only
+// a load of a line that has several copies already keeps it busy for less than that.
+//
+// Caches never fill up, and a CPU has one load outstanding at a time.
+#ifndef PARKLOT_TOOLS_SIMULATOR_MEMORY_H_
+#define PARKLOT_TOOLS_SIMULATOR_MEMORY_H_
+
+#include <cstdint>
+
+namespace parklot::simulator {
+
+enum class Access : std::uint8_t { kLoad, kStore, kLocked };
+
+// Returns when the access may take effect. It is free outside a simulated thread.
+void access(const void* address, Access kind) noexcept;
+
+// From now on `new` gives the same addresses in every run of the program, and `delete` does
+// nothing. All that simulated threads share must be allocated after this.
+void begin_simulated_memory();
+
+}  // namespace parklot::simulator
+
+#endif  // PARKLOT_TOOLS_SIMULATOR_MEMORY_H_
