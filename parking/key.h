@@ -30,6 +30,7 @@ enum class KeyKind : std::uint8_t {
   kLatch = 15,
   kBarrier = 16,
   kEvent = 17,
+  kRest = 18,
   kBitMutex = 64,  // Plus the number of its locked bit, so up to 127.
 };
 

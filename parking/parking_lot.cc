@@ -15,7 +15,8 @@
 //
 // If the unpark locks the bucket first, validate() sees whatever the waker changed before or in its
 // callback. If the park does, the unpark finds the waiter. A signal that arrives before its thread
-// has fallen asleep is remembered. Comments call the bucket's lock "the queue's lock".
+// has fallen asleep is remembered. The threads of a large batch help to wake each other
+// (wake_board.h). Comments call the bucket's lock "the queue's lock".
 //
 // A Waiter lives on the stack of its thread (waiter.h), so the thread must not return while anyone
 // has a pointer to it. That matters at a deadline. The thread then locks its bucket again, and
@@ -41,6 +42,7 @@
 #include "parklot/parking/internal/wait_queue.h"
 #include "parklot/parking/internal/waiter.h"
 #include "parklot/parking/internal/waiting_hints.h"
+#include "parklot/parking/internal/wake_board.h"
 #include "parklot/parking/internal/yield.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/seam.h"
@@ -71,7 +73,7 @@ class BucketLock {
     lock(bucket_at(low_));
     if (high_ != low_) lock(bucket_at(high_));
     bucket_at(low_).holder = thread_;
-    held_bucket_ = low_ + 1;
+    held_bucket_ = static_cast<std::uint16_t>(low_ + 1);
   }
 
   BucketLock(const BucketLock&) = delete;
@@ -98,7 +100,7 @@ class BucketLock {
   std::uint32_t low_;
   std::uint32_t high_;
   std::uintptr_t thread_ = thread_pointer();
-  Hint<std::uint32_t>& held_bucket_ = process_state().hints.of(thread_).held_bucket;
+  Hint<std::uint16_t>& held_bucket_ = process_state().hints.of(thread_).held_bucket;
 };
 
 // Waiters that have been taken out of a queue, in order.
@@ -126,6 +128,9 @@ class Batch {
 
   [[nodiscard]] std::size_t size() const { return size_; }
 
+  // The low bits of the time of result().
+  [[nodiscard]] std::uint32_t time() const { return static_cast<std::uint32_t>(now_); }
+
   // `visit` may end the waiter's life or queue it again.
   template <typename Visit>
   void for_each(Visit visit) const {
@@ -138,21 +143,30 @@ class Batch {
 
   // Called after result(), once the bucket is unlocked, so that no system call is made under its
   // lock.
-  void wake(Token token) const {
+  void wake(Token token, std::uint32_t bucket) const {
+    if (size_ < tuning::kSmallestSharedBatch) return signal(token, /*helps=*/false, wake_one);
+    SharedWakes wakes(bucket);
+    signal(token, /*helps=*/true, [&wakes](const auto* word) { wakes.add(word); });
+  }
+
+ private:
+  template <typename WakeSleeper>
+  void signal(Token token, bool helps, WakeSleeper wake_sleeper) const {
     bool woke_sleeper = false;
     for_each([&](Waiter& waiter) {
       waiter.token = token;
-      waiter.unparked_at = now_;
+      waiter.unparked_at = time();
+      waiter.helps_to_wake = helps;
       if (waiter.inbox != nullptr) {
         waiter.inbox->post(waiter);
-      } else {
-        woke_sleeper |= waiter.signal.send();
+      } else if (const auto* word = waiter.signal.send()) {
+        wake_sleeper(word);
+        woke_sleeper = true;
       }
     });
     if (woke_sleeper) note_wake_sent(now_);
   }
 
- private:
   Waiter* first_ = nullptr;
   Waiter* last_ = nullptr;
   std::size_t size_ = 0;
@@ -252,6 +266,7 @@ ParkResult await_wake(Waiter& self, Place place, FunctionRef<void(const void*, b
     self.signal.wait(Deadline::never());
   }
   note_wake_received(self.unparked_at);
+  if (self.helps_to_wake) help_to_wake(self.bucket.load(kRelaxed));
   return {ParkStatus::kUnparked, self.token};
 }
 
@@ -261,16 +276,17 @@ UnparkResult unpark(Key key, Pick pick, FunctionRef<Token(UnparkResult)> callbac
   Batch woken;
   UnparkResult result;
   Token token = 0;
+  const std::uint32_t index = bucket_of(key.address());
   {
-    const std::uint32_t index = bucket_of(key.address());
     const BucketLock lock(index);
     bucket_at(index).is_stalled = false;
     WaitQueue queue = queue_of(key);
     pick(queue, woken);
     result = woken.result(queue);
+    if (result.unparked != 0) bucket_at(index).unparked_at = woken.time();
     token = callback(result);
   }
-  woken.wake(token);
+  woken.wake(token, index);
   return result;
 }
 
@@ -312,7 +328,7 @@ bool withdraw(Waiter& waiter, FunctionRef<void(const void*, bool)> timed_out) no
 ParkResult park(Key key, FunctionRef<bool()> validate, FunctionRef<void()> before_sleep,
                 FunctionRef<void(const void*, bool)> timed_out, const ParkOptions& options,
                 const SecondLook* look) noexcept {
-  Waiter self;
+  alignas(kCacheLine) Waiter self;
   self.bucket.store(bucket_of(key.address()), kRelaxed);
   self.key = key;
   self.token = options.token;
@@ -361,12 +377,13 @@ UnparkResult unpark_by_rank(Key key, FunctionRef<FilterOp(Token, Priority)> filt
 
 UnparkResult unpark_requeue(Key from, Key to, FunctionRef<RequeueOp(bool)> validate,
                             FunctionRef<Token(RequeueOp, UnparkResult)> callback) noexcept {
+  const std::uint32_t from_index = bucket_of(from.address());
   const std::uint32_t to_index = bucket_of(to.address());
   Batch woken;
   UnparkResult result;
   Token token = 0;
   {
-    const BucketLock lock(bucket_of(from.address()), to_index);
+    const BucketLock lock(from_index, to_index);
     WaitQueue source = queue_of(from);
     const RequeueOp op = validate(!source.empty());
     const bool wakes_one = op == RequeueOp::kUnparkOne || op == RequeueOp::kUnparkOneRequeueRest;
@@ -388,7 +405,7 @@ UnparkResult unpark_requeue(Key from, Key to, FunctionRef<RequeueOp(bool)> valid
     });
     token = callback(op, result);
   }
-  woken.wake(token);
+  woken.wake(token, from_index);
   return result;
 }
 

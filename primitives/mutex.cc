@@ -13,6 +13,10 @@
 //    "duty" of setting kParked again. It does that by taking the lock with kParked set, or by
 //    parking again. It must do so even if its deadline has passed.
 //
+//    So whenever the queue is not empty, kParked is set, or a wake is on its way, or some thread
+//    has the duty. A newcomer may rely on that, and join the queue without touching the byte. It
+//    does so when the lock has a throng (throng.h), where one more wake would only add to it.
+//
 // 3. A woken thread may lose to running threads again and again. Each time it rejoins the queue at
 //    the front. When its patience runs out (patience.h) it is "overdue", and sets kHandOver too. An
 //    unlock that finds kHandOver does not free the lock. It leaves kLocked set and passes the lock
@@ -44,6 +48,7 @@
 #include "parklot/parking/internal/heat.h"
 #include "parklot/parking/internal/patience.h"
 #include "parklot/parking/internal/spin.h"
+#include "parklot/parking/internal/throng.h"
 #include "parklot/parking/internal/tuning.h"
 #include "parklot/parking/parking_lot.h"
 
@@ -72,7 +77,9 @@ void Mutex::lock_after_wake(Token wake) noexcept {
 }
 
 bool Mutex::spin_to_acquire(std::uint8_t held) noexcept {
-  return internal::spin_for_lock(this, [this, held] { return !is_locked() && acquire_as(held); });
+  const auto grab = [this, held] { return acquire_as(held); };
+  return internal::spin_for_lock(
+      this, [this, held] { return !is_locked() && acquire_as(held); }, grab);
 }
 
 bool Mutex::take_offer() noexcept {
@@ -104,7 +111,8 @@ bool Mutex::wait_in_queue(const Deadline& deadline, Token wake) noexcept {
     const auto offer_is_gone = [this] { return !take_offer(); };
     internal::lot::SecondLook look{0, offer_is_gone};
     const auto validate = [&] {
-      while (!mark_if_locked(marks_of(overdue))) {
+      const bool is_quiet = wake == kNotified && internal::may_join_quietly(key(this));
+      while (!is_quiet && !mark_if_locked(marks_of(overdue))) {
         if (acquire_as(held)) return false;
       }
       // Offers are made under the queue's lock, so we cannot miss one that was made before this.

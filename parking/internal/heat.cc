@@ -1,7 +1,9 @@
 #include "parklot/parking/internal/heat.h"
 
+#include <algorithm>
 #include <cstdint>
 #include <mutex>
+#include <span>
 
 #include "parklot/parking/internal/process_state.h"
 #include "parklot/parking/internal/tuning.h"
@@ -13,7 +15,7 @@ namespace {
 // Set in a pin count while its flag is being cooled.
 constexpr std::uint32_t kCooling = 1U << 31;
 
-// The next four functions need `heating.lock`, which guards every change to a flag.
+// The functions from here to warm() need `heating.lock`, which guards every change to a flag.
 
 void cool(std::uint32_t index) {
   ProcessState& state = process_state();
@@ -25,35 +27,49 @@ void cool(std::uint32_t index) {
   state.pins[index].fetch_sub(kCooling, kRelease);
 }
 
+// Puts off the cooling of flags, and adds to the debt, for a fence that has just ended.
+void pay_for_fence(Nanos began) {
+  auto& heating = process_state().heating;
+  const Nanos now = steady_now();
+  // One slow fence may only have been preempted, or have had to register the process.
+  const Nanos took = std::min<Nanos>(now - began, tuning::kSlowestFence);
+  const Nanos price = std::min<Nanos>(took, heating.last_fence_took) * tuning::kTimePerFenceTime;
+  heating.last_fence_took = took;
+  heating.debt_ends = std::max<Nanos>(heating.debt_ends, now) + price;
+  heating.coolings = 0;
+  heating.next_cooling.store(now + std::max<Nanos>(price, tuning::kCoolingDelay), kRelaxed);
+}
+
+// Makes the flags from `first` up to `last` hot, with one fence. False if that was refused.
+bool try_to_warm(std::uint32_t first, std::uint32_t last) {
+  const auto flags = std::span(process_state().heat).subspan(first, last - first);
+  for (auto& heat : flags) {
+    if (heat.load(kRelaxed) == Heat::kCold) heat.store(Heat::kWarming, kRelaxed);
+  }
+  const Nanos began = steady_now();
+  if (!process_fence()) return false;
+  // Release: a parker that sees hot also sees the stores that the fence flushed.
+  for (auto& heat : flags) heat.store(Heat::kHot, kRelease);
+  pay_for_fence(began);
+  return true;
+}
+
 // Makes every flag hot for good.
 void give_up_fence() {
   ProcessState& state = process_state();
-  for (auto& heat : state.heat) {
-    if (heat.load(kRelaxed) == Heat::kCold) heat.store(Heat::kWarming, kRelaxed);
+  if (!try_to_warm(0, kBuckets)) {
+    outwait_store_buffers();
+    for (auto& heat : state.heat) heat.store(Heat::kHot, kRelease);
   }
-  if (!process_fence()) outwait_store_buffers();
-  for (auto& heat : state.heat) heat.store(Heat::kHot, kRelease);
   // Last, so that a child forked half way through finishes the job.
   state.heating.fence_works.store(false, kRelaxed);
 }
 
-void delay_cooling() {
-  auto& heating = process_state().heating;
-  heating.coolings = 0;
-  heating.next_cooling.store(steady_now() + tuning::kCoolingDelay, kRelaxed);
-}
-
 void warm(std::uint32_t index) {
-  Atomic<Heat>& heat = process_state().heat[index];
-  if (heat.load(kRelaxed) == Heat::kHot) return;
-  delay_cooling();
-  heat.store(Heat::kWarming, kRelaxed);
-  if (process_fence()) {
-    // Release: a parker that sees hot also sees the stores that the fence flushed.
-    heat.store(Heat::kHot, kRelease);
-  } else {
-    give_up_fence();
-  }
+  ProcessState& state = process_state();
+  if (state.heat[index].load(kRelaxed) == Heat::kHot) return;
+  const bool is_in_debt = state.heating.debt_ends - steady_now() > tuning::kMostFenceDebt;
+  if (!(is_in_debt ? try_to_warm(0, kBuckets) : try_to_warm(index, index + 1))) give_up_fence();
 }
 
 PARKLOT_INTERNAL_NOINLINE void try_to_cool(std::uint32_t index) {
@@ -118,8 +134,8 @@ void make_releases_atomic(const void* lock) noexcept {
 void note_quiet_release(const void* lock) noexcept {
   ThreadHints& hints = this_thread_hints();
   if (hints.turns.counted == lock) hints.turns.releases = hints.turns.releases + 1;
-  const std::uint32_t count = hints.quiet_releases + 1;
-  hints.quiet_releases = count < tuning::kReleasesPerCooling ? count : 0;
+  const std::uint32_t count = hints.quiet_releases + 1U;
+  hints.quiet_releases = static_cast<std::uint16_t>(count % tuning::kReleasesPerCooling);
   if (count >= tuning::kReleasesPerCooling) [[unlikely]] {
     try_to_cool(bucket_of(lock));
   }

@@ -17,6 +17,8 @@
 
 #include <cstdint>
 
+#include "parklot/parking/internal/reader_rows.h"
+
 namespace parklot::internal {
 namespace {
 
@@ -51,8 +53,12 @@ void forget_other_threads(ProcessState& state, bool is_forking_thread) {
   for (auto& pins : state.pins) {
     if (pins.load(kRelaxed) != 0) pins.store(0, kRelaxed);
   }
-  for (ReaderRow& row : state.readers) {
-    for (ReaderSlot& slot : row.slots) repair_reader_slot(slot, is_forking_thread);
+  all_used_rows([&](std::uint32_t row) {
+    for (ReaderSlot& slot : state.readers[row].slots) repair_reader_slot(slot, is_forking_thread);
+    return true;
+  });
+  for (WakeBoard& board : state.wake_boards) {
+    if (board.is_taken.load(kRelaxed)) board.is_taken.store(false, kRelaxed);
   }
   state.heating.lock.forget_holder();
 }

@@ -42,25 +42,34 @@ inline std::uint32_t bucket_of(const void* address) noexcept {
   return (bits * 0x9E3779B1U) >> (32 - kBucketBits);
 }
 
+// Whether a bucket's contenders are taking turns or trying that (turns.h), or are many (throng.h).
+enum class Crowd : std::uint8_t { kNone = 0, kTurns, kThrong };
+
 // What the contenders for a bucket's locks share in order to take turns. See turns.h.
 struct Trials {
   Hint<Nanos> counted_until;  // The end of the last trial.
-  Hint<Nanos> gap;            // How long after that the next may begin.
-  Hint<Nanos> crowded_until;  // The end of the last trial or turn, with some time to spare.
+  Hint<Nanos> crowded_until;  // The end of the last trial, turn or throng, with some time to spare.
+  Hint<std::int32_t> gap;     // How long after the last trial the next may begin.
+  Hint<std::uint8_t> threads;  // How many have joined the last trial.
 };
 
 struct alignas(kCacheLine) Bucket {
   WordLock lock;
+  // The threads in a timed spin for its locks.
+  HintAtomic<std::uint32_t> spinners;
   Plain<Waiter*> root;  // See wait_queue.h.
   // The thread_pointer() of the lock's holder, or zero. A thread reads it only to learn whether it
   // holds the lock itself.
   Hint<std::uintptr_t> holder;
   Trials trials;
+  // For throng.h: the last time that was booked for a try, and the low bits of the last wake's.
+  HintAtomic<Nanos> last_booking;
+  Hint<std::uint32_t> unparked_at;
   // A timed spin for one of its locks has failed, and it has had no unpark since. See spin.h.
   Hint<bool> is_stalled;
-  // The threads in a timed spin for its locks.
-  HintAtomic<std::uint32_t> spinners;
 };
+
+static_assert(sizeof(Bucket) == kCacheLine);
 
 // Zero is hot, the state that is safe without a process-wide fence. See heat.h.
 enum class Heat : std::uint8_t { kHot = 0, kWarming, kCold };
@@ -83,11 +92,26 @@ constexpr std::uintptr_t lock_in_slot(std::uint64_t word) noexcept {
 constexpr std::uintptr_t kReadInTransaction = 1;  // The read is a hardware transaction.
 constexpr std::uintptr_t kInheritedRead = 2;      // The read began before this process was forked.
 
-inline constexpr unsigned kReaderRowBits = kBucketBits < 7 ? kBucketBits : 7;
+// 32 sets of 32 rows, or for a model checker 2 of 8. See reader_rows.h.
+inline constexpr unsigned kReaderRowBits = kBucketBits == 1 ? 4 : 10;
+inline constexpr std::uint32_t kReaderSets = kBucketBits == 1 ? 2 : 32;
 inline constexpr std::uint32_t kReaderRows = 1U << kReaderRowBits;
+inline constexpr std::uint32_t kRowsPerSet = kReaderRows / kReaderSets;
 
 struct alignas(kCacheLine) ReaderRow {
   std::array<ReaderSlot, 4> slots;
+};
+
+// The sleepers of one batch that are still to be woken. See wake_board.h.
+inline constexpr std::uint32_t kWakesPerBoard = kBucketBits == 1 ? 2 : 512;
+
+struct alignas(kCacheLine) WakeBoard {
+  Atomic<bool> is_taken;
+  Plain<std::uint32_t> round;  // Only for the waker that has taken the board.
+  Atomic<std::uint64_t> cursor;
+  alignas(kCacheLine) std::array<Atomic<const Atomic<std::uint32_t>*>, kWakesPerBoard> words;
+  // For each of them, the last round in which it was woken.
+  std::array<Atomic<std::uint32_t>, kWakesPerBoard> marks;
 };
 
 struct ProcessState {
@@ -95,11 +119,12 @@ struct ProcessState {
   alignas(kCacheLine) std::array<Atomic<Heat>, kBuckets> heat;
 
   // Read by every slow path and seldom written.
-  std::array<Hint<bool>, kBuckets> crowded;  // See turns.h.
+  std::array<Hint<Crowd>, kBuckets> crowds;
   struct alignas(kCacheLine) {
     Atomic<Nanos> next_check;  // When to ask the system again how many CPUs there are.
     // The most pauses between two quick polls (spin.h). Zero if the last answer was one CPU.
     Atomic<std::uint32_t> pauses_per_poll;
+    Atomic<bool> are_many;     // Whether it was more than two.
     Atomic<Nanos> next_yield;  // When the ban on yields ends. See yield.h.
     Atomic<Nanos> yield_ban;   // How long that ban was.
   } cpus;
@@ -121,11 +146,20 @@ struct ProcessState {
     Atomic<bool> fence_works;
     Atomic<Nanos> next_cooling;
     Plain<std::uint32_t> coolings;  // Of hot flags, since the last fence.
+    Plain<Nanos> last_fence_took;
+    Plain<Nanos> debt_ends;  // When the fences so far will have been paid for.
   } heating;
   alignas(kCacheLine) std::array<Atomic<std::uint32_t>, kBuckets> pins;
 
+  // Read by every reader or writer, and written only when a thread needs a row.
+  struct alignas(kCacheLine) {
+    std::array<Atomic<std::uint32_t>, kReaderSets> used;  // A bit for each row.
+    std::array<HintAtomic<std::uint32_t>, kReaderSets> next_victim;
+    std::array<Atomic<std::uintptr_t>, kReaderRows> tenants;
+  } tenancy;
   std::array<ReaderRow, kReaderRows> readers;
   std::array<Bucket, kBuckets> buckets;
+  std::array<WakeBoard, (kBuckets + 255) / 256> wake_boards;
 
   HintTable<(kBuckets + 15) / 16> hints;
   // See holders.h.

@@ -1,10 +1,10 @@
 // The table in which readers announce themselves, so that they need not write to their lock.
 //
-// A thread hashes to a row, which is one cache line, and a lock to a column. A reader claims that
-// slot, by writing the lock's address there, and then looks at its lock; a writer marks the lock
-// and then looks down the column. All four steps are sequentially consistent, so at least one of
-// the two sees the other. A reader whose slot is taken, by another thread or for another lock, must
-// count itself in the lock instead.
+// A thread has a row (reader_rows.h), which is one cache line, and a lock hashes to a column. A
+// reader claims that slot, by writing the lock's address there, and then looks at its lock; a
+// writer marks the lock and then looks down the column. All four steps are sequentially consistent,
+// so at least one of the two sees the other. A reader whose slot is taken, as by its read of
+// another lock, must count itself in the lock instead.
 //
 // A slot is held in one of two ways:
 //
@@ -28,15 +28,11 @@
 #include "parklot/parking/deadline.h"
 #include "parklot/parking/internal/held_word.h"
 #include "parklot/parking/internal/process_state.h"
+#include "parklot/parking/internal/reader_rows.h"
 #include "parklot/parking/key.h"
 #include "parklot/platform/internal/seam.h"
 
 namespace parklot::internal {
-
-inline std::uint32_t reader_row_of(std::uintptr_t thread) noexcept {
-  return static_cast<std::uint32_t>((std::uint64_t{thread} * 0x9E3779B97F4A7C15) >>
-                                    (64 - kReaderRowBits));
-}
 
 static_assert(kAwaitedSlot == held_word::kAwaited);
 
@@ -63,6 +59,13 @@ class SlotRef {
   [[nodiscard]] bool is_held_by(std::uintptr_t owner) const noexcept {
     return slot_->owner.load(kRelaxed) == owner &&
            held_word::holds(slot_->lock.load(kRelaxed), lock_);
+  }
+
+  // The owner with its bits, if that is `thread` and the slot is this lock's. Otherwise zero.
+  [[nodiscard]] std::uintptr_t owner_if(std::uintptr_t thread) const noexcept {
+    const std::uintptr_t owner = slot_->owner.load(kRelaxed);
+    const bool is_own = (owner & ~(kReadInTransaction | kInheritedRead)) == thread;
+    return is_own && held_word::holds(slot_->lock.load(kRelaxed), lock_) ? owner : 0;
   }
 
   void release() const noexcept {
@@ -97,7 +100,7 @@ class SlotRef {
   // For writers. Both acquire the release of a reader that has left.
 
   [[nodiscard]] bool has_reader() const noexcept {
-    return held_word::holds(slot_->lock.load(kSeqCst), lock_);
+    return held_word::holds(load_in_scan(slot_->lock, kSeqCst), lock_);
   }
 
   [[nodiscard]] bool await_no_reader(const Deadline& deadline) const noexcept {

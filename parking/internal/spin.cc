@@ -4,6 +4,7 @@
 #include <cstdint>
 
 #include "parklot/parking/internal/process_state.h"
+#include "parklot/parking/internal/throng.h"
 #include "parklot/parking/internal/tuning.h"
 #include "parklot/parking/internal/turns.h"
 #include "parklot/parking/internal/waiting_hints.h"
@@ -31,8 +32,9 @@ bool may_spin(Nanos now) {
   auto& cpus = process_state().cpus;
   if (now >= cpus.next_check.load(kRelaxed)) {
     cpus.next_check.store(now + tuning::kCpuCheckInterval, kRelaxed);
-    const bool several = has_several_cpus(fork_marks().process_id.load(kRelaxed));
-    cpus.pauses_per_poll.store(several ? measure_pauses_per_poll() : 0, kRelaxed);
+    const std::uint32_t count = count_cpus(fork_marks().process_id.load(kRelaxed));
+    cpus.are_many.store(count == kManyCpus, kRelaxed);
+    cpus.pauses_per_poll.store(count > 1 ? measure_pauses_per_poll() : 0, kRelaxed);
   }
   return cpus.pauses_per_poll.load(kRelaxed) != 0;
 }
@@ -64,6 +66,7 @@ class SpinnerCount {
   SpinnerCount& operator=(const SpinnerCount&) = delete;
   ~SpinnerCount() { count_.fetch_sub(1, kRelaxed); }
 
+  [[nodiscard]] bool has_company() const { return others_ != 0; }
   [[nodiscard]] bool is_one_too_many() const { return others_ >= tuning::kMostSpinners; }
 
  private:
@@ -73,9 +76,11 @@ class SpinnerCount {
 
 }  // namespace
 
-bool spin_by_turns(const void* lock, absl::FunctionRef<bool()> take) noexcept {
+bool spin_in_crowd(const void* lock, absl::FunctionRef<bool()> take,
+                   absl::FunctionRef<bool()> grab) noexcept {
   const Nanos now = steady_now();
   if (!may_spin(now)) return false;
+  if (is_still_thronged(lock)) return spin_in_throng(lock, grab);
   if (should_step_aside(lock, now)) {
     const SpinnerCount spinners(lock);
     if (spinners.is_one_too_many()) return false;
@@ -93,6 +98,7 @@ bool spin_by_clock(const void* lock, absl::FunctionRef<bool()> take) noexcept {
   const bool just_woke = now - hints.woke_at < tuning::kSpin;
   if (just_woke && hints.spins_after_wake.skip()) return false;
   const SpinnerCount spinners(lock);
+  if (spinners.has_company()) note_throng(lock, now);
   if (spinners.is_one_too_many()) return false;
   const bool paid = poll_for(now, tuning::kSpin, take);
   if (!paid) is_stalled = true;

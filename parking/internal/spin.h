@@ -18,7 +18,8 @@
 //
 // The count of spinners and the stall are kept for each bucket, so locks that share one share them.
 //
-// Threads that do little but take one lock may also take turns at it: see turns.h.
+// Threads that do little but take one lock may also take turns at it: see turns.h. Where
+// many threads want one lock at once, throng.h replaces all of this.
 #ifndef PARKLOT_PARKING_INTERNAL_SPIN_H_
 #define PARKLOT_PARKING_INTERNAL_SPIN_H_
 
@@ -36,7 +37,8 @@
 namespace parklot::internal {
 
 // The parts of spin_for_lock() that are out of line. spin_by_clock() is the timed phase.
-PARKLOT_INTERNAL_API bool spin_by_turns(const void* lock, absl::FunctionRef<bool()> take) noexcept;
+PARKLOT_INTERNAL_API bool spin_in_crowd(const void* lock, absl::FunctionRef<bool()> take,
+                                        absl::FunctionRef<bool()> grab) noexcept;
 PARKLOT_INTERNAL_API bool spin_by_clock(const void* lock, absl::FunctionRef<bool()> take) noexcept;
 
 // The quick phase. It trusts what the last timed phase learnt about the CPUs.
@@ -53,10 +55,11 @@ bool poll_quickly(Done done) noexcept {
 }
 
 // For a thread that has found `lock` held. Polls `bool take()`, which should write to the lock only
-// if it looks free, and returns whether that took it.
-template <typename Take>
-bool spin_for_lock(const void* lock, Take take) noexcept {
-  if (note_meeting(lock)) return spin_by_turns(lock, take);
+// if it looks free, and returns whether that took it. `grab` is the same for a throng, and need not
+// look first.
+template <typename Take, typename Grab>
+bool spin_for_lock(const void* lock, Take take, Grab grab) noexcept {
+  if (note_meeting(lock)) return spin_in_crowd(lock, take, grab);
   return poll_quickly(take) || spin_by_clock(lock, take);
 }
 

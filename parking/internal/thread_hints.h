@@ -42,6 +42,12 @@ class Hint {
   HintAtomic<T> value_{};
 };
 
+// How long before `now` a time was of which only the low bits have been kept. It is right if the
+// two are within two seconds of each other.
+constexpr Nanos time_since(std::uint32_t low_bits, Nanos now) noexcept {
+  return static_cast<std::int32_t>(static_cast<std::uint32_t>(now) - low_bits);
+}
+
 // Backs off from an attempt, such as a spin, that is likely to fail again once it has failed. After
 // each failure in a row, skip() is true for about twice as many attempts as the last time.
 class SkipCount {
@@ -108,16 +114,19 @@ struct alignas(kCacheLine) ThreadHints {
   Hint<Nanos> woke_at;
   Hint<std::uint32_t> wake_latency;
   Hint<std::uint32_t> last_waiter;
+  // The low bits of the time at which its spins as a reader will be paid for. See throng.h.
+  Hint<std::uint32_t> spin_debt_ends;
   SkipCount spins_after_wake;
   SkipCount wake_spins;
   SkipCount yields;
   Hint<std::uint16_t> quick_yields;
   Hint<Priority> priority;
 
+  Hint<std::uint8_t> calls_in_throngs;  // Round and round.
   // One more than the number of the bucket whose lock the thread holds, or zero.
-  Hint<std::uint32_t> held_bucket;
+  Hint<std::uint16_t> held_bucket;
   // Atomic releases since the thread last tried to cool a heat flag.
-  Hint<std::uint32_t> quiet_releases;
+  Hint<std::uint16_t> quiet_releases;
   // How many repairs the table had had when the thread last forked. See process_state.cc.
   Hint<std::uint32_t> repairs_before_fork;
   // Failed hardware transactions. They are counted for each thread and not for each lock, because

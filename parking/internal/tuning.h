@@ -22,7 +22,7 @@ constexpr Nanos kShortestPause = 8;
 
 // The polls of a lock's quick phase. The model checker makes none, since they would only repeat the
 // one poll that it makes in the timed phase.
-#ifdef PARKLOT_INTERNAL_NO_QUICK_POLLS
+#ifdef PARKLOT_INTERNAL_MODEL
 constexpr std::uint32_t kQuickPolls = 0;
 #else
 constexpr std::uint32_t kQuickPolls = 32;
@@ -83,6 +83,45 @@ constexpr Nanos kQueueLockSpin = 3 * kMicro;
 // How often the process asks again whether it has more than one CPU, and so may spin.
 constexpr Nanos kCpuCheckInterval = 100 * kMilli;
 
+// ---- Throngs
+
+// How long a lock keeps its throng after the last sign of it. Shorter risks a stampede each time it
+// ends too soon. Longer keeps a lone waiter's tries needlessly far apart.
+constexpr Nanos kThrongLifetime = 10 * kMilli;
+
+// The time between two tries for a thronged lock, by all its waiters together. It is a few moves of
+// a cache line between sockets. Shorter takes the line from the holder more often, and longer
+// leaves the lock idle.
+constexpr Nanos kThrongGap = 300;
+
+// The mean time between two polls by one reader.
+constexpr Nanos kThrongReaderGap = 500;
+
+// A reader's spin is paid for once this many times its length has passed, and it rests when it owes
+// more than kMostSpinDebt. So at most about one reader spins for every three that work.
+constexpr Nanos kTimePerSpinTime = 4;
+constexpr Nanos kMostSpinDebt = 2 * kSpin;
+
+// The deadline of a rest. It leaves time for the chain to get through some hundreds of threads.
+constexpr Nanos kLongestRest = 4 * kMilli;
+
+// If a queue has had no wake for this long, the last woken thread may be unable to get a CPU.
+// Threads that join then ask for another wake.
+constexpr Nanos kLongestQuietSpell = 200 * kMicro;
+
+// ---- Waking
+
+// The smallest batch whose threads help to wake each other (wake_board.h). A waker is through fewer
+// before the first of them runs. The model checker has too few threads for that.
+#ifdef PARKLOT_INTERNAL_MODEL
+constexpr std::uint32_t kSmallestSharedBatch = 2;
+#else
+constexpr std::uint32_t kSmallestSharedBatch = 8;
+#endif
+
+// How many others each may wake. More would hardly hasten the last, and would delay the helper.
+constexpr std::uint32_t kMostWakesPerHelper = 4;
+
 // ---- Fairness
 
 // A waiter that has been losing for this long is handed the lock. Shorter cuts the worst wait;
@@ -117,6 +156,14 @@ constexpr Nanos kRingGapPerItem = 120;
 // How long a thread stays away after another on its own side has beaten it to a slot.
 constexpr Nanos kRingCollisionGap = 2 * kMicro;
 
+// How often it then tries before it stays away again. It finds another thread in full swing, whose
+// cache has the lines, so it could lose single tries for ever.
+constexpr unsigned kRingTriesPerGap = 4;
+
+// On many CPUs such threads come back one at a time, a gap apart. One that cannot rest instead
+// stays away for this many gaps at most.
+constexpr Nanos kMostRingBookings = 64;
+
 // ---- Hardware elision
 
 // How often a read starts its transaction again after an abort that the CPU calls transient.
@@ -135,6 +182,15 @@ constexpr std::uint32_t kReleasesPerCooling = 256;
 // another fence. Coolings then come ever closer together for as long as no fence does. So a steady
 // load has several hundred fences a second at most, and a table that has fallen quiet cools soon.
 constexpr Nanos kCoolingDelay = 2 * kMilli;
+
+// A fence is paid for once this many times its own length has passed, and cooling waits for that
+// too. Its length counts as kSlowestFence at most.
+constexpr Nanos kTimePerFenceTime = 200;
+constexpr Nanos kSlowestFence = 250 * kMicro;
+
+// Once fences have run up this much debt, each warms every flag. Less makes a few contended locks
+// slow down the unlocks of all others; more allows a longer run of fences.
+constexpr Nanos kMostFenceDebt = 100 * kMilli;
 
 }  // namespace parklot::internal::tuning
 

@@ -5,6 +5,7 @@
 
 #include "parklot/parking/internal/heat.h"
 #include "parklot/parking/internal/process_state.h"
+#include "parklot/parking/internal/throng.h"
 #include "parklot/parking/internal/tuning.h"
 #include "parklot/parking/internal/waiting_hints.h"
 
@@ -28,7 +29,9 @@ constexpr Nanos kOftenEnough = tuning::kMeetingsPerLook * kTurn / 8;
 // Step 1, unless the lock's last trial is too recent.
 void begin_trial(TurnHistory& own, const void* lock, Trials& trials, Nanos now) {
   if (now - trials.counted_until <= trials.gap) return;
-  trials.gap = std::min(2 * trials.gap + kTurn, tuning::kLongestTrialGap);
+  trials.gap =
+      static_cast<std::int32_t>(std::min(Nanos{2} * trials.gap + kTurn, tuning::kLongestTrialGap));
+  trials.threads = 0;
   trials.counted_until = now + kTrial;
   trials.crowded_until = now + kTrial;
   make_releases_atomic(lock);
@@ -37,13 +40,14 @@ void begin_trial(TurnHistory& own, const void* lock, Trials& trials, Nanos now) 
 }
 
 // Steps 2 and 3, for a thread that is running beside others. Returns whether it steps aside.
-bool run_trial(TurnHistory& own, const void* lock, const Trials& trials, Nanos now) {
+bool run_trial(TurnHistory& own, const void* lock, Trials& trials, Nanos now) {
   if (own.counted == nullptr) {
     const bool is_in_step_2 = trials.counted_until - now > kTrial - kTurn;
     if (is_in_step_2) {
       own.counted = lock;
       own.began = now;
       own.releases = 0;
+      trials.threads = static_cast<std::uint8_t>(trials.threads + 1);
     }
     return false;
   }
@@ -88,7 +92,7 @@ bool should_step_aside(const void* lock, Nanos now) noexcept {
   Trials& trials = state.buckets[index].trials;
   TurnHistory& own = own_waiting_hints().turns;
   const Nanos since = now - own.last_meeting;
-  const bool was_crowded = state.crowded[index];
+  const bool was_crowded = state.crowds[index] != Crowd::kNone;
   // Where we see only one meeting in many, `since` says no more than how often they come.
   const bool sees_each_meeting = was_crowded || is_engaged(own);
   // A verdict lasts only while the turns go on.
@@ -97,6 +101,7 @@ bool should_step_aside(const void* lock, Nanos now) noexcept {
   if (since < (sees_each_meeting ? kShortestTurn : kOftenEnough)) {
     if (own.meetings == 0) begin_trial(own, lock, trials, now);
     steps_aside = run_trial(own, lock, trials, now);
+    if (trials.threads > 2 && now < trials.counted_until) note_throng(lock, now);
   } else {
     steps_aside = return_turn(own, trials, since);
     if (steps_aside) own.began = now;
@@ -104,10 +109,11 @@ bool should_step_aside(const void* lock, Nanos now) noexcept {
   own.last_meeting = steps_aside ? now + kTurn : now;
   own.releases_at_meeting = own.releases;
 
+  if (is_thronged(lock)) return false;
   if (steps_aside) trials.crowded_until = now + kTrial;
   // Every contender of many locks reads this flag's cache line, so write it only to change it.
   const bool is_crowded = now < trials.crowded_until;
-  if (is_crowded != was_crowded) state.crowded[index] = is_crowded;
+  if (is_crowded != was_crowded) state.crowds[index] = is_crowded ? Crowd::kTurns : Crowd::kNone;
   return steps_aside;
 }
 

@@ -25,6 +25,8 @@
 // A trial that comes to nothing costs its leader one turn, and doubles the time until the next in
 // that bucket. A thread that locks in short bursts is gone before step 3, and never steps aside.
 //
+// Turns are for two threads. If a third joins a trial, the lock has a throng instead (throng.h).
+//
 // All of this state is hints. A race on it can spoil a trial, and nothing else.
 #ifndef PARKLOT_PARKING_INTERNAL_TURNS_H_
 #define PARKLOT_PARKING_INTERNAL_TURNS_H_
@@ -47,12 +49,12 @@ inline bool is_engaged(const TurnHistory& own) noexcept {
 // Call it at each "meeting", which is when a thread finds a lock held. It returns whether to ask
 // should_step_aside(). That is true at one meeting in kMeetingsPerLook, when a trial may begin. It
 // is also true while the thread is engaged, and while the lock is "crowded", which tells other
-// threads that it has a trial or turns.
+// threads that it has a trial, turns or a throng.
 inline bool note_meeting(const void* lock) noexcept {
   TurnHistory& own = this_thread_hints().turns;
   const auto count = static_cast<std::uint8_t>((own.meetings + 1) % tuning::kMeetingsPerLook);
   own.meetings = count;
-  return count == 0 || is_engaged(own) || process_state().crowded[bucket_of(lock)];
+  return count == 0 || is_engaged(own) || process_state().crowds[bucket_of(lock)] != Crowd::kNone;
 }
 
 // If it returns true, stay away from the lock for tuning::kSpin.

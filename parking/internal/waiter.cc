@@ -30,12 +30,10 @@ bool WakeSignal::sleep_once(const Deadline& deadline) noexcept {
   return has_come();
 }
 
-bool WakeSignal::send() noexcept {
+const Atomic<std::uint32_t>* WakeSignal::send() noexcept {
   const auto* word = &state_;
   tsan::will_release(word);
-  if (state_.exchange(kSent, kRelease) != kAsleep) return false;
-  wake_one(word);
-  return true;
+  return state_.exchange(kSent, kRelease) == kAsleep ? word : nullptr;
 }
 
 }  // namespace parklot::internal

@@ -26,13 +26,13 @@ class WakeSignal {
   // The same, but it may also return false before the deadline.
   bool sleep_once(const Deadline& deadline) noexcept;
 
-  // Returns whether the waiter was asleep. It may return, and this object be gone, before the call
-  // does.
-  bool send() noexcept;
+  // If the waiter is asleep, returns the word for which somebody must now call wake_one(). The
+  // waiter may return, and this object be gone, before the call does.
+  [[nodiscard]] const Atomic<std::uint32_t>* send() noexcept;
 
  private:
   static constexpr std::uint32_t kAwake = 0;
-  static constexpr std::uint32_t kAsleep = 1;  // send() must make a system call.
+  static constexpr std::uint32_t kAsleep = 1;  // The signal needs a system call.
   static constexpr std::uint32_t kSent = 2;
 
   Atomic<std::uint32_t> state_{kAwake};
@@ -40,35 +40,38 @@ class WakeSignal {
 
 // While a waiter is queued, the lock of its bucket guards its plain fields. Once a waker has taken
 // it out, they are that waker's until it sends the signal.
+//
+// All that a waker needs of each waiter in a batch comes first, and fits in one cache line.
 struct Waiter {
   WakeSignal signal;
-  // If set, the waiter belongs to an event loop. A waker posts it here instead of signalling it.
-  Inbox* inbox = nullptr;
   // The index of its bucket. A requeue changes it under the locks of both buckets. A thread that
   // times out reads it without a lock, to learn which bucket to lock.
   Atomic<std::uint32_t> bucket{0};
-
-  Plain<Key> key{};
-  // The waiter's own token while it is queued, then the waker's.
-  Plain<std::uintptr_t> token{0};
-  Plain<Nanos> parked_at{0};
-  Plain<Nanos> unparked_at{0};
-  // These two decide its place in the queue. See wait_queue.h.
-  Plain<Priority> priority{0};
-  Plain<std::uint8_t> times_passed{0};
-
-  // For the diagnostics. `record` is set only in a checked build, while waiting for a lock.
-  std::uintptr_t thread = 0;
-  const HolderRecord* record = nullptr;
-  bool has_deadline = false;
+  // If set, the waiter belongs to an event loop. A waker posts it here instead of signalling it.
+  Inbox* inbox = nullptr;
 
   // The circular list of the waiters on one key. `previous` is null exactly when the waiter is not
   // queued, and `next` then chains the threads that a waker is about to signal.
   Plain<Waiter*> next{nullptr};
   Plain<Waiter*> previous{nullptr};
-
   // The bucket's tree of keys. Meaningful only in the first waiter of each key.
   std::array<Plain<Waiter*>, 2> children{};
+
+  // The waiter's own token while it is queued, then the waker's.
+  Plain<std::uintptr_t> token{0};
+  Plain<std::uint32_t> unparked_at{0};  // The low bits of that time.
+  Plain<bool> helps_to_wake{false};     // See wake_board.h.
+  // These two decide its place in the queue. See wait_queue.h.
+  Plain<Priority> priority{0};
+  Plain<std::uint8_t> times_passed{0};
+
+  Plain<Key> key{};
+  Plain<Nanos> parked_at{0};
+
+  // For the diagnostics. `record` is set only in a checked build, while waiting for a lock.
+  std::uintptr_t thread = 0;
+  const HolderRecord* record = nullptr;
+  bool has_deadline = false;
 };
 
 }  // namespace parklot::internal

@@ -19,17 +19,18 @@ ThreadHints& own_waiting_hints() noexcept {
     hints.yields = {};
     hints.quick_yields = 0;
     hints.wake_latency = 0;
+    hints.spin_debt_ends = 0;
     hints.priority_asked_at = 0;
   }
   return hints;
 }
 
-void note_wake_received(Nanos sent) noexcept {
+void note_wake_received(std::uint32_t sent) noexcept {
   ThreadHints& hints = own_waiting_hints();
   const Nanos now = steady_now();
   hints.woke_at = now;
-  hints.wake_latency =
-      static_cast<std::uint32_t>(std::clamp<Nanos>(now - sent, 0, tuning::kLongestWakeAllowance));
+  hints.wake_latency = static_cast<std::uint32_t>(
+      std::clamp<Nanos>(time_since(sent, now), 0, tuning::kLongestWakeAllowance));
 }
 
 void note_wake_sent(Nanos sent) noexcept {

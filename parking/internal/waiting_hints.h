@@ -2,6 +2,8 @@
 #ifndef PARKLOT_PARKING_INTERNAL_WAITING_HINTS_H_
 #define PARKLOT_PARKING_INTERNAL_WAITING_HINTS_H_
 
+#include <cstdint>
+
 #include "parklot/parking/internal/thread_hints.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/os.h"
@@ -14,8 +16,8 @@ namespace parklot::internal {
 ThreadHints& own_waiting_hints() noexcept;
 
 // From the time that its own last wake took, a thread guesses when a sleeper that it has woken will
-// run. Both take the time at which the wake was sent.
-void note_wake_received(Nanos sent) noexcept;
+// run. Both take the time at which the wake was sent: the first only its low bits.
+void note_wake_received(std::uint32_t sent) noexcept;
 void note_wake_sent(Nanos sent) noexcept;
 
 // this_thread_priority(), or its last answer if the thread asked only a moment before `now`.

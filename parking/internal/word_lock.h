@@ -23,7 +23,9 @@ class WordLock {
   }
 
   void unlock() noexcept {
-    if (word_.exchange(kFree, kRelease) == kHeldWithSleepers) wake_one(&word_);
+    const std::uint32_t state = word_.exchange(kFree, kRelease);
+    if (state >= kHeldWithSleepers) wake_one(&word_);
+    if (state == kHeldToWakeTwo) wake_one(&word_);
   }
 
   // For a forked child, in which the holder does not exist. Writes only if it must, so that
@@ -36,6 +38,7 @@ class WordLock {
   static constexpr std::uint32_t kFree = 0;
   static constexpr std::uint32_t kHeld = 1;
   static constexpr std::uint32_t kHeldWithSleepers = 2;
+  static constexpr std::uint32_t kHeldToWakeTwo = 3;
 
   PARKLOT_INTERNAL_API void lock_slow() noexcept;
 

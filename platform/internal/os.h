@@ -43,10 +43,11 @@ PARKLOT_INTERNAL_API bool process_fence() noexcept;
 // Stands in for a refused process_fence() by sleeping far longer than a CPU can hold back a store.
 PARKLOT_INTERNAL_API void outwait_store_buffers() noexcept;
 
-// Whether another thread can run while this one spins. Makes system calls: cache the answer. It
-// is told this_process_id(), so that waiting needs no getpid, which a sandbox may forbid. With zero
-// it may look at the calling thread alone.
-PARKLOT_INTERNAL_API bool has_several_cpus(std::uint32_t process_id) noexcept;
+// How many CPUs the process may use, or kManyCpus if that is less or the system does not say. Makes
+// system calls: cache the answer. It is told this_process_id(), so that waiting needs no getpid,
+// which a sandbox may forbid. With zero it may look at the calling thread alone.
+constexpr std::uint32_t kManyCpus = 3;
+PARKLOT_INTERNAL_API std::uint32_t count_cpus(std::uint32_t process_id) noexcept;
 
 // Offers the CPU to another thread that is ready to run. Only a hint.
 PARKLOT_INTERNAL_API void yield_cpu() noexcept;

@@ -180,7 +180,7 @@ constexpr std::array<std::uint32_t, 3> kSignature = {0x9A4C107B, 0x5E1FD3C6, kLa
 // A little below the program, where the system maps nothing unless it runs out of room. Null if
 // there is no such place, or no safe way to look at it.
 ProcessBlock* agreed_address() {
-  constexpr std::uintptr_t kStep = std::uintptr_t{256} * 1024;
+  constexpr std::uintptr_t kStep = std::uintptr_t{384} * 1024;
   static_assert(sizeof(ProcessBlock) <= kStep);
   const std::uintptr_t steps = program_segments() / kStep;
   if (PARKLOT_INTERNAL_BACK_END != 0 || steps <= kTableLayout) return nullptr;

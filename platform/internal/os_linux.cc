@@ -132,7 +132,7 @@ bool zero_in_forked_children(void* page) noexcept {
          system_call(SYS_madvise, page, std::size_t{1}, kWipeOnFork) == 0;
 }
 
-bool has_several_cpus(std::uint32_t process_id) noexcept {
+std::uint32_t count_cpus(std::uint32_t process_id) noexcept {
   // A thread that is pinned to one CPU may well have peers on others, so the main thread's CPUs
   // count too.
   cpu_set_t cpus;
@@ -141,11 +141,11 @@ bool has_several_cpus(std::uint32_t process_id) noexcept {
     cpu_set_t allowed;
     CPU_ZERO(&allowed);
     // This fails where there are more CPUs than the set can hold.
-    if (system_call(SYS_sched_getaffinity, thread, sizeof allowed, &allowed) < 0) return true;
+    if (system_call(SYS_sched_getaffinity, thread, sizeof allowed, &allowed) < 0) return kManyCpus;
     CPU_OR(&cpus, &cpus, &allowed);
-    if (CPU_COUNT(&cpus) > 1) return true;
+    if (static_cast<std::uint32_t>(CPU_COUNT(&cpus)) >= kManyCpus) return kManyCpus;
   }
-  return false;
+  return static_cast<std::uint32_t>(CPU_COUNT(&cpus));
 }
 
 }  // namespace parklot::internal

@@ -200,9 +200,10 @@ void outwait_store_buffers() noexcept { fatal("this back end never unlocks by a 
 
 bool zero_in_forked_children(void* /*page*/) noexcept { return false; }
 
-bool has_several_cpus(std::uint32_t /*process_id*/) noexcept {
+std::uint32_t count_cpus(std::uint32_t /*process_id*/) noexcept {
   const Undisturbed undisturbed;
-  return sysconf(_SC_NPROCESSORS_ONLN) != 1;
+  const long cpus = sysconf(_SC_NPROCESSORS_ONLN);
+  return cpus == 1 || cpus == 2 ? static_cast<std::uint32_t>(cpus) : kManyCpus;
 }
 
 }  // namespace parklot::internal

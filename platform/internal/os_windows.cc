@@ -85,13 +85,14 @@ bool process_fence() noexcept {
 
 void outwait_store_buffers() noexcept { fatal("Windows never refuses the process-wide fence"); }
 
-bool has_several_cpus(std::uint32_t /*process_id*/) noexcept {
+std::uint32_t count_cpus(std::uint32_t /*process_id*/) noexcept {
   const KeepLastError keep;
   DWORD_PTR allowed = 0;
   DWORD_PTR present = 0;
   // The mask is zero if the process spans several processor groups.
-  return !GetProcessAffinityMask(GetCurrentProcess(), &allowed, &present) ||
-         !std::has_single_bit(allowed);
+  if (!GetProcessAffinityMask(GetCurrentProcess(), &allowed, &present)) return kManyCpus;
+  const int cpus = std::popcount(allowed);
+  return cpus == 1 || cpus == 2 ? static_cast<std::uint32_t>(cpus) : kManyCpus;
 }
 
 void yield_cpu() noexcept { SwitchToThread(); }

@@ -19,14 +19,14 @@ namespace parklot::internal {
 
 // Copies share a block only if this is the same in both. Raise it in any release that changes the
 // layout or the meaning of what the block holds or points to, or of a primitive's state.
-inline constexpr std::uint32_t kTableLayout = 3;
+inline constexpr std::uint32_t kTableLayout = 4;
 
 // It starts as zeroes, and only the pages that are used become resident.
 struct ProcessBlock {
   static constexpr std::size_t kKiB = 1024;
 
   // Room for parking/internal/process_state.h, and for what a back end of os.h needs.
-  alignas(2 * kCacheLine) std::array<std::byte, 152 * kKiB> lot;
+  alignas(2 * kCacheLine) std::array<std::byte, 280 * kKiB> lot;
   std::array<std::byte, 40 * kKiB - kCacheLine> back_end;
   // Tells the block from other memory.
   alignas(kCacheLine) std::array<std::atomic<std::uint32_t>, 3> signature;

@@ -48,6 +48,13 @@ using HintAtomic = std::atomic<T>;
 template <typename T>
 using Plain = T;
 
+// One in a run of loads whose addresses do not depend on each other, and whose cache misses a CPU
+// therefore overlaps. Only the simulator needs to be told.
+template <typename T>
+T load_in_scan(const Atomic<T>& word, std::memory_order order) noexcept {
+  return word.load(order);
+}
+
 // The cheap half of an asymmetric fence: process_fence() makes it a full one, after the fact.
 inline void compiler_fence() noexcept { std::atomic_signal_fence(kSeqCst); }
 

@@ -12,9 +12,10 @@ void PairState::forget_inherited_reads() noexcept {
   notice_fork();
   if (!process_state().forks.has_inherited_reads.load(kRelaxed)) return;
   for (unsigned side = 0; side < 2; ++side) {
-    for (std::uint32_t row = 0; row < kReaderRows; ++row) {
+    all_used_rows([&](std::uint32_t row) {
       if (const OwnerlessSlotRef slot = slot_of({side, row}); slot.has_reader()) slot.give_back();
-    }
+      return true;
+    });
   }
 }
 
@@ -28,20 +29,20 @@ void PairState::end_counted_read(unsigned side) noexcept {
 
 bool PairState::inactive_is_unread() noexcept {
   const unsigned side = active_side() ^ 1U;
-  for (std::uint32_t row = 0; row < kReaderRows; ++row) {
-    if (slot_of({side, row}).has_reader()) return false;
-    tsan::did_acquire(&slot_of({side, row}).word());
-  }
-  return tsan::did_acquire(&unfinished_[side], unfinished_[side].load(kAcquire) == 0);
+  const auto is_unread = [&](std::uint32_t row) {
+    return tsan::did_acquire(&slot_of({side, row}).word(), !slot_of({side, row}).has_reader());
+  };
+  return all_used_rows(is_unread) &&
+         tsan::did_acquire(&unfinished_[side], unfinished_[side].load(kAcquire) == 0);
 }
 
 void PairState::await_inactive_unread() noexcept {
   const unsigned side = active_side() ^ 1U;
   const Deadline never;
-  for (std::uint32_t row = 0; row < kReaderRows; ++row) {
-    static_cast<void>(slot_of({side, row}).await_no_reader(never));
-    tsan::did_acquire(&slot_of({side, row}).word());
-  }
+  all_used_rows([&](std::uint32_t row) {
+    const OwnerlessSlotRef slot = slot_of({side, row});
+    return tsan::did_acquire(&slot.word(), slot.await_no_reader(never));
+  });
 
   Atomic<std::uintptr_t>& unfinished = unfinished_[side];
   const auto finished = [&] {

@@ -45,15 +45,23 @@ class PARKLOT_INTERNAL_API PairState {
   }
 
   Read begin_read() noexcept {
-    const Read read{side_of(started_.load(kRelaxed)), reader_row_of(thread_pointer())};
-    if (slot_of(read).try_claim()) [[likely]] {
+    const std::uintptr_t self = thread_pointer();
+    ProcessState& state = process_state();
+    std::uint32_t row = home_row_of(self);
+    if (!is_tenant(self, row, state)) [[unlikely]] {
+      row = find_or_take_row(self);
+      if (row == kNoRow) return begin_counted_read();
+    }
+    // The guard remembers the row, so it does not matter if that changes hands just now.
+    const Read read{side_of(started_.load(kRelaxed)), row};
+    if (slot_of(read, state).try_claim()) [[likely]] {
       // Also the acquire that pairs with the release in publish().
       if (side_of(started_.load(kSeqCst)) == read.side) [[likely]] {
         return read;
       }
       end_read(read);
     }
-    return {side_of(started_.fetch_add(kOneRead, kAcquire)), kCounted};
+    return begin_counted_read();
   }
 
   void end_read(Read read) noexcept {
@@ -75,7 +83,7 @@ class PARKLOT_INTERNAL_API PairState {
   void publish() noexcept;
 
  private:
-  static constexpr std::uint32_t kCounted = kReaderRows;
+  static constexpr std::uint32_t kCounted = kNoRow;
   static constexpr std::uintptr_t kParked = 1;
   static constexpr std::uintptr_t kOneRead = 2;
 
@@ -83,7 +91,14 @@ class PARKLOT_INTERNAL_API PairState {
     return narrow<unsigned>(started & 1U);
   }
 
-  OwnerlessSlotRef slot_of(Read read) noexcept { return {read.row, &unfinished_[read.side]}; }
+  OwnerlessSlotRef slot_of(Read read, ProcessState& state = process_state()) noexcept {
+    return {read.row, &unfinished_[read.side], state};
+  }
+
+  Read begin_counted_read() noexcept {
+    return {side_of(started_.fetch_add(kOneRead, kAcquire)), kCounted};
+  }
+
   void forget_inherited_reads() noexcept;
   void end_counted_read(unsigned side) noexcept;
 

@@ -7,6 +7,7 @@
 #include "parklot/parking/internal/lock_events.h"
 #include "parklot/parking/internal/patience.h"
 #include "parklot/parking/internal/spin.h"
+#include "parklot/parking/internal/throng.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/tsan_edges.h"
 
@@ -70,10 +71,11 @@ struct Admission {
 template <typename Visit>
 bool RwWord::all_slots(Word word, Visit visit) const noexcept {
   ProcessState& state = process_state();
+  const auto visit_row = [&](std::uint32_t row) { return visit(SlotRef(row, this, state)); };
   for (Word groups = (word & kGroups) >> kFirstGroup; groups != 0; groups &= groups - 1) {
     const auto group = static_cast<std::uint32_t>(std::countr_zero(groups));
-    for (std::uint32_t row = group; row < kReaderRows; row += kGroupBits) {
-      if (!visit(SlotRef(row, this, state))) return false;
+    for (std::uint32_t set = group; set < kReaderSets; set += kGroupBits) {
+      if (!all_used_rows(state, set, visit_row)) return false;
     }
   }
   return true;
@@ -81,14 +83,22 @@ bool RwWord::all_slots(Word word, Visit visit) const noexcept {
 
 // ---- Reading
 
-bool RwWord::read_in_transaction() noexcept {
+void RwWord::read_slow() noexcept {
+  ProcessState& state = process_state();
   const std::uintptr_t self = thread_pointer();
-  const std::uint32_t row = reader_row_of(self);
+  const std::uint32_t row = may_have_forked(state) ? kNoRow : find_or_take_row(self);
+  if (row == kNoRow) return read_counted();
+  if (state.hardware_elision.load(kRelaxed) && read_in_transaction(row)) return;
+  read_in_row(self, row, state);
+}
+
+bool RwWord::read_in_transaction(std::uint32_t row) noexcept {
+  const std::uintptr_t self = thread_pointer();
   // The transaction reads the word, so the CPU aborts it if any thread writes there. It also fills
   // in a slot, so that this thread's unlock_shared() finds the read. No other thread sees that,
   // because the slot is cleared again before the commit.
   return begin_elision([&] {
-    return may_use_slot(word_.load(kAcquire), row) &&
+    return may_use_slot(word_.load(kAcquire), row) && is_tenant(self, row) &&
            SlotRef(row, this).try_claim_in_transaction(self | kReadInTransaction);
   });
 }
@@ -104,31 +114,40 @@ void RwWord::forget_earlier_lock() const noexcept {
     return;
   }
   // Acquire: if another thread has set the bit, we also see that it has freed the slots.
-  all_slots(group_of(reader_row_of(thread_pointer())) & ~word_.load(kAcquire), [](SlotRef slot) {
+  all_slots(group_of(home_row_of(thread_pointer())) & ~word_.load(kAcquire), [](SlotRef slot) {
     slot.release_if_inherited();
     return true;
   });
 }
 
 // Out of line, so that read() stays small enough to be inlined.
-void RwWord::give_back_slot() noexcept {
-  SlotRef(reader_row_of(thread_pointer()), this).give_back();
+void RwWord::turn_back(std::uint32_t row) noexcept {
+  SlotRef(row, this).give_back();
+  read_counted();
 }
 
 void RwWord::read_counted() noexcept {
+  if (!enter_if_open(kToRead, 0)) enter(kToRead, Deadline::never());
+}
+
+std::uint32_t RwWord::own_row() const noexcept {
   forget_earlier_lock();
-  Word word = peek();
-  if (!is_open(word, kToRead) || !try_swap_in(word, kToRead, 0)) enter(kToRead, Deadline::never());
+  ProcessState& state = process_state();
+  const std::uintptr_t self = thread_pointer();
+  std::uint32_t own = kNoRow;
+  all_used_rows(state, set_of(home_row_of(self)), [&](std::uint32_t row) {
+    if (is_tenant(self, row, state) && SlotRef(row, this, state).owner_if(self) != 0) own = row;
+    return own == kNoRow;
+  });
+  return own;
 }
 
 void RwWord::end_read_slow() noexcept {
-  forget_earlier_lock();
-  const std::uintptr_t self = thread_pointer();
-  const SlotRef slot(reader_row_of(self), this);
-  // An ordinary read by slot comes here if it was inherited, ends while a fork is under way, or
-  // was begun through another library.
-  if (slot.is_held_by(self) || slot.is_held_by(self | kInheritedRead)) return slot.release();
-  if (slot.is_held_by(self | kReadInTransaction)) {
+  // An ordinary read by slot comes here if it is away from its thread's home row, was inherited,
+  // ends while a fork is under way, or was begun through another library.
+  if (const std::uint32_t row = own_row(); row != kNoRow) {
+    const SlotRef slot(row, this);
+    if ((slot.owner_if(thread_pointer()) & kReadInTransaction) == 0) return slot.release();
     slot.release_in_transaction();
     tsan::will_commit(&word_);
     end_elision();
@@ -139,14 +158,6 @@ void RwWord::end_read_slow() noexcept {
   const Word before = word_.fetch_sub(kReader, kRelease);
   if ((before & kCount) == 0) fatal("unlock_shared of an RwLock that this thread does not hold");
   if ((before & (kCount | kDraining)) == (kReader | kDraining)) unpark_one(drain_key);
-}
-
-bool RwWord::has_own_slot() const noexcept {
-  forget_earlier_lock();
-  const std::uintptr_t self = thread_pointer();
-  const SlotRef slot(reader_row_of(self), this);
-  return slot.is_held_by(self) || slot.is_held_by(self | kReadInTransaction) ||
-         slot.is_held_by(self | kInheritedRead);
 }
 
 bool RwWord::try_read_again() noexcept {
@@ -168,7 +179,7 @@ bool RwWord::try_read_again() noexcept {
 // One attempt, on a `word` that is open to `role`. Updates `word` if it fails.
 bool RwWord::try_swap_in(Word& word, Role role, Word duty) noexcept {
   const Word next = role == kToRead
-                        ? with_one_more_reader(word) | group_of(reader_row_of(thread_pointer()))
+                        ? with_one_more_reader(word) | group_of(home_row_of(thread_pointer()))
                         : word | claim_of(role) | duty;
   // Sequentially consistent for a writer, which looks at the slots next; an acquire for the rest.
   return word_.compare_exchange_strong(word, next, kSeqCst, kRelaxed);
@@ -182,17 +193,20 @@ bool RwWord::enter_if_open(Role role, Word duty) noexcept {
   return false;
 }
 
-bool RwWord::spin_to_enter(Role role, Word duty) noexcept {
-  return spin_for_lock(this, [this, role, duty] {
+bool RwWord::spin_to_enter(Role role, Word duty, const Deadline& deadline) noexcept {
+  const auto grab = [this, role, duty] { return enter_if_open(role, duty); };
+  if (role == kToRead && is_still_thronged(this)) return spin_as_reader(this, grab, deadline);
+  const auto take = [this, role, duty] {
     Word word = peek();
     return is_open(word, role) && try_swap_in(word, role, duty);
-  });
+  };
+  return spin_for_lock(this, take, grab);
 }
 
 bool RwWord::enter(Role role, const Deadline& deadline) noexcept {
   if (deadline.expired()) return try_enter(role);
   const events::Contention contention(key());
-  return spin_to_enter(role, 0) || try_enter(role) || queue_at_gate(role, deadline);
+  return spin_to_enter(role, 0, deadline) || try_enter(role) || queue_at_gate(role, deadline);
 }
 
 bool RwWord::queue_at_gate(Role role, const Deadline& deadline) noexcept {
@@ -203,8 +217,10 @@ bool RwWord::queue_at_gate(Role role, const Deadline& deadline) noexcept {
   // several groups have read since the last write, or if this writer is parked until readers leave.
   // A hand-over would then do harm: it would count in sleeping readers, the next writer would have
   // to park until they had woken, more readers would park behind it, and so on without end.
+  // The same goes for a throng, unless it is all waiting for one long write.
   const Word seen = peek();
-  bool overdue = role == kToRead && (seen & (kGroups | kDraining)) == lone_group(seen);
+  bool overdue = role == kToRead && (seen & (kGroups | kDraining)) == lone_group(seen) &&
+                 !is_throng_moving(this);
   const auto enter_or_mark = [&] {
     for (Word word = peek();;) {
       if (is_open(word, role)) {
@@ -233,7 +249,7 @@ bool RwWord::queue_at_gate(Role role, const Deadline& deadline) noexcept {
     duty = result.token == kRetryWithDuty ? kParked : 0;
     if (enter_if_open(role, duty)) return true;
     overdue = overdue || patience.is_exhausted();
-    if (!overdue && spin_to_enter(role, duty)) return true;
+    if (!overdue && spin_to_enter(role, duty, deadline)) return true;
   }
 }
 
@@ -285,11 +301,11 @@ void RwWord::pass_gate(Word held, Word kept) noexcept {
 
 // ---- Writing
 
-bool RwWord::has_readers() const noexcept {
+bool RwWord::has_readers(Word word) const noexcept {
   notice_fork();
   // The count is checked last. A thread that reads by slot may add a recursive, counted read and
   // then release its slot, and in the other order we could miss both.
-  return !all_slots(peek(), [](SlotRef slot) { return !slot.has_reader(); }) ||
+  return !all_slots(word, [](SlotRef slot) { return !slot.has_reader(); }) ||
          (word_.load(kAcquire) & kCount) != 0;
 }
 

@@ -4,7 +4,7 @@
 // line. So a reader has two ways in:
 //
 // - A read by slot claims a slot in a process-wide table (reader_slots.h), and only loads the word.
-//   Each thread hashes to a row of that table.
+//   Each thread has a row of that table (reader_rows.h).
 // - A counted read adds one to the count in the word. It is the fallback: for a thread whose slot
 //   is taken, for the try, timed and recursive forms, and after waiting.
 //
@@ -14,18 +14,19 @@
 //   read by slot                            write
 //     claim the slot                          take the gate, by setting kWriter
 //     load the word                           wait until no slot names this lock
-//     if kWriter, or no group bit:            wait until the count is zero
+//     if kWriter, no group bit, or            wait until the count is zero
+//         the row has changed hands:
 //       give the slot back
 //       make a counted read
 //
 // Reader and writer each write and then look, in sequentially consistent order, so at least one
 // sees the other.
 //
-// Looking at every row would make each write slow. So the rows are divided into groups, and the
-// word has a bit for each group. A thread may read by slot only while its group's bit is set, and a
-// writer looks only at the rows of those groups. A counted read normally sets its thread's bit. A
-// writer's unlock() clears the bits, unless only one is set. So where writes are rare nearly all
-// reads are by slot, and where they are frequent a writer has few rows to look at.
+// Looking at every row would make each write slow. So the sets of rows are divided into groups,
+// and the word has a bit for each group. A thread may read by slot only while its group's bit is
+// set, and a writer looks only at the rows of those groups. A counted read normally sets its
+// thread's bit. A writer's unlock() clears the bits, unless only one is set. So where writes are
+// rare nearly all reads are by slot, and where they are frequent a writer has few rows to look at.
 //
 // A thread that cannot get past the gate spins, and then parks in the gate's one queue, whether it
 // has come to read, to write or to upgrade. Whoever leaves the gate does one of two things:
@@ -40,6 +41,8 @@
 //
 // A waiter becomes overdue when its patience runs out (patience.h). A reader that writers may be
 // shutting out is overdue from its first park: see queue_at_gate().
+//
+// Where many threads run at once, readers and writers spin by the rules of throng.h.
 //
 // An upgrader holds the gate with kUpgrader, which does not stop readers. To upgrade, it changes
 // that bit to kWriter and drains.
@@ -111,25 +114,16 @@ class PARKLOT_INTERNAL_API RwWord {
 
   void read() noexcept {
     const std::uintptr_t self = thread_pointer();
-    const std::uint32_t row = reader_row_of(self);
-    if (may_use_slot(peek(), row)) [[likely]] {
-      ProcessState& state = process_state();
-      if (may_have_forked(state)) [[unlikely]] {
-        return read_counted();
-      }
-      if (state.hardware_elision.load(kRelaxed) && read_in_transaction()) [[unlikely]] {
-        return;
-      }
-      const SlotRef slot(row, this, state);
-      if (slot.try_claim()) [[likely]] {
-        // Also the acquire that pairs with the last writer's release.
-        if (may_use_slot(word_.load(kSeqCst), row)) [[likely]] {
-          return slot.set_owner(self);
-        }
-        give_back_slot();
-      }
+    const std::uint32_t home = home_row_of(self);
+    if (!may_use_slot(peek(), home)) [[unlikely]] {
+      return read_counted();
     }
-    read_counted();
+    ProcessState& state = process_state();
+    if (may_have_forked(state) || state.hardware_elision.load(kRelaxed) ||
+        !is_tenant(self, home, state)) [[unlikely]] {
+      return read_slow();
+    }
+    read_in_row(self, home, state);
   }
 
   void end_read() noexcept {
@@ -138,8 +132,10 @@ class PARKLOT_INTERNAL_API RwWord {
     // only if this program or library has begun no read by slot. The slow path handles that, and
     // also a forked child, in which another thread may be repairing the slot.
     ProcessState* state = known_state.load(kAcquire);
-    if (state != nullptr && !may_have_forked(*state)) [[likely]] {
-      const SlotRef slot(reader_row_of(self), this, *state);
+    const std::uint32_t home = home_row_of(self);
+    // The last test spares us a look into another thread's row, which would take its cache line.
+    if (state != nullptr && !may_have_forked(*state) && is_tenant(self, home, *state)) [[likely]] {
+      const SlotRef slot(home, this, *state);
       if (slot.is_held_by(self)) [[likely]] {
         return slot.release();
       }
@@ -174,7 +170,7 @@ class PARKLOT_INTERNAL_API RwWord {
     if ((word & ~kGroups) != 0 ||
         !word_.compare_exchange_strong(word, word | kWriter, kSeqCst, kRelaxed)) {
       write_until(Deadline::never());
-    } else if (word != 0 && has_readers()) {
+    } else if (word != 0 && has_readers(word)) {
       drain(Deadline::never());
     }
   }
@@ -200,14 +196,14 @@ class PARKLOT_INTERNAL_API RwWord {
   }
 
   // Whether any thread is inside, by count or by slot.
-  [[nodiscard]] bool has_readers() const noexcept;
+  [[nodiscard]] bool has_readers() const noexcept { return has_readers(peek()); }
 
   // Whether kWriter is set, the count is zero, and this thread holds no slot.
   [[nodiscard]] bool is_written() const noexcept;
 
  private:
   static constexpr Word group_of(std::uint32_t row) noexcept {
-    return Word{1} << (kFirstGroup + row % kGroupBits);
+    return Word{1} << (kFirstGroup + set_of(row) % kGroupBits);
   }
 
   // The group bits that stay set after a write: the only one, or else none. Where one thread does
@@ -218,28 +214,45 @@ class PARKLOT_INTERNAL_API RwWord {
   }
 
   static constexpr bool may_use_slot(Word word, std::uint32_t row) noexcept {
-    return (word & kWriter) == 0 && (word >> kFirstGroup >> row % kGroupBits & 1U) != 0;
+    return (word & kWriter) == 0 && (word >> kFirstGroup >> set_of(row) % kGroupBits & 1U) != 0;
   }
 
   static Key gate_key(const RwWord* word) noexcept { return {word, KeyKind::kRwLockGate}; }
   static void wake_at_gate(const RwWord* released) noexcept;
 
-  bool read_in_transaction() noexcept;
+  void read_in_row(std::uintptr_t self, std::uint32_t row, ProcessState& state) noexcept {
+    const SlotRef slot(row, this, state);
+    if (!slot.try_claim()) [[unlikely]] {
+      return read_counted();
+    }
+    // Also the acquire that pairs with the last writer's release.
+    if (may_use_slot(word_.load(kSeqCst), row) && is_tenant(self, row, state)) [[likely]] {
+      return slot.set_owner(self);
+    }
+    turn_back(row);
+  }
+
+  void read_slow() noexcept;
+  bool read_in_transaction(std::uint32_t row) noexcept;
   void forget_earlier_lock() const noexcept;
-  void give_back_slot() noexcept;
+  void turn_back(std::uint32_t row) noexcept;
   void read_counted() noexcept;
-  [[nodiscard]] bool has_own_slot() const noexcept;
+  // The row in which this thread reads the lock, or kNoRow.
+  [[nodiscard]] std::uint32_t own_row() const noexcept;
+  [[nodiscard]] bool has_own_slot() const noexcept { return own_row() != kNoRow; }
   void end_read_slow() noexcept;
 
   // `duty` is kParked if the caller must set that bit as it takes the gate, and otherwise zero.
   bool try_swap_in(Word& word, Role role, Word duty) noexcept;
   bool enter_if_open(Role role, Word duty) noexcept;
-  bool spin_to_enter(Role role, Word duty) noexcept;
+  bool spin_to_enter(Role role, Word duty, const Deadline& deadline) noexcept;
   bool queue_at_gate(Role role, const Deadline& deadline) noexcept;
 
   // Calls `visit` on this lock's slot in each row of the groups in `word`, until it returns false.
   template <typename Visit>
   bool all_slots(Word word, Visit visit) const noexcept;
+  // It looks at the slots of the groups in `word`.
+  [[nodiscard]] bool has_readers(Word word) const noexcept;
   bool drain(const Deadline& deadline) noexcept;
   bool drain_count(const Deadline& deadline) noexcept;
   bool upgrade(const Deadline& deadline) noexcept;

@@ -4,8 +4,8 @@
 
 # The shipped sources under test. process.cc stands in for platform/.
 LIBRARY := parking/parking_lot \
-  $(addprefix parking/internal/,heat holders inbox patience process_state spin turns \
-    wait_queue waiter waiting_hints word_lock yield) \
+  $(addprefix parking/internal/,heat holders inbox patience process_state reader_rows \
+    spin throng turns wait_queue waiter waiting_hints wake_board word_lock yield) \
   $(addprefix primitives/,condvar condvar_any fair_mutex mutex once) \
   $(addprefix primitives/internal/ring/,parts sleepers)
 
@@ -25,8 +25,8 @@ bin/%: obj/$(MODEL)/%_cases.o $(LIBRARY:%=obj/%.o) $(GLUE:%=obj/%.o)
 	@mkdir -p $(@D)
 	$(CXX) $^ -o $@
 
-bin/fork bin/slot: obj/primitives/internal/pair_state.o
-bin/fork bin/priority bin/rw_lock bin/slot: \
+bin/fork bin/row bin/slot: obj/primitives/internal/pair_state.o
+bin/fork bin/priority bin/row bin/rw_lock bin/slot: \
   obj/parking/hardware_elision.o obj/parking/internal/held_word.o \
   obj/primitives/internal/rw_word.o
 bin/rw_group: obj/parking/hardware_elision.o obj/parking/internal/held_word.o

@@ -59,6 +59,9 @@ inline void check(bool condition, const char* message, Where where = Where::curr
 // Runs the library's load-time functions. See Plan::loaded.
 void load_library();
 
+// Whether wake_one() has been called for the word since the last call of this.
+bool take_wake_of(const void* word);
+
 // What the library has registered.
 struct ForkHandlers {
   void (*before)();
@@ -88,6 +91,13 @@ T& make_in_bucket(std::uint32_t index) {
     T* object = new T{};
     if (internal::bucket_of(object) == index) return *object;
   }
+}
+
+// Gives the lock a throng that never ends, although the machine has too few CPUs for one.
+inline void make_throng(const void* lock) {
+  internal::ProcessState& state = internal::process_state();
+  state.crowds[internal::bucket_of(lock)] = internal::Crowd::kThrong;
+  state.buckets[internal::bucket_of(lock)].trials.crowded_until = INT64_MAX;
 }
 
 // A critical section. It fails if two threads are inside, or if one pass is not ordered after the

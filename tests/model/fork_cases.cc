@@ -14,7 +14,7 @@
 namespace parklot::model {
 namespace {
 
-// A thread that the child does not have. It has the second row of slots to itself.
+// A thread that the child does not have. It has the second set of rows to itself.
 constexpr int kDead = kMaxThreads - 1;
 
 // Adds the case once for each way in which a child can learn of the fork.
@@ -22,7 +22,7 @@ template <typename T>
 struct Forks {
   Forks(const char* name, const char* name_with_handlers, Plan plan = {}) noexcept {
     plan.random = 2'000;
-    plan.rows = 1U << kDead;
+    plan.sets = 1U << kDead;
     plan.fork = Fork::kZeroesAPage;
     Case<T>(name, plan);
     plan.fork = Fork::kRunsHandlers;
@@ -30,7 +30,7 @@ struct Forks {
   }
 };
 
-// At the fork, other threads held each of the table's own locks and a pin.
+// At the fork, other threads held each of the table's own locks, a pin and a board.
 struct TableWasBusy : Locked<Mutex> {
   TableWasBusy() {
     lock.lock();
@@ -38,6 +38,7 @@ struct TableWasBusy : Locked<Mutex> {
     state.heating.lock.lock();
     state.buckets[0].lock.lock();
     state.pins[0].fetch_add(1, kRelaxed);
+    state.wake_boards[0].is_taken.store(true, kRelaxed);
     fork_without_child_handlers();
   }
   void run(int thread) {
@@ -54,7 +55,7 @@ const Forks<TableWasBusy> crowd("three_await_the_repair", "three_await_the_repai
 struct Primed : Locked<RwLock> {
   Primed() {
     for (int thread = 0; thread < kMaxThreads; ++thread) {
-      as_thread(thread, [this] { const std::shared_lock guard(lock); });
+      as_thread(thread, [this] { const std::shared_lock counted(lock, std::try_to_lock); });
     }
   }
   void begin_read_as(int thread) {
@@ -76,7 +77,8 @@ const Forks<DeadThreadRead> dead("dead_thread_read", "dead_thread_read_handlers"
 // A dead thread had claimed its slot and not yet looked at the lock, which is therefore free.
 struct DeadThreadWasEntering : Primed {
   DeadThreadWasEntering() {
-    check(internal::SlotRef(1, &lock).try_claim(), "the slot was taken");
+    const std::uint32_t row = internal::find_or_take_row(thread_pointers[kDead]);
+    check(internal::SlotRef(row, &lock).try_claim(), "the slot was taken");
     as_thread(0, fork_without_child_handlers);
   }
   void run(int thread) {
@@ -115,7 +117,8 @@ struct ForkerReads : Primed {
 };
 const Forks<ForkerReads> forker("forker_reads", "forker_reads_handlers");
 
-// The forking thread's first act is to end its read, while a new thread repairs and reads.
+// The forking thread's first act is to end its read, while a new thread repairs, takes its row and
+// reads.
 struct ForkerEndsItsRead : Primed {
   ForkerEndsItsRead() {
     begin_read_as(0);
@@ -129,7 +132,8 @@ struct ForkerEndsItsRead : Primed {
     }
   }
 };
-const Forks<ForkerEndsItsRead> ending("forker_ends_its_read", "forker_ends_its_read_handlers");
+const Forks<ForkerEndsItsRead> ending("forker_ends_its_read", "forker_ends_its_read_handlers",
+                                      {.share_a_home = true});
 
 // The child makes the lock anew while the forking thread's slot still names it. Each thread then
 // begins a read in its own way.

@@ -58,6 +58,15 @@ struct RefusedElsewhere : UnlockAgainstPark {
 const Case<RefusedElsewhere> elsewhere("fence_refused_elsewhere",
                                        {.threads = 3, .fence = Fence::kRefusedLater});
 
+// Fences are in debt, so one for another flag heats this one too.
+struct WarmedWithAnother : RefusedElsewhere {
+  WarmedWithAnother() { internal::process_state().heating.debt_ends = INT64_MAX / 2; }
+  ~WarmedWithAnother() override {
+    check(!internal::HeatFlag(&lock).is_cold(), "a fence in debt left a flag cold");
+  }
+};
+const Case<WarmedWithAnother> with_another("warmed_with_another", {.threads = 3});
+
 struct SwitchedOff : UnlockAgainstPark {
   void meddle() override { disable_process_fence(); }
   ~SwitchedOff() override { check(!internal::HeatFlag(&lock).is_cold(), "a flag stayed cold"); }

@@ -95,8 +95,12 @@ struct Plan {
   bool spins = false;
   // If false, one of the threads calls load_library().
   bool loaded = true;
-  // Bit N is the row of reader slots, of two, to which thread N hashes.
-  unsigned rows = 0;
+  // Bit N is the set of rows of reader slots, of two, to which thread N hashes.
+  unsigned sets = 0;
+  // If set, the threads of a set all have one home row, and start with no row at all. Otherwise
+  // each starts as the tenant of a home of its own, and tenancy is left out to keep the search
+  // small.
+  bool share_a_home = false;
   // Bit N is set if thread N is a real-time one.
   unsigned real_time = 0;
   // With kNever the marks of a fork are left out, to keep the search small.

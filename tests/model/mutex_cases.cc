@@ -4,6 +4,7 @@
 #include <mutex>
 
 #include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/parking_lot.h"
 #include "parklot/primitives/condvar.h"
 #include "parklot/primitives/fair_mutex.h"
 #include "parklot/primitives/mutex.h"
@@ -37,6 +38,38 @@ struct Drains : Locked<Mutex> {
 };
 const Case<Drains<false>> duty("duty", {.threads = 4, .preemptions = 1, .oddities = 0});
 const Case<Drains<true>> fair_duty("duty_after_unlock_fair", {.threads = 3, .preemptions = 1});
+
+// In a throng, the last thread comes just after a wake, and may join the queue without a mark. The
+// threads between are parked by then, and thread 1 may time out.
+template <int kThreads>
+struct JoinsQuietly : Locked<Mutex> {
+  Atomic<bool> has_woken{false};
+  JoinsQuietly() {
+    make_throng(&lock);
+    lock.lock();
+  }
+  void run(int thread) {
+    if (thread == 0) {
+      let_others_run();
+      lock.unlock();
+      has_woken.store(true, kRelaxed);
+      unpark_all(&has_woken);
+    } else if (thread == kThreads - 1) {
+      park(&has_woken, [this] { return !has_woken.load(kRelaxed); });
+    }
+    thread == 1 ? pass_or_time_out() : pass();
+  }
+};
+const Case<JoinsQuietly<3>> quiet("throng", {.threads = 3, .oddities = 0});
+const Case<JoinsQuietly<4>> quiet_duty("throng_and_duty",
+                                       {.threads = 4, .preemptions = 1, .oddities = 0});
+
+struct Throngs : Contends<Mutex, 2> {
+  Throngs() { make_throng(&lock); }
+};
+const Case<Throngs> throng_spins("throng_spins",
+                                 {.threads = 5, .exhaustive = false, .spins = true});
+const Case<Throngs> throng_parks("throng_parks", {.threads = 5, .exhaustive = false});
 
 struct Bumps : Locked<Mutex> {
   Bumps() { lock.lock(); }

@@ -1,12 +1,14 @@
 // The process around a case: platform/internal/os.h on the simulated machine, and a fresh table for
 // every schedule.
 #include <algorithm>
+#include <array>
+#include <cstddef>
 #include <cstring>
 #include <memory>
 #include <vector>
 
 #include "parklot/parking/internal/process_state.h"
-#include "parklot/parking/internal/reader_slots.h"
+#include "parklot/parking/internal/reader_rows.h"
 #include "parklot/parking/internal/tuning.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/process_block.h"
@@ -29,6 +31,10 @@ std::uint32_t process_id;
 
 ForkHandlers handlers;
 
+// The words of the last few wakes. An array, since the heap is the model's.
+std::array<const void*, 16> woken_words;
+std::size_t wakes;
+
 std::vector<void (*)()>& load_functions() {
   static std::vector<void (*)()> functions;
   return functions;
@@ -40,6 +46,20 @@ bool is_within(const void* address, const T& object) {
          sizeof object;
 }
 
+void give_home(int thread) {
+  const auto number = static_cast<std::uint32_t>(thread);
+  const std::uint32_t set = plan.sets >> number & 1;
+  const std::uint32_t place = plan.share_a_home ? 0 : number;
+  const std::uint32_t home = set * internal::kRowsPerSet + place;
+  std::uintptr_t& pointer = thread_pointers[thread];
+  pointer = 0x1040 * (std::uintptr_t{number} + 1);
+  while (internal::home_row_of(pointer) != home) pointer += 4;
+  if (plan.share_a_home || thread >= plan.threads) return;
+  auto& tenancy = internal::process_state().tenancy;
+  tenancy.used[set].fetch_or(1U << place, kRelaxed);
+  tenancy.tenants[home].store(pointer, kRelaxed);
+}
+
 }  // namespace
 
 bool call_at_load(void (*function)()) noexcept {
@@ -49,6 +69,12 @@ bool call_at_load(void (*function)()) noexcept {
 
 void load_library() {
   for (auto* function : load_functions()) function();
+}
+
+bool take_wake_of(const void* word) {
+  const bool was_woken = std::ranges::count(woken_words, word) != 0;
+  std::ranges::replace(woken_words, word, nullptr);
+  return was_woken;
 }
 
 const ForkHandlers& fork_handlers() { return handlers; }
@@ -65,14 +91,11 @@ void fork_without_child_handlers() {
 void start_process(const Plan& next) {
   plan = next;
   process_id = 1;
+  woken_words = {};
   now = kHour;
-  for (int thread = 0; thread < kMaxThreads; ++thread) {
-    std::uintptr_t& pointer = thread_pointers[thread];
-    pointer = 0x1040 * (static_cast<std::uintptr_t>(thread) + 1);
-    while (internal::reader_row_of(pointer) != (plan.rows >> thread & 1)) pointer += 4;
-  }
   std::memset(static_cast<void*>(&internal::process_state()), 0, sizeof(internal::ProcessState));
   std::memset(static_cast<void*>(&internal::fork_marks()), 0, sizeof(internal::ForkMarks));
+  for (int thread = 0; thread < kMaxThreads; ++thread) give_home(thread);
   if (!plan.spins) internal::process_state().cpus.next_yield.store(INT64_MAX, kRelaxed);
   if (plan.loaded) load_library();
 }
@@ -84,13 +107,16 @@ void check_process_is_idle() {
     check(bucket.lock.try_lock(), "a bucket was left locked");
   }
   for (auto& pins : state.pins) check(pins.latest() == 0, "a heat flag was left pinned");
+  for (auto& board : state.wake_boards) check(!board.is_taken.latest(), "a board was left taken");
 }
 
 bool is_unmodelled(const void* address) {
   const internal::ProcessState& state = internal::process_state();
   const bool is_for_forks =
       is_within(address, state.forks) || is_within(address, internal::fork_marks());
-  return is_within(address, state.cpus) || (is_for_forks && plan.fork == Fork::kNever);
+  return is_within(address, state.cpus) ||
+         (is_within(address, state.tenancy) && !plan.share_a_home) ||
+         (is_for_forks && plan.fork == Fork::kNever);
 }
 
 }  // namespace parklot::model
@@ -118,6 +144,7 @@ void sleep_on(const Atomic<std::uint32_t>& word, std::uint32_t expected, Alarm a
 
 void wake_one(const Atomic<std::uint32_t>* word) noexcept {
   model::step();
+  model::woken_words[model::wakes++ % model::woken_words.size()] = word;
   model::wake(word);
 }
 
@@ -132,7 +159,7 @@ bool process_fence() noexcept {
 // That the wait is long enough is an assumption about the hardware, which the model grants.
 void outwait_store_buffers() noexcept { model::fence_all_threads(); }
 
-bool has_several_cpus(std::uint32_t /*process_id*/) noexcept { return plan.spins; }
+std::uint32_t count_cpus(std::uint32_t /*process_id*/) noexcept { return plan.spins ? 2 : 1; }
 
 // Any step may be a preemption already. It is slow, so that a thread polls only once after it.
 void yield_cpu() noexcept { now += tuning::kSlowYield; }

@@ -1,5 +1,5 @@
-// RwLock with several rows of reader slots behind one group bit, as in a real process. In
-// rw_lock_cases.cc each of the model's two rows has a bit to itself.
+// RwLock with several sets of rows behind one group bit, as on a 32-bit target. In
+// rw_lock_cases.cc each of the model's two sets has a bit to itself.
 
 // This changes the layout of the lock's word, so the program compiles its own copy of rw_word.cc.
 #define PARKLOT_INTERNAL_GROUP_BITS 1
@@ -51,10 +51,10 @@ struct WritesAmongSlots {
   ~WritesAmongSlots() { check(lock.try_lock(), "the lock did not end free"); }
 };
 
-// Thread 1 has the group's first row, and thread 2 its second.
-constexpr Plan kBothRows = {.threads = 3, .random = 3'000, .rows = 0b100};
-const Case<WritesAmongSlots<false>> writes("write", kBothRows);
-const Case<WritesAmongSlots<true>> tries("try_write", kBothRows);
+// Thread 1 is in the group's first set, and thread 2 in its second.
+constexpr Plan kBothSets = {.threads = 3, .random = 3'000, .sets = 0b100};
+const Case<WritesAmongSlots<false>> writes("write", kBothSets);
+const Case<WritesAmongSlots<true>> tries("try_write", kBothSets);
 
 }  // namespace
 }  // namespace parklot::model

@@ -60,7 +60,7 @@ struct Scene {
   // Every thread's next read may use its slot.
   void primed() {
     for (int thread = 0; thread < kMaxThreads; ++thread) {
-      as_thread(thread, [this] { const std::shared_lock guard(lock); });
+      as_thread(thread, [this] { const std::shared_lock counted(lock, std::try_to_lock); });
     }
   }
 
@@ -79,6 +79,11 @@ struct Scene {
     read_by<kBystander, kBySlot>();
     lock.lock_upgrade();
     upgrader_stays = true;
+  }
+
+  void written_in_throng() {
+    written();
+    make_throng(&lock);
   }
 
   // ---- Parts
@@ -245,9 +250,9 @@ const std::array kPlays = {
     play<&S::primed, &S::read, &S::write>("slot_against_write", kDeep),
     play<&S::primed, &S::read, &S::write>("slot_against_write_hot", kHot),
     play<&S::primed, &S::read, &S::write>("spins", {.preemptions = 3, .spins = true}),
-    play<&S::primed, &S::read, &S::read, &S::write>("shared_slot", {.oddities = 0}),
-    play<&S::primed, kReadTwice, kWriteTwice>("groups_cleared", {.rows = 0b10}),
-    play<&S::primed, &S::read, &S::read, &S::write>("two_rows", {.preemptions = 1, .rows = 0b10}),
+    play<&S::primed, &S::read, &S::read, &S::write>("one_set", {.oddities = 0}),
+    play<&S::primed, kReadTwice, kWriteTwice>("groups_cleared", {.sets = 0b10}),
+    play<&S::primed, &S::read, &S::read, &S::write>("two_sets", {.preemptions = 1, .sets = 0b10}),
     play<&S::primed, &S::read, &S::try_write>("try_against_slot", kDeep),
     play<&S::fresh, &S::try_read, &S::try_write, &S::write>("tries", kWide),
     play<&S::primed, &S::read_and_assert, &S::write_and_assert>("assertions", {}),
@@ -305,7 +310,12 @@ const std::array kPlays = {
          &S::each<&S::upgrade<true>, &S::read, &S::write_fairly>,
          &S::each<&S::timed_read, &S::write, &S::read>, &S::each<&S::read, &S::read, &S::try_write>,
          &S::each<&S::write, &S::peruse, &S::upgrade<false>>>(
-        "mix", {.exhaustive = false, .clock = Clock::kRaces, .spins = true, .rows = 0b01010}),
+        "mix", {.exhaustive = false, .clock = Clock::kRaces, .spins = true, .sets = 0b01010}),
+
+    // Readers that spin, rest and park by the rules of a throng.
+    play<&S::written_in_throng, &S::each<&S::end_write, &S::write>, kReadTwice,
+         &S::each<&S::read, &S::read, &S::write>, &S::each<&S::timed_read, &S::read>>(
+        "throng", {.exhaustive = false, .spins = true}),
 };
 
 // Two locks have the same slot, bucket and flag. Thread 0 holds both, the first by that slot.

@@ -32,7 +32,7 @@ T from_bits(std::uint64_t bits) {
   return value;
 }
 
-// Chosen for each schedule, to suit Plan::rows.
+// Chosen for each schedule, to suit Plan::sets.
 inline std::array<std::uintptr_t, kMaxThreads> thread_pointers;
 
 // Has `function` called at the start of every schedule.
@@ -172,6 +172,12 @@ class Plain {
 
   T value_;
 };
+
+template <typename T>
+T load_in_scan(const Atomic<T>& word, std::memory_order order,
+               model::Where where = model::Where::current()) noexcept {
+  return word.load(order, where);
+}
 
 template <typename Word>
 Word load_racy(const void* address, model::Where where = model::Where::current()) noexcept {

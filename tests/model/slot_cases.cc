@@ -9,30 +9,30 @@
 namespace parklot::model {
 namespace {
 
-// Thread 0 has made a guard, which thread 1 ends. Thread 0 ends a counted read of the RwLock, and
-// must not take the slot for its own when thread 2 has just claimed it.
-struct GuardHasMoved {
+// Thread 0 takes thread 1's row for a guard, and then ends a counted read of the RwLock. It must
+// not take the slot for its own when thread 1, too late, has just claimed it.
+struct GuardLeavesNoOwner {
   PairLock<int> pair;
-  PairLock<int>::ReadGuard* guard = nullptr;
   // The first side's counter follows one word.
   RwLock& lock = make_in_bucket<RwLock>(internal::bucket_of(reinterpret_cast<char*>(&pair) + 8));
 
-  GuardHasMoved() {
-    as_thread(0, [this] {
-      guard = new PairLock<int>::ReadGuard(pair.read());
-      lock.lock_shared();
-    });
+  GuardLeavesNoOwner() {
+    as_thread(0, [this] { lock.lock_shared(); });
+    as_thread(1, [this] { const std::shared_lock by_slot(lock); });
   }
   void run(int thread) {
-    if (thread == 0) return lock.unlock_shared();
-    if (thread == 1) return guard->reset();
+    if (thread == 0) {
+      pair.read().reset();
+      return lock.unlock_shared();
+    }
     lock.lock_shared();
     check(!lock.try_lock(), "a writer passed a reader");
     lock.unlock_shared();
   }
-  ~GuardHasMoved() { check(lock.try_lock(), "the lock did not end free"); }
+  ~GuardLeavesNoOwner() { check(lock.try_lock(), "the lock did not end free"); }
 };
-const Case<GuardHasMoved> moved("guard_has_moved", {.threads = 3, .random = 3'000});
+const Case<GuardLeavesNoOwner> no_owner("guard_leaves_no_owner",
+                                        {.preemptions = 3, .random = 3'000, .share_a_home = true});
 
 }  // namespace
 }  // namespace parklot::model

@@ -106,10 +106,10 @@ struct ReadsPair {
   }
 };
 const Case<ReadsPair<Way::kSlot, 3>> slot("pair_slot",
-                                          {.preemptions = 3, .random = 5'000, .rows = 0b10});
+                                          {.preemptions = 3, .random = 5'000, .sets = 0b10});
 const Case<ReadsPair<Way::kCounted, 3>> counted("pair_counted", {.random = 5'000});
 const Case<ReadsPair<Way::kCounted, 4>> crowd(
-    "pair_three_readers", {.threads = 4, .exhaustive = false, .random = 8'000, .rows = 0b0100});
+    "pair_three_readers", {.threads = 4, .exhaustive = false, .random = 8'000, .sets = 0b0100});
 
 // The writer waits for the old read and not for the fresh one, which lasts to the end.
 template <Way kWay, bool kTries>

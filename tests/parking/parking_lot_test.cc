@@ -13,6 +13,7 @@
 #include "parklot/parking/internal/process_state.h"
 #include "parklot/parking/internal/tuning.h"
 #include "parklot/parking/internal/wait_queue.h"
+#include "parklot/parking/internal/wake_board.h"
 #include "parklot/tests/support/clock.h"
 #include "parklot/tests/support/threads.h"
 #include "parklot/tests/support/watchdog.h"
@@ -366,6 +367,29 @@ TEST(WaitQueue, MatchesADequeAKeyAndStaysShallow) {
     for (std::size_t k = 0; k < keys.size(); ++k) ASSERT_TRUE(matches(k));
     EXPECT_LE(depth(root), 27);  // Three times the logarithm of the number of keys.
   }
+}
+
+// More than fit on one board (parking/internal/wake_board.h), or else while its board is taken.
+TEST(LargeBatch, IsWokenWholeWithItsToken) {
+  constexpr std::size_t kThreads = internal::kWakesPerBoard + 20;
+  const int gate = 0;
+  std::atomic<std::size_t> woken = 0;
+  std::vector<std::thread> threads;
+  threads.reserve(kThreads);
+  for (std::size_t i = 0; i < kThreads; ++i) {
+    threads.emplace_back([&] {
+      for (const Token round : {1U, 2U}) {
+        if (park(&gate, [] { return true; }, {.spin = false}).token == round) ++woken;
+      }
+    });
+  }
+  await_parked(&gate, kThreads);
+  EXPECT_EQ(unpark_all(&gate, 1), kThreads);
+  await_parked(&gate, kThreads);
+  const internal::SharedWakes other_waker(internal::bucket_of(&gate));
+  EXPECT_EQ(unpark_all(&gate, 2), kThreads);
+  for (std::thread& thread : threads) thread.join();
+  EXPECT_EQ(woken, 2 * kThreads);
 }
 
 }  // namespace

@@ -102,7 +102,7 @@ TEST(Briefly, ARunOfQuickYieldsShortensTheNextBan) {
 }
 
 TEST(Briefly, SpinsLessOftenWhileItIsInVain) {
-  if (!internal::has_several_cpus(internal::this_process_id()))
+  if (internal::count_cpus(internal::this_process_id()) == 1)
     GTEST_SKIP() << "nothing spins on one CPU";
   const auto spins = [](std::uint32_t ready_at) {
     Polls polls{ready_at};

@@ -26,7 +26,7 @@ TEST(ThreadHints, ManyThreadsEachKeepTheirOwn) {
     for (std::uint32_t i = 0; i < 64; ++i) {
       ThreadHints& hints = table->of(thread_number(i, stack_kib));
       EXPECT_EQ(hints.quiet_releases, 0U);
-      hints.quiet_releases = i + 1;
+      hints.quiet_releases = static_cast<std::uint16_t>(i + 1);
     }
     for (std::uint32_t i = 0; i < 64; ++i) {
       EXPECT_EQ(table->of(thread_number(i, stack_kib)).quiet_releases, i + 1) << stack_kib;
@@ -42,7 +42,7 @@ TEST(ThreadHints, BusyThreadsSettleInASetThatDeadOnesHaveFilled) {
     for (std::uint32_t busy = 20; busy < 28; ++busy) {
       ThreadHints& hints = set->of(thread_number(busy));
       EXPECT_EQ(hints.quiet_releases, round);
-      hints.quiet_releases = round + 1;
+      hints.quiet_releases = static_cast<std::uint16_t>(round + 1);
       entries.insert(&hints);
     }
   }
@@ -51,7 +51,7 @@ TEST(ThreadHints, BusyThreadsSettleInASetThatDeadOnesHaveFilled) {
 
 TEST(ThreadHints, AStrangersBucketIsNotTakenForMisuse) {
   const int key = 0;
-  this_thread_hints().held_bucket = bucket_of(&key) + 1;
+  this_thread_hints().held_bucket = static_cast<std::uint16_t>(bucket_of(&key) + 1);
   EXPECT_EQ(unpark_all(&key), 0U);
 }
 

@@ -6,8 +6,10 @@
 #include "gtest/gtest.h"
 #include "parklot/parking/internal/heat.h"
 #include "parklot/parking/internal/process_state.h"
+#include "parklot/parking/internal/throng.h"
 #include "parklot/parking/internal/tuning.h"
 #include "parklot/parking/internal/waiting_hints.h"
+#include "parklot/tests/support/throngs.h"
 #include "parklot/tests/support/watchdog.h"
 
 namespace parklot::test {
@@ -43,7 +45,7 @@ class Turns : public testing::Test {
 
   static void forget_trials() {
     for (auto& bucket : internal::process_state().buckets) bucket.trials = {};
-    for (auto& crowded : internal::process_state().crowded) crowded = false;
+    for (auto& crowd : internal::process_state().crowds) crowd = internal::Crowd::kNone;
   }
 
   // The player runs `sections` sections, and then finds the lock held. Returns whether it steps
@@ -79,7 +81,8 @@ class Turns : public testing::Test {
   Nanos end_of_last_trial() {
     return internal::process_state().buckets[index()].trials.counted_until;
   }
-  bool is_crowded() { return internal::process_state().crowded[index()]; }
+  bool is_crowded() { return internal::process_state().crowds[index()] != internal::Crowd::kNone; }
+  bool has_throng() { return internal::is_thronged(&lock_); }
 
  private:
   std::uint32_t index() { return internal::bucket_of(&lock_); }
@@ -130,6 +133,21 @@ TEST_F(Turns, GoOnAtAnotherLockThatTheThreadsShare) {
   first.turns_given = 0;
   play(first, second, 20 * kTurn);
   EXPECT_EQ(first.turns_given, 10);
+}
+
+TEST_F(Turns, GiveWayToAThrongIfAThirdThreadJoinsTheTrial) {
+  const PretendedCpus cpus(PretendedCpus::kMany);
+  Player first{.speed_up = 5};
+  Player second{.speed_up = 5};
+  play(first, second, 1'000 * kTurn);
+  EXPECT_FALSE(has_throng());
+  Player third;
+  rest(2 * kLongestTrialGap);
+  for (int meetings = 0; meetings < 1'000 && !has_throng(); ++meetings) {
+    rest(kPeriod);
+    for (Player* player : {&first, &second, &third}) meet(*player, 1);
+  }
+  EXPECT_TRUE(has_throng());
 }
 
 TEST_F(Turns, EndAtAPause) {

@@ -157,7 +157,7 @@ TEST_F(Slots, AWriterParksBehindAnElidedReader) {
 TEST_F(Slots, AReaderThatTurnsBackDoesNotHideTheWriter) {
   RwLock lock;
   prime(lock);
-  const internal::SlotRef slot(internal::reader_row_of(internal::thread_pointer()), &lock);
+  const internal::SlotRef slot(internal::find_or_take_row(internal::thread_pointer()), &lock);
   const std::lock_guard guard(lock);
   ASSERT_TRUE(slot.try_claim());
   slot.set_owner(internal::thread_pointer() + 4);
@@ -185,9 +185,10 @@ TEST_F(Slots, AThreadHoldsThousandsOfLocks) {
   }
 }
 
-// There are more threads than rows, so some share a slot.
-TEST_F(Slots, AWriterSeesEveryThreadAloneAndAllTogether) {
-  constexpr int kThreads = internal::kReaderRows + 1;
+// A thread that shared a slot would have to count itself. They begin their reads one by one, since
+// a read that begins just as its row changes hands is counted too.
+TEST_F(Slots, NoTwoOf192ThreadsShareOneAndAWriterSeesEach) {
+  constexpr int kThreads = 192;
   RwLock lock;
   std::mutex turn;
   std::mutex turn_to_leave;
@@ -204,13 +205,14 @@ TEST_F(Slots, AWriterSeesEveryThreadAloneAndAllTogether) {
       expect_an_elided_read(lock);
     }
     meet(1);
-    lock.lock_shared();
+    prime(lock);
     meet(2);
+    turn.lock();
+    lock.lock_shared();
+    turn.unlock();
+    meet(3);
     const std::lock_guard guard(turn_to_leave);
-    if (left == kThreads) {
-      EXPECT_GT(counted_readers(lock), 0U);
-      EXPECT_LT(counted_readers(lock), unsigned{kThreads});
-    }
+    EXPECT_EQ(counted_readers(lock), 0U);
     lock.unlock_shared();
     EXPECT_EQ(try_write(lock), --left == 0);
   });

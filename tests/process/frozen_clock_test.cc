@@ -8,17 +8,21 @@
 #include <atomic>
 #include <chrono>
 #include <cstddef>
+#include <cstdint>
 #include <ctime>
 #include <mutex>
 #include <thread>
 #include <vector>
 
+#include "parklot/parking/internal/spin.h"
+#include "parklot/parking/internal/tuning.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/primitives/mutex.h"
 #include "parklot/tests/process/block.h"
 #include "parklot/tests/support/locks.h"
 #include "parklot/tests/support/signals.h"
 #include "parklot/tests/support/threads.h"
+#include "parklot/tests/support/throngs.h"
 #include "parklot/tests/support/watchdog.h"
 
 // Each clock stops at its first reading, so that a distant deadline is still distant to the kernel.
@@ -47,6 +51,26 @@ class FrozenClock : public testing::Test {
 };
 
 TEST_F(FrozenClock, EveryWaitParksAndEnds) { block_and_release_every_wait(); }
+
+TEST_F(FrozenClock, EveryWaitParksAndEndsInAThrong) {
+  PretendedCpus cpus(PretendedCpus::kMany);
+  cpus.give_every_lock_a_throng();
+  block_and_release_every_wait();
+}
+
+// No booked time ever passes here, so it is as if all the threads came in the same instant.
+TEST_F(FrozenClock, OnlyAFewThreadsOfAThrongSpin) {
+  PretendedCpus cpus(PretendedCpus::kMany);
+  cpus.give_every_lock_a_throng();
+  const char lock = 0;
+  std::atomic<std::uint32_t> spinners = 0;
+  run_threads(64, [&](int) {
+    forget_history();
+    const auto take = [&] { return ++spinners != 0; };
+    internal::spin_for_lock(&lock, take, take);
+  });
+  EXPECT_EQ(spinners, internal::tuning::kMostSpinners);
+}
 
 TEST_F(FrozenClock, TheStandInForARefusedFenceEnds) {
   internal::outwait_store_buffers();

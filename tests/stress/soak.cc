@@ -16,6 +16,7 @@
 #include <cstdio>
 #include <cstdlib>
 #include <future>
+#include <optional>
 #include <string_view>
 #include <thread>
 #include <vector>
@@ -23,6 +24,7 @@
 #include "parklot/parking/internal/process_state.h"
 #include "parklot/parking/process_fence.h"
 #include "parklot/tests/stress/round.h"
+#include "parklot/tests/support/throngs.h"
 
 namespace parklot::soak {
 namespace {
@@ -97,6 +99,9 @@ void run_round(std::uint64_t seed, std::size_t most_threads, Totals& totals) {
                                   "the scenario \"%s\" with %zu threads, seed %" PRIu64 "\n",
                                   scenario.name, threads, seed));
   alarm(kHangSeconds);
+  // So that a small machine meets the rules of a throng too.
+  std::optional<test::PretendedCpus> cpus;
+  if (random.below(3) == 0) cpus.emplace(test::PretendedCpus::kMany).give_every_lock_a_throng();
   Round round{random, threads, steps};
   scenario.run(round);
   totals.add(round);

@@ -17,7 +17,7 @@ inline Key count_key_of(const RwLock& lock) { return {&lock, internal::KeyKind::
 // Where a writer waits for the calling thread's read by slot.
 inline Key slot_key_of(const RwLock& lock) {
   auto& row =
-      internal::process_state().readers[internal::reader_row_of(internal::thread_pointer())];
+      internal::process_state().readers[internal::find_or_take_row(internal::thread_pointer())];
   return {&row.slots[internal::bucket_of(&lock) % row.slots.size()].lock,
           internal::KeyKind::kReaderSlot};
 }

@@ -248,7 +248,12 @@ def target_of(waiter: Value) -> str:
     if name == "ReaderSlot":
         slot = gdb.Value(address).cast(gdb.lookup_type("unsigned long long").pointer())
         name, address = "an elided reader", int(slot.dereference()) & ~3
-    words = {"User": "custom", "RwLockGate": "RwLock", "RwLockDrain": "RwLock's readers"}
+    words = {
+        "User": "custom",
+        "RwLockGate": "RwLock",
+        "RwLockDrain": "RwLock's readers",
+        "Rest": "a rest from spinning",
+    }
     return f"{words.get(name, name)} at {gdb.Value(address).format_string(format='a')}"
 
 

@@ -37,7 +37,7 @@ class BlockingRing : public RingCore<Ring> {
 
   template <std::convertible_to<T> U = T>
   bool push(U&& item, const StopToken& stop = {}) {
-    return push_by(std::forward<U>(item), Deadline::never, stop);
+    return push_by(std::forward<U>(item), Deadline::never, stop, InThrong::kMayRest);
   }
 
   template <std::convertible_to<T> U = T, Duration Span>
@@ -51,7 +51,7 @@ class BlockingRing : public RingCore<Ring> {
   }
 
   std::optional<T> pop(const StopToken& stop = {}) noexcept {
-    return pop_by(Deadline::never, stop);
+    return pop_by(Deadline::never, stop, InThrong::kMayRest);
   }
 
   template <Duration Span>
@@ -93,19 +93,22 @@ class BlockingRing : public RingCore<Ring> {
 
   // The deadline is a function, so that the clock is read only if there is a wait.
   template <typename U, typename MakeDeadline>
-  bool push_by(U&& item, MakeDeadline deadline, const StopToken& stop) {
+  bool push_by(U&& item, MakeDeadline deadline, const StopToken& stop,
+               InThrong in_throng = InThrong::kSpins) {
     if constexpr (std::is_nothrow_constructible_v<T, U>) {
       const auto try_push = [&] { return this->try_emplace(std::forward<U>(item)); };
-      return try_push() || wait_to_push(try_push, deadline(), stop);
+      return this->push_from(in_throng, std::forward<U>(item)) ||
+             wait_to_push(try_push, deadline(), stop);
     } else {
-      return push_by(this->convert(item), deadline, stop);
+      return push_by(this->convert(item), deadline, stop, in_throng);
     }
   }
 
   template <typename MakeDeadline>
-  std::optional<T> pop_by(MakeDeadline deadline, const StopToken& stop) noexcept {
+  std::optional<T> pop_by(MakeDeadline deadline, const StopToken& stop,
+                          InThrong in_throng = InThrong::kSpins) noexcept {
     std::optional<T> item;
-    if (!this->pop_into(item)) [[unlikely]] {
+    if (!this->pop_into(item, in_throng)) [[unlikely]] {
       wait_to_pop(item, deadline(), stop);
     }
     return item;

@@ -53,10 +53,7 @@ class RingCore {
   template <typename... Args>
   [[nodiscard]] bool try_emplace(Args&&... args) {
     if constexpr (std::is_nothrow_constructible_v<T, Args...>) {
-      const auto claim = ring_.claim_push();
-      if (!claim) return false;
-      fill(claim, std::forward<Args>(args)...);
-      return true;
+      return push_from(InThrong::kSpins, std::forward<Args>(args)...);
     } else {
       std::optional<T> item(std::in_place, std::forward<Args>(args)...);
       return try_emplace(std::move(*item));
@@ -100,8 +97,16 @@ class RingCore {
     }
   }
 
-  bool pop_into(std::optional<T>& item) noexcept {
-    const auto claim = ring_.claim_pop();
+  template <typename... Args>
+  bool push_from(InThrong in_throng, Args&&... args) noexcept {
+    const auto claim = ring_.claim_push(in_throng);
+    if (!claim) return false;
+    fill(claim, std::forward<Args>(args)...);
+    return true;
+  }
+
+  bool pop_into(std::optional<T>& item, InThrong in_throng = InThrong::kSpins) noexcept {
+    const auto claim = ring_.claim_pop(in_throng);
     if (!claim) return false;
     take(claim, item);
     notify(RingSleepers::kProducers, ring_.finish_pop(claim));

@@ -47,11 +47,11 @@ class PackedRing {
   [[nodiscard]] std::size_t capacity() const noexcept { return std::size_t{1} << capacity_log_; }
   RingSleepers& sleepers() noexcept { return sleepers_; }
 
-  Claim claim_push() noexcept {
-    return claim(kPushSide, [this](View view) { return may_push(view); });
+  Claim claim_push(InThrong in_throng) noexcept {
+    return claim(kPushSide, [this](View view) { return may_push(view); }, in_throng);
   }
 
-  Claim claim_pop() noexcept { return claim(kPopSide, may_pop); }
+  Claim claim_pop(InThrong in_throng) noexcept { return claim(kPopSide, may_pop, in_throng); }
   bool finish_push(Claim claim) noexcept { return finish(kPushSide, claim); }
   bool finish_pop(Claim claim) noexcept { return finish(kPopSide, claim); }
 
@@ -132,17 +132,28 @@ class PackedRing {
            Counter::distance(view.own.index(), view.other.next()) == cells();
   }
 
+  // Operations that keep overlapping saturate their counter even if none of them stalls. That is no
+  // reason to refuse one, since it ends as soon as those under way have finished.
+  PARKLOT_INTERNAL_NOINLINE bool outwait_saturation(RingSide side) const noexcept {
+    return spin_for_open_claims([&] { return !counters_.view(side).own.is_saturated(); });
+  }
+
   template <typename Allowed>
-  Claim claim(RingSide side, Allowed allowed) noexcept {
-    for (;;) {
+  Claim claim(RingSide side, Allowed allowed, InThrong in_throng = InThrong::kSpins) noexcept {
+    for (unsigned losses = 0;; ++losses) {
       const View view = counters_.view(side);
-      if (!allowed(view)) return {};
+      if (!allowed(view)) {
+        if (view.own.is_saturated() && outwait_saturation(side)) [[unlikely]] {
+          continue;
+        }
+        return {};
+      }
       if (counters_.try_replace(side, view, view.own.claimed())) [[likely]] {
         const Position position = view.own.next();
         const auto cell = static_cast<std::size_t>(position / Counter::kOnePosition);
         return {&cells_[cell & (capacity() - 1)], position};
       }
-      back_off_from_ring();
+      back_off_from_ring(reinterpret_cast<const std::byte*>(this) + side, losses, in_throng);
     }
   }
 

@@ -21,6 +21,7 @@
 #include <limits>
 #include <stdexcept>
 
+#include "absl/functional/function_ref.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/os.h"
 
@@ -57,8 +58,18 @@ inline std::size_t rounded_capacity(std::size_t wanted, std::size_t cell_size) {
   return std::bit_ceil(wanted);
 }
 
-// Stays away for a moment after losing a race to a thread on the same side of the ring.
-PARKLOT_INTERNAL_API void back_off_from_ring() noexcept;
+// What an operation may do when many others on its side of the ring want the same cells. To rest is
+// to sleep for a moment: see throng.h.
+enum class InThrong : std::uint8_t { kSpins, kMayRest };
+
+// Call it each time that a claim has lost a race to a thread on its own side. `side` is any address
+// that stands for that side, and `losses` counts the earlier calls for this claim.
+PARKLOT_INTERNAL_API void back_off_from_ring(const void* side, unsigned losses,
+                                             InThrong in_throng) noexcept;
+
+// Polls for as long as it takes running threads to finish their claims, and returns the last
+// answer.
+PARKLOT_INTERNAL_API bool spin_for_open_claims(absl::FunctionRef<bool()> have_finished) noexcept;
 
 }  // namespace parklot::internal
 

@@ -56,8 +56,8 @@ class TurnRing {
   [[nodiscard]] std::size_t capacity() const noexcept { return mask_ + 1; }
   RingSleepers& sleepers() noexcept { return sleepers_; }
 
-  Claim claim_push() noexcept { return claim(tail_, kFree); }
-  Claim claim_pop() noexcept { return claim(head_, kFull); }
+  Claim claim_push(InThrong in_throng) noexcept { return claim(tail_, kFree, in_throng); }
+  Claim claim_pop(InThrong in_throng) noexcept { return claim(head_, kFull, in_throng); }
   bool finish_push(Claim claim) noexcept { return finish(claim, kFull); }
   bool finish_pop(Claim claim) noexcept { return finish(claim, lap()); }
 
@@ -136,8 +136,8 @@ class TurnRing {
     return lead(head, kFull, kSeqCst) == 0 && tail_.load(kSeqCst) == head + lap();
   }
 
-  Claim claim(Atomic<Ticket>& end, Ticket phase) noexcept {
-    for (;;) {
+  Claim claim(Atomic<Ticket>& end, Ticket phase, InThrong in_throng) noexcept {
+    for (unsigned losses = 0;; ++losses) {
       Ticket ticket = end.load(kRelaxed);
       if ((ticket & kClosed) != 0) return {};
       Cell& cell = cell_of(ticket);
@@ -148,7 +148,7 @@ class TurnRing {
           [[likely]] {
         return {&cell, ticket};
       }
-      back_off_from_ring();
+      back_off_from_ring(&end, losses, in_throng);
     }
   }
 

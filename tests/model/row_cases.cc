@@ -1,0 +1,100 @@
+// Rows of reader slots that change hands. Every thread here has the same home row.
+#include <cstdint>
+#include <mutex>
+#include <shared_mutex>
+
+#include "parklot/parking/internal/reader_rows.h"
+#include "parklot/primitives/pair_lock.h"
+#include "parklot/primitives/rw_lock.h"
+#include "parklot/tests/model/case.h"
+
+namespace parklot::model {
+namespace {
+
+constexpr Plan kTwo = {.preemptions = 3, .random = 3'000, .share_a_home = true};
+constexpr Plan kThree = {.threads = 3, .oddities = 0, .random = 10'000, .share_a_home = true};
+
+void take_row() { internal::find_or_take_row(internal::thread_pointer()); }
+
+// A lock that every thread may read by slot. It must end free.
+struct Scene {
+  RwLock& lock = make_in_bucket<RwLock>(0);
+  Plain<int> value{0};
+
+  Scene() { const std::shared_lock counted(lock, std::try_to_lock); }
+  ~Scene() { check(lock.try_lock(), "the lock did not end free"); }
+
+  void read() {
+    const std::shared_lock guard(lock);
+    const int seen = value;
+    step();
+    check(value == seen, "a writer beside a reader");
+  }
+
+  void write() {
+    const std::lock_guard guard(lock);
+    value = value + 1;
+  }
+};
+
+// The writer must not overlook a row that is being used for the first time.
+struct FirstRead : Scene {
+  void run(int thread) { thread == 0 ? write() : read(); }
+};
+const Case<FirstRead> first("first_read", kTwo);
+const Case<FirstRead> two_newcomers("two_newcomers", kThree);
+
+// Thread 0 has its home, and thread 1 comes to take that. Thread 2, if there is one, writes.
+struct Evicted : Scene {
+  Evicted() { as_thread(0, take_row); }
+  void run(int thread) {
+    if (thread == 0) return read();
+    thread == 1 ? take_row() : write();
+  }
+};
+const Case<Evicted> evicted("evicted_during_a_read", kTwo);
+const Case<Evicted> evicted_and_written("evicted_and_written", kThree);
+
+// The same when no row is vacant, and those that have been used belong to threads that have ended.
+struct EvictedFromAFullSet : Scene {
+  EvictedFromAFullSet() {
+    as_thread(0, take_row);
+    auto& tenants = internal::process_state().tenancy.tenants;
+    for (std::uint32_t row = 1; row < internal::kRowsPerSet; ++row) {
+      tenants[row].store(std::uintptr_t{4} * row, kRelaxed);
+    }
+  }
+  void run(int thread) { thread == 2 ? write() : read(); }
+};
+const Case<EvictedFromAFullSet> full("full_set", kThree);
+
+// Thread 1 takes the row while it holds a counted read. It must not take thread 0's late claim of
+// the slot there for a read of its own.
+struct FormerTenantClaims : Scene {
+  FormerTenantClaims() {
+    as_thread(0, take_row);
+    as_thread(1, [this] { check(lock.try_lock_shared(), "the set-up's read failed"); });
+  }
+  void run(int thread) {
+    if (thread == 0) return read();
+    take_row();
+    lock.unlock_shared();
+  }
+};
+const Case<FormerTenantClaims> former("former_tenant_claims", kTwo);
+
+// The reader is thread 1, and the newcomer thread 2.
+struct PairEvicted {
+  PairLock<Plain<int>> pair;
+  PairEvicted() { as_thread(1, take_row); }
+  void run(int thread) {
+    if (thread == 2) return take_row();
+    if (thread == 1) return check(*pair.read() <= 2, "a value that was never written");
+    pair.store(1);
+    pair.store(2);
+  }
+};
+const Case<PairEvicted> pair("pair_lock", kThree);
+
+}  // namespace
+}  // namespace parklot::model
