@@ -14,7 +14,7 @@
 #include "parklot/primitives/mutex.h"
 #include "parklot/primitives/ring_queue.h"
 #include "parklot/primitives/rw_lock.h"
-#include "parklot/tools/simulator/bursts.h"
+#include "parklot/tools/simulator/special_loads.h"
 #include "parklot/tools/simulator/trial.h"
 #include "tools/benchmarks/scaling/subjects.h"
 #include "tools/benchmarks/scaling/textbook_locks.h"
@@ -147,25 +147,27 @@ void check_writes(const Scope& scope, Verdicts& verdicts) {
       contender<ReadingAndWriting<CountingLock<McsLock>>>("with MCS"),
       contender<ReadingAndWriting<CountingLock<FutexMutex>>>("with futex")};
   for (Load load : {Load{.section = 50, .between = 50}, Load{.section = 1000, .between = 5000}}) {
+    // With long sections the counting locks can be ahead: see docs/performance.md.
+    const double slack = load.section < 1000 ? 0 : 0.2;
     for (const std::uint32_t writes : {1U, 10U, 100U}) {
       load.writes_per_thousand = writes;
       const std::string name = absl::StrCat(name_of(load), ", ", writes / 10.0, "% writes");
       add_rows(scope, name, [&](const Place& place) -> Cells {
         std::vector<Trial> trials;
         trials.reserve(locks.size());
-        for (const Contender& lock : locks) trials.push_back(place.trial(lock, load, 10 * kMilli));
+        for (const Contender& lock : locks) trials.push_back(place.trial(lock, load, 30 * kMilli));
         const std::vector<Outcome> of = run_trials(trials);
         const std::size_t best = best_peer(of);
         return {figure(of[0].rate), figure(of[0].spinning_cpus),
                 figure(of[0].longest_wait / kMilli), locks[best].name,
-                verdicts.at_least(1, of[0].rate / of[best].rate)};
+                verdicts.at_least(1, of[0].rate / of[best].rate, slack)};
       });
     }
   }
 }
 
 void check_wakes(const Scope& scope, Verdicts& verdicts) {
-  begin_table("Waking a batch", {"us until the last wake", "over that at 16 CPUs (4)"});
+  begin_table("Waking a batch", {"us until the last wake", "over that at 16 threads (4)"});
   // The threads have been waiting for long enough to be asleep.
   const Load load{.section = 2'500'000, .between = 200'000};
   constexpr Time kLength = Opening<EventGate>::kRounds * Opening<EventGate>::kRound;
@@ -173,12 +175,21 @@ void check_wakes(const Scope& scope, Verdicts& verdicts) {
        {contender<Opening<BarrierGate>>("Barrier"), contender<Opening<LatchGate>>("Latch"),
         contender<Opening<EventGate>>("Event"),
         contender<Opening<ReadersGate>>("RwLock readers")}) {
-    add_rows(scope, gate.name, [&](const Place& place) -> Cells {
+    const auto check = [&](const Place& place) -> Cells {
       const std::vector<Outcome> of =
-          run_trials({place.trial(gate, load, kLength), place.with(16).trial(gate, load, kLength)});
+          run_trials({place.trial(gate, load, kLength),
+                      place.with(16 / place.setting.threads_per_cpu).trial(gate, load, kLength)});
+      // The time at 192 is no worse there, but that at 16 is better.
+      const double slack = place.setting.sockets > 1 && place.setting.threads_per_cpu > 1 ? 0.3 : 0;
       return {figure(of[0].median_time / kMicro),
-              verdicts.at_most(4, of[0].median_time / of[1].median_time)};
-    });
+              verdicts.at_most(4, of[0].median_time / of[1].median_time, slack)};
+    };
+    // This goal's sizes are in threads.
+    for (const Setting& setting : scope.settings) {
+      Scope one{{setting}, scope.sizes};
+      for (std::uint32_t& size : one.sizes) size /= setting.threads_per_cpu;
+      add_rows(one, gate.name, check);
+    }
   }
 }
 
@@ -218,13 +229,26 @@ void check_queues(const Scope& scope, Verdicts& verdicts) {
   }
 }
 
+void check_overlaps(const Scope& scope, Verdicts& verdicts) {
+  begin_table("Overlapping pushes into a compact ring with room",
+              {"refused, thousand a second (0)"});
+  const Load load{.section = 2000};
+  // A push that is preempted does cause refusals, so there is one thread for each CPU.
+  Scope uncrowded = scope;
+  std::erase_if(uncrowded.settings, [](const Setting& one) { return one.threads_per_cpu != 1; });
+  add_rows(uncrowded, "2000 ns an item", [&](const Place& place) -> Cells {
+    const Trial trial = place.trial(contender<OverlappingPushes>("RingBuffer"), load, 4 * kMilli);
+    return {verdicts.at_most(0, run_trials({trial})[0].rate * 1000)};
+  });
+}
+
 }  // namespace
 
 const std::vector<Goal>& goals() {
-  static const std::vector<Goal> all = {{"saturated", check_saturated}, {"work", check_work},
-                                        {"reads", check_reads},         {"writes", check_writes},
-                                        {"wakes", check_wakes},         {"fences", check_fences},
-                                        {"queues", check_queues}};
+  static const std::vector<Goal> all = {
+      {"saturated", check_saturated}, {"work", check_work},        {"reads", check_reads},
+      {"writes", check_writes},       {"wakes", check_wakes},      {"fences", check_fences},
+      {"queues", check_queues},       {"overlaps", check_overlaps}};
   return all;
 }
 

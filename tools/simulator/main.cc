@@ -64,7 +64,7 @@ Scope scope_of(const Options& options) {
   return {{{kServer, 1, 1}, {kServer, 2, 1}, {kServer, 1, 2}, {kServer, 2, 2}}, {16, 64, 192}};
 }
 
-void draw(const std::string& path, double calibration_error) {
+void draw(const std::string& path, const Errors& errors) {
   std::vector<scaling::Panel> panels = scaling::panels_up_to(192);
   for (scaling::Panel& panel : panels) {
     for (scaling::Curve& curve : panel.curves) {
@@ -84,24 +84,27 @@ void draw(const std::string& path, double calibration_error) {
            "Two sockets at every size. A cache line moves in %.0f ns within one, and in "
            "%.0f ns between them",
            kServer.near_move, kServer.far_move),
-       absl::StrFormat("Calibration: on two real CPUs, the simulated ratios of Mutex to a futex "
-                       "mutex are off by up to %.0f%%. The error on many is unknown",
-                       100 * calibration_error)});
+       absl::StrFormat(
+           "Calibration on two real CPUs: the ratio of Mutex to a futex mutex is off by "
+           "up to %.0f%% on six loads, and by %.0f%% with 20 ns sections",
+           100 * errors.of_others, 100 * errors.of_shortest),
+       "The error on more CPUs is unknown"});
 }
 
 int run(const Options& options) {
   Verdicts verdicts;
-  double error = 0;
+  Errors errors;
   if (options.wants(kCalibration) || !options.chart.empty()) {
-    error = compare_with_measured(options.measured, verdicts);
+    errors = compare_with_measured(options.measured, verdicts);
     compare_with_published(verdicts);
   }
   for (const Goal& goal : goals()) {
     if (options.wants(goal.name)) goal.check(scope_of(options), verdicts);
   }
-  if (!options.chart.empty()) draw(options.chart, error);
+  if (!options.chart.empty()) draw(options.chart, errors);
   std::cout << "\nsimulate: " << verdicts.checks() - verdicts.misses() << " of "
-            << verdicts.checks() << " checks passed\n";
+            << verdicts.checks() << " checks passed, and " << verdicts.shortfalls()
+            << " more figures fell short of their goals as expected\n";
   return verdicts.misses() == 0 ? 0 : 1;
 }
 

@@ -57,6 +57,7 @@ struct Holders {
 struct Line {
   Holders present;
   Holders planned;  // Once every request so far has been served.
+  bool is_written;  // Since its last load by another CPU.
   Time free_at;
   Time moved_at;
   Thread* watchers;  // Those in pause_on(), chained by `next_watcher`.
@@ -72,14 +73,18 @@ Line& line_of(const void* address) {
   return lines[offset / internal::kCacheLine];
 }
 
+// A write must reach every copy, and a load only the nearest.
+bool is_far(const Line& line, std::uint32_t cpu, bool writes) {
+  const std::uint32_t socket = 1U << socket_of(cpu);
+  const std::uint32_t sockets = line.planned.sockets;
+  return (sockets & ~socket) != 0 && (writes || (sockets & socket) == 0);
+}
+
 // Waits until the move takes effect, and returns when the line will have arrived.
 Time move(Line& line, Thread& self, bool writes) {
-  const std::uint32_t socket = 1U << socket_of(self.cpu);
-  const std::uint32_t sockets = line.planned.sockets;
-  // A write must reach every copy, and a load only the nearest.
-  const bool is_far = (sockets & ~socket) != 0 && (writes || (sockets & socket) == 0);
-  const Time latency = is_far ? costs().far_move : costs().near_move;
-  const Time busy = !writes && !is_far && line.planned.count > 1 ? latency * kCopyShare : latency;
+  const bool far = is_far(line, self.cpu, writes);
+  const Time latency = far ? costs().far_move : costs().near_move;
+  const Time busy = !writes && !far && line.planned.count > 1 ? latency * kCopyShare : latency;
   const Time start = std::max(self.now, line.free_at);
   line.free_at = start + busy;
   line.planned.grant(self.cpu, writes);
@@ -126,6 +131,18 @@ void begin_simulated_memory() {
   next_free = reinterpret_cast<std::uintptr_t>(map(kBase, kSize));
 }
 
+void fetch_ahead(const void* address) noexcept {
+  if (running == nullptr) return;
+  Line& line = line_of(address);
+  if (line.present.serve(running->cpu, false)) return;
+  catch_up();
+  if (line.free_at > running->now || line.watchers != nullptr) return;
+  const Time latency = is_far(line, running->cpu, false) ? costs().far_move : costs().near_move;
+  line.planned.grant(running->cpu, std::exchange(line.is_written, false) && costs().migrates != 0);
+  line.present = line.planned;
+  line.moved_at = running->now += latency * costs().scanned;
+}
+
 void access(const void* address, Access kind) noexcept {
   if (running == nullptr) return;
   Thread& self = *running;
@@ -138,10 +155,12 @@ void access(const void* address, Access kind) noexcept {
   catch_up(line.present.serve(self.cpu, writes) ? (self.now - line.moved_at) * kLeadShare : 0);
   if (line.present.serve(self.cpu, writes)) {
     self.now += kHit;
+    line.is_written |= writes;
     return;
   }
   const Time asked_at = self.now;
-  const Time arrives_at = move(line, self, writes);
+  const bool migrates = std::exchange(line.is_written, writes) && costs().migrates != 0;
+  const Time arrives_at = move(line, self, writes || migrates);
   self.now = arrives_at;
   if (kind == Access::kStore) self.overlap = std::max(self.overlap, arrives_at - asked_at);
 }

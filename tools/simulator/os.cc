@@ -132,9 +132,9 @@ bool process_fence() noexcept {
 
 void outwait_store_buffers() noexcept { fatal("the simulated fence is never refused"); }
 
-bool has_several_cpus(std::uint32_t /*process_id*/) noexcept {
+std::uint32_t count_cpus(std::uint32_t /*process_id*/) noexcept {
   enter_kernel();
-  return cpu_count() > 1;
+  return std::min(cpu_count(), std::uint32_t{kManyCpus});
 }
 
 // A thread that yields while it waits is spinning, as far as its CPU is concerned.

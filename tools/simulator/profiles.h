@@ -17,7 +17,9 @@ inline constexpr scaling::Costs kServer = {.near_move = 51,
                                            .switch_over = 450,
                                            .wake = 1'000,
                                            .wake_latency = 5'000,
-                                           .fence = 100'000};
+                                           .fence = 100'000,
+                                           .scanned = 0.12,
+                                           .migrates = 0};
 
 // The same with the moves of a Xeon E5 v4, on which the published locks were measured.
 inline constexpr scaling::Costs kOlderServer = [] {

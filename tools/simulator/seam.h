@@ -104,6 +104,12 @@ class Plain {
   T value_{};
 };
 
+template <typename T>
+T load_in_scan(const Atomic<T>& word, std::memory_order order) noexcept {
+  simulator::fetch_ahead(&word);
+  return word.load(order);
+}
+
 template <typename Word>
 Word load_racy(const void* address) noexcept {
   simulator::access(address, simulator::Access::kLoad);

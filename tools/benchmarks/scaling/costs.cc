@@ -6,6 +6,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <future>
+#include <random>
 #include <vector>
 
 #include "parklot/platform/internal/os.h"
@@ -57,6 +58,42 @@ double with_company(Measure measure, std::size_t other, Beside beside) {
   return result.get();
 }
 
+// Loads lines that another CPU has written, as a writer does with reader slots, and then writes to
+// them. They are in random order, so that no prefetcher can guess them.
+void measure_scans(Costs& costs) {
+  struct alignas(128) Line {
+    std::atomic<std::uint32_t> word;
+  };
+  std::vector<Line> lines(1024);
+  std::vector<Line*> chosen;
+  for (Line& line : lines) chosen.push_back(&line);
+  std::ranges::shuffle(chosen, std::mt19937(std::random_device()()));
+  chosen.resize(64);
+  std::atomic<bool> are_written = false;
+  const auto write = [&] {
+    if (are_written) return;
+    for (Line* line : chosen) line->word.exchange(0);
+    are_written = true;
+  };
+  std::vector<double> writes;
+  const auto scan = [&] {
+    std::vector<double> loads;
+    for (int sample = 0; sample < kSamples; ++sample, are_written = false) {
+      while (!are_written) internal::cpu_relax();
+      const Nanos start = steady_now();
+      bench::keep(std::ranges::all_of(chosen, [](Line* line) { return line->word == 0; }) ? 1 : 0);
+      const Nanos loaded = steady_now();
+      for (Line* line : chosen) line->word.exchange(0);
+      loads.push_back(static_cast<double>(loaded - start));
+      writes.push_back(static_cast<double>(steady_now() - loaded));
+    }
+    return median(loads);
+  };
+  const double all_moves = static_cast<double>(chosen.size()) * costs.near_move;
+  costs.scanned = with_company(scan, 1, write) / all_moves;
+  costs.migrates = median(writes) < all_moves / 2 ? 1 : 0;
+}
+
 // The sleeps are as short as those for a busy lock. A CPU that has been idle for longer may take
 // longer to wake.
 void measure_wakes(Costs& costs) {
@@ -101,6 +138,7 @@ void work_in_order(std::uint32_t steps) {
 Costs measure_costs() {
   Costs costs{};
   costs.near_move = costs.far_move = bench::line_transfer_ns();
+  measure_scans(costs);
   std::atomic<std::uint32_t> word = 0;
   const auto lock_and_unlock = [&word] {
     std::uint32_t free = 0;

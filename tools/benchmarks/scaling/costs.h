@@ -23,10 +23,16 @@ struct Costs {
   double wake;          // What the waker pays to start an idle CPU.
   double wake_latency;  // From the start of that call until the sleeper runs.
   double fence;         // process_fence(), to its caller.
+
+  // The last two are not times. The share of a move that each of many independent loads takes:
+  double scanned;
+  // 1 if a load takes a freshly written line away from its writer, so that the loader can then
+  // write to it at once, and 0 if both keep a copy.
+  double migrates;
 };
 
 // Their names in a file of measurements.
-inline constexpr std::array<std::pair<const char*, double Costs::*>, 11> kCostNames = {{
+inline constexpr std::array<std::pair<const char*, double Costs::*>, 13> kCostNames = {{
     {"near_move", &Costs::near_move},
     {"far_move", &Costs::far_move},
     {"locked", &Costs::locked},
@@ -38,6 +44,8 @@ inline constexpr std::array<std::pair<const char*, double Costs::*>, 11> kCostNa
     {"wake", &Costs::wake},
     {"wake_latency", &Costs::wake_latency},
     {"fence", &Costs::fence},
+    {"scanned", &Costs::scanned},
+    {"migrates", &Costs::migrates},
 }};
 
 // bench::work, once all earlier instructions have ended. That work needs no memory, so a CPU would

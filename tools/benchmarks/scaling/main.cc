@@ -103,7 +103,7 @@ void calibrate() {
   }
   for (const auto& [name, cost] : kCostNames) {
     std::ranges::sort(samples, {}, cost);
-    std::cout << absl::StrFormat("%s %.1f\n", name, samples[samples.size() / 2].*cost);
+    std::cout << absl::StrFormat("%s %.5g\n", name, samples[samples.size() / 2].*cost);
   }
   std::cout << "# The rate of Mutex over that of the futex mutex\n" << ratios;
 }

@@ -1,6 +1,7 @@
-// The loads that only the simulator runs: waking a batch, and locks that are waited on once.
-#ifndef PARKLOT_TOOLS_SIMULATOR_BURSTS_H_
-#define PARKLOT_TOOLS_SIMULATOR_BURSTS_H_
+// The loads that only the simulator runs: waking a batch, locks that are waited on once, and
+// pushes that overlap.
+#ifndef PARKLOT_TOOLS_SIMULATOR_SPECIAL_LOADS_H_
+#define PARKLOT_TOOLS_SIMULATOR_SPECIAL_LOADS_H_
 
 #include <algorithm>
 #include <cstdint>
@@ -13,6 +14,7 @@
 #include "parklot/primitives/event.h"
 #include "parklot/primitives/latch.h"
 #include "parklot/primitives/mutex.h"
+#include "parklot/primitives/ring_buffer.h"
 #include "parklot/primitives/rw_lock.h"
 #include "parklot/tools/simulator/machine.h"
 #include "tools/benchmarks/load.h"
@@ -150,6 +152,37 @@ class OneShotLocks : public bench::Subject {
   std::vector<std::deque<Meeting>> pairs_;
 };
 
+// Every thread pushes into a compact ring that has room for all of it. An item takes the load's
+// `section` to make, so that the pushes overlap. An operation is a push that was refused.
+class OverlappingPushes : public bench::Subject {
+ public:
+  explicit OverlappingPushes(const bench::Load& load) : load_(load) {}
+
+  void run(bench::Worker& worker) override {
+    while (worker.running() && pushes_ < ring_.capacity() / 2) {
+      if (ring_.try_emplace(load_)) {
+        ++pushes_;
+      } else {
+        ++worker.operations;
+        ++refusals_;
+        load_.work(load_.section);
+      }
+    }
+  }
+
+  std::uint64_t tally() override { return refusals_ + (ring_.size() - pushes_); }
+
+ private:
+  struct Item {
+    explicit Item(const bench::Load& load) noexcept { load.work(load.section); }
+  };
+
+  bench::Load load_;
+  std::uint64_t pushes_ = 0;
+  std::uint64_t refusals_ = 0;
+  alignas(128) RingBuffer<Item> ring_{std::size_t{1} << 20};
+};
+
 }  // namespace parklot::simulator
 
-#endif  // PARKLOT_TOOLS_SIMULATOR_BURSTS_H_
+#endif  // PARKLOT_TOOLS_SIMULATOR_SPECIAL_LOADS_H_
