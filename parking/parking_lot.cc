@@ -146,7 +146,7 @@ class Batch {
   void wake(Token token, std::uint32_t bucket) const {
     if (size_ < tuning::kSmallestSharedBatch) return signal(token, /*helps=*/false, wake_one);
     SharedWakes wakes(bucket);
-    signal(token, /*helps=*/true, [&wakes](const auto* word) { wakes.add(word); });
+    signal(token, wakes.has_board(), [&wakes](const auto* word) { wakes.add(word); });
   }
 
  private:

@@ -85,6 +85,7 @@ PARKLOT_INTERNAL_NOINLINE void try_to_cool(std::uint32_t index) {
   notice_fork();
   const std::unique_lock guard(heating.lock, std::try_to_lock_t{});
   if (!guard || !heating.fence_works.load(kRelaxed)) return;
+  if (is_hot && now < heating.next_cooling.load(kRelaxed)) return;  // There has just been a fence.
   cool(index);
   if (!is_hot) return;
   // The number of flags that may have cooled grows exponentially with the time since the fence.

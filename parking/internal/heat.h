@@ -28,8 +28,8 @@
 //
 // The process-wide fence is a system call that makes every running thread of the process execute a
 // memory barrier. Where there is none, every flag is always hot. It costs more with more CPUs, so
-// each is timed, and must be "paid for" by a much longer time without one. While fences are far in
-// debt, each warms every flag at once, and none cools until that fence is paid for.
+// each fence is timed, and runs up a "debt": a much longer time, which must pass before flags cool.
+// When a run of fences has made the debt large, the next one makes every flag hot at once.
 #ifndef PARKLOT_PARKING_INTERNAL_HEAT_H_
 #define PARKLOT_PARKING_INTERNAL_HEAT_H_
 

@@ -124,7 +124,7 @@ struct ProcessState {
     Atomic<Nanos> next_check;  // When to ask the system again how many CPUs there are.
     // The most pauses between two quick polls (spin.h). Zero if the last answer was one CPU.
     Atomic<std::uint32_t> pauses_per_poll;
-    Atomic<bool> are_many;     // Whether it was more than two.
+    Atomic<bool> are_many;     // Whether the last answer was kManyCpus.
     Atomic<Nanos> next_yield;  // When the ban on yields ends. See yield.h.
     Atomic<Nanos> yield_ban;   // How long that ban was.
   } cpus;

@@ -32,7 +32,9 @@ bool try_swap_tenant(std::uint32_t row, std::uintptr_t& thread) {
   auto& slots = state.readers[row].slots;
   const auto is_taken = [](const ReaderSlot& slot) { return slot.lock.load(kRelaxed) != 0; };
   if (std::ranges::any_of(slots, is_taken)) return false;
-  state.tenancy.used[set_of(row)].fetch_or(1U << row % kRowsPerSet, kSeqCst);
+  Atomic<std::uint32_t>& used = state.tenancy.used[set_of(row)];
+  const std::uint32_t bit = 1U << row % kRowsPerSet;
+  if ((used.load(kSeqCst) & bit) == 0) used.fetch_or(bit, kSeqCst);
   std::size_t claimed = 0;
   while (claimed < slots.size() && try_claim(slots[claimed])) ++claimed;
   const bool is_idle = claimed == slots.size();
@@ -59,7 +61,8 @@ std::uint32_t move_away_from(std::uint32_t home, std::uintptr_t thread) {
 }
 
 PARKLOT_INTERNAL_NOINLINE std::uint32_t take_row(std::uintptr_t self, std::uint32_t home) {
-  notice_fork();
+  // A repair could free the slots that we claim, and a reader must not wait for it.
+  if (may_have_forked()) return kNoRow;
   std::uintptr_t homeless = self;
   if (!try_swap_tenant(home, homeless)) return move_away_from(home, self);
   if (homeless != 0 && homeless != self) move_away_from(home, homeless);

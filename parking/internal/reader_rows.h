@@ -3,18 +3,19 @@
 // Two readers in one row would pass its cache line to and fro. Worse, when one found its slot taken
 // it would count itself in the lock, whose line every other reader loads. One such pair is enough
 // to slow all readers down, and any hash gives some among a hundred threads. So each row has a
-// "tenant", and only the tenant reads through it.
+// "tenant", and other threads keep out of it.
 //
 // The rows form sets, and a thread's hash gives it a "home" row, and so a set. Nothing tells the
-// table that a thread has ended, so a thread that has no row takes its home from whoever has it.
-// That one is moved to a vacant row of the set, where it can still be found. If there is none, it
-// takes the place of a third thread, which may well have ended, and else starts again as a
-// newcomer.
+// table that a thread has ended, so a newcomer, which has no row, takes its home from the present
+// tenant. The newcomer then moves that tenant to another row of the set, where it can still be
+// found. If the home is in use just then, the newcomer goes to the other row itself. The other row
+// is a vacant one if possible. If not, its tenant loses it. That thread has probably ended, and
+// otherwise becomes a newcomer again.
 //
 // A row changes hands only while it is idle: the thread that changes it first claims all its slots.
-// A reader looks at the tenant again after it has claimed a slot. So a read by slot is always in a
-// row of which its thread is the tenant, and that is how the read is found when it ends. A race
-// between two moves can leave a thread with two rows, or with none, which does no harm.
+// An RwLock's reader looks at the tenant again after it has claimed a slot. So its read is always
+// in a row of which its thread is the tenant, and that is how the read is found when it ends. A
+// race between two moves can leave a thread with two rows, or with none, which does no harm.
 //
 // Each set has a bit for each row that has ever had a tenant, and writers look only at those rows.
 // The bit is set before the tenant is written, in sequentially consistent order. So a writer that
@@ -48,8 +49,8 @@ inline bool is_tenant(std::uintptr_t thread, std::uint32_t row,
   return state.tenancy.tenants[row].load(kAcquire) == thread;
 }
 
-// A row for the calling thread, or kNoRow if every one in its set is in use just now. It never
-// waits for another thread, except for the repair of a forked child.
+// A row for the calling thread. It never waits, and so returns kNoRow if the thread has none and
+// every row of its set is in use, or the table awaits its repair after a fork.
 PARKLOT_INTERNAL_API std::uint32_t find_or_take_row(std::uintptr_t self) noexcept;
 
 // Calls `bool visit(row)` on each row of the set that has ever had a tenant, until it returns

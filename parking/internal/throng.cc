@@ -53,18 +53,25 @@ Nanos scattered(Nanos gap, Nanos seed) {
 
 void rest(const void* lock) {
   const Key key(lock, KeyKind::kRest);
-  const auto leaves = [] { return false; };
-  lot::SecondLook look{0, leaves};
+  bool is_first = false;
   const auto validate = [&] {
-    if (!has_waiters(key)) look.delay = tuning::kSpin;
+    is_first = !has_waiters(key);
     return true;
   };
-  const ParkOptions options{
-      .deadline = Deadline::after(std::chrono::nanoseconds(tuning::kLongestRest)), .spin = false};
-  const ParkResult result =
-      lot::park(key, validate, [] {}, [](const void*, bool) {}, options, &look);
+  // The first stays awake, and then wakes itself, unless a thread that has just left does so.
+  const Token self = thread_pointer();
+  const auto begin_chain = [&] {
+    if (!is_first) return;
+    stay_away(tuning::kSpin);
+    unpark_filter(
+        key, [self](Token token) { return token == self ? FilterOp::kUnpark : FilterOp::kStop; },
+        [](UnparkResult) { return Token{0}; });
+  };
+  const Deadline deadline = Deadline::after(std::chrono::nanoseconds(tuning::kLongestRest));
+  const ParkResult result = park(key, validate, begin_chain, [](const void*, bool) {},
+                                 {.deadline = deadline, .token = self, .spin = false});
   // One that has timed out was not next in the chain, and would start a second.
-  if (result.status != ParkStatus::kTimedOut) unpark_one(key);
+  if (result) unpark_one(key);
 }
 
 }  // namespace

@@ -16,9 +16,9 @@
 //
 // Readers can all get in together, so they book nothing. But a writer's unlock wakes every parked
 // reader, so the surplus cannot wait in the lock's queue. Instead, a reader that spends too much of
-// its time spinning "rests": it parks on a key of its own. The first there wakes itself after a
-// moment, and each that leaves wakes the next. Every rest also has a deadline, so nothing depends
-// on that chain.
+// its time spinning "rests": it parks on a key of its own. The first there does not sleep, but
+// leaves after a moment, and each that leaves wakes the next. So no rest needs a timer to end. Each
+// has a deadline all the same, in case a thread of that chain cannot get a CPU.
 //
 // Threads that collide on one side of a ring book times too, further apart, since whoever gets in
 // then does many operations from its own cache. Those that may block rest if many times are booked.

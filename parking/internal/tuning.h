@@ -111,8 +111,9 @@ constexpr Nanos kLongestQuietSpell = 200 * kMicro;
 
 // ---- Waking
 
-// The smallest batch whose threads help to wake each other (wake_board.h). A waker is through fewer
-// before the first of them runs. The model checker has too few threads for that.
+// The smallest batch whose threads help to wake each other (wake_board.h). With fewer, the waker
+// has woken them all by the time that the first runs. The model checker has fewer threads than
+// this.
 #ifdef PARKLOT_INTERNAL_MODEL
 constexpr std::uint32_t kSmallestSharedBatch = 2;
 #else
@@ -162,7 +163,7 @@ constexpr unsigned kRingTriesPerGap = 4;
 
 // On many CPUs such threads come back one at a time, a gap apart. One that cannot rest instead
 // stays away for this many gaps at most.
-constexpr Nanos kMostRingBookings = 64;
+constexpr Nanos kMostRingBookings = 32;
 
 // ---- Hardware elision
 

@@ -11,7 +11,9 @@ namespace parklot::internal {
 namespace {
 
 // A board's cursor holds, from the high bits down: the round, its number of entries, and the next
-// entry to take. Each helper may raise the last once beyond the end.
+// entry to take. Each thread that is asked to help may raise the last once beyond the end. Every
+// batch that asks also sets the cursor afresh, so that cannot add up to more than there are
+// threads.
 constexpr unsigned kRoundShift = 32;
 constexpr unsigned kCountShift = 22;
 constexpr std::uint32_t kNextMask = (1U << kCountShift) - 1;
@@ -29,6 +31,7 @@ bool wake_next(WakeBoard& board) {
   const auto low = static_cast<std::uint32_t>(cursor);
   if ((low & kNextMask) >= low >> kCountShift) return false;
   wake_one(board.words[low & kNextMask].load(kRelaxed));
+  // Release: a waker that sees the mark may reuse the entry, which we must have read by then.
   board.marks[low & kNextMask].store(static_cast<std::uint32_t>(cursor >> kRoundShift), kRelease);
   return true;
 }
@@ -42,7 +45,7 @@ SharedWakes::SharedWakes(std::uint32_t bucket) noexcept : board_(&board_of(bucke
 
 SharedWakes::~SharedWakes() {
   if (board_ == nullptr) return;
-  if (count_ != 0) work_through();
+  work_through();
   board_->is_taken.store(false, kRelease);
 }
 

@@ -6,13 +6,14 @@
 // process's table. It then works through that list, and each thread that wakes takes a few entries
 // too. The number of threads at work grows exponentially.
 //
-// Nothing depends on a helper, which may lose its CPU at any moment. It marks an entry only after
-// making the call. When all entries have been taken, the waker repeats the call for each that is
-// not marked, and is done without having waited for anyone.
+// A helper may lose its CPU at any moment, so the waker leaves nothing to it. A helper marks an
+// entry only after making the call. When all entries have been taken, the waker repeats the call
+// for each that is not marked. (Where wake_one() itself takes a lock, a helper can still hold it up
+// there.)
 //
 // A helper may be so late that the board has been used again. Its call is then a spurious wake,
-// which every sleeper tolerates, and it touches no memory but the board. Its mark carries the
-// number of its own "round", and so means nothing to a later one.
+// which every sleeper tolerates, and it touches no Waiter. Its mark carries the number of its own
+// "round", and so means nothing to a later one.
 #ifndef PARKLOT_PARKING_INTERNAL_WAKE_BOARD_H_
 #define PARKLOT_PARKING_INTERNAL_WAKE_BOARD_H_
 
@@ -33,6 +34,9 @@ class PARKLOT_INTERNAL_API SharedWakes {
 
   // When it returns, wake_one() has been called for every word.
   ~SharedWakes();
+
+  // Only then may the batch be asked to help.
+  [[nodiscard]] bool has_board() const noexcept { return board_ != nullptr; }
 
   void add(const Atomic<std::uint32_t>* word) noexcept;
 

@@ -43,9 +43,9 @@ PARKLOT_INTERNAL_API bool process_fence() noexcept;
 // Stands in for a refused process_fence() by sleeping far longer than a CPU can hold back a store.
 PARKLOT_INTERNAL_API void outwait_store_buffers() noexcept;
 
-// How many CPUs the process may use, or kManyCpus if that is less or the system does not say. Makes
-// system calls: cache the answer. It is told this_process_id(), so that waiting needs no getpid,
-// which a sandbox may forbid. With zero it may look at the calling thread alone.
+// How many CPUs the process may use: 1, 2, or kManyCpus for any more and if the system does not
+// say. Makes system calls: cache the answer. It is told this_process_id(), so that waiting needs no
+// getpid, which a sandbox may forbid. With zero it may look at the calling thread alone.
 constexpr std::uint32_t kManyCpus = 3;
 PARKLOT_INTERNAL_API std::uint32_t count_cpus(std::uint32_t process_id) noexcept;
 

@@ -141,7 +141,9 @@ std::uint32_t count_cpus(std::uint32_t process_id) noexcept {
     cpu_set_t allowed;
     CPU_ZERO(&allowed);
     // This fails where there are more CPUs than the set can hold.
-    if (system_call(SYS_sched_getaffinity, thread, sizeof allowed, &allowed) < 0) return kManyCpus;
+    if (system_call(SYS_sched_getaffinity, thread, sizeof allowed, &allowed) < 0) {
+      return CPU_COUNT(&cpus) == 2 ? 2 : kManyCpus;
+    }
     CPU_OR(&cpus, &cpus, &allowed);
     if (static_cast<std::uint32_t>(CPU_COUNT(&cpus)) >= kManyCpus) return kManyCpus;
   }

@@ -33,7 +33,7 @@ const Case<Gates<1>> one("one_round", {.threads = 3, .preemptions = 3});
 const Case<Gates<1>> more("more_than_a_board", {.threads = 4, .preemptions = 1, .oddities = 0});
 const Case<Gates<2>> late("late_helper", {.threads = 3, .oddities = 0});
 
-// Thread 1 helps, and may stop anywhere for any time. The waker must not leave a wake to it.
+// Threads 1 and 2 help, and may stop anywhere for any time. The waker must leave no wake to them.
 struct NeedsNoHelper {
   std::array<Atomic<std::uint32_t>, 2> words{};
   void run(int thread) {

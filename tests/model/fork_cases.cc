@@ -231,6 +231,24 @@ struct ReadEndsDuringAFork : Primed {
 const Case<ReadEndsDuringAFork> ends("read_ends_during_a_fork",
                                      {.random = 0, .fork = Fork::kRunsHandlers});
 
+// Threads 1 and 2 have no row yet, and read a PairLock, which never waits for the repair. The
+// repair must not free a slot that is changing hands, which could then be freed again under a read.
+struct PairReaderNeedsARow {
+  PairLock<int> pair;
+  PairReaderNeedsARow() { as_thread(0, fork_without_child_handlers); }
+  void run(int thread) {
+    if (thread == 0) return fork_handlers().in_child();
+    const auto guard = pair.read();
+    if (thread == 2) return;
+    let_others_run();
+    pair.store(1);
+    check(!pair.try_write(), "a read was forgotten");
+  }
+};
+const Forks<PairReaderNeedsARow> needs_row(
+    "pair_reader_needs_a_row", "pair_reader_needs_a_row_handlers",
+    {.threads = 3, .preemptions = 3, .oddities = 0, .share_a_home = true});
+
 // The guard was made by a thread that the child does not have.
 template <bool kConstructsAnew>
 struct InheritsAGuard {

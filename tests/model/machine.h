@@ -91,6 +91,9 @@ struct Plan {
   int random = 20'000;
   Clock clock = Clock::kStill;
   Fence fence = Fence::kWorks;
+  // If false, no timed sleep ever runs out, as when the program's clock is far ahead of the
+  // kernel's.
+  bool has_timers = true;
   // Whether a spin or a yield polls once before parking, or not at all.
   bool spins = false;
   // If false, one of the threads calls load_library().

@@ -139,7 +139,8 @@ void cpu_relax() noexcept { now += model::kPause; }
 void sleep_on(const Atomic<std::uint32_t>& word, std::uint32_t expected, Alarm alarm) noexcept {
   model::step();
   if (word.latest() != expected || model::oddity("a sleep ends spuriously")) return;
-  if (!model::sleep(&word, alarm.clock != Alarm::kNone)) now = std::max(now, alarm.time);
+  if (!model::sleep(&word, plan.has_timers && alarm.clock != Alarm::kNone))
+    now = std::max(now, alarm.time);
 }
 
 void wake_one(const Atomic<std::uint32_t>* word) noexcept {

@@ -83,6 +83,23 @@ struct FormerTenantClaims : Scene {
 };
 const Case<FormerTenantClaims> former("former_tenant_claims", kTwo);
 
+// Thread 0 has been moved from its home, and joins its own read there while a writer comes.
+struct RecursiveAwayFromHome : Scene {
+  RecursiveAwayFromHome() {
+    as_thread(0, take_row);
+    as_thread(2, take_row);
+    as_thread(0, [this] { lock.lock_shared(); });
+  }
+  void run(int thread) {
+    if (thread == 1) return write();
+    lock.lock_shared_recursive();
+    lock.unlock_shared();
+    check(value == 0, "a writer beside a reader");
+    lock.unlock_shared();
+  }
+};
+const Case<RecursiveAwayFromHome> recursive("recursive_away_from_home", kTwo);
+
 // The reader is thread 1, and the newcomer thread 2.
 struct PairEvicted {
   PairLock<Plain<int>> pair;
@@ -90,8 +107,7 @@ struct PairEvicted {
   void run(int thread) {
     if (thread == 2) return take_row();
     if (thread == 1) return check(*pair.read() <= 2, "a value that was never written");
-    pair.store(1);
-    pair.store(2);
+    for (const int value : {1, 2}) *pair.write() = value;
   }
 };
 const Case<PairEvicted> pair("pair_lock", kThree);

@@ -1,9 +1,12 @@
 // RwLock, with its reader slots. A case is a set-up and one part for each thread.
 #include <array>
+#include <cstdint>
 #include <mutex>
 #include <shared_mutex>
 #include <utility>
 
+#include "parklot/parking/internal/throng.h"
+#include "parklot/parking/internal/waiting_hints.h"
 #include "parklot/primitives/rw_lock.h"
 #include "parklot/tests/model/case.h"
 
@@ -317,6 +320,18 @@ const std::array kPlays = {
          &S::each<&S::read, &S::read, &S::write>, &S::each<&S::timed_read, &S::read>>(
         "throng", {.exhaustive = false, .spins = true}),
 };
+
+// Every thread rests, since it seems to have just been woken.
+struct Rests {
+  const int lock = 0;
+  void run(int /*thread*/) {
+    internal::own_waiting_hints().woke_at = INT64_MAX / 2;
+    internal::spin_as_reader(&lock, [] { return true; }, Deadline::never());
+  }
+};
+const Case<Rests> rests("rests_need_no_timer",
+                        {.threads = 3, .random = 5'000, .has_timers = false});
+const Case<Rests> timed_rests("rests", {.threads = 3, .preemptions = 1, .random = 5'000});
 
 // Two locks have the same slot, bucket and flag. Thread 0 holds both, the first by that slot.
 struct Neighbours {

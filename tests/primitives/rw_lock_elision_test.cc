@@ -219,6 +219,24 @@ TEST_F(Slots, NoTwoOf192ThreadsShareOneAndAWriterSeesEach) {
   EXPECT_TRUE(is_idle(lock));
 }
 
+TEST_F(Slots, AThreadThatCanGetNoRowIsCounted) {
+  RwLock lock;
+  prime(lock);
+  const std::uint32_t other_lock = 0;
+  const std::uint32_t set = internal::set_of(internal::home_row_of(internal::thread_pointer()));
+  std::vector<internal::SlotRef> held;
+  for (std::uint32_t i = 0; i < internal::kRowsPerSet; ++i) {
+    const std::uint32_t row = set * internal::kRowsPerSet + i;
+    internal::process_state().tenancy.tenants[row] = 0;
+    ASSERT_TRUE(held.emplace_back(row, &other_lock).try_claim());
+  }
+  lock.lock_shared();
+  EXPECT_EQ(counted_readers(lock), 1U);
+  lock.unlock_shared();
+  for (const internal::SlotRef& slot : held) slot.give_back();
+  expect_an_elided_read(lock);
+}
+
 TEST_F(Slots, ReadersNeverSeeHalfAWrite) { race_readers_and_a_writer(); }
 
 // ---- In hardware

@@ -51,7 +51,8 @@ struct Stacks {
   static boost::context::stack_context allocate() {
     boost::context::stack_context stack;
     stack.size = kStackSize;
-    stack.sp = new std::byte[kStackSize] + kStackSize;
+    auto* const bottom = new std::byte[kStackSize];
+    stack.sp = bottom + kStackSize;
     return stack;
   }
 

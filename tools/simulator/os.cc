@@ -157,7 +157,9 @@ std::uint32_t this_process_id() noexcept { return 1; }
 
 ProcessBlock& process_block() noexcept { return *block; }
 
-void* map_zeroes(std::size_t size, void* /*wish*/) noexcept { return new std::byte[size]{}; }
+void* map_zeroes(std::size_t /*size*/, void* /*wish*/) noexcept {
+  fatal("only the diagnostics map memory, and the simulator has none");
+}
 
 // The machine has no transactions.
 TransactionUnit& transaction_unit() noexcept {

@@ -66,6 +66,7 @@ void measure_scans(Costs& costs) {
   };
   std::vector<Line> lines(1024);
   std::vector<Line*> chosen;
+  chosen.reserve(lines.size());
   for (Line& line : lines) chosen.push_back(&line);
   std::ranges::shuffle(chosen, std::mt19937(std::random_device()()));
   chosen.resize(64);
