@@ -14,8 +14,11 @@
 //    parking again. It must do so even if its deadline has passed.
 //
 //    So whenever the queue is not empty, kParked is set, or a wake is on its way, or some thread
-//    has the duty. A newcomer may rely on that, and join the queue without touching the byte. It
-//    does so when the lock has a throng (throng.h), where one more wake would only add to it.
+//    has the duty. A newcomer may rely on that, and join the queue "quietly", without setting
+//    kParked. It does so when the lock has a throng (throng.h), where one more wake would only add
+//    to it. The thread with the duty may be unable to get a CPU, so the newcomer wakes itself a
+//    short time later. If nobody has been woken meanwhile, it sets kParked after all, or takes the
+//    free lock.
 //
 // 3. A woken thread may lose to running threads again and again. Each time it rejoins the queue at
 //    the front. When its patience runs out (patience.h) it is "overdue", and sets kHandOver too. An
@@ -108,15 +111,27 @@ bool Mutex::wait_in_queue(const Deadline& deadline, Token wake) noexcept {
       if (!has_duty(wake) && (state_.load(kRelaxed) & kParked) == 0) overdue = true;
     }
 
-    const auto offer_is_gone = [this] { return !take_offer(); };
-    internal::lot::SecondLook look{0, offer_is_gone};
-    const auto validate = [&] {
-      const bool is_quiet = wake == kNotified && internal::may_join_quietly(key(this));
-      while (!is_quiet && !mark_if_locked(marks_of(overdue))) {
-        if (acquire_as(held)) return false;
+    const auto mark_or_take = [&](std::uint8_t bits) {
+      while (!mark_if_locked(marks_of(overdue))) {
+        if (acquire_as(bits)) return false;
       }
+      return true;
+    };
+    bool is_quiet = false;
+    const auto must_stay = [&] {
+      if (is_quiet && internal::is_throng_moving(this)) return true;
+      return !take_offer() && (!is_quiet || mark_or_take(kLocked | kParked));
+    };
+    internal::lot::SecondLook look{0, must_stay};
+    const auto validate = [&] {
+      is_quiet = wake == kNotified && internal::may_join_quietly(key(this));
+      if (!is_quiet && !mark_or_take(held)) return false;
+      if (is_quiet) look.delay = internal::tuning::kLongestQuietSpell;
       // Offers are made under the queue's lock, so we cannot miss one that was made before this.
-      if ((state_.load(kRelaxed) & kOffered) != 0) look.delay = internal::tuning::kFairnessDelay;
+      if ((state_.load(kRelaxed) & kOffered) != 0) {
+        is_quiet = false;
+        look.delay = internal::tuning::kFairnessDelay;
+      }
       return true;
     };
     const auto timed_out = [&](const void*, bool was_last) {

@@ -67,6 +67,8 @@ struct alignas(kCacheLine) Bucket {
   Hint<std::uint32_t> unparked_at;
   // A timed spin for one of its locks has failed, and it has had no unpark since. See spin.h.
   Hint<bool> is_stalled;
+  // The low bits of the position at which a compact ring was last found stalled.
+  Hint<std::uint16_t> stalled_position;
 };
 
 static_assert(sizeof(Bucket) == kCacheLine);

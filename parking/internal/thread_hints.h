@@ -122,7 +122,7 @@ struct alignas(kCacheLine) ThreadHints {
   Hint<std::uint16_t> quick_yields;
   Hint<Priority> priority;
 
-  Hint<std::uint8_t> calls_in_throngs;  // Round and round.
+  Hint<std::uint8_t> calls_in_throngs;  // Counts to the next look at a throng's end.
   // One more than the number of the bucket whose lock the thread holds, or zero.
   Hint<std::uint16_t> held_bucket;
   // Atomic releases since the thread last tried to cool a heat flag.

@@ -24,8 +24,8 @@ constexpr int kCallsPerLook = 8;
 // For this long after its wake, a thread counts as having come from the lock's queue.
 constexpr Nanos kJustWoken = 2 * tuning::kMicro;
 
-// The most that can be owed by a reader that cannot rest. An old debt whose bits have come round
-// looks larger.
+// No reader owes more than this, not even one that may not rest. Only the low bits of the end of a
+// debt are kept, so one that ended seconds ago can look larger, and is then ignored.
 constexpr Nanos kLargestDebt = 8 * tuning::kSpin;
 
 Bucket& bucket_for(const void* lock) { return process_state().buckets[bucket_of(lock)]; }
@@ -51,7 +51,9 @@ Nanos scattered(Nanos gap, Nanos seed) {
   return gap / 2 + gap * (random >> 24) / 256;
 }
 
-void rest(const void* lock) {
+// Returns whether others were resting already. The key is in the lock's own bucket, so the chain's
+// wakes also end a stall. Readers then go on spinning, where they would otherwise all park at once.
+bool rest(const void* lock) {
   const Key key(lock, KeyKind::kRest);
   bool is_first = false;
   const auto validate = [&] {
@@ -72,6 +74,7 @@ void rest(const void* lock) {
                                  {.deadline = deadline, .token = self, .spin = false});
   // One that has timed out was not next in the chain, and would start a second.
   if (result) unpark_one(key);
+  return !is_first;
 }
 
 }  // namespace
@@ -97,7 +100,8 @@ bool spin_in_throng(const void* lock, absl::FunctionRef<bool()> grab) noexcept {
   Bucket& bucket = bucket_for(lock);
   if (bucket.is_stalled) return false;
   const Nanos start = steady_now();
-  // A woken thread is never turned away. It has waited longest, and would only be woken again.
+  // A woken thread may book beyond the others. It has waited longest, and would only be woken
+  // again.
   const bool is_woken = start - this_thread_hints().woke_at < kJustWoken;
   Nanos horizon = is_woken ? tuning::kSpin : (tuning::kMostSpinners - 1) * tuning::kThrongGap;
   // It counts the gaps too, because the clock may stand still.
@@ -124,8 +128,7 @@ bool spin_as_reader(const void* lock, absl::FunctionRef<bool()> take,
   // A reader that has just been woken, and must wait again, is one of a batch that was too large.
   const bool is_surplus = debt > tuning::kMostSpinDebt || start - before.woke_at < kJustWoken;
   if (is_surplus && deadline.is_never() && recent_priority(start) == 0) {
-    note_throng(lock, start);
-    rest(lock);
+    if (rest(lock)) note_throng(lock, start);
     own_waiting_hints().woke_at = 0;
     debt = 0;
     start = steady_now();
@@ -153,9 +156,7 @@ bool is_throng_moving(const void* lock) noexcept {
 }
 
 bool may_join_quietly(Key key) noexcept {
-  // If a spin has failed, there may be nobody left awake to take the lock.
-  return is_throng_moving(key.address()) && !bucket_for(key.address()).is_stalled &&
-         this_thread_hints().priority == 0 && has_waiters(key);
+  return is_throng_moving(key.address()) && this_thread_hints().priority == 0 && has_waiters(key);
 }
 
 void stay_away_in_turn(const void* side, bool may_rest) noexcept {
@@ -164,8 +165,11 @@ void stay_away_in_turn(const void* side, bool may_rest) noexcept {
   const Nanos now = steady_now();
   const Nanos horizon = (may_rest ? tuning::kMostSpinners : tuning::kMostRingBookings) * kGap;
   const std::optional<Nanos> wait = book(bucket_for(side), now, kGap, horizon);
-  if (!wait.has_value() && may_rest && recent_priority(now) == 0) return rest(side);
-  stay_away(wait.value_or(horizon));
+  if (!wait.has_value() && may_rest && recent_priority(now) == 0) {
+    rest(side);
+  } else {
+    stay_away(wait.value_or(horizon));
+  }
 }
 
 }  // namespace parklot::internal

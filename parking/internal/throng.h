@@ -7,8 +7,8 @@
 //
 // Threads that want the lock to themselves take turns to try. Each books a time for its next try, a
 // fixed gap after the last time that was booked, so tries come at the same rate however many wait.
-// A newcomer that finds several times booked already parks at once. Nothing has to be given back,
-// so a thread that gets the lock, or loses its CPU, leaves nothing behind.
+// A newcomer that finds several times booked already parks at once. A booking is never given back,
+// but simply passes, so a thread that gets the lock, or loses its CPU, need not tidy up.
 //
 // A thread that parks would normally have the next unlock wake another, which would find no room
 // either, and so on for ever. So while the queue is being served anyway, it joins it quietly. The
@@ -16,9 +16,9 @@
 //
 // Readers can all get in together, so they book nothing. But a writer's unlock wakes every parked
 // reader, so the surplus cannot wait in the lock's queue. Instead, a reader that spends too much of
-// its time spinning "rests": it parks on a key of its own. The first there does not sleep, but
-// leaves after a moment, and each that leaves wakes the next. So no rest needs a timer to end. Each
-// has a deadline all the same, in case a thread of that chain cannot get a CPU.
+// its time spinning "rests": it parks on a second key of the lock. The first there does not sleep,
+// but leaves after a moment, and each that leaves wakes the next. So no rest needs a timer to end.
+// Each has a deadline all the same, in case a thread of that chain cannot get a CPU.
 //
 // Threads that collide on one side of a ring book times too, further apart, since whoever gets in
 // then does many operations from its own cache. Those that may block rest if many times are booked.
@@ -40,7 +40,7 @@ inline bool is_thronged(const void* lock) noexcept {
   return process_state().crowds[bucket_of(lock)] == Crowd::kThrong;
 }
 
-// Call it on seeing that three threads or more want the lock.
+// Call it on a sign that several threads are waiting for the lock at once.
 PARKLOT_INTERNAL_API void note_throng(const void* lock, Nanos now) noexcept;
 
 // is_thronged(), except that now and then it checks the time, and may end the throng.
@@ -54,7 +54,7 @@ PARKLOT_INTERNAL_API bool spin_in_throng(const void* lock, absl::FunctionRef<boo
 PARKLOT_INTERNAL_API bool spin_as_reader(const void* lock, absl::FunctionRef<bool()> take,
                                          const Deadline& deadline) noexcept;
 
-// Whether the lock has a throng, and a thread has lately been woken for it.
+// Whether the lock has a throng, and its bucket has lately had a wake.
 PARKLOT_INTERNAL_API bool is_throng_moving(const void* lock) noexcept;
 
 // Under the queue's lock: whether a thread that parks on `key` now need not ask for a wake. If so,

@@ -44,10 +44,11 @@ bool run_trial(TurnHistory& own, const void* lock, Trials& trials, Nanos now) {
   if (own.counted == nullptr) {
     const bool is_in_step_2 = trials.counted_until - now > kTrial - kTurn;
     if (is_in_step_2) {
+      const bool joins_again = own.began >= trials.counted_until - kTrial;
+      if (!joins_again) trials.threads = static_cast<std::uint8_t>(trials.threads + 1);
       own.counted = lock;
       own.began = now;
       own.releases = 0;
-      trials.threads = static_cast<std::uint8_t>(trials.threads + 1);
     }
     return false;
   }

@@ -64,6 +64,34 @@ const Case<JoinsQuietly<3>> quiet("throng", {.threads = 3, .oddities = 0});
 const Case<JoinsQuietly<4>> quiet_duty("throng_and_duty",
                                        {.threads = 4, .preemptions = 1, .oddities = 0});
 
+// Thread 1 plays the queue behind a woken thread that has the duty and cannot run: it is parked, and
+// kParked is clear. Thread 2 joins it quietly, and must get the lock all the same.
+struct DutyIsStuck : Locked<Mutex> {
+  Atomic<bool> is_over{false};
+  DutyIsStuck() {
+    make_throng(&lock);
+    lock.lock();
+    internal::process_state().buckets[0].unparked_at =
+        static_cast<std::uint32_t>(internal::steady_now());
+  }
+  void run(int thread) {
+    const Key key(&lock, internal::KeyKind::kMutex);
+    if (thread == 0) {
+      let_others_run();
+      lock.unlock();
+    } else if (thread == 1) {
+      park(key, [this] { return !is_over.load(kRelaxed); });
+      pass();
+      unpark_all(key);
+    } else {
+      pass();
+      is_over.store(true, kRelaxed);
+      unpark_all(key);
+    }
+  }
+};
+const Case<DutyIsStuck> stuck("throng_and_stuck_duty", {.threads = 3, .oddities = 0});
+
 struct Throngs : Contends<Mutex, 2> {
   Throngs() { make_throng(&lock); }
 };

@@ -55,7 +55,7 @@ class Throng : public testing::Test {
   }
 
  private:
-  char lock_ = 0;
+  std::uint32_t lock_ = 0;
 };
 
 TEST_F(Throng, BeginsWhenTwoThreadsSpinAtOnce) {

@@ -74,11 +74,11 @@ std::size_t best_peer(const std::vector<Outcome>& outcomes) {
 void check_saturated(const Scope& scope, Verdicts& verdicts) {
   begin_table("One saturated Mutex",
               {"million a second", "over 8 CPUs (0.8)", "over the futex mutex (1)",
-               "CPUs spinning (4)", "longest wait, ms for 100 threads (20)"});
+               "CPUs spinning (4)", "longest wait, ms for 100 threads (7)"});
   const Contender ours = contender<Locking<Ours<Mutex>>>("Mutex");
   for (const Load& load : {Load{.section = 20}, Load{.section = 500}}) {
     add_rows(scope, name_of(load), [&](const Place& place) -> Cells {
-      // Long enough for a wait to miss its goal.
+      // Over twice the longest wait that is allowed.
       const Time length = std::max(20.0, 0.15 * place.threads()) * kMilli;
       const std::vector<Outcome> of = run_trials(
           {place.trial(ours, load, length), place.with(8).trial(ours, load, 20 * kMilli),
@@ -86,7 +86,7 @@ void check_saturated(const Scope& scope, Verdicts& verdicts) {
       return {figure(of[0].rate), verdicts.at_least(0.8, of[0].rate / of[1].rate),
               verdicts.at_least(1, of[0].rate / of[2].rate),
               verdicts.at_most(4, of[0].spinning_cpus),
-              verdicts.at_most(20, of[0].longest_wait / kMilli * 100 / place.threads())};
+              verdicts.at_most(7, of[0].longest_wait / kMilli * 100 / place.threads())};
     });
   }
 }
@@ -140,8 +140,9 @@ void check_reads(const Scope& scope, Verdicts& verdicts) {
 }
 
 void check_writes(const Scope& scope, Verdicts& verdicts) {
-  begin_table("An RwLock with writes", {"million a second", "CPUs spinning", "longest wait, ms",
-                                        "best counting lock", "over that (1)"});
+  begin_table("An RwLock with writes",
+              {"million a second", "CPUs spinning (4 and a quarter of the threads)",
+               "longest wait, ms (15)", "best counting lock", "over that (1)"});
   const std::vector<Contender> locks = {
       contender<ReadingAndWriting<Ours<RwLock>>>("RwLock"),
       contender<ReadingAndWriting<CountingLock<McsLock>>>("with MCS"),
@@ -158,8 +159,9 @@ void check_writes(const Scope& scope, Verdicts& verdicts) {
         for (const Contender& lock : locks) trials.push_back(place.trial(lock, load, 30 * kMilli));
         const std::vector<Outcome> of = run_trials(trials);
         const std::size_t best = best_peer(of);
-        return {figure(of[0].rate), figure(of[0].spinning_cpus),
-                figure(of[0].longest_wait / kMilli), locks[best].name,
+        return {figure(of[0].rate),
+                verdicts.at_most(4 + place.threads() / 4.0, of[0].spinning_cpus),
+                verdicts.at_most(15, of[0].longest_wait / kMilli), locks[best].name,
                 verdicts.at_least(1, of[0].rate / of[best].rate, slack)};
       });
     }
@@ -179,7 +181,7 @@ void check_wakes(const Scope& scope, Verdicts& verdicts) {
       const std::vector<Outcome> of =
           run_trials({place.trial(gate, load, kLength),
                       place.with(16 / place.setting.threads_per_cpu).trial(gate, load, kLength)});
-      // The time at 192 is no worse there, but that at 16 is better.
+      // On two crowded sockets 16 threads wake unusually fast, which raises the ratio.
       const double slack = place.setting.sockets > 1 && place.setting.threads_per_cpu > 1 ? 0.3 : 0;
       return {figure(of[0].median_time / kMicro),
               verdicts.at_most(4, of[0].median_time / of[1].median_time, slack)};
@@ -201,17 +203,23 @@ void check_fences(const Scope& scope, Verdicts& verdicts) {
   const Load steady{.section = 200'000, .between = 20'000, .burst = 1, .rest = 40'000};
   const Load bursts{.section = 200'000, .between = 20'000, .burst = 40, .rest = 30'000'000};
   for (const auto& row : {std::pair{"steadily", steady}, std::pair{"in bursts", bursts}}) {
-    add_rows(scope, row.first, [&](const Place& place) -> Cells {
-      const Outcome of = run_trials({place.trial(locks, row.second, 80 * kMilli)})[0];
-      return {figure(of.rate * 1000 / 2), verdicts.at_most(1, 100 * of.fences_of_cpu_time),
-              figure(100 * of.fences_of_wall_time)};
-    });
+    // What a fence costs on many CPUs is not known.
+    for (const int fence : {2, 100}) {
+      const auto check = [&](const Place& place) -> Cells {
+        Trial trial = place.trial(locks, row.second, 80 * kMilli);
+        trial.machine.costs.fence = fence * kMicro;
+        const Outcome of = run_trials({trial})[0];
+        return {figure(of.rate * 1000 / 2), verdicts.at_most(1, 100 * of.fences_of_cpu_time),
+                figure(100 * of.fences_of_wall_time)};
+      };
+      add_rows(scope, absl::StrCat(row.first, ", fences of ", fence, " us"), check);
+    }
   }
 }
 
 void check_queues(const Scope& scope, Verdicts& verdicts) {
-  begin_table("Queues with half producers", {"million operations a second", "CPUs spinning",
-                                             "longest wait, ms", "over 8 CPUs (0.5)"});
+  begin_table("Queues with half producers", {"million operations a second", "CPUs spinning (16)",
+                                             "longest wait, ms (5)", "over 8 CPUs (0.5)"});
   for (const Contender& queue :
        {contender<Queueing<RingQueue<std::uint64_t>>>("RingQueue"),
         contender<Queueing<CompactRingQueue<std::uint64_t>>>("CompactRingQueue")}) {
@@ -219,10 +227,10 @@ void check_queues(const Scope& scope, Verdicts& verdicts) {
       add_rows(scope, absl::StrCat(queue.name, ", ", load.between, " ns between"),
                [&](const Place& place) -> Cells {
                  const std::vector<Outcome> of =
-                     run_trials({place.trial(queue, load, 5 * kMilli),
-                                 place.with(8).trial(queue, load, 5 * kMilli)});
-                 return {figure(of[0].rate), figure(of[0].spinning_cpus),
-                         figure(of[0].longest_wait / kMilli),
+                     run_trials({place.trial(queue, load, 10 * kMilli),
+                                 place.with(8).trial(queue, load, 10 * kMilli)});
+                 return {figure(of[0].rate), verdicts.at_most(16, of[0].spinning_cpus),
+                         verdicts.at_most(5, of[0].longest_wait / kMilli),
                          verdicts.at_least(0.5, of[0].rate / of[1].rate)};
                });
     }

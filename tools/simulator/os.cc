@@ -102,6 +102,7 @@ Nanos steady_now() noexcept {
 Nanos wall_now() noexcept { return steady_now(); }
 
 void sleep_on(const Atomic<std::uint32_t>& word, std::uint32_t expected, Alarm alarm) noexcept {
+  if (alarm.clock != Alarm::kNone) spend(costs().switch_over);  // To set a timer, and to end it.
   Futex& futex = enter_futex(&word);
   if (word.load() != expected) return;
   futex.sleepers.push_back(running);

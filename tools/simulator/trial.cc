@@ -74,9 +74,7 @@ Outcome simulate(const Trial& trial) {
   run_until(end);
   const Usage used = usage();
   Outcome outcome{.rate = 0,
-                  .busy_cpus = (used.busy - used_before.busy) / trial.length,
                   .spinning_cpus = (used.spinning - used_before.spinning) / trial.length,
-                  .fewest_operations = UINT64_MAX,
                   .longest_wait = std::max(longest_wait, end - std::ranges::min(last_worked_at)),
                   .median_time = median_time_of(workers[0]),
                   .fences_of_cpu_time = used.fencing / used.busy,
@@ -84,7 +82,6 @@ Outcome simulate(const Trial& trial) {
   for (std::uint32_t i = 0; i < load.threads; ++i) {
     const std::uint64_t operations = workers[i].operations - before[i].operations;
     outcome.rate += static_cast<double>(operations) * kMicro / trial.length;
-    outcome.fewest_operations = std::min(outcome.fewest_operations, operations);
   }
 
   stop = true;

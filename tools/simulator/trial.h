@@ -25,12 +25,9 @@ struct Trial {
 };
 
 struct Outcome {
-  double rate;  // Million operations a second.
-  // The mean number of CPUs that were in use, and of those that were spinning.
-  double busy_cpus;
-  double spinning_cpus;
-  // The fewest operations of any thread, and the longest that any went without doing work.
-  std::uint64_t fewest_operations;
+  double rate;           // Million operations a second.
+  double spinning_cpus;  // On average.
+  // The longest that any thread went without doing work.
   Time longest_wait;
   // The median of the times that thread 0 has noted.
   Time median_time;

@@ -134,16 +134,24 @@ class PackedRing {
 
   // Operations that keep overlapping saturate their counter even if none of them stalls. That is no
   // reason to refuse one, since it ends as soon as those under way have finished.
-  PARKLOT_INTERNAL_NOINLINE bool outwait_saturation(RingSide side) const noexcept {
-    return spin_for_open_claims([&] { return !counters_.view(side).own.is_saturated(); });
+  PARKLOT_INTERNAL_NOINLINE bool outwait_saturation(RingSide side, View view) const noexcept {
+    const bool would_succeed =
+        side == kPushSide ? room(view) > 0 && !view.own.is_closed() : ready(view) > 0;
+    const auto position = static_cast<std::uint16_t>(view.own.index() / Counter::kOnePosition);
+    const auto has_ended = [&] { return !counters_.view(side).own.is_saturated(); };
+    return would_succeed && spin_for_open_claims(address_of(side), position, has_ended);
+  }
+
+  [[nodiscard]] const void* address_of(RingSide side) const noexcept {
+    return reinterpret_cast<const std::byte*>(this) + side;
   }
 
   template <typename Allowed>
   Claim claim(RingSide side, Allowed allowed, InThrong in_throng = InThrong::kSpins) noexcept {
-    for (unsigned losses = 0;; ++losses) {
+    for (unsigned losses = 0;;) {
       const View view = counters_.view(side);
       if (!allowed(view)) {
-        if (view.own.is_saturated() && outwait_saturation(side)) [[unlikely]] {
+        if (view.own.is_saturated() && outwait_saturation(side, view)) [[unlikely]] {
           continue;
         }
         return {};
@@ -153,7 +161,7 @@ class PackedRing {
         const auto cell = static_cast<std::size_t>(position / Counter::kOnePosition);
         return {&cells_[cell & (capacity() - 1)], position};
       }
-      back_off_from_ring(reinterpret_cast<const std::byte*>(this) + side, losses, in_throng);
+      back_off_from_ring(address_of(side), losses++, in_throng);
     }
   }
 

@@ -68,8 +68,9 @@ PARKLOT_INTERNAL_API void back_off_from_ring(const void* side, unsigned losses,
                                              InThrong in_throng) noexcept;
 
 // Polls for as long as it takes running threads to finish their claims, and returns the last
-// answer.
-PARKLOT_INTERNAL_API bool spin_for_open_claims(absl::FunctionRef<bool()> have_finished) noexcept;
+// answer. If that was in vain, later calls for the same oldest `position` return false at once.
+PARKLOT_INTERNAL_API bool spin_for_open_claims(const void* side, std::uint16_t position,
+                                               absl::FunctionRef<bool()> have_finished) noexcept;
 
 }  // namespace parklot::internal
 
