@@ -60,20 +60,18 @@ bool rest(const void* lock) {
     is_first = !has_waiters(key);
     return true;
   };
-  // The first stays awake, and then wakes itself, unless a thread that has just left does so.
-  const Token self = thread_pointer();
+  // A wake says whether others remain. If none do, the chain ends, and the next to come begins one.
+  const auto has_more = [](UnparkResult result) { return Token{result.more_waiters ? 1U : 0U}; };
+  // The first stays awake, and then wakes itself.
   const auto begin_chain = [&] {
     if (!is_first) return;
     stay_away(tuning::kSpin);
-    unpark_filter(
-        key, [self](Token token) { return token == self ? FilterOp::kUnpark : FilterOp::kStop; },
-        [](UnparkResult) { return Token{0}; });
+    unpark_one(key, has_more);
   };
   const Deadline deadline = Deadline::after(std::chrono::nanoseconds(tuning::kLongestRest));
   const ParkResult result = park(key, validate, begin_chain, [](const void*, bool) {},
-                                 {.deadline = deadline, .token = self, .spin = false});
-  // One that has timed out was not next in the chain, and would start a second.
-  if (result) unpark_one(key);
+                                 {.deadline = deadline, .spin = false});
+  if (result.token != 0) unpark_one(key, has_more);
   return !is_first;
 }
 

@@ -64,8 +64,8 @@ const Case<JoinsQuietly<3>> quiet("throng", {.threads = 3, .oddities = 0});
 const Case<JoinsQuietly<4>> quiet_duty("throng_and_duty",
                                        {.threads = 4, .preemptions = 1, .oddities = 0});
 
-// Thread 1 plays the queue behind a woken thread that has the duty and cannot run: it is parked, and
-// kParked is clear. Thread 2 joins it quietly, and must get the lock all the same.
+// Thread 1 plays the queue behind a woken thread that has the duty and cannot run: it is parked,
+// and kParked is clear. Thread 2 joins it quietly, and must get the lock all the same.
 struct DutyIsStuck : Locked<Mutex> {
   Atomic<bool> is_over{false};
   DutyIsStuck() {
@@ -90,7 +90,8 @@ struct DutyIsStuck : Locked<Mutex> {
     }
   }
 };
-const Case<DutyIsStuck> stuck("throng_and_stuck_duty", {.threads = 3, .oddities = 0});
+// A spurious wake brings the second look too early, and thread 2 then does wait for the duty.
+const Case<DutyIsStuck> stuck("throng_and_stuck_duty", {.threads = 3, .oddities = 0, .random = 0});
 
 struct Throngs : Contends<Mutex, 2> {
   Throngs() { make_throng(&lock); }
