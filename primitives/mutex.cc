@@ -23,8 +23,8 @@
 // 3. A woken thread may lose to running threads again and again. Each time it rejoins the queue at
 //    the front. When its patience runs out (patience.h) it is "overdue", and sets kHandOver too. An
 //    unlock that finds kHandOver does not free the lock. It leaves kLocked set and passes the lock
-//    to the front waiter. A waiter that is alone does not use patience: it is overdue as soon as it
-//    has lost a turn and spun in vain.
+//    to the front waiter. A waiter that is alone or in a throng does not use patience: it is
+//    overdue as soon as it has lost a turn and spun in vain.
 //
 // 4. That waiter may not get a CPU for a long time, and the lock should not stand idle until then.
 //    So the unlock only "offers" the lock to it, by setting kOffered. Whoever clears that bit is
@@ -109,6 +109,8 @@ bool Mutex::wait_in_queue(const Deadline& deadline, Token wake) noexcept {
       // Nobody else is parked, so ask for a hand-over at once. Patience exists only to keep a long
       // queue from handing over at every unlock.
       if (!has_duty(wake) && (state_.load(kRelaxed) & kParked) == 0) overdue = true;
+      // In a throng the hand-over is cheap, since there is a CPU to wait for it on.
+      if (internal::is_thronged(this)) overdue = true;
     }
 
     const auto mark_or_take = [&](std::uint8_t bits) {

@@ -102,8 +102,10 @@ bool spin_in_throng(const void* lock, absl::FunctionRef<bool()> grab) noexcept {
   // again.
   const bool is_woken = start - this_thread_hints().woke_at < kJustWoken;
   Nanos horizon = is_woken ? tuning::kSpin : (tuning::kMostSpinners - 1) * tuning::kThrongGap;
-  // It counts the gaps too, because the clock may stand still.
-  for (Nanos now = start, passed = 0; passed < tuning::kSpin; horizon = tuning::kSpin) {
+  // It also gives up sooner, and then asks for a hand-over, since the whole queue waits behind it.
+  const Nanos time = is_woken ? tuning::kWokenSpinInThrong : tuning::kSpin;
+  // The loop counts the gaps too, because the clock may stand still.
+  for (Nanos now = start, passed = 0; passed < time; horizon = tuning::kSpin) {
     const Nanos gap = tuning::kThrongGap + passed / 64;
     const std::optional<Nanos> wait = book(bucket, now, gap, horizon);
     if (wait != gap) note_throng(lock, now);
@@ -113,7 +115,7 @@ bool spin_in_throng(const void* lock, absl::FunctionRef<bool()> grab) noexcept {
     now = steady_now();
     passed = std::max(now - start, passed + *wait);
   }
-  bucket.is_stalled = true;
+  if (!is_woken) bucket.is_stalled = true;
   return false;
 }
 

@@ -94,6 +94,10 @@ constexpr Nanos kThrongLifetime = 10 * kMilli;
 // leaves the lock idle.
 constexpr Nanos kThrongGap = 300;
 
+// How long a thread that has come from the queue tries. Longer delays all those behind it, and
+// shorter makes more hand-overs.
+constexpr Nanos kWokenSpinInThrong = kSpin / 2;
+
 // The mean time between two polls by one reader.
 constexpr Nanos kThrongReaderGap = 500;
 

@@ -74,11 +74,11 @@ std::size_t best_peer(const std::vector<Outcome>& outcomes) {
 void check_saturated(const Scope& scope, Verdicts& verdicts) {
   begin_table("One saturated Mutex",
               {"million a second", "over 8 CPUs (0.8)", "over the futex mutex (1)",
-               "CPUs spinning (4)", "longest wait, ms for 100 threads (7)"});
+               "CPUs spinning (4)", "longest wait, ms for 100 threads (3)"});
   const Contender ours = contender<Locking<Ours<Mutex>>>("Mutex");
   for (const Load& load : {Load{.section = 20}, Load{.section = 500}}) {
     add_rows(scope, name_of(load), [&](const Place& place) -> Cells {
-      // Over twice the longest wait that is allowed.
+      // Five times the longest wait that is allowed.
       const Time length = std::max(20.0, 0.15 * place.threads()) * kMilli;
       const std::vector<Outcome> of = run_trials(
           {place.trial(ours, load, length), place.with(8).trial(ours, load, 20 * kMilli),
@@ -86,7 +86,7 @@ void check_saturated(const Scope& scope, Verdicts& verdicts) {
       return {figure(of[0].rate), verdicts.at_least(0.8, of[0].rate / of[1].rate),
               verdicts.at_least(1, of[0].rate / of[2].rate),
               verdicts.at_most(4, of[0].spinning_cpus),
-              verdicts.at_most(7, of[0].longest_wait / kMilli * 100 / place.threads())};
+              verdicts.at_most(3, of[0].longest_wait / kMilli * 100 / place.threads())};
     });
   }
 }
@@ -149,7 +149,7 @@ void check_writes(const Scope& scope, Verdicts& verdicts) {
       contender<ReadingAndWriting<CountingLock<FutexMutex>>>("with futex")};
   for (Load load : {Load{.section = 50, .between = 50}, Load{.section = 1000, .between = 5000}}) {
     // With long sections the counting locks can be ahead: see docs/performance.md.
-    const double slack = load.section < 1000 ? 0 : 0.2;
+    const double slack = load.section < 1000 ? 0 : 0.15;
     for (const std::uint32_t writes : {1U, 10U, 100U}) {
       load.writes_per_thousand = writes;
       const std::string name = absl::StrCat(name_of(load), ", ", writes / 10.0, "% writes");
