@@ -19,7 +19,8 @@ namespace parklot {
 // for a moment. So while a thread is preempted in the middle of a push, try_pop() may find nothing
 // although other pushes, even earlier ones, have finished. Likewise try_push() may find no room
 // behind an unfinished pop. Behind such a thread the ring accepts at most 254 more operations of
-// that kind (14 on 32-bit targets), and the try forms then fail until it carries on.
+// that kind (14 on 32-bit targets), and the try forms then fail until it carries on. The first to
+// meet that limit spins for a moment before it does.
 template <typename T>
 class RingBuffer : public internal::RingCore<internal::PackedRing<T>> {
   using RingBase = internal::RingCore<internal::PackedRing<T>>;

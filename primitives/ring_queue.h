@@ -20,8 +20,9 @@ namespace parklot {
 //
 // It is built for speed: it takes a few cache lines, and each cell has 8 bytes besides its item and
 // any padding. While nobody sleeps, pushes and pops make no system call, with one exception: before
-// it spins, a thread occasionally asks how many CPUs there are. A running thread may take an item
-// or a free cell ahead of a sleeping one, any number of times.
+// it spins, a thread occasionally asks how many CPUs there are. Where many threads collide at one
+// end, push() and pop() sleep until their turn. A running thread may take an item or a free cell
+// ahead of a sleeping one, any number of times.
 //
 // The try forms never wait for another thread's operation, although waking a sleeper takes a lock
 // for a moment. So while a thread is preempted in the middle of a push, try_pop() may find nothing

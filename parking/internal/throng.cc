@@ -30,8 +30,6 @@ constexpr Nanos kLargestDebt = 8 * tuning::kSpin;
 
 Bucket& bucket_for(const void* lock) { return process_state().buckets[bucket_of(lock)]; }
 
-bool has_many_cpus() { return process_state().cpus.are_many.load(kRelaxed); }
-
 // Under the queue's lock.
 bool has_waiters(Key key) { return !WaitQueue(bucket_for(key.address()).root, key).empty(); }
 
@@ -161,7 +159,6 @@ bool may_join_quietly(Key key) noexcept {
 
 void stay_away_in_turn(const void* side, bool may_rest) noexcept {
   constexpr Nanos kGap = tuning::kRingCollisionGap;
-  if (!has_many_cpus()) return stay_away(kGap);
   const Nanos now = steady_now();
   const Nanos horizon = (may_rest ? tuning::kMostSpinners : tuning::kMostRingBookings) * kGap;
   const std::optional<Nanos> wait = book(bucket_for(side), now, kGap, horizon);

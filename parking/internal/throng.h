@@ -33,8 +33,11 @@
 #include "parklot/parking/key.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/os.h"
+#include "parklot/platform/internal/seam.h"
 
 namespace parklot::internal {
+
+inline bool has_many_cpus() noexcept { return process_state().cpus.are_many.load(kRelaxed); }
 
 inline bool is_thronged(const void* lock) noexcept {
   return process_state().crowds[bucket_of(lock)] == Crowd::kThrong;

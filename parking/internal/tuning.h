@@ -161,8 +161,8 @@ constexpr Nanos kRingGapPerItem = 120;
 // How long a thread stays away after another on its own side has beaten it to a slot.
 constexpr Nanos kRingCollisionGap = 2 * kMicro;
 
-// How often it then tries before it stays away again. It finds another thread in full swing, whose
-// cache has the lines, so it could lose single tries for ever.
+// On many CPUs: how often it then tries before it stays away again. It finds another thread in full
+// swing, whose cache has the lines, so it could lose single tries for ever.
 constexpr unsigned kRingTriesPerGap = 4;
 
 // On many CPUs such threads come back one at a time, a gap apart. One that cannot rest instead

@@ -19,6 +19,11 @@ void PairState::forget_inherited_reads() noexcept {
   }
 }
 
+PairState::Read PairState::begin_read_away_from_home() noexcept {
+  const std::uint32_t row = find_or_take_row(thread_pointer());
+  return row != kNoRow ? begin_read_in(row, process_state()) : begin_counted_read();
+}
+
 void PairState::end_counted_read(unsigned side) noexcept {
   tsan::will_release(&unfinished_[side]);
   // Release: pairs with the acquire of the writer that next changes this side.

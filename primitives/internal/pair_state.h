@@ -47,21 +47,11 @@ class PARKLOT_INTERNAL_API PairState {
   Read begin_read() noexcept {
     const std::uintptr_t self = thread_pointer();
     ProcessState& state = process_state();
-    std::uint32_t row = home_row_of(self);
-    if (!is_tenant(self, row, state)) [[unlikely]] {
-      row = find_or_take_row(self);
-      if (row == kNoRow) return begin_counted_read();
+    const std::uint32_t home = home_row_of(self);
+    if (!is_tenant(self, home, state)) [[unlikely]] {
+      return begin_read_away_from_home();
     }
-    // The guard remembers the row, so it does not matter if that changes hands just now.
-    const Read read{side_of(started_.load(kRelaxed)), row};
-    if (slot_of(read, state).try_claim()) [[likely]] {
-      // Also the acquire that pairs with the release in publish().
-      if (side_of(started_.load(kSeqCst)) == read.side) [[likely]] {
-        return read;
-      }
-      end_read(read);
-    }
-    return begin_counted_read();
+    return begin_read_in(home, state);
   }
 
   void end_read(Read read) noexcept {
@@ -95,10 +85,24 @@ class PARKLOT_INTERNAL_API PairState {
     return {read.row, &unfinished_[read.side], state};
   }
 
+  Read begin_read_in(std::uint32_t row, ProcessState& state) noexcept {
+    // The guard remembers the row, so it does not matter if that changes hands just now.
+    const Read read{side_of(started_.load(kRelaxed)), row};
+    if (slot_of(read, state).try_claim()) [[likely]] {
+      // Also the acquire that pairs with the release in publish().
+      if (side_of(started_.load(kSeqCst)) == read.side) [[likely]] {
+        return read;
+      }
+      end_read(read);
+    }
+    return begin_counted_read();
+  }
+
   Read begin_counted_read() noexcept {
     return {side_of(started_.fetch_add(kOneRead, kAcquire)), kCounted};
   }
 
+  Read begin_read_away_from_home() noexcept;
   void forget_inherited_reads() noexcept;
   void end_counted_read(unsigned side) noexcept;
 

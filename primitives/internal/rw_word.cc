@@ -86,10 +86,13 @@ bool RwWord::all_slots(Word word, Visit visit) const noexcept {
 void RwWord::read_slow() noexcept {
   ProcessState& state = process_state();
   const std::uintptr_t self = thread_pointer();
-  const std::uint32_t row = may_have_forked(state) ? kNoRow : find_or_take_row(self);
-  if (row == kNoRow) return read_counted();
-  if (state.hardware_elision.load(kRelaxed) && read_in_transaction(row)) return;
-  read_in_row(self, row, state);
+  if (may_use_slot(peek(), home_row_of(self)) && !may_have_forked(state)) {
+    if (const std::uint32_t row = find_or_take_row(self); row != kNoRow) {
+      if (state.hardware_elision.load(kRelaxed) && read_in_transaction(row)) return;
+      if (try_read_in_row(self, row, state)) return;
+    }
+  }
+  if (!enter_if_open(kToRead, 0)) enter(kToRead, Deadline::never());
 }
 
 bool RwWord::read_in_transaction(std::uint32_t row) noexcept {
@@ -121,14 +124,7 @@ void RwWord::forget_earlier_lock() const noexcept {
 }
 
 // Out of line, so that read() stays small enough to be inlined.
-void RwWord::turn_back(std::uint32_t row) noexcept {
-  SlotRef(row, this).give_back();
-  read_counted();
-}
-
-void RwWord::read_counted() noexcept {
-  if (!enter_if_open(kToRead, 0)) enter(kToRead, Deadline::never());
-}
+void RwWord::give_back_slot(std::uint32_t row) noexcept { SlotRef(row, this).give_back(); }
 
 std::uint32_t RwWord::own_row() const noexcept {
   forget_earlier_lock();

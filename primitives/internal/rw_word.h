@@ -115,15 +115,13 @@ class PARKLOT_INTERNAL_API RwWord {
   void read() noexcept {
     const std::uintptr_t self = thread_pointer();
     const std::uint32_t home = home_row_of(self);
-    if (!may_use_slot(peek(), home)) [[unlikely]] {
-      return read_counted();
+    // The slow path handles a null pointer, as in end_read().
+    ProcessState* state = known_state.load(kAcquire);
+    if (state == nullptr || !may_use_slot(peek(), home) || may_have_forked(*state) ||
+        state->hardware_elision.load(kRelaxed) || !is_tenant(self, home, *state) ||
+        !try_read_in_row(self, home, *state)) [[unlikely]] {
+      read_slow();
     }
-    ProcessState& state = process_state();
-    if (may_have_forked(state) || state.hardware_elision.load(kRelaxed) ||
-        !is_tenant(self, home, state)) [[unlikely]] {
-      return read_slow();
-    }
-    read_in_row(self, home, state);
   }
 
   void end_read() noexcept {
@@ -220,23 +218,24 @@ class PARKLOT_INTERNAL_API RwWord {
   static Key gate_key(const RwWord* word) noexcept { return {word, KeyKind::kRwLockGate}; }
   static void wake_at_gate(const RwWord* released) noexcept;
 
-  void read_in_row(std::uintptr_t self, std::uint32_t row, ProcessState& state) noexcept {
+  bool try_read_in_row(std::uintptr_t self, std::uint32_t row, ProcessState& state) noexcept {
     const SlotRef slot(row, this, state);
     if (!slot.try_claim()) [[unlikely]] {
-      return read_counted();
+      return false;
     }
     // Also the acquire that pairs with the last writer's release.
     if (may_use_slot(word_.load(kSeqCst), row) && is_tenant(self, row, state)) [[likely]] {
-      return slot.set_owner(self);
+      slot.set_owner(self);
+      return true;
     }
-    turn_back(row);
+    give_back_slot(row);
+    return false;
   }
 
   void read_slow() noexcept;
   bool read_in_transaction(std::uint32_t row) noexcept;
   void forget_earlier_lock() const noexcept;
-  void turn_back(std::uint32_t row) noexcept;
-  void read_counted() noexcept;
+  void give_back_slot(std::uint32_t row) noexcept;
   // The row in which this thread reads the lock, or kNoRow.
   [[nodiscard]] std::uint32_t own_row() const noexcept;
   [[nodiscard]] bool has_own_slot() const noexcept { return own_row() != kNoRow; }

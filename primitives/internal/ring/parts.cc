@@ -11,6 +11,7 @@
 namespace parklot::internal {
 
 void back_off_from_ring(const void* side, unsigned losses, InThrong in_throng) noexcept {
+  if (!has_many_cpus()) return stay_away(tuning::kRingCollisionGap);
   if (losses % tuning::kRingTriesPerGap != 0) return;
   // An operation rests once at most, so that it is not sent to the back again and again.
   stay_away_in_turn(side, in_throng == InThrong::kMayRest && losses == 0);
