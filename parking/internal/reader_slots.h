@@ -114,7 +114,7 @@ class SlotRef {
         slot_(&state.readers[row].slots[bucket_of(lock) % 4]),
         lock_(reinterpret_cast<std::uintptr_t>(lock) | mark) {}
 
-  [[nodiscard]] const held_word::Word& word() const noexcept { return slot_->lock; }
+  [[nodiscard]] held_word::Word& word() const noexcept { return slot_->lock; }
 
  private:
   const ProcessState* state_;

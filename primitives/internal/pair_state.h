@@ -37,7 +37,7 @@ class PARKLOT_INTERNAL_API PairState {
  public:
   struct Read {
     unsigned side;
-    std::uint32_t row;  // Of its slot, or kCounted.
+    held_word::Word* slot;  // Null for a counted read.
   };
 
   constexpr PairState() noexcept {
@@ -55,10 +55,12 @@ class PARKLOT_INTERNAL_API PairState {
   }
 
   void end_read(Read read) noexcept {
-    if (read.row != kCounted) [[likely]] {
-      if (kDebug && !slot_of(read).has_reader())
+    if (read.slot != nullptr) [[likely]] {
+      if (kDebug && lock_in_slot(read.slot->load(kRelaxed)) !=
+                        reinterpret_cast<std::uintptr_t>(&unfinished_[read.side])) {
         fatal("a PairLock::ReadGuard has outlived its lock");
-      slot_of(read).give_back();
+      }
+      held_word::release(*read.slot, 0, KeyKind::kReaderSlot);
     } else {
       end_counted_read(read.side);
     }
@@ -73,7 +75,6 @@ class PARKLOT_INTERNAL_API PairState {
   void publish() noexcept;
 
  private:
-  static constexpr std::uint32_t kCounted = kNoRow;
   static constexpr std::uintptr_t kParked = 1;
   static constexpr std::uintptr_t kOneRead = 2;
 
@@ -81,14 +82,17 @@ class PARKLOT_INTERNAL_API PairState {
     return narrow<unsigned>(started & 1U);
   }
 
-  OwnerlessSlotRef slot_of(Read read, ProcessState& state = process_state()) noexcept {
-    return {read.row, &unfinished_[read.side], state};
+  OwnerlessSlotRef slot_of(unsigned side, std::uint32_t row,
+                           ProcessState& state = process_state()) noexcept {
+    return {row, &unfinished_[side], state};
   }
 
   Read begin_read_in(std::uint32_t row, ProcessState& state) noexcept {
-    // The guard remembers the row, so it does not matter if that changes hands just now.
-    const Read read{side_of(started_.load(kRelaxed)), row};
-    if (slot_of(read, state).try_claim()) [[likely]] {
+    // The guard remembers the slot, so it does not matter if the row changes hands just now.
+    const unsigned side = side_of(started_.load(kRelaxed));
+    const OwnerlessSlotRef slot = slot_of(side, row, state);
+    const Read read{side, &slot.word()};
+    if (slot.try_claim()) [[likely]] {
       // Also the acquire that pairs with the release in publish().
       if (side_of(started_.load(kSeqCst)) == read.side) [[likely]] {
         return read;
@@ -99,7 +103,7 @@ class PARKLOT_INTERNAL_API PairState {
   }
 
   Read begin_counted_read() noexcept {
-    return {side_of(started_.fetch_add(kOneRead, kAcquire)), kCounted};
+    return {side_of(started_.fetch_add(kOneRead, kAcquire)), nullptr};
   }
 
   Read begin_read_away_from_home() noexcept;
