@@ -31,7 +31,8 @@ bool try_swap_tenant(std::uint32_t row, std::uintptr_t& thread) {
   ProcessState& state = process_state();
   auto& slots = state.readers[row].slots;
   const auto is_taken = [](const ReaderSlot& slot) { return slot.lock.load(kRelaxed) != 0; };
-  if (std::ranges::any_of(slots, is_taken)) return false;
+  // Not std::ranges::any_of, whose symbol would keep an unoptimised library from being unloaded.
+  if (std::any_of(slots.begin(), slots.end(), is_taken)) return false;
   Atomic<std::uint32_t>& used = state.tenancy.used[set_of(row)];
   const std::uint32_t bit = 1U << row % kRowsPerSet;
   if ((used.load(kSeqCst) & bit) == 0) used.fetch_or(bit, kSeqCst);

@@ -21,7 +21,9 @@ void PairState::forget_inherited_reads() noexcept {
 
 PairState::Read PairState::begin_read_away_from_home() noexcept {
   const std::uint32_t row = find_or_take_row(thread_pointer());
-  return row != kNoRow ? begin_read_in(row, process_state()) : begin_counted_read();
+  const Read read = row != kNoRow ? begin_read_in(row, process_state()) : begin_counted_read();
+  tsan::did_acquire(&started_);
+  return read;
 }
 
 void PairState::end_counted_read(unsigned side) noexcept {
