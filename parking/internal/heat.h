@@ -28,8 +28,9 @@
 //
 // The process-wide fence is a system call that makes every running thread of the process execute a
 // memory barrier. Where there is none, every flag is always hot. It costs more with more CPUs, so
-// each fence is timed, and runs up a "debt": a much longer time, which must pass before flags cool.
-// When a run of fences has made the debt large, the next one makes every flag hot at once.
+// each fence is timed, and puts cooling off by many times its own length. Those times also add up
+// to a "debt", which shrinks as time passes. While the debt is large, a fence makes every flag hot
+// at once.
 #ifndef PARKLOT_PARKING_INTERNAL_HEAT_H_
 #define PARKLOT_PARKING_INTERNAL_HEAT_H_
 

@@ -62,7 +62,8 @@ struct alignas(kCacheLine) Bucket {
   // holds the lock itself.
   Hint<std::uintptr_t> holder;
   Trials trials;
-  // For throng.h: the last time that was booked for a try, and the low bits of the last wake's.
+  // For throng.h: the last time that was booked for a try, and the low bits of the time of the last
+  // wake.
   HintAtomic<Nanos> last_booking;
   Hint<std::uint32_t> unparked_at;
   // A timed spin for one of its locks has failed, and it has had no unpark since. See spin.h.

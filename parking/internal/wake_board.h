@@ -35,7 +35,7 @@ class PARKLOT_INTERNAL_API SharedWakes {
   // When it returns, wake_one() has been called for every word.
   ~SharedWakes();
 
-  // Only then may the batch be asked to help.
+  // The batch may be asked to help only if this is true.
   [[nodiscard]] bool has_board() const noexcept { return board_ != nullptr; }
 
   void add(const Atomic<std::uint32_t>* word) noexcept;

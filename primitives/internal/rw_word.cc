@@ -123,7 +123,7 @@ void RwWord::forget_earlier_lock() const noexcept {
   });
 }
 
-// Out of line, so that read() stays small enough to be inlined.
+// Out of line, to keep read() small.
 void RwWord::give_back_slot(std::uint32_t row) noexcept { SlotRef(row, this).give_back(); }
 
 std::uint32_t RwWord::own_row() const noexcept {

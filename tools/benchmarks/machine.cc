@@ -34,6 +34,8 @@ std::string cpu_field(const char* name) {
   return "";
 }
 
+}  // namespace
+
 std::vector<std::size_t> usable_cpus() {
   cpu_set_t set;
   CPU_ZERO(&set);
@@ -44,8 +46,6 @@ std::vector<std::size_t> usable_cpus() {
   }
   return cpus;
 }
-
-}  // namespace
 
 void stay_on_cpu(std::size_t nth) {
   const std::vector<std::size_t> cpus = usable_cpus();

@@ -4,12 +4,16 @@
 
 #include <cstddef>
 #include <string>
+#include <vector>
 
 namespace parklot::bench {
 
 // For example "Intel Xeon, 2 CPUs, virtual machine, Linux 6.18". Leaves out what the system does
 // not tell.
 std::string describe_machine();
+
+// The CPUs that the calling thread may use.
+std::vector<std::size_t> usable_cpus();
 
 // Confines the calling thread to the `nth` of the CPUs that it may use, counting round from zero.
 void stay_on_cpu(std::size_t nth);

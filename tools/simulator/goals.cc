@@ -37,6 +37,15 @@ struct Place {
     load.threads = threads();
     return {{setting.costs, cpus, setting.sockets}, contender, load, length};
   }
+
+  // The outcome of each contender under the same load.
+  [[nodiscard]] std::vector<Outcome> race(const std::vector<Contender>& contenders,
+                                          const Load& load, Time length) const {
+    std::vector<Trial> trials;
+    trials.reserve(contenders.size());
+    for (const Contender& each : contenders) trials.push_back(trial(each, load, length));
+    return run_trials(trials);
+  }
 };
 
 std::string figure(double value) { return absl::StrFormat("%.4g", value); }
@@ -78,7 +87,7 @@ void check_saturated(const Scope& scope, Verdicts& verdicts) {
   const Contender ours = contender<Locking<Ours<Mutex>>>("Mutex");
   for (const Load& load : {Load{.section = 20}, Load{.section = 500}}) {
     add_rows(scope, name_of(load), [&](const Place& place) -> Cells {
-      // Five times the longest wait that is allowed.
+      // At least five times the longest wait that is allowed.
       const Time length = std::max(20.0, 0.15 * place.threads()) * kMilli;
       const std::vector<Outcome> of = run_trials(
           {place.trial(ours, load, length), place.with(8).trial(ours, load, 20 * kMilli),
@@ -103,10 +112,7 @@ void check_work(const Scope& scope, Verdicts& verdicts) {
        {Load{.section = 60, .between = 600}, Load{.section = 50, .between = 3000},
         Load{.section = 200, .between = 10'000}, Load{.section = 2000, .between = 100'000}}) {
     add_rows(scope, name_of(load), [&](const Place& place) -> Cells {
-      std::vector<Trial> trials;
-      trials.reserve(locks.size());
-      for (const Contender& lock : locks) trials.push_back(place.trial(lock, load, 10 * kMilli));
-      const std::vector<Outcome> of = run_trials(trials);
+      const std::vector<Outcome> of = place.race(locks, load, 10 * kMilli);
       const std::size_t best = best_peer(of);
       return {figure(of[0].rate), figure(of[0].spinning_cpus), locks[best].name,
               verdicts.at_least(0.9, of[0].rate / of[best].rate)};
@@ -154,10 +160,7 @@ void check_writes(const Scope& scope, Verdicts& verdicts) {
       load.writes_per_thousand = writes;
       const std::string name = absl::StrCat(name_of(load), ", ", writes / 10.0, "% writes");
       add_rows(scope, name, [&](const Place& place) -> Cells {
-        std::vector<Trial> trials;
-        trials.reserve(locks.size());
-        for (const Contender& lock : locks) trials.push_back(place.trial(lock, load, 30 * kMilli));
-        const std::vector<Outcome> of = run_trials(trials);
+        const std::vector<Outcome> of = place.race(locks, load, 30 * kMilli);
         const std::size_t best = best_peer(of);
         return {figure(of[0].rate),
                 verdicts.at_most(4 + place.threads() / 4.0, of[0].spinning_cpus),

@@ -12,20 +12,17 @@
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/seam.h"
 #include "tools/benchmarks/machine.h"
+#include "tools/benchmarks/results.h"
 #include "tools/benchmarks/trial.h"
 
 namespace parklot::scaling {
 namespace {
 
+using bench::median;
 using internal::Nanos;
 using internal::steady_now;
 
 constexpr int kSamples = 301;
-
-double median(std::vector<double> values) {
-  std::ranges::sort(values);
-  return values[values.size() / 2];
-}
 
 // The median over some batches of the time of one call.
 template <typename Call>

@@ -1,6 +1,4 @@
 // Runs the simulator's loads on real threads. Run it through tools/bench --scaling.
-#include <sched.h>
-
 #include <algorithm>
 #include <chrono>
 #include <cstddef>
@@ -16,6 +14,7 @@
 #include "absl/strings/str_format.h"
 #include "parklot/primitives/mutex.h"
 #include "tools/benchmarks/machine.h"
+#include "tools/benchmarks/results.h"
 #include "tools/benchmarks/scaling/costs.h"
 #include "tools/benchmarks/scaling/curves.h"
 #include "tools/benchmarks/scaling/subjects.h"
@@ -36,11 +35,8 @@ struct WrongCount : std::runtime_error {
 };
 
 // Those that the process may use, so that `taskset` chooses the machine's size.
-std::uint32_t usable_cpus() {
-  cpu_set_t set;
-  if (sched_getaffinity(0, sizeof set, &set) != 0)
-    throw std::runtime_error("cannot count the CPUs");
-  const auto cpus = static_cast<std::uint32_t>(CPU_COUNT(&set));
+std::uint32_t cpu_count() {
+  const auto cpus = static_cast<std::uint32_t>(bench::usable_cpus().size());
   if (cpus < 2) throw std::runtime_error("this needs at least two CPUs");
   return cpus;
 }
@@ -57,16 +53,13 @@ std::vector<double> race(const std::vector<Contender>& contenders, Load load, st
     if (!outcome.tally_agrees) throw WrongCount(contenders[who].name + " counted wrongly");
     rates[who].push_back(static_cast<double>(outcome.operations) / outcome.seconds / 1e6);
   }
-  std::vector<double> medians;
-  for (std::vector<double>& own : rates) {
-    std::ranges::sort(own);
-    medians.push_back(own[own.size() / 2]);
-  }
+  std::vector<double> medians(rates.size());
+  std::ranges::transform(rates, medians.begin(), bench::median);
   return medians;
 }
 
 void draw(const std::string& chart) {
-  std::vector<Panel> panels = panels_up_to(usable_cpus());
+  std::vector<Panel> panels = panels_up_to(cpu_count());
   for (Panel& panel : panels) {
     std::vector<Contender> contenders;
     contenders.reserve(panel.curves.size());
@@ -87,7 +80,7 @@ void draw(const std::string& chart) {
 
 // Prints the file that the simulator is calibrated against.
 void calibrate() {
-  if (usable_cpus() != 2) throw std::runtime_error("calibrate on two CPUs, as with taskset -c 0,1");
+  if (cpu_count() != 2) throw std::runtime_error("calibrate on two CPUs, as with taskset -c 0,1");
   std::cout << "# From tools/bench --scaling --calibration, on: " << bench::describe_machine()
             << "\n# Costs in ns: see tools/benchmarks/scaling/costs.h\n";
   // The host of a virtual machine may move its CPUs, so measure the costs throughout.

@@ -140,8 +140,8 @@ class PairReading : public Subject {
   alignas(128) PairLock<std::uint64_t> pair_{1};
 };
 
-// Every second thread pushes, and the others pop. Each does so at both ends' pace, with the load's
-// work after each item. An item is two operations.
+// Every second thread pushes, and the others pop. Each does the load's work after each item. A push
+// and a pop are two operations, so every item has the value 2, and their sum is the tally.
 template <typename Queue>
 class Queueing : public Subject {
  public:
