@@ -117,6 +117,7 @@ install(FILES tools/gdb/parklot_gdb.py DESTINATION "${CMAKE_INSTALL_DATADIR}/par
 
 include(tools/cmake/diagnostics.cmake)
 include(tools/cmake/uring.cmake)
+include(tools/cmake/preload.cmake)
 
 if(top_level AND BUILD_TESTING)
   enable_testing()

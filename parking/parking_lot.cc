@@ -33,6 +33,7 @@
 #include <algorithm>
 #include <chrono>
 #include <cstdint>
+#include <utility>
 
 #include "parklot/parking/internal/holders.h"
 #include "parklot/parking/internal/inbox.h"
@@ -54,6 +55,15 @@ namespace {
 Bucket& bucket_at(std::uint32_t index) { return process_state().buckets[index]; }
 
 WaitQueue queue_of(Key key) { return {bucket_at(bucket_of(key.address())).root, key}; }
+
+void serve_rousing(std::uint32_t index);
+
+// Every unlock of a bucket is followed by this, in case rouse() has found the bucket locked.
+void after_unlock(std::uint32_t index) {
+  if (process_state().rousings[index].load(kRelaxed)) [[unlikely]] {
+    serve_rousing(index);
+  }
+}
 
 // Holds the lock of one bucket, or of two. Two are taken in the order of the table.
 class BucketLock {
@@ -84,6 +94,8 @@ class BucketLock {
     bucket_at(low_).holder = 0;
     if (high_ != low_) unlock(bucket_at(high_));
     unlock(bucket_at(low_));
+    if (high_ != low_) after_unlock(high_);
+    after_unlock(low_);
   }
 
  private:
@@ -173,6 +185,36 @@ class Batch {
   Nanos now_ = 0;
 };
 
+// The first waiter of some key in the tree that rouse() is for, or null.
+const Waiter* find_rousable(const Waiter* node) {
+  if (node == nullptr) return nullptr;
+  const KeyKind kind = kind_of(Key(node->key));
+  if (kind == KeyKind::kMutex || kind == KeyKind::kPthreadCondition) return node;
+  const Waiter* found = find_rousable(node->children[0]);
+  return found != nullptr ? found : find_rousable(node->children[1]);
+}
+
+// If the bucket is locked, its holder will see the request after its unlock.
+void serve_rousing(std::uint32_t index) {
+  Bucket& bucket = bucket_at(index);
+  Atomic<bool>& is_requested = process_state().rousings[index];
+  do {
+    if (!bucket.lock.try_lock_or_tell_holder()) return;
+    tsan::did_acquire(&bucket.lock);
+    // Acquire: pairs with the release in rouse(), so that those who park after this see what the
+    // signal handler did before it.
+    is_requested.exchange(false, kAcquire);
+    Batch woken;
+    while (const Waiter* front = find_rousable(bucket.root)) {
+      WaitQueue queue = queue_of(front->key);
+      while (!queue.empty()) woken.take(queue, *queue.front());
+    }
+    tsan::will_release(&bucket.lock);
+    bucket.lock.unlock();
+    woken.wake(0, index);
+  } while (is_requested.load(kRelaxed));
+}
+
 void note_for_diagnostics(Waiter& self, const ParkOptions& options) {
   self.thread = this_thread_id();
   self.has_deadline = !options.deadline.is_never();
@@ -246,28 +288,36 @@ bool withdraw_if(Waiter& waiter, FunctionRef<bool()> leaves,
 }
 
 // It sleeps only once, however early that ends, so a clock that stands still cannot keep it busy.
-bool leaves_at_second_look(Waiter& self, const SecondLook& look, const Deadline& deadline) {
+bool leaves_at_second_look(Waiter& self, const SecondLook& look, const Deadline& deadline,
+                           const Sleeper* sleeper) {
   if (look.delay <= 0 || !DeadlineAccess::is_beyond(deadline, look.delay)) return false;
-  if (self.signal.sleep_once(Deadline::after(std::chrono::nanoseconds(look.delay)))) return false;
+  const Deadline time_to_look = Deadline::after(std::chrono::nanoseconds(look.delay));
+  if (self.signal.sleep_once(time_to_look, sleeper)) return false;
   return withdraw_if(self, [&look] { return !look.validate(); }, [](const void*, bool) {});
 }
 
-ParkResult await_wake(Waiter& self, Place place, FunctionRef<void(const void*, bool)> timed_out,
-                      const ParkOptions& options, const SecondLook* look) {
-  if (options.spin && watch(self.signal, place, options.deadline)) {
-    return {ParkStatus::kUnparked, self.token};
-  }
-  if (look != nullptr && leaves_at_second_look(self, *look, options.deadline)) {
-    return {ParkStatus::kInvalid, 0};
-  }
-  if (!self.signal.wait(options.deadline)) {
-    if (withdraw(self, timed_out)) return {ParkStatus::kTimedOut, 0};
-    // A waker has already taken this thread out of the queue, and will touch `self` to signal it.
-    self.signal.wait(Deadline::never());
-  }
+ParkResult receive_wake(const Waiter& self) {
   note_wake_received(self.unparked_at);
   if (self.helps_to_wake) help_to_wake(self.bucket.load(kRelaxed));
   return {ParkStatus::kUnparked, self.token};
+}
+
+ParkResult give_up(Waiter& self, FunctionRef<void(const void*, bool)> timed_out) {
+  if (withdraw(self, timed_out)) return {ParkStatus::kTimedOut, 0};
+  // A waker has already taken this thread out of the queue, and will touch `self` to signal it.
+  self.signal.wait(Deadline::never());
+  return receive_wake(self);
+}
+
+ParkResult await_wake(Waiter& self, Place place, FunctionRef<void(const void*, bool)> timed_out,
+                      const ParkOptions& options, const SecondLook* look, const Sleeper* sleeper) {
+  if (options.spin && watch(self.signal, place, options.deadline)) {
+    return {ParkStatus::kUnparked, self.token};
+  }
+  if (look != nullptr && leaves_at_second_look(self, *look, options.deadline, sleeper)) {
+    return {ParkStatus::kInvalid, 0};
+  }
+  return self.signal.wait(options.deadline, sleeper) ? receive_wake(self) : give_up(self, timed_out);
 }
 
 // Wakes the waiters that `pick(queue, batch)` takes.
@@ -327,7 +377,7 @@ bool withdraw(Waiter& waiter, FunctionRef<void(const void*, bool)> timed_out) no
 
 ParkResult park(Key key, FunctionRef<bool()> validate, FunctionRef<void()> before_sleep,
                 FunctionRef<void(const void*, bool)> timed_out, const ParkOptions& options,
-                const SecondLook* look) noexcept {
+                const SecondLook* look, Sleeper* sleeper) {
   alignas(kCacheLine) Waiter self;
   self.bucket.store(bucket_of(key.address()), kRelaxed);
   self.key = key;
@@ -337,18 +387,35 @@ ParkResult park(Key key, FunctionRef<bool()> validate, FunctionRef<void()> befor
   const Place place = enqueue(self, validate, options.at_front);
   ParkResult result{ParkStatus::kInvalid, 0};
   if (place != Place::kNone) {
+    if (sleeper != nullptr) sleeper->parked = &self;
     before_sleep();
-    result = await_wake(self, place, timed_out, options, look);
+    result = await_wake(self, place, timed_out, options, look, sleeper);
+    if (sleeper != nullptr) sleeper->parked = nullptr;
   }
   note_end_of_park(self);
   return result;
+}
+
+ParkResult abandon(Sleeper& sleeper, FunctionRef<void(const void*, bool)> timed_out) noexcept {
+  Waiter* self = std::exchange(sleeper.parked, nullptr);
+  return self != nullptr ? give_up(*self, timed_out) : ParkResult{ParkStatus::kInvalid, 0};
+}
+
+void rouse(const void* address) noexcept {
+  notice_fork();
+  const std::uint32_t index = bucket_of(address);
+  process_state().rousings[index].exchange(true, kRelease);
+  serve_rousing(index);
 }
 
 void visit_all(FunctionRef<void(const Waiter&)> visit) noexcept {
   const BucketLock first(0);
   for (std::uint32_t index = 1; index < kBuckets; ++index) bucket_at(index).lock.lock();
   for (std::uint32_t index = 0; index < kBuckets; ++index) visit_tree(bucket_at(index).root, visit);
-  for (std::uint32_t index = 1; index < kBuckets; ++index) bucket_at(index).lock.unlock();
+  for (std::uint32_t index = 1; index < kBuckets; ++index) {
+    bucket_at(index).lock.unlock();
+    after_unlock(index);
+  }
 }
 
 bool spin(FunctionRef<bool()> ready) noexcept { return spin_for_wake(ready); }

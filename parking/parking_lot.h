@@ -87,6 +87,7 @@ enum class FilterOp {
 };
 
 namespace internal {
+struct Sleeper;
 struct Waiter;
 }  // namespace internal
 
@@ -116,7 +117,19 @@ PARKLOT_INTERNAL_API ParkResult park(Key key, FunctionRef<bool()> validate,
                                      FunctionRef<void()> before_sleep,
                                      FunctionRef<void(const void*, bool)> timed_out,
                                      const ParkOptions& options,
-                                     const SecondLook* look = nullptr) noexcept;
+                                     const SecondLook* look = nullptr, Sleeper* sleeper = nullptr);
+
+// Ends the park of a thread that will not return to it: see Sleeper in waiter.h. Returns kUnparked
+// with the token if a waker has picked the thread, and kInvalid if it was not parked. Otherwise it
+// leaves the queue as after a timeout.
+PARKLOT_INTERNAL_API ParkResult abandon(Sleeper& sleeper,
+                                        FunctionRef<void(const void*, bool)> timed_out) noexcept;
+
+// An unpark for a signal handler, whose thread may be holding any queue's lock. It never waits for
+// that lock, but leaves the work to whoever holds it. The holder does not learn the key, so every
+// waiter for a Mutex or a pthread_cond_t in the bucket of `address` is woken, with the token 0.
+// Those two kinds tolerate a needless wake.
+PARKLOT_INTERNAL_API void rouse(const void* address) noexcept;
 
 PARKLOT_INTERNAL_API UnparkResult unpark_one(Key key,
                                              FunctionRef<Token(UnparkResult)> callback) noexcept;

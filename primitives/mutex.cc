@@ -63,20 +63,20 @@ using internal::kRelease;
 
 void Mutex::lock_slow() noexcept { lock_slow(Deadline::never()); }
 
-bool Mutex::lock_slow(const Deadline& deadline) noexcept {
+bool Mutex::lock_slow(const Deadline& deadline, internal::Sleeper* sleeper) {
   if (deadline.expired()) return false;
   const internal::events::Contention contention(key(this));
   if (spin_to_acquire(kLocked)) return true;
   const internal::HeatPin pin(this);
-  return wait_in_queue(deadline, kNotified);
+  return wait_in_queue(deadline, kNotified, sleeper);
 }
 
 // For a Condvar's waiter, which was woken either by the notification or from this lock's queue.
-void Mutex::lock_after_wake(Token wake) noexcept {
+void Mutex::lock_after_wake(Token wake, internal::Sleeper* sleeper) {
   if (has_duty(wake) && acquire_as(kLocked | kParked | kWakeTwo)) return;
   const bool is_newcomer = wake == kNotified || wake == kNotifiedWithDuty;
   if (is_newcomer && (acquire_as(held_after(wake)) || spin_to_acquire(held_after(wake)))) return;
-  wait_in_queue(Deadline::never(), wake);
+  wait_in_queue(Deadline::never(), wake, sleeper);
 }
 
 bool Mutex::spin_to_acquire(std::uint8_t held) noexcept {
@@ -93,7 +93,7 @@ bool Mutex::take_offer() noexcept {
   return false;
 }
 
-bool Mutex::wait_in_queue(const Deadline& deadline, Token wake) noexcept {
+bool Mutex::wait_in_queue(const Deadline& deadline, Token wake, internal::Sleeper* sleeper) {
   internal::Patience patience;
   for (;;) {
     if (wake == kHandedOver || (wake == kTakeOffer && take_offer())) return true;
@@ -145,7 +145,7 @@ bool Mutex::wait_in_queue(const Deadline& deadline, Token wake) noexcept {
                               .at_front = was_woken,
                               .spin = overdue};
     const ParkResult result =
-        internal::lot::park(key(this), validate, [] {}, timed_out, options, &look);
+        internal::lot::park(key(this), validate, [] {}, timed_out, options, &look, sleeper);
     if (!result) return result.status == ParkStatus::kInvalid;
     wake = result.token;
   }
@@ -165,13 +165,17 @@ bool Mutex::mark_if_locked(std::uint8_t bits) noexcept {
 }
 
 void Mutex::unlock_atomically() noexcept {
+  if (!unlock_if_locked()) internal::fatal("unlock of a Mutex that is not locked");
+}
+
+bool Mutex::unlock_if_locked() noexcept {
   std::uint8_t state = kLocked;
   // Release: pairs with the acquire of the next holder.
   while (!state_.compare_exchange_weak(state, 0, kRelease, kRelaxed)) {
-    if (state == 0) internal::fatal("unlock of a Mutex that is not locked");
+    if (state == 0) return false;
     if ((state & kHandOver) != 0) {
       hand_over(/*may_offer=*/true);
-      return;
+      return true;
     }
   }
   if ((state & kParked) != 0) {
@@ -179,6 +183,7 @@ void Mutex::unlock_atomically() noexcept {
   } else {
     internal::note_quiet_release(this);
   }
+  return true;
 }
 
 // The lock has been released and may have been destroyed, so `released` is only a key. If a new

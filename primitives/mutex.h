@@ -15,6 +15,11 @@
 
 namespace parklot {
 
+namespace internal {
+struct MutexAccess;
+struct Sleeper;
+}  // namespace internal
+
 // Has the interface of std::timed_mutex, and works with the standard's guards.
 //
 // A running thread may take the lock ahead of sleeping ones, which keeps it busy, but a waiter that
@@ -101,6 +106,7 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
  private:
   friend class AsyncLock;
   friend class Condvar;
+  friend struct internal::MutexAccess;
 
   // mutex.cc explains the protocol, and the words "duty", "overdue" and "offer".
   //
@@ -183,17 +189,20 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
   }
 
   void lock_slow() noexcept;
-  bool lock_slow(const Deadline& deadline) noexcept;
+  bool lock_slow(const Deadline& deadline, internal::Sleeper* sleeper = nullptr);
   bool spin_to_acquire(std::uint8_t held) noexcept;
   bool take_offer() noexcept;
   // The caller of these two holds a HeatPin. `wake` is the token that it was last woken with. A
   // thread that has not parked yet passes kNotified, and so joins the queue at the back.
-  bool wait_in_queue(const Deadline& deadline, std::uintptr_t wake) noexcept;
-  void lock_after_wake(std::uintptr_t wake) noexcept;
+  bool wait_in_queue(const Deadline& deadline, std::uintptr_t wake,
+                     internal::Sleeper* sleeper = nullptr);
+  void lock_after_wake(std::uintptr_t wake, internal::Sleeper* sleeper = nullptr);
   // Under the queue's lock. Sets `bits` and returns true, unless the lock is free.
   bool mark_if_locked(std::uint8_t bits) noexcept;
 
   void unlock_atomically() noexcept;
+  // The same, but returns false if the lock is free.
+  bool unlock_if_locked() noexcept;
   void hand_over(bool may_offer) noexcept;
   static void wake_next(const Mutex* released, int threads) noexcept;
 

@@ -123,6 +123,7 @@ struct ProcessState {
 
   // Read by every slow path and seldom written.
   std::array<Hint<Crowd>, kBuckets> crowds;
+  std::array<Atomic<bool>, kBuckets> rousings;  // The buckets for which lot::rouse() is pending.
   struct alignas(kCacheLine) {
     Atomic<Nanos> next_check;  // When to ask the system again how many CPUs there are.
     // The most pauses between two quick polls (spin.h). Zero if the last answer was one CPU.

@@ -11,22 +11,26 @@ bool WakeSignal::has_come() const noexcept {
   return tsan::did_acquire(&state_, state_.load(kAcquire) == kSent);
 }
 
-bool WakeSignal::wait(const Deadline& deadline) noexcept {
+bool WakeSignal::sleep(const Deadline& deadline, const Sleeper* sleeper) {
+  if (sleeper != nullptr) return sleeper->sleep(state_, kAsleep, DeadlineAccess::alarm(deadline));
+  if (deadline.expired()) return false;
+  sleep_on(state_, kAsleep, DeadlineAccess::alarm(deadline));
+  return true;
+}
+
+bool WakeSignal::wait(const Deadline& deadline, const Sleeper* sleeper) {
   std::uint32_t state = kAwake;
   state_.compare_exchange_strong(state, kAsleep, kAcquire, kAcquire);
   while (state != kSent) {
-    if (deadline.expired()) return false;
-    sleep_on(state_, kAsleep, DeadlineAccess::alarm(deadline));
+    if (!sleep(deadline, sleeper)) return false;
     state = state_.load(kAcquire);
   }
   return tsan::did_acquire(&state_);
 }
 
-bool WakeSignal::sleep_once(const Deadline& deadline) noexcept {
+bool WakeSignal::sleep_once(const Deadline& deadline, const Sleeper* sleeper) {
   std::uint32_t awake = kAwake;
-  if (!deadline.expired() && state_.compare_exchange_strong(awake, kAsleep, kRelaxed, kRelaxed)) {
-    sleep_on(state_, kAsleep, DeadlineAccess::alarm(deadline));
-  }
+  if (state_.compare_exchange_strong(awake, kAsleep, kRelaxed, kRelaxed)) sleep(deadline, sleeper);
   return has_come();
 }
 

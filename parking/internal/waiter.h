@@ -5,6 +5,7 @@
 #include <array>
 #include <cstdint>
 
+#include "absl/functional/function_ref.h"
 #include "parklot/parking/deadline.h"
 #include "parklot/parking/key.h"
 #include "parklot/platform/internal/os.h"
@@ -14,6 +15,17 @@ namespace parklot::internal {
 
 class Inbox;
 struct HolderRecord;
+struct Waiter;
+
+// Lets the caller of a park do the sleeping, and leave the park by unwinding or by longjmp, as a
+// thread does when it is cancelled. So the functions that take a Sleeper are not noexcept.
+struct Sleeper {
+  // Stands in for sleep_on(). Returns false if the alarm has rung.
+  absl::FunctionRef<bool(const Atomic<std::uint32_t>& word, std::uint32_t expected, Alarm)> sleep;
+  // Set while the park's waiter is queued or is owed a signal. Whoever leaves the park early must
+  // call lot::abandon() first.
+  Waiter* parked = nullptr;
+};
 
 // A one-shot signal from one waker to one waiting thread.
 class WakeSignal {
@@ -21,10 +33,10 @@ class WakeSignal {
   [[nodiscard]] bool has_come() const noexcept;
 
   // Sleeps until the signal (true) or the deadline (false).
-  bool wait(const Deadline& deadline) noexcept;
+  bool wait(const Deadline& deadline, const Sleeper* sleeper = nullptr);
 
   // The same, but it may also return false before the deadline.
-  bool sleep_once(const Deadline& deadline) noexcept;
+  bool sleep_once(const Deadline& deadline, const Sleeper* sleeper);
 
   // If the waiter is asleep, returns the word for which somebody must now call wake_one(). The
   // waiter may return, and this object be gone, before the call does.
@@ -34,6 +46,9 @@ class WakeSignal {
   static constexpr std::uint32_t kAwake = 0;
   static constexpr std::uint32_t kAsleep = 1;  // The signal needs a system call.
   static constexpr std::uint32_t kSent = 2;
+
+  // False if the deadline has passed.
+  bool sleep(const Deadline& deadline, const Sleeper* sleeper);
 
   Atomic<std::uint32_t> state_{kAwake};
 };

@@ -22,8 +22,18 @@ class WordLock {
     if (!try_lock()) lock_slow();
   }
 
+  // Like try_lock(). If it fails, the holder sees our earlier writes once it has unlocked.
+  bool try_lock_or_tell_holder() noexcept {
+    // It writes the word even if that changes nothing, so that there is a release to pair with.
+    std::uint32_t state = kFree;
+    while (!word_.compare_exchange_weak(state, state == kFree ? kHeld : state, kAcqRel, kRelaxed)) {
+    }
+    return state == kFree;
+  }
+
   void unlock() noexcept {
-    const std::uint32_t state = word_.exchange(kFree, kRelease);
+    // Acquire: pairs with the release in try_lock_or_tell_holder().
+    const std::uint32_t state = word_.exchange(kFree, kAcqRel);
     if (state >= kHeldWithSleepers) wake_one(&word_);
     if (state == kHeldToWakeTwo) wake_one(&word_);
   }

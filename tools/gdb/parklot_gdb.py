@@ -253,6 +253,7 @@ def target_of(waiter: Value) -> str:
         "RwLockGate": "RwLock",
         "RwLockDrain": "RwLock's readers",
         "Rest": "a rest from spinning",
+        "PthreadCondition": "pthread_cond_t",
     }
     return f"{words.get(name, name)} at {gdb.Value(address).format_string(format='a')}"
 

@@ -23,9 +23,16 @@ std::string function_at(void* return_address) {
 }
 
 // An older Abseil leaves a name mangled if it has a concept in it, as the timed waits' do in Clang.
+// A pthread function is on such a stack only if it is the preload's.
 bool is_parklots(std::string_view name) {
   return name.starts_with("parklot::") || name.starts_with("_ZN7parklot") ||
-         name.starts_with("_ZNK7parklot");
+         name.starts_with("_ZNK7parklot") || name.starts_with("pthread_mutex_");
+}
+
+// Such a frame may be inside parklot or outside it. In a stripped library, parklot's local functions
+// have no names.
+bool may_be_anyones(std::string_view name) {
+  return name == kUnknown || name.find("functional_internal::Invoke") != std::string_view::npos;
 }
 
 }  // namespace
@@ -70,6 +77,8 @@ std::string_view kind_name(Key key) noexcept {
       return "Barrier";
     case KeyKind::kEvent:
       return "Event";
+    case KeyKind::kPthreadCondition:
+      return "pthread_cond_t";
     case KeyKind::kBitMutex:
       break;
   }
@@ -82,12 +91,11 @@ std::vector<std::string> frame_names(const Stack& stack) {
     names.push_back(function_at(stack.frames[i]));
     if (names.back() == "main") break;
   }
-  // In a stripped library, parklot's local functions have no names.
   auto callers = names.begin();
   for (auto name = names.begin(); name != names.end(); ++name) {
     if (is_parklots(*name)) {
       callers = name + 1;
-    } else if (*name != kUnknown) {
+    } else if (!may_be_anyones(*name)) {
       break;
     }
   }
