@@ -42,13 +42,14 @@ inline std::uint32_t bucket_of(const void* address) noexcept {
   return (bits * 0x9E3779B1U) >> (32 - kBucketBits);
 }
 
-// Whether a bucket's contenders are taking turns or trying that (turns.h), or are many (throng.h).
-enum class Crowd : std::uint8_t { kNone = 0, kTurns, kThrong };
+// Whether a bucket's contenders are taking turns or trying that (turns.h), or are many (throng.h),
+// or are restrained in one of two degrees (restraint.h).
+enum class Crowd : std::uint8_t { kNone = 0, kTurns, kThrong, kQuickOnly, kNoSpin };
 
 // What the contenders for a bucket's locks share in order to take turns. See turns.h.
 struct Trials {
   Hint<Nanos> counted_until;  // The end of the last trial.
-  Hint<Nanos> crowded_until;  // The end of the last trial, turn or throng, with some time to spare.
+  Hint<Nanos> crowded_until;  // When the bucket's present Crowd may end.
   Hint<std::int32_t> gap;     // How long after the last trial the next may begin.
   Hint<std::uint8_t> threads;  // How many have joined the last trial.
 };
@@ -68,6 +69,7 @@ struct alignas(kCacheLine) Bucket {
   Hint<std::uint32_t> unparked_at;
   // A timed spin for one of its locks has failed, and it has had no unpark since. See spin.h.
   Hint<bool> is_stalled;
+  Hint<std::uint8_t> failed_spins;  // The score of restraint.h.
   // The low bits of the position at which a compact ring was last found stalled.
   Hint<std::uint16_t> stalled_position;
 };

@@ -4,6 +4,7 @@
 #include <cstdint>
 
 #include "parklot/parking/internal/process_state.h"
+#include "parklot/parking/internal/restraint.h"
 #include "parklot/parking/internal/throng.h"
 #include "parklot/parking/internal/tuning.h"
 #include "parklot/parking/internal/turns.h"
@@ -81,6 +82,13 @@ bool spin_in_crowd(const void* lock, absl::FunctionRef<bool()> take,
   const Nanos now = steady_now();
   if (!may_spin(now)) return false;
   if (is_still_thronged(lock)) return spin_in_throng(lock, grab);
+  const Restraint restraint = restraint_of(lock, now);
+  if (restraint == Restraint::kNoSpin) return false;
+  if (restraint == Restraint::kQuickOnly) {
+    if (poll_quickly(take)) return true;
+    note_failed_spin(lock, now);
+    return false;
+  }
   if (should_step_aside(lock, now)) {
     const SpinnerCount spinners(lock);
     if (spinners.is_one_too_many()) return false;
@@ -96,12 +104,18 @@ bool spin_by_clock(const void* lock, absl::FunctionRef<bool()> take) noexcept {
   if (is_stalled) return false;
   ThreadHints& hints = own_waiting_hints();
   const bool just_woke = now - hints.woke_at < tuning::kSpin;
-  if (just_woke && hints.spins_after_wake.skip()) return false;
+  if (just_woke && hints.spins_after_wake.skip()) {
+    note_failed_spin(lock, now);
+    return false;
+  }
   const SpinnerCount spinners(lock);
   if (spinners.has_company()) note_throng(lock, now);
   if (spinners.is_one_too_many()) return false;
   const bool paid = poll_for(now, tuning::kSpin, take);
-  if (!paid) is_stalled = true;
+  if (!paid) {
+    is_stalled = true;
+    note_failed_spin(lock, now);
+  }
   if (just_woke) {
     paid ? hints.spins_after_wake.succeeded()
          : hints.spins_after_wake.failed(tuning::kMostSkippedSpins);

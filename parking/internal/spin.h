@@ -18,8 +18,9 @@
 //
 // The count of spinners and the stall are kept for each bucket, so locks that share one share them.
 //
-// Threads that do little but take one lock may also take turns at it: see turns.h. Where
-// many threads want one lock at once, the spins of throng.h replace both phases.
+// Threads that do little but take one lock may also take turns at it: see turns.h. Where many
+// threads want one lock at once, the spins of throng.h replace both phases. Where the spins for a
+// lock keep failing, restraint.h cuts them short.
 #ifndef PARKLOT_PARKING_INTERNAL_SPIN_H_
 #define PARKLOT_PARKING_INTERNAL_SPIN_H_
 

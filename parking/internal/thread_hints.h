@@ -87,6 +87,8 @@ struct TurnHistory {
   Hint<std::uint32_t> releases_at_meeting;
   // Counts its meetings, round and round.
   Hint<std::uint8_t> meetings;
+  // What that count was at its last spin that did not pay. See restraint.h.
+  Hint<std::uint8_t> meetings_at_failure;
   // How many more times it will return a turn.
   Hint<std::uint8_t> turns_left;
   // Whether it leads the trial, and has yet to step aside.

@@ -83,6 +83,20 @@ constexpr Nanos kQueueLockSpin = 3 * kMicro;
 // How often the process asks again whether it has more than one CPU, and so may spin.
 constexpr Nanos kCpuCheckInterval = 100 * kMilli;
 
+// ---- Restraint
+
+// What a failed spin adds to a lock's score, and what a paid one takes off. A failure wastes more
+// time than a success saves, so the score rises if over two spins in five fail.
+constexpr int kFailedSpinScore = 3;
+constexpr int kPaidSpinScore = 2;
+
+// The score's limit, which must fit a byte. Lower lets a passing run of failures restrain a lock.
+constexpr int kRestraintScore = 240;
+
+// How long a restraint lasts. Each end costs a few milliseconds of failed spins if the cause
+// remains. Longer is slower to notice that it has gone.
+constexpr Nanos kRestraintTime = 50 * kMilli;
+
 // ---- Throngs
 
 // How long a lock keeps its throng after the last sign of it. Shorter risks a stampede each time it

@@ -49,7 +49,7 @@ inline bool is_engaged(const TurnHistory& own) noexcept {
 // Call it at each "meeting", which is when a thread finds a lock held. It returns whether to ask
 // should_step_aside(). That is true at one meeting in kMeetingsPerLook, when a trial may begin. It
 // is also true while the thread is engaged, and while the lock is "crowded", which tells other
-// threads that it has a trial, turns or a throng.
+// threads that it has a trial, turns, a throng or a restraint.
 inline bool note_meeting(const void* lock) noexcept {
   TurnHistory& own = this_thread_hints().turns;
   const auto count = static_cast<std::uint8_t>((own.meetings + 1) % tuning::kMeetingsPerLook);

@@ -5,7 +5,7 @@
 # The shipped sources under test. process.cc stands in for platform/.
 LIBRARY := parking/parking_lot \
   $(addprefix parking/internal/,heat holders inbox patience process_state reader_rows \
-    spin throng turns wait_queue waiter waiting_hints wake_board word_lock yield) \
+    restraint spin throng turns wait_queue waiter waiting_hints wake_board word_lock yield) \
   $(addprefix primitives/,condvar condvar_any fair_mutex mutex once) \
   $(addprefix primitives/internal/ring/,parts sleepers)
 

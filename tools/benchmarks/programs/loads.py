@@ -1,0 +1,160 @@
+"""The loads of tools/bench --programs. Each runs one unchanged program and returns its rate."""
+
+import contextlib
+import dataclasses
+import os
+import random
+import re
+import socket
+import subprocess
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+TIME_LIMIT = 120
+
+
+class LoadFailed(Exception):
+    """A program failed, or did not print its rate."""
+
+
+@dataclasses.dataclass
+class Trial:
+    launcher: list[str]  # Empty for glibc.
+    threads: int
+    folder: Path  # Empty, and removed afterwards.
+    tools: Path  # Holds the two load programs, and input that lasts.
+
+    def run(self, *command: object) -> str:
+        return output_of([*self.launcher, *map(str, command)])
+
+
+def output_of(command: list[str]) -> str:
+    ran = subprocess.run(command, capture_output=True, text=True, timeout=TIME_LIMIT, check=False)
+    if ran.returncode != 0:
+        raise LoadFailed(f"{' '.join(command)} exited with {ran.returncode}:\n{ran.stderr[-1000:]}")
+    return ran.stdout
+
+
+def last_number(pattern: str, text: str) -> float:
+    found = re.findall(pattern, text)
+    if not found:
+        raise LoadFailed(f"no rate in:\n{text[-1000:]}")
+    return float(found[-1])
+
+
+def ops_per_second(text: str) -> float:
+    return last_number(r"([\d.]+) ops/sec", text)
+
+
+def cache_bench(trial: Trial, shard_bits: int) -> float:
+    """Small values and --lean, so that the time goes to the cache and not to checksums."""
+    text = trial.run(
+        "cache_bench", f"--num_shard_bits={shard_bits}", f"--threads={trial.threads}",
+        f"--ops_per_thread={800_000 // trial.threads}", "--lean", "--value_bytes=64",
+        "--cache_size=1000000",
+    )  # fmt: skip
+    return last_number(r"parallel ops/sec = (\d+)", text)
+
+
+def db_bench(trial: Trial, benchmarks: str, operations: int) -> float:
+    each = operations // trial.threads
+    counts = [f"--num={each}"] if benchmarks == "fillrandom" else ["--num=5000", f"--reads={each}"]
+    text = trial.run(
+        "db_bench", f"--db={trial.folder}", f"--benchmarks={benchmarks}", *counts,
+        f"--threads={trial.threads}", "--compression_type=none", "--seed=1",
+    )  # fmt: skip
+    return ops_per_second(text)
+
+
+def leveldb(trial: Trial, mode: str, operations: int) -> float:
+    program = trial.tools / "leveldb_load"
+    return ops_per_second(trial.run(program, trial.folder / "db", mode, trial.threads, operations))
+
+
+def yielding_holders(trial: Trial) -> float:
+    return ops_per_second(trial.run(trial.tools / "yielding_holders", trial.threads, 500_000))
+
+
+def zstd(trial: Trial) -> float:
+    """Bytes of text a second."""
+    text = trial.tools / "words.txt"
+    if not text.exists():
+        choose = random.Random(1)
+        words = [choose.randbytes(choose.randint(1, 5)).hex() for _ in range(20_000)]
+        text.write_text(" ".join(choose.choices(words, k=8_000_000)))
+    start = time.monotonic()
+    trial.run("zstd", "-q", f"-T{trial.threads}", "-B1048576", text, "-o", trial.folder / "out")
+    return text.stat().st_size / (time.monotonic() - start)
+
+
+@contextlib.contextmanager
+def memcached_server(trial: Trial) -> Iterator[int]:
+    """Starts one on a free port of the loopback interface, and gives the port."""
+    ports = trial.folder / "ports"
+    user = ["-u", "root"] if os.geteuid() == 0 else []
+    command = ["memcached", "-l", "127.0.0.1", "-p", "-1", "-t", str(trial.threads), *user]
+    environment = {**os.environ, "MEMCACHED_PORT_FILENAME": str(ports)}
+    with subprocess.Popen([*trial.launcher, *command], env=environment) as server:
+        try:
+            limit = time.monotonic() + TIME_LIMIT
+            while not ports.exists():
+                if server.poll() is not None or time.monotonic() > limit:
+                    raise LoadFailed("memcached did not start")
+                time.sleep(0.01)
+            yield int(last_number(r"TCP INET: (\d+)", ports.read_text()))
+        finally:
+            server.kill()
+
+
+def exchange(connections: list[socket.socket], request: bytes, answer: bytes) -> None:
+    """Keeps all the connections busy at once, and checks what each gets back."""
+    for connection in connections:
+        connection.sendall(request)
+    for connection in connections:
+        received = b""
+        while len(received) < len(answer):
+            part = connection.recv(len(answer) - len(received))
+            if not part or not answer.startswith(received := received + part):
+                raise LoadFailed(f"memcached gave a wrong answer: ...{received[-100:]!r}")
+
+
+def memcached(trial: Trial, rounds: int = 100) -> float:
+    """Keys a second, of which one in ten is set and the others are got, in long batches."""
+    keys = [b"key%d" % number for number in range(900)]
+
+    def store(some: list[bytes]) -> bytes:
+        return b"".join(b"set %s 0 0 %d noreply\r\n%s\r\n" % (key, len(key), key) for key in some)
+
+    request = store(keys[::9]) + b"get " + b" ".join(keys) + b"\r\n"
+    answer = b"".join(b"VALUE %s 0 %d\r\n%s\r\n" % (key, len(key), key) for key in keys) + b"END\r\n"
+    with memcached_server(trial) as port, contextlib.ExitStack() as stack:
+        connections = [
+            stack.enter_context(socket.create_connection(("127.0.0.1", port), TIME_LIMIT))
+            for _ in range(16)
+        ]
+        exchange(connections[:1], store(keys) + request, answer)
+        start = time.monotonic()
+        for _ in range(rounds):
+            exchange(connections, request, answer)
+        return rounds * len(connections) * 1000 / (time.monotonic() - start)
+
+
+@dataclasses.dataclass
+class Load:
+    name: str
+    rate: Callable[[Trial], float]
+    goal: float = 0.97
+
+
+LOADS = [
+    Load("cache_bench/1-shard", lambda trial: cache_bench(trial, 0), 1.4),
+    Load("cache_bench/64-shards", lambda trial: cache_bench(trial, 6)),
+    Load("db_bench/write", lambda trial: db_bench(trial, "fillrandom", 80_000)),
+    Load("db_bench/read", lambda trial: db_bench(trial, "fillrandom,flush,readrandom", 300_000)),
+    Load("leveldb/write", lambda trial: leveldb(trial, "write", 100_000), 1.4),
+    Load("leveldb/read", lambda trial: leveldb(trial, "read", 600_000)),
+    Load("memcached", memcached),
+    Load("zstd", zstd),
+    Load("yielding-holders", yielding_holders, 0.9),
+]
