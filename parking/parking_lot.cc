@@ -317,7 +317,8 @@ ParkResult await_wake(Waiter& self, Place place, FunctionRef<void(const void*, b
   if (look != nullptr && leaves_at_second_look(self, *look, options.deadline, sleeper)) {
     return {ParkStatus::kInvalid, 0};
   }
-  return self.signal.wait(options.deadline, sleeper) ? receive_wake(self) : give_up(self, timed_out);
+  return self.signal.wait(options.deadline, sleeper) ? receive_wake(self)
+                                                     : give_up(self, timed_out);
 }
 
 // Wakes the waiters that `pick(queue, batch)` takes.

@@ -116,8 +116,8 @@ struct SecondLook {
 PARKLOT_INTERNAL_API ParkResult park(Key key, FunctionRef<bool()> validate,
                                      FunctionRef<void()> before_sleep,
                                      FunctionRef<void(const void*, bool)> timed_out,
-                                     const ParkOptions& options,
-                                     const SecondLook* look = nullptr, Sleeper* sleeper = nullptr);
+                                     const ParkOptions& options, const SecondLook* look = nullptr,
+                                     Sleeper* sleeper = nullptr);
 
 // Ends the park of a thread that will not return to it: see Sleeper in waiter.h. Returns kUnparked
 // with the token if a waker has picked the thread, and kInvalid if it was not parked. Otherwise it

@@ -48,9 +48,9 @@ enum class Crowd : std::uint8_t { kNone = 0, kTurns, kThrong, kQuickOnly, kNoSpi
 
 // What the contenders for a bucket's locks share in order to take turns. See turns.h.
 struct Trials {
-  Hint<Nanos> counted_until;  // The end of the last trial.
-  Hint<Nanos> crowded_until;  // When the bucket's present Crowd may end.
-  Hint<std::int32_t> gap;     // How long after the last trial the next may begin.
+  Hint<Nanos> counted_until;   // The end of the last trial.
+  Hint<Nanos> crowded_until;   // When the bucket's present Crowd may end.
+  Hint<std::int32_t> gap;      // How long after the last trial the next may begin.
   Hint<std::uint8_t> threads;  // How many have joined the last trial.
 };
 

@@ -39,8 +39,8 @@ Restraint restraint_of(const void* lock, Nanos now) noexcept {
 void note_failed_spin(const void* lock, Nanos now) noexcept {
   const std::uint32_t index = bucket_of(lock);
   Bucket& bucket = process_state().buckets[index];
-  const int score = bucket.failed_spins + tuning::kFailedSpinScore -
-                    take_paid_spins() * tuning::kPaidSpinScore;
+  const int score =
+      bucket.failed_spins + tuning::kFailedSpinScore - take_paid_spins() * tuning::kPaidSpinScore;
   const bool is_at_limit = score >= tuning::kRestraintScore;
   bucket.failed_spins = static_cast<std::uint8_t>(is_at_limit ? 0 : std::max(score, 0));
   if (!is_at_limit) return;

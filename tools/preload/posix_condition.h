@@ -1,9 +1,9 @@
 // A pthread_cond_t that holds a Condition.
 //
-// glibc still initializes and destroys it. The first wait decides whose it is: ours if it is private
-// to the process and the mutex is ours, and else glibc's. A later wait with one of glibc's mutexes
-// gives it to glibc too. A wait on one of glibc's conditions gives the mutex away (posix_mutex.h).
-// So each wait is wholly ours or wholly glibc's.
+// glibc still initializes and destroys it. The first wait decides whose it is: ours if it is
+// private to the process and the mutex is ours, and else glibc's. A later wait with one of glibc's
+// mutexes gives it to glibc too. A wait on one of glibc's conditions gives the mutex away
+// (posix_mutex.h). So each wait is wholly ours or wholly glibc's.
 #ifndef PARKLOT_TOOLS_PRELOAD_POSIX_CONDITION_H_
 #define PARKLOT_TOOLS_PRELOAD_POSIX_CONDITION_H_
 

@@ -6,8 +6,8 @@
 //   byte 0   The Mutex.
 //   byte 1   Set once the mutex has been given to glibc, which is for good.
 //
-// glibc's condition wait unlocks and locks its mutex without calling us. So before a thread waits on
-// one of glibc's conditions, it gives the mutex away:
+// glibc's condition wait unlocks and locks its mutex without calling us. So before a thread waits
+// on one of glibc's conditions, it gives the mutex away:
 //
 //   give away, holding the Mutex        lock
 //     take glibc's lock                   if byte 1 is set: take glibc's lock instead
@@ -38,8 +38,8 @@
 namespace parklot::internal::preload {
 
 // The kernel's id of this thread, or zero if that has not been asked for yet.
-[[gnu::tls_model("initial-exec")]] PARKLOT_INTERNAL_HIDDEN inline constinit thread_local int
-    known_thread_id = 0;
+[[gnu::tls_model(
+    "initial-exec")]] PARKLOT_INTERNAL_HIDDEN inline constinit thread_local int known_thread_id = 0;
 
 // A view of the object. Each public function returns what the pthread function of its name does.
 class PARKLOT_INTERNAL_HIDDEN PosixMutex {
@@ -92,9 +92,7 @@ class PARKLOT_INTERNAL_HIDDEN PosixMutex {
   }
   [[nodiscard]] Mutex& mutex() const { return *reinterpret_cast<Mutex*>(own_bytes()); }
 
-  [[nodiscard]] std::atomic<unsigned char>& is_given_away() const {
-    return field(own_bytes()[1]);
-  }
+  [[nodiscard]] std::atomic<unsigned char>& is_given_away() const { return field(own_bytes()[1]); }
 
   [[nodiscard]] bool is_ours() const {
     // The other kinds are recursive, error-checking, robust, shared between processes, have a

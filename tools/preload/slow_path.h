@@ -6,7 +6,8 @@
 //   cancellation is deferred inside the lot, and is let through only while the thread sleeps.
 // - They leave a signal handler by longjmp or pthread_exit. As after a cancellation, the thread's
 //   waiter must leave its queue before the stack that holds it is reused.
-// - They call pthread functions in a signal handler. If that has interrupted the lot, its thread may
+// - They call pthread functions in a signal handler. If that has interrupted the lot, its thread
+// may
 //   hold a queue's lock. Such a "nested" call must not wait for one: see lot::rouse().
 //
 // The preload is compiled without exceptions, so that cancellation unwinds through it without

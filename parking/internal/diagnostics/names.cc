@@ -29,8 +29,8 @@ bool is_parklots(std::string_view name) {
          name.starts_with("_ZNK7parklot") || name.starts_with("pthread_mutex_");
 }
 
-// Such a frame may be inside parklot or outside it. In a stripped library, parklot's local functions
-// have no names.
+// Such a frame may be inside parklot or outside it. In a stripped library, parklot's local
+// functions have no names.
 bool may_be_anyones(std::string_view name) {
   return name == kUnknown || name.find("functional_internal::Invoke") != std::string_view::npos;
 }

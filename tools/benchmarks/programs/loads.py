@@ -47,13 +47,9 @@ def ops_per_second(text: str) -> float:
     return last_number(r"([\d.]+) ops/sec", text)
 
 
-def cache_bench(trial: Trial, shard_bits: int) -> float:
-    """Small values and --lean, so that the time goes to the cache and not to checksums."""
-    text = trial.run(
-        "cache_bench", f"--num_shard_bits={shard_bits}", f"--threads={trial.threads}",
-        f"--ops_per_thread={800_000 // trial.threads}", "--lean", "--value_bytes=64",
-        "--cache_size=1000000",
-    )  # fmt: skip
+def cache_bench(trial: Trial, operations: int, *options: str) -> float:
+    each = f"--ops_per_thread={operations // trial.threads}"
+    text = trial.run("cache_bench", f"--threads={trial.threads}", each, *options)
     return last_number(r"parallel ops/sec = (\d+)", text)
 
 
@@ -147,9 +143,15 @@ class Load:
     goal: float = 0.97
 
 
+ONE_SHARD = "--num_shard_bits=0"
+SMALL_CACHE = f"--cache_size={32 << 20}"
+# With these nearly all of the time is spent under the lock.
+TINY_VALUES = ("--lean", "--value_bytes=64", "--cache_size=1000000")
+
 LOADS = [
-    Load("cache_bench/1-shard", lambda trial: cache_bench(trial, 0), 1.4),
-    Load("cache_bench/64-shards", lambda trial: cache_bench(trial, 6)),
+    Load("cache_bench/1-shard", lambda trial: cache_bench(trial, 160_000, ONE_SHARD, SMALL_CACHE), 1.4),
+    Load("cache_bench/1-shard-tiny", lambda trial: cache_bench(trial, 800_000, ONE_SHARD, *TINY_VALUES), 1.4),
+    Load("cache_bench/64-shards", lambda trial: cache_bench(trial, 200_000, SMALL_CACHE)),
     Load("db_bench/write", lambda trial: db_bench(trial, "fillrandom", 80_000)),
     Load("db_bench/read", lambda trial: db_bench(trial, "fillrandom,flush,readrandom", 300_000)),
     Load("leveldb/write", lambda trial: leveldb(trial, "write", 100_000), 1.4),

@@ -128,7 +128,11 @@ void preload(const std::string& library) {
 }
 
 // Tried now, so that nobody waits for a profile that cannot be written.
-void start_profile(const std::string& name) {
+void start_profile(const std::string& name, const std::string& library) {
+  const std::string profiler = fs::path(library).replace_filename(kProfileLibrary);
+  if (access(profiler.c_str(), R_OK) != 0) {
+    fail("cannot profile without " + profiler + ": " + last_error());
+  }
   std::error_code error;
   // Absolute, since the program may change its directory.
   const fs::path path = fs::absolute(name, error);
@@ -147,7 +151,7 @@ void start_profile(const std::string& name) {
   if (const std::optional<std::string> program = find_program(name)) {
     const std::string library = find_library();
     const std::optional<Obstacle> obstacle = find_obstacle(*program, library);
-    if (request.profile) start_profile(*request.profile);
+    if (request.profile) start_profile(*request.profile, library);
     if (obstacle) say(obstacle->reason + ", so it runs without parklot");
     if (!obstacle || !obstacle->rejects_library) preload(library);
   }

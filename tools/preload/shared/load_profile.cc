@@ -1,5 +1,5 @@
-// The profile needs libstdc++ and Abseil, which the preload must not bring into every program. So it
-// is a library of its own, and is loaded only when asked for.
+// The profile needs libstdc++ and Abseil, which the preload must not bring into every program. So
+// it is a library of its own, and is loaded only when asked for.
 #include <dlfcn.h>
 
 #include <array>
