@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# Plans and runs the checks of the lane `linking`.
+# Plans and runs the checks of the lanes `linking` and `preload`.
 #
 # A check is a shell function. It links what it needs in an empty folder, and runs programs with the
 # expect_ functions. Each file in parts/ has some checks, and a function plan_PART that lists them.
@@ -24,8 +24,8 @@ plan_check() {
 
 # fail WHAT [DETAIL...]: fails the check, but lets it go on to find what else is wrong.
 fail() {
-  echo "FAILED: $1"
-  (($# == 1)) || printf '%s\n' "${@:2}" | sed 's/^/    /'
+  echo "FAILED: $1" >&2
+  (($# == 1)) || printf '%s\n' "${@:2}" | sed 's/^/    /' >&2
   touch failed
 }
 
@@ -67,6 +67,15 @@ expect_warning() {
     fail_run "$@"
   elif ((${#errors[@]} != 1)) || [[ ${errors[0]} != 'parklot: '*'cannot share'* ]]; then
     fail "$* (expected one line with 'cannot share', got ${#errors[@]} lines)" "${errors[@]}"
+  fi
+}
+
+# expect_one_line STATUS TEXT COMMAND...: it ends with that status, and prints one line on stderr,
+# which has that text in it.
+expect_one_line() {
+  run_program "${@:3}"
+  if ((status != $1 || ${#errors[@]} != 1)) || [[ ${errors[0]} != *"$2"* ]]; then
+    fail "${*:3} (expected status $1 and one line with '$2', got status $status)" "${errors[@]}"
   fi
 }
 

@@ -2,6 +2,7 @@
 #ifndef PARKLOT_TESTS_PROCESS_PRELOAD_POSIX_H_
 #define PARKLOT_TESTS_PROCESS_PRELOAD_POSIX_H_
 
+#include <linux/futex.h>
 #include <pthread.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
@@ -9,6 +10,7 @@
 
 #include <atomic>
 #include <chrono>
+#include <cstdint>
 #include <ctime>
 #include <fstream>
 #include <functional>
@@ -106,8 +108,13 @@ class Thread {
   void await_asleep() const {
     await_state([this] {
       long call = -1;
-      std::ifstream("/proc/self/task/" + std::to_string(id_) + "/syscall") >> call;
-      return call == SYS_futex;
+      std::uintptr_t word = 0, operation = 0, value = 0, timeout = 0;
+      std::ifstream("/proc/self/task/" + std::to_string(id_) + "/syscall") >> call >> std::hex >>
+          word >> operation >> value >> timeout;
+      // On its way it may also sleep for one of the lot's own locks: see word_lock.h.
+      const bool is_word_lock =
+          operation == FUTEX_WAIT_BITSET_PRIVATE && value == 2 && timeout == 0;
+      return call == SYS_futex && !is_word_lock;
     });
   }
 

@@ -1,0 +1,105 @@
+# shellcheck shell=bash
+# shellcheck disable=SC2016  # The shells that it starts expand these.
+# The checks of parklot-run.
+
+plan_launcher() {
+  plan_check check_passing_on
+  plan_check check_refusals
+  plan_check check_obstacles
+  plan_check check_odd_paths
+  plan_check check_profile
+}
+
+# expect_output TEXT COMMAND...
+expect_output() {
+  expect_silence "${@:2}" >output
+  [[ $(<output) == "$1" ]] || fail "${*:2} printed something else than: $1" "$(<output)"
+}
+
+check_passing_on() {
+  expect_output '<><a b><--help><*>' "$RUN" printf '<%s>' '' 'a b' --help '*'
+  expect_output in "$RUN" -- cat <<<in
+  run_program "$RUN" sh -c 'exit 42'
+  ((status == 42)) || fail "the exit status was $status"
+  # The program is the very process that was started, so it gets that one's signals.
+  expect_output same sh -c 'exec "$0" sh -c "test $$ = \$\$ && echo same"' "$RUN"
+  run_program "$RUN" sh -c 'kill -TERM $$'
+  ((status == 128 + 15)) || fail "the status after a signal was $status"
+  expect_output "libm.so.6:$PRELOAD" env LD_PRELOAD=libm.so.6 "$RUN" "$RUN" printenv LD_PRELOAD
+  expect_silence "$RUN" --help >output
+  grep -q -e --profile output || fail "--help does not describe --profile"
+}
+
+check_refusals() {
+  touch plain
+  cp /bin/true server
+  expect_one_line 125 'no program' "$RUN"
+  expect_one_line 125 'unknown option --fast' "$RUN" --fast true
+  expect_one_line 125 'needs the name of a file' "$RUN" --profile
+  expect_one_line 125 'absent/waits.txt: No such file' "$RUN" --profile absent/waits.txt true
+  expect_one_line 125 'will not overwrite the program ./server' "$RUN" --profile ./server true
+  cmp server /bin/true || fail "the program was overwritten"
+  expect_one_line 126 './plain: Permission denied' "$RUN" ./plain
+  echo earlier >waits.txt
+  expect_one_line 127 'absent: No such file' "$RUN" --profile waits.txt absent
+  [[ $(<waits.txt) == earlier ]] || fail "a profile was lost although nothing ran"
+}
+
+check_obstacles() {
+  g++ -x c - -static -o static <<<'int main() { return 7; }'
+  expect_one_line 7 './static is statically linked' "$RUN" ./static
+  expect_one_line 7 'static is statically linked' env "PATH=$PWD" "$RUN" static
+  echo "#!$PWD/static" >script
+  chmod +x script
+  expect_one_line 7 "$PWD/static is statically linked" "$RUN" ./script
+  musl-gcc -x c - -o musl <<<'int main() { return 7; }'
+  expect_one_line 7 './musl uses musl' "$RUN" ./musl
+
+  # It says so exactly when the loader ignores the preload, which a mount option may decide.
+  cp /bin/cat privileged
+  if ! chown nobody privileged 2>/dev/null; then
+    echo "Skipped the set-user-ID program: only root can make one for another user"
+    return
+  fi
+  chmod u+s privileged
+  run_program "$RUN" ./privileged /proc/self/maps >maps
+  if grep -q libparklot-preload maps; then
+    expect_silence "$RUN" ./privileged /dev/null
+  else
+    expect_one_line 0 './privileged is set-user-ID' "$RUN" ./privileged /dev/null
+  fi
+}
+
+check_odd_paths() {
+  mkdir 'a b:c'
+  cp /bin/cat 'a b:c/my cat'
+  expect_silence "$RUN" --profile 'a b:c/my waits' 'a b:c/my cat' /proc/self/maps >maps
+  grep -q libparklot-preload-profile maps || fail "a program with an odd path got no preload"
+  cp -R "$PREFIX" 'with space'
+  expect_one_line 125 'has a space' 'with space/bin/parklot-run' true
+  mv 'with space' with:colon
+  expect_one_line 125 'has a colon' with:colon/bin/parklot-run true
+  # An installation may be moved, and reached through a link.
+  mv with:colon moved
+  ln -s moved/bin/parklot-run link
+  expect_output "$(pwd -P)/moved/lib/libparklot-preload.so" ./link printenv LD_PRELOAD
+  rm moved/lib/libparklot-preload-profile.so
+  expect_one_line 125 'cannot profile without' ./link --profile waits.txt true
+  rm moved/lib/libparklot-preload.so
+  expect_one_line 125 'libparklot-preload.so: No such file' ./link true
+}
+
+# expect_waits FUNCTION COUNT: so many lines of the profile end in that function.
+expect_waits() {
+  [[ $(grep -cE "(^|;)$1 [0-9]+\$" waits.txt) == "$2" ]] || fail "expected $2 of $1" "$(<waits.txt)"
+}
+
+check_profile() {
+  compile slow_lock -o slow_lock
+  expect_silence "$RUN" --profile waits.txt ./slow_lock
+  expect_waits wait_for_ledger 1
+  # Every process adds its own waits, wherever it runs, and a child does not repeat its parent's.
+  expect_silence "$RUN" --profile=waits.txt bash -c 'cd / && "$0" && "$0" fork && :' "$PWD/slow_lock"
+  expect_waits wait_for_ledger 2
+  expect_waits wait_in_child 1
+}
