@@ -1,8 +1,8 @@
 // Cancellation and signal handlers, as on glibc. POSIX forbids some of this, but programs do it.
 #include <pthread.h>
+#include <sys/mman.h>
 
 #include <array>
-#include <atomic>
 #include <cerrno>
 #include <csetjmp>
 #include <csignal>
@@ -26,10 +26,10 @@ class OnExit {
   std::function<void()> action_;
 };
 
-void handle(void (*handler)(int)) {
+void handle(void (*handler)(int), int signal = SIGUSR1) {
   struct sigaction action = {};
   action.sa_handler = handler;
-  sigaction(SIGUSR1, &action, nullptr);
+  sigaction(signal, &action, nullptr);
 }
 
 // A waiter that was left in a queue would be in this part of the stack.
@@ -213,63 +213,69 @@ TEST(SignalHandler, MayNotifyTheWaitThatItInterrupts) {
   EXPECT_FALSE(waiter.join());
 }
 
-// Interrupts a thread that keeps waiting and waking, until the handler has run very often.
-void interrupt_a_busy_thread(void (*action)()) {
-  static std::atomic<int> handled;
-  static void (*act)();
-  handled = 0;
-  act = action;
-  handle([](int) {
-    act();
-    ++handled;
-  });
-  std::atomic<bool> is_done = false;
-  Thread busy([&] {
-    Tickets own;
-    const timespec past = {-1, 0};
-    lock(own.mutex);
-    while (!is_done) {
-      pthread_cond_timedwait(&own.condition, &own.mutex, &past);
-      pthread_cond_signal(&own.condition);
-    }
-  });
-  for (int sent = 0; sent < 3'000; ++sent) {
-    pthread_kill(busy.handle(), SIGUSR1);
-    await_state([&] { return handled > sent; });
+// A condition in a page of its own. The first write to it can thus be made to call a signal handler,
+// as in a garbage collector. Under the preload that write is made under a queue's lock.
+class Interruption : public testing::Test {
+ protected:
+  // Has `action` interrupt a wait on the condition, with `mutex_`. The wait times out.
+  void interrupt_a_wait(std::function<void()> action) {
+    static std::function<void()> on_fault;
+    bool has_run = false;
+    on_fault = [&] {
+      mprotect(condition_, 1, PROT_READ | PROT_WRITE);
+      action();
+      has_run = true;
+    };
+    handle([](int) { on_fault(); }, SIGSEGV);
+    lock(mutex_);
+    mprotect(condition_, 1, PROT_READ);
+    const timespec past{};
+    pthread_cond_timedwait(condition_, &mutex_, &past);
+    unlock(mutex_);
+    handle(SIG_DFL, SIGSEGV);
+    EXPECT_TRUE(has_run);
   }
-  is_done = true;
+
+  pthread_cond_t* condition_ = static_cast<pthread_cond_t*>(
+      mmap(nullptr, 1, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0));
+  pthread_mutex_t mutex_ = PTHREAD_MUTEX_INITIALIZER;
+};
+
+TEST_F(Interruption, MayNotifyAnotherCondition) {
+  Tickets tickets;
+  const Thread taker([&] { tickets.take(); });
+  taker.await_asleep();
+  interrupt_a_wait([&] { tickets.add(1); });
 }
 
-// The handler's objects are its own, so on glibc it cannot deadlock.
-TEST(SignalHandler, MayLockAndNotifyWhereverItInterrupts) {
-  Thread taker([] {
-    for (int ticket = 0; ticket < 3'000; ++ticket) handlers_tickets.take();
+TEST_F(Interruption, MayNotifyTheSameCondition) {
+  bool is_open = false;
+  const Thread earlier([&] {
+    lock(mutex_);
+    while (!is_open) pthread_cond_wait(condition_, &mutex_);
+    unlock(mutex_);
   });
-  interrupt_a_busy_thread([] { handlers_tickets.add(1); });
-  taker.join();
-  EXPECT_EQ(handlers_tickets.count, 0);
+  earlier.await_asleep();
+  interrupt_a_wait([&] {
+    is_open = true;
+    pthread_cond_signal(condition_);
+  });
 }
 
-TEST(SignalHandler, MayContendForAMutexWhereverItInterrupts) {
-  static const auto count = [] {
-    lock(handlers_tickets.mutex);
-    const int before = handlers_tickets.count;
-    sched_yield();
-    handlers_tickets.count = before + 1;
-    unlock(handlers_tickets.mutex);
-  };
-  std::atomic<bool> is_done = false;
-  int rivals_count = 0;
-  Thread rival([&] {
-    for (; !is_done; ++rivals_count) {
-      count();
-      sched_yield();
-    }
-  });
-  interrupt_a_busy_thread([] { count(); });
-  is_done = true;
-  rival.join();
-  EXPECT_EQ(std::exchange(handlers_tickets.count, 0), rivals_count + 3'000);
+TEST_F(Interruption, MayUnlockAMutexThatHasAWaiter) {
+  pthread_mutex_t other = PTHREAD_MUTEX_INITIALIZER;
+  lock(other);
+  const Thread waiter([&] { lock(other); });
+  waiter.await_asleep();
+  interrupt_a_wait([&] { unlock(other); });
+}
+
+TEST_F(Interruption, MayWaitForAMutex) {
+  pthread_mutex_t other = PTHREAD_MUTEX_INITIALIZER;
+  lock(other);
+  const Thread waiter([&] { interrupt_a_wait([&] { lock(other); }); });
+  waiter.await_asleep();
+  unlock(other);
 }
 
 }  // namespace
