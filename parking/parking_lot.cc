@@ -65,6 +65,12 @@ void after_unlock(std::uint32_t index) {
   }
 }
 
+// `hint` is the thread's `held_bucket`. That may be another thread's, so it says only which bucket
+// to check. The bucket's `holder` is exact.
+bool holds_bucket(std::uintptr_t thread, std::uint32_t hint) {
+  return hint != 0 && bucket_at(hint - 1).holder == thread;
+}
+
 // Holds the lock of one bucket, or of two. Two are taken in the order of the table.
 class BucketLock {
  public:
@@ -74,10 +80,7 @@ class BucketLock {
       : low_(std::min(one, other)), high_(std::max(one, other)) {
     notice_fork();
     // A thread that already holds a bucket is in a callback, and could deadlock here.
-    // `held_bucket_` is a hint and may be another thread's, so it says only which bucket to check.
-    // That bucket's `holder` is exact.
-    const std::uint32_t held = held_bucket_;
-    if (held != 0 && bucket_at(held - 1).holder == thread_) {
+    if (holds_bucket(thread_, held_bucket_)) {
       fatal("the parking lot was called from a callback that holds its queue lock");
     }
     lock(bucket_at(low_));
@@ -400,6 +403,10 @@ ParkResult park(Key key, FunctionRef<bool()> validate, FunctionRef<void()> befor
 ParkResult abandon(Sleeper& sleeper, FunctionRef<void(const void*, bool)> timed_out) noexcept {
   Waiter* self = std::exchange(sleeper.parked, nullptr);
   return self != nullptr ? give_up(*self, timed_out) : ParkResult{ParkStatus::kInvalid, 0};
+}
+
+bool holds_a_queue_lock() noexcept {
+  return holds_bucket(thread_pointer(), this_thread_hints().held_bucket);
 }
 
 void rouse(const void* address) noexcept {

@@ -125,6 +125,9 @@ PARKLOT_INTERNAL_API ParkResult park(Key key, FunctionRef<bool()> validate,
 PARKLOT_INTERNAL_API ParkResult abandon(Sleeper& sleeper,
                                         FunctionRef<void(const void*, bool)> timed_out) noexcept;
 
+// Whether the thread holds some queue's lock. It may be wrong just as it takes or releases one.
+PARKLOT_INTERNAL_API bool holds_a_queue_lock() noexcept;
+
 // An unpark for a signal handler, whose thread may be holding any queue's lock. It never waits for
 // that lock, but leaves the work to whoever holds it. The holder does not learn the key, so every
 // waiter for a Mutex or a pthread_cond_t in the bucket of `address` is woken, with the token 0.

@@ -26,6 +26,8 @@ struct ThreadRecord;
 struct Waiter;
 
 using ContentionObserver = void (*)(Key lock, Nanos waited);
+// Sets the thread's mask of blocked signals, and returns the last one.
+using SignalMasker = std::uint64_t (*)(std::uint64_t mask) noexcept;
 
 // A model checker shrinks the table, so that locks share buckets and flags.
 #ifdef PARKLOT_INTERNAL_BUCKET_BITS
@@ -138,6 +140,8 @@ struct ProcessState {
   struct {
     // Not behind the seam: no protocol depends on it.
     std::atomic<ContentionObserver> contention;
+    // Set by the preload. See HeatingLock in heat.cc.
+    std::atomic<SignalMasker> signal_masker;
   } observers;
   struct {
     // Setting the table up counts as the first repair.

@@ -9,7 +9,8 @@
 namespace parklot::internal {
 namespace {
 
-// Returns how many of the thread's spins have paid since its last one that did not.
+// Estimates how many of the thread's spins have paid since its last failure, as its meetings since
+// then. That includes those at other locks and at a stalled one, and so errs towards spinning.
 int take_paid_spins() {
   TurnHistory& own = this_thread_hints().turns;
   const int meetings = own.meetings - own.meetings_at_failure + tuning::kMeetingsPerLook;

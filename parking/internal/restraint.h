@@ -26,7 +26,7 @@ enum class Restraint { kNone, kQuickOnly, kNoSpin };
 // Call it at a meeting, before spinning. It also ends a restraint whose time is up.
 PARKLOT_INTERNAL_API Restraint restraint_of(const void* lock, Nanos now) noexcept;
 
-// The thread has spun for the lock as much as it may, and must park.
+// The thread must park, because its spin has failed or because such spins of its own keep failing.
 PARKLOT_INTERNAL_API void note_failed_spin(const void* lock, Nanos now) noexcept;
 
 }  // namespace parklot::internal

@@ -93,7 +93,7 @@ class ConditionWait {
   // condition's own, to be kept in its word.
   Outcome run(Alarm::Clock clock, const Deadline& deadline, Sleeper& sleeper);
 
-  // Whether the wait is over, but for locking the mutex again.
+  // Whether all that remains is to lock the mutex again.
   [[nodiscard]] bool is_relocking() const { return is_relocking_; }
 
   // For a thread that will not return to run(). As in glibc, it locks the mutex again unless it was

@@ -46,6 +46,7 @@ void find_glibcs_functions() {
   find(glibc.cond_clockwait, "pthread_cond_clockwait");
   // The version keeps out a library that has its own emulation of C11's threads.
   find(glibc.mtx_lock, "mtx_lock", "GLIBC_2.34");
+  find(glibc.cnd_signal, "cnd_signal", "GLIBC_2.34");
   find(glibc.cnd_timedwait, "cnd_timedwait", "GLIBC_2.34");
 }
 

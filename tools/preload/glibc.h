@@ -46,6 +46,7 @@ struct Glibc {
   // C11's functions take the same objects, and always lead to glibc's own code. An object is given
   // to glibc through these, because the next pthread function may be a second copy of the preload.
   GlibcFunction<pthread_mutex_t*> mtx_lock;
+  GlibcFunction<pthread_cond_t*> cnd_signal;
   GlibcFunction<pthread_cond_t*, pthread_mutex_t*, const timespec*> cnd_timedwait;
 };
 

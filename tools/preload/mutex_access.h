@@ -42,15 +42,20 @@ struct MutexAccess {
     const ProcessState* table = known_state.load(kAcquire);
     if (table == nullptr) [[unlikely]] {
       // Making the table calls mmap, and a program's own mmap may be what is unlocking.
-      std::uint8_t held = Mutex::kLocked;
-      return mutex.state_.compare_exchange_strong(held, 0, kRelease, kRelaxed) ? Rest::kNothing
-                                                                               : Rest::kUnlock;
+      return release_if_unawaited(mutex) ? Rest::kNothing : Rest::kUnlock;
     }
     const HeatFlag flag(&mutex, *table);
     if (!flag.is_cold()) return Rest::kUnlock;
     // Release: pairs with the acquire of the next holder.
     mutex.state_.store(0, kRelease);
     return flag.warmed_meanwhile() ? Rest::kWake : Rest::kNothing;
+  }
+
+  // The usual case of unlock(), which takes no queue's lock. False if it has done nothing.
+  static bool unlock_if_unawaited(Mutex& mutex) {
+    if (!release_if_unawaited(mutex)) return false;
+    note_quiet_release(&mutex);
+    return true;
   }
 
   static void wake_next(const Mutex* released) { Mutex::wake_next(released, 1); }
@@ -73,6 +78,13 @@ struct MutexAccess {
       unlock(mutex);
     }
     unpark_all(key(&mutex), Mutex::kRetry);
+  }
+
+ private:
+  static bool release_if_unawaited(Mutex& mutex) {
+    std::uint8_t held = Mutex::kLocked;
+    // Release: pairs with the acquire of the next holder.
+    return mutex.state_.compare_exchange_strong(held, 0, kRelease, kRelaxed);
   }
 };
 

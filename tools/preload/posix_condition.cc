@@ -61,14 +61,15 @@ void PosixCondition::give_away() const {
     pthread_mutex_t unshared = PTHREAD_MUTEX_INITIALIZER;
     const timespec past = {-1, 0};
     glibc.mtx_lock(&unshared);
-    glibc.cnd_timedwait(raw_, &unshared, &past);
+    // Another thread may begin to wait in glibc meanwhile, so pass on a signal that came to us.
+    if (glibc.cnd_timedwait(raw_, &unshared, &past) == 0) glibc.cnd_signal(raw_);
     pthread_setcancelstate(state, nullptr);
   });
 }
 
 std::optional<int> PosixCondition::wait_in_lot(PosixMutex mutex, Alarm::Clock own,
                                                const Deadline& deadline) const {
-  // The wait may end before it sleeps, which is its only other cancellation point.
+  // The sleep is a cancellation point, but the wait may end without one.
   pthread_testcancel();
   const SlowPath path;
   // glibc counts a waiter among the users of its mutex, and refuses to destroy one that has any.

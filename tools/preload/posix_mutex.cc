@@ -18,7 +18,7 @@ bool poll_for(Mutex& mutex, const Deadline& deadline) {
 
 bool wait_for(Mutex& mutex, const Deadline& deadline) {
   const SlowPath path;
-  if (path.is_nested()) return poll_for(mutex, deadline);
+  if (!path.may_park()) return poll_for(mutex, deadline);
   bool is_locked = false;
   path.block(
       [&](Sleeper& sleeper) { is_locked = MutexAccess::lock_slow(mutex, deadline, &sleeper); },
@@ -80,6 +80,7 @@ int PosixMutex::destroy() const {
 
 // After kWake the mutex may have been freed, so it is only a key.
 void PosixMutex::finish_unlock(Mutex* mutex, MutexAccess::Rest rest) {
+  if (rest == MutexAccess::Rest::kUnlock && MutexAccess::unlock_if_unawaited(*mutex)) return;
   const SlowPath path;
   if (rest == MutexAccess::Rest::kWake) {
     path.is_nested() ? lot::rouse(mutex) : MutexAccess::wake_next(mutex);
@@ -89,7 +90,8 @@ void PosixMutex::finish_unlock(Mutex* mutex, MutexAccess::Rest rest) {
 }
 
 void PosixMutex::step_aside() const {
-  is_given_away().store(1, kRelaxed);
+  // Release: whoever reads this store, and not that of give_away(), needs the same.
+  is_given_away().store(1, kRelease);
   release();
 }
 

@@ -6,9 +6,13 @@
 
 #include <algorithm>
 #include <cerrno>
+#include <csignal>
 #include <utility>
 
+#include "parklot/parking/internal/heat.h"
+#include "parklot/parking/internal/process_state.h"
 #include "parklot/parking/internal/saturating.h"
+#include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/keep_errno.h"
 
 // glibc exports these, and protects its own condition wait in the same way, but its headers declare
@@ -23,32 +27,44 @@ namespace {
 
 constexpr Nanos kSecond = 1'000'000'000;
 
-// Whether the thread is in a SlowPath and not asleep. The preload is loaded with the program, so it
-// can have the kind of thread-local storage that never allocates.
-[[gnu::tls_model("initial-exec")]] constinit thread_local bool is_in_lot = false;
+// The preload is loaded with the program, so it can have the kind of thread-local storage that
+// never allocates.
+[[gnu::tls_model("initial-exec")]] constinit thread_local SlowPath::Place place{};
 
-void set_in_lot(bool value) {
+void set_place(SlowPath::Place now) {
   compiler_fence();
-  is_in_lot = value;
+  place = now;
   compiler_fence();
 }
 
-// Calls `action` if its scope is left by cancellation, pthread_exit or longjmp.
-class OnEscape {
- public:
-  explicit OnEscape(absl::FunctionRef<void()> action) : action_(action) {
-    _pthread_cleanup_push(&buffer_, run, this);
-  }
-  OnEscape(const OnEscape&) = delete;
-  OnEscape& operator=(const OnEscape&) = delete;
-  ~OnEscape() { _pthread_cleanup_pop(&buffer_, 0); }
+// A raw call, because pthread_sigmask leaves out the signal of a cancellation.
+std::uint64_t set_signal_mask(std::uint64_t mask) noexcept {
+  const KeepErrno keep;
+  // A sandbox may answer a system call with SIGSYS, and the kernel kills a thread that blocks it.
+  if (mask == ~std::uint64_t{0}) mask ^= std::uint64_t{1} << (SIGSYS - 1);
+  std::uint64_t last = 0;
+  syscall(SYS_rt_sigprocmask, SIG_SETMASK, &mask, &last, sizeof mask);
+  return last;
+}
 
- private:
-  static void run(void* self) { static_cast<OnEscape*>(self)->action_(); }
+PARKLOT_INTERNAL_AT_LOAD(offer_signal_masker) {
+  process_state().observers.signal_masker.store(set_signal_mask, kRelaxed);
+}
 
-  absl::FunctionRef<void()> action_;
-  _pthread_cleanup_buffer buffer_{};
-};
+std::uint32_t count_repairs() {
+  notice_fork();
+  return process_state().forks.repairs.load(kRelaxed);
+}
+
+// For a thread that has forked in a signal handler, and is now the child's. The repair of the table
+// has dropped its waiter and its pins. So it wakes itself, and makes the counts of pins irrelevant.
+void resume_after_fork(Waiter& self) {
+  stop_cooling();
+  if (self.signal.has_come()) return;
+  self.previous = nullptr;
+  self.token = 0;
+  static_cast<void>(self.signal.send());
+}
 
 // Not the library's sleep_on(), which is noexcept and so cannot be unwound. The kernel alone judges
 // the alarm, as it does for glibc, whatever the program has done to clock_gettime.
@@ -71,14 +87,22 @@ bool sleep_in_kernel(const Atomic<std::uint32_t>& word, std::uint32_t expected, 
 
 }  // namespace
 
-SlowPath::SlowPath() {
+OnEscape::OnEscape(void (*action)(void*), void* argument) {
+  _pthread_cleanup_push(&buffer_, action, argument);
+}
+
+OnEscape::~OnEscape() { _pthread_cleanup_pop(&buffer_, 0); }
+
+SlowPath::SlowPath()
+    : came_from_(place), guard_([](void* self) { static_cast<SlowPath*>(self)->leave(); }, this) {
   pthread_setcanceltype(PTHREAD_CANCEL_DEFERRED, &cancel_type_);
-  is_nested_ = is_in_lot;
-  set_in_lot(true);
+  set_place(Place::kInLot);
+  // The program's own copy of parklot does not say when it is in the lot.
+  is_nested_ = came_from_ == Place::kInLot || lot::holds_a_queue_lock();
 }
 
 void SlowPath::leave() const {
-  set_in_lot(is_nested_);
+  set_place(came_from_);
   // NOLINTNEXTLINE(concurrency-thread-canceltype-asynchronous)
   if (cancel_type_ != PTHREAD_CANCEL_DEFERRED) pthread_setcanceltype(cancel_type_, nullptr);
 }
@@ -87,40 +111,37 @@ void SlowPath::block(absl::FunctionRef<void(Sleeper&)> wait,
                      absl::FunctionRef<void(Sleeper&)> abandon,
                      absl::FunctionRef<bool()> is_cancellable) const {
   Sleeper* sleeper_in_use = nullptr;
-  const auto escape = [&] {
+  auto escape = [&] {
     if (sleeper_in_use == nullptr) return;
     pthread_setcanceltype(PTHREAD_CANCEL_DEFERRED, nullptr);
-    set_in_lot(true);
+    set_place(Place::kInLot);
     abandon(*std::exchange(sleeper_in_use, nullptr));
-    leave();
   };
   const auto sleep = [&](const Atomic<std::uint32_t>& word, std::uint32_t expected, Alarm alarm) {
-    // The guard below would be too late. The library's frames lie between the two, and if it was
-    // compiled with exceptions, their destructors would overwrite the waiter first.
-    const OnEscape guard(escape);
+    // `around_wait` would be too late. The library's frames lie between that and this, and if it
+    // was compiled with exceptions, their destructors would overwrite the waiter first.
+    const OnEscape around_sleep(escape);
     const bool cancels = cancel_type_ != PTHREAD_CANCEL_DEFERRED || is_cancellable();
-    set_in_lot(is_nested_);
+    const std::uint32_t repairs = count_repairs();
+    set_place(is_nested_ ? Place::kInLot : Place::kAsleepInLot);
     // pthread_cancel interrupts a thread only if its cancellation is asynchronous.
     // NOLINTNEXTLINE(concurrency-thread-canceltype-asynchronous)
     if (cancels) pthread_setcanceltype(PTHREAD_CANCEL_ASYNCHRONOUS, nullptr);
     const bool is_in_time = sleep_in_kernel(word, expected, alarm);
     if (cancels) pthread_setcanceltype(PTHREAD_CANCEL_DEFERRED, nullptr);
-    set_in_lot(true);
+    set_place(Place::kInLot);
+    if (count_repairs() != repairs) resume_after_fork(*sleeper_in_use->parked);
     return is_in_time;
   };
   Sleeper sleeper{sleep};
   sleeper_in_use = &sleeper;
-  const OnEscape guard(escape);
+  const OnEscape around_wait(escape);
   wait(sleeper);
 }
 
 void SlowPath::cancel_if_asynchronous(absl::FunctionRef<void()> undo) const {
   if (cancel_type_ == PTHREAD_CANCEL_DEFERRED) return;
-  const auto escape = [&] {
-    undo();
-    leave();
-  };
-  const OnEscape guard(escape);
+  const OnEscape guard(undo);
   pthread_testcancel();
 }
 

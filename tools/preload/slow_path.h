@@ -3,12 +3,12 @@
 // The lot expects a thread to leave by returning. glibc's programs also do three other things:
 //
 // - They cancel a thread, in a condition wait or, with asynchronous cancellation, anywhere. So
-//   cancellation is deferred inside the lot, and is let through only while the thread sleeps.
+//   cancellation is deferred inside the lot, except while the thread sleeps there.
 // - They leave a signal handler by longjmp or pthread_exit. As after a cancellation, the thread's
 //   waiter must leave its queue before the stack that holds it is reused.
-// - They call pthread functions in a signal handler. If that has interrupted the lot, its thread
-// may
-//   hold a queue's lock. Such a "nested" call must not wait for one: see lot::rouse().
+// - They call pthread functions in a signal handler. If that has interrupted the lot, the call is
+//   "nested", and its thread may be holding a queue's lock. So a nested unlock or notification uses
+//   lot::rouse(), and a nested lock polls. A nested condition wait has no such remedy.
 //
 // The preload is compiled without exceptions, so that cancellation unwinds through it without
 // libstdc++. Its destructors do not run then.
@@ -32,9 +32,26 @@
 
 namespace parklot::internal::preload {
 
+// Calls `action` if its scope is left by cancellation, pthread_exit or longjmp.
+class OnEscape {
+ public:
+  OnEscape(void (*action)(void*), void* argument);
+  template <typename Action>
+  explicit OnEscape(Action& action)
+      : OnEscape([](void* own) { (*static_cast<Action*>(own))(); }, &action) {}
+  OnEscape(const OnEscape&) = delete;
+  OnEscape& operator=(const OnEscape&) = delete;
+  ~OnEscape();
+
+ private:
+  _pthread_cleanup_buffer buffer_;
+};
+
 // Spans any use of the lot.
 class SlowPath {
  public:
+  enum class Place : std::uint8_t { kOutside, kInLot, kAsleepInLot };
+
   SlowPath();
   SlowPath(const SlowPath&) = delete;
   SlowPath& operator=(const SlowPath&) = delete;
@@ -42,6 +59,10 @@ class SlowPath {
   ~SlowPath() { leave(); }
 
   [[nodiscard]] bool is_nested() const { return is_nested_; }
+
+  // False also in a handler that has interrupted a sleep. That sleep's waiter is still queued, and
+  // could take the wake that the handler needs.
+  [[nodiscard]] bool may_park() const { return !is_nested_ && came_from_ == Place::kOutside; }
 
   // Calls `wait`, which may park with the Sleeper that it is given. If the thread will not return
   // to `wait`, `abandon` is called first. A sleep is a cancellation point if `is_cancellable()`.
@@ -55,10 +76,12 @@ class SlowPath {
   void leave() const;
 
   int cancel_type_ = PTHREAD_CANCEL_DEFERRED;
+  Place came_from_;
   bool is_nested_ = false;
+  OnEscape guard_;
 };
 
-// Sleeps for a moment, for a nested call that polls.
+// Sleeps for a moment, for a lock that may not park.
 void pause_briefly();
 
 constexpr bool has_valid_nanoseconds(const timespec& time) {

@@ -3,6 +3,7 @@
 #include <sys/mman.h>
 
 #include <array>
+#include <atomic>
 #include <cerrno>
 #include <csetjmp>
 #include <csignal>
@@ -213,8 +214,49 @@ TEST(SignalHandler, MayNotifyTheWaitThatItInterrupts) {
   EXPECT_FALSE(waiter.join());
 }
 
-// A condition in a page of its own. The first write to it can thus be made to call a signal handler,
-// as in a garbage collector. Under the preload that write is made under a queue's lock.
+TEST(SignalHandler, MayLockTheMutexThatItsThreadWaitsFor) {
+  static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
+  static std::atomic<bool> is_handling;
+  is_handling = false;
+  handle([](int) {
+    is_handling = true;
+    lock(mutex);
+    unlock(mutex);
+  });
+  lock(mutex);
+  const Thread waiter([] {
+    lock(mutex);
+    unlock(mutex);
+  });
+  waiter.await_asleep();
+  pthread_kill(waiter.handle(), SIGUSR1);
+  await_state([] { return is_handling.load(); });
+  waiter.await_asleep();
+  unlock(mutex);
+}
+
+TEST(SignalHandler, MayForkAndTheChildGoesOnWaiting) {
+  static std::atomic<pid_t> child;
+  child = -1;
+  handle([](int) {
+    child = fork();
+    if (child != 0) return;
+    alarm(kPatienceSeconds);
+    handlers_tickets.add(1);
+  });
+  const Thread waiter([] {
+    handlers_tickets.take();
+    if (child == 0) _exit(0);
+  });
+  waiter.await_asleep();
+  pthread_kill(waiter.handle(), SIGUSR1);
+  await_state([] { return child != -1; });
+  EXPECT_TRUE(succeeds(child));
+  handlers_tickets.add(1);
+}
+
+// A condition in a page of its own. The first write to it can thus be made to call a signal
+// handler, as in a garbage collector. Under the preload that write is made under a queue's lock.
 class Interruption : public testing::Test {
  protected:
   // Has `action` interrupt a wait on the condition, with `mutex_`. The wait times out.
