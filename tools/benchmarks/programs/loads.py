@@ -68,8 +68,9 @@ def leveldb(trial: Trial, mode: str, operations: int) -> float:
     return ops_per_second(trial.run(program, trial.folder / "db", mode, trial.threads, operations))
 
 
-def yielding_holders(trial: Trial) -> float:
-    return ops_per_second(trial.run(trial.tools / "yielding_holders", trial.threads, 500_000))
+def yielding_holders(trial: Trial, sections: int, period: int = 1, steps: int = 0) -> float:
+    program = trial.tools / "yielding_holders"
+    return ops_per_second(trial.run(program, trial.threads, sections, period, steps))
 
 
 def zstd(trial: Trial) -> float:
@@ -133,7 +134,8 @@ def memcached(trial: Trial, rounds: int = 100) -> float:
         start = time.monotonic()
         for _ in range(rounds):
             exchange(connections, request, answer)
-        return rounds * len(connections) * 1000 / (time.monotonic() - start)
+        took = time.monotonic() - start
+    return rounds * len(connections) * 1000 / took
 
 
 @dataclasses.dataclass
@@ -146,17 +148,19 @@ class Load:
 ONE_SHARD = "--num_shard_bits=0"
 SMALL_CACHE = f"--cache_size={32 << 20}"
 # With these nearly all of the time is spent under the lock.
-TINY_VALUES = ("--lean", "--value_bytes=64", "--cache_size=1000000")
+TINY = ("--lean", "--value_bytes=64", "--cache_size=1000000")
 
 LOADS = [
-    Load("cache_bench/1-shard", lambda trial: cache_bench(trial, 160_000, ONE_SHARD, SMALL_CACHE), 1.4),
-    Load("cache_bench/1-shard-tiny", lambda trial: cache_bench(trial, 800_000, ONE_SHARD, *TINY_VALUES), 1.4),
-    Load("cache_bench/64-shards", lambda trial: cache_bench(trial, 200_000, SMALL_CACHE)),
-    Load("db_bench/write", lambda trial: db_bench(trial, "fillrandom", 80_000)),
-    Load("db_bench/read", lambda trial: db_bench(trial, "fillrandom,flush,readrandom", 300_000)),
-    Load("leveldb/write", lambda trial: leveldb(trial, "write", 100_000), 1.4),
-    Load("leveldb/read", lambda trial: leveldb(trial, "read", 600_000)),
+    Load("cache_bench/1-shard", lambda t: cache_bench(t, 160_000, ONE_SHARD, SMALL_CACHE), 1.4),
+    Load("cache_bench/1-shard-tiny", lambda t: cache_bench(t, 800_000, ONE_SHARD, *TINY), 1.4),
+    Load("cache_bench/64-shards", lambda t: cache_bench(t, 200_000, SMALL_CACHE)),
+    Load("db_bench/write", lambda t: db_bench(t, "fillrandom", 80_000)),
+    Load("db_bench/read", lambda t: db_bench(t, "fillrandom,flush,readrandom", 300_000)),
+    Load("leveldb/write", lambda t: leveldb(t, "write", 100_000), 1.4),
+    Load("leveldb/read", lambda t: leveldb(t, "read", 600_000), 1.4),
     Load("memcached", memcached),
     Load("zstd", zstd),
-    Load("yielding-holders", yielding_holders, 0.9),
+    Load("yielding/always", lambda t: yielding_holders(t, 500_000), 0.9),
+    Load("yielding/always-with-work", lambda t: yielding_holders(t, 300_000, 1, 100), 0.9),
+    Load("yielding/one-in-3-with-work", lambda t: yielding_holders(t, 300_000, 3, 100), 0.9),
 ]

@@ -109,7 +109,7 @@ std::optional<std::string> find_program(const std::string& name) {
   const char* variable = std::getenv("PATH");  // NOLINT(concurrency-mt-unsafe)
   std::istringstream folders(std::string(variable != nullptr ? variable : "/bin:/usr/bin") + ":");
   for (std::string folder; std::getline(folders, folder, ':');) {
-    const std::string path = (folder.empty() ? "." : folder) + "/" + name;
+    std::string path = (folder.empty() ? "." : folder) + "/" + name;
     if (is_runnable(path)) return path;
   }
   return std::nullopt;

@@ -1,4 +1,5 @@
 # shellcheck shell=bash
+# shellcheck disable=SC2154  # run_program sets `status`.
 # shellcheck disable=SC2016  # The shells that it starts expand these.
 # The checks of parklot-run.
 

@@ -1,4 +1,5 @@
 # shellcheck shell=bash
+# shellcheck disable=SC2154  # run_program sets `status`.
 # The checks of libparklot-preload.so, and of the form that is linked into a program.
 
 plan_library() {
