@@ -8,6 +8,7 @@
 #include "absl/functional/function_ref.h"
 #include "parklot/parking/deadline.h"
 #include "parklot/parking/key.h"
+#include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/seam.h"
 
@@ -28,7 +29,7 @@ struct Sleeper {
 };
 
 // A one-shot signal from one waker to one waiting thread.
-class WakeSignal {
+class PARKLOT_INTERNAL_API WakeSignal {
  public:
   [[nodiscard]] bool has_come() const noexcept;
 

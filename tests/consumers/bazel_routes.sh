@@ -109,6 +109,18 @@ check_bazel_extras() {
   check_server bazel-bin/server
 }
 
+# A cc_test links its libraries dynamically, which is the harder case. Only glibc sets `__lock`, so
+# the program fails without the preload.
+check_bazel_preload() {
+  mkdir preloaded
+  echo '#include <mutex>
+    int main() { std::mutex mutex; mutex.lock(); return mutex.native_handle()->__data.__lock; }' \
+    >preloaded/main.cc
+  echo 'load("@rules_cc//cc:defs.bzl", "cc_test")
+cc_test(name = "preloaded", srcs = ["main.cc"], deps = ["@parklot//:preload"])' >preloaded/BUILD.bazel
+  quietly "${BAZEL[@]}" test --test_output=errors //preloaded
+}
+
 check_bazel_gdb_script() {
   snippet bazel-gdb >>BUILD.bazel
   quietly "${BAZEL[@]}" build //:parklot_gdb
@@ -154,6 +166,7 @@ workspace_route() {
   snippet workspace-liburing >>WORKSPACE
   check_rules_are_loaded
   check_bazel_extras
+  check_bazel_preload
   check_bazel_gdb_script
   passed "WORKSPACE, from the archive, with a copy of Abseil"
 
@@ -193,6 +206,7 @@ module_route() {
   snippet bazelrc >>.bazelrc
   check_bazel_core
   check_bazel_extras
+  check_bazel_preload
   check_bazel_gdb_script
   passed "MODULE.bazel, from the archive, with a copy of Abseil"
 

@@ -1,7 +1,6 @@
 #include "parklot/tools/preload/posix_condition.h"
 
 #include <array>
-#include <bit>
 #include <cerrno>
 #include <cstddef>
 #include <cstdint>
