@@ -23,11 +23,11 @@ file(GLOB_RECURSE headers CONFIGURE_DEPENDS RELATIVE "${PROJECT_SOURCE_DIR}"
      platform/*.h parking/*.h primitives/*.h)
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS platform/*.cc parking/*.cc primitives/*.cc)
 # The core is all that is not in the folders of an opt-in library.
-file(GLOB uring_sources CONFIGURE_DEPENDS
+file(GLOB async_sources CONFIGURE_DEPENDS
      platform/internal/async/*.cc parking/internal/async/*.cc primitives/internal/async/*.cc)
 file(GLOB diagnostics_sources CONFIGURE_DEPENDS
      platform/internal/diagnostics/*.cc parking/internal/diagnostics/*.cc)
-list(REMOVE_ITEM sources ${uring_sources} ${diagnostics_sources})
+list(REMOVE_ITEM sources ${async_sources} ${diagnostics_sources})
 
 # Headers are included as parklot/<folder>/<file>.h, whatever the checkout is called. Forwarding
 # headers give them that name without symbolic links, which Windows may refuse.
@@ -116,7 +116,7 @@ install(FILES "${PROJECT_BINARY_DIR}/parklot.pc" DESTINATION "${CMAKE_INSTALL_LI
 install(FILES tools/gdb/parklot_gdb.py DESTINATION "${CMAKE_INSTALL_DATADIR}/parklot")
 
 include(tools/cmake/diagnostics.cmake)
-include(tools/cmake/uring.cmake)
+include(tools/cmake/async.cmake)
 include(tools/cmake/preload.cmake)
 
 if(top_level AND BUILD_TESTING)

@@ -19,6 +19,13 @@ enum class AsyncStatus : std::uint8_t {
   kCancelled,  // By cancel(), by the port's cancel_all() or destructor, or by its stop token.
 };
 
+// What `co_await wait.with_status()` gives.
+template <typename Result>
+struct AsyncOutcome {
+  Result result;
+  AsyncStatus status;
+};
+
 // An optional argument of a wait's constructor, as in `{.deadline = Deadline::after(1s)}`.
 struct AsyncOptions {
   // A deadline that has already passed still gives the wait one try.

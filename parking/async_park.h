@@ -2,10 +2,10 @@
 #ifndef PARKLOT_PARKING_ASYNC_PARK_H_
 #define PARKLOT_PARKING_ASYNC_PARK_H_
 
-#include <functional>
 #include <utility>
 
 #include "parklot/parking/async_options.h"
+#include "parklot/parking/internal/async/callback.h"
 #include "parklot/parking/internal/async/loop.h"
 #include "parklot/parking/parking_lot.h"
 
@@ -23,13 +23,15 @@ class AsyncPark final : public internal::Awaitable<AsyncPark, ParkResult> {
   // `validate` is as for park(), and `shown` is what unpark_filter sees. If the wait is cancelled
   // or destroyed after a waker has picked it, `pass_on` gets the waker's token. By default that
   // wakes the next waiter of the same queue with it.
-  AsyncPark(internal::AsyncLoop& port, Key queue, std::function<bool()> validate,
+  AsyncPark(internal::AsyncLoop& port, Key queue, internal::Callback<bool()> validate,
             const AsyncOptions& options = {}, Token shown = 0,
-            std::function<void(Token)> pass_on = nullptr)
+            internal::Callback<void(Token)> pass_on = nullptr)
       : Awaitable(port, queue, options),
         shown_(shown),
         validate_(std::move(validate)),
-        pass_on_(std::move(pass_on)) {}
+        pass_on_(std::move(pass_on)) {
+    if (!validate_) internal::fatal("an AsyncPark was made without a validate function");
+  }
 
   ~AsyncPark() { abandon(); }
 
@@ -60,8 +62,8 @@ class AsyncPark final : public internal::Awaitable<AsyncPark, ParkResult> {
   [[nodiscard]] ParkResult result() const noexcept { return result_; }
 
   Token shown_;
-  std::function<bool()> validate_;
-  std::function<void(Token)> pass_on_;
+  internal::Callback<bool()> validate_;
+  internal::Callback<void(Token)> pass_on_;
   ParkResult result_{ParkStatus::kTimedOut, 0};
 };
 

@@ -1,14 +1,15 @@
-// Lets an event loop wait in the parking lot without blocking its thread. Linux only; it links
-// liburing. primitives/async_waits.h has the waits for parklot's own primitives.
+// Lets an event loop wait in the parking lot without blocking its thread. Linux only.
+// primitives/async_waits.h has the waits for parklot's own primitives.
 #ifndef PARKLOT_PARKING_ASYNC_PORT_H_
 #define PARKLOT_PARKING_ASYNC_PORT_H_
 
+#include <concepts>
 #include <cstddef>
 #include <cstdint>
 
 #include "parklot/parking/async_park.h"
 #include "parklot/parking/internal/async/loop.h"
-#include "parklot/platform/internal/async/uring_bell.h"
+#include "parklot/platform/internal/async/bell.h"
 #include "parklot/platform/internal/os.h"
 
 namespace parklot {
@@ -38,12 +39,24 @@ class AsyncPort final : private internal::Doorbell {
  public:
   static constexpr std::uint64_t kDefaultUserData = 0xFFFF'7061'726B'0000;
 
-  // The port's completions carry `user_data`, which must be even, or `user_data + 1`. It takes the
-  // eventfd route if asked, if the kernel lacks the futex operation, or if `ring` is null. Throws
-  // std::system_error if the process has no file descriptors left; it needs four.
-  explicit AsyncPort(io_uring* ring = nullptr, AsyncRoute preferred = AsyncRoute::kFutex,
+  // A port for a loop that polls fd(). A program that makes no other kind, and does not call arm()
+  // or handle(), needs no liburing. Throws std::system_error if the process has no file descriptors
+  // left; it needs four.
+  explicit AsyncPort() : AsyncPort(nullptr) {}
+
+  template <std::same_as<std::nullptr_t> Null>
+  explicit AsyncPort(Null /*no ring*/, AsyncRoute /*preferred*/ = AsyncRoute::kEventfd,
                      std::uint64_t user_data = kDefaultUserData)
-      : bell_(ring, preferred == AsyncRoute::kFutex, user_data), loop_(*this) {}
+      : bell_(user_data), loop_(*this) {}
+
+  // The same for a ring. The port's completions carry `user_data`, which must be even, or
+  // `user_data + 1`. It takes the eventfd route if asked, if the kernel lacks the futex operation,
+  // or if `ring` is null.
+  explicit AsyncPort(io_uring* ring, AsyncRoute preferred = AsyncRoute::kFutex,
+                     std::uint64_t user_data = kDefaultUserData)
+      : AsyncPort(nullptr, preferred, user_data) {
+    bell_.attach(ring, preferred == AsyncRoute::kFutex);
+  }
 
   [[nodiscard]] AsyncRoute route() const noexcept {
     return bell_.uses_futex() ? AsyncRoute::kFutex : AsyncRoute::kEventfd;
@@ -87,7 +100,7 @@ class AsyncPort final : private internal::Doorbell {
   void ring() noexcept override { bell_.ring(); }
   void set_alarm(internal::Alarm alarm) noexcept override { bell_.set_alarm(alarm); }
 
-  internal::UringBell bell_;
+  internal::Bell bell_;
   internal::AsyncLoop loop_;
 };
 

@@ -32,6 +32,8 @@ enum class KeyKind : std::uint8_t {
   kEvent = 17,
   kRest = 18,
   kPthreadCondition = 19,
+  kMutexCondition = 20,
+  kAtomic = 21,
   kBitMutex = 64,  // Plus the number of its locked bit, so up to 127.
 };
 
@@ -41,7 +43,8 @@ constexpr bool is_ordered_by_priority(KeyKind kind) noexcept {
   return kind == KeyKind::kMutex || kind == KeyKind::kCondvar || kind == KeyKind::kCondvarAny ||
          kind == KeyKind::kRwLockGate || kind == KeyKind::kRingConsumer ||
          kind == KeyKind::kRingProducer || kind == KeyKind::kSemaphore ||
-         kind == KeyKind::kPthreadCondition || kind >= KeyKind::kBitMutex;
+         kind == KeyKind::kPthreadCondition || kind == KeyKind::kMutexCondition ||
+         kind == KeyKind::kAtomic || kind >= KeyKind::kBitMutex;
 }
 
 // The low bits of a park token on kRwLockGate say what the waiter has come for.

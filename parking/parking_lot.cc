@@ -30,13 +30,12 @@
 // thread that times out must ask its Waiter which bucket it is in now: see withdraw_if().
 #include "parklot/parking/parking_lot.h"
 
-#include <algorithm>
 #include <chrono>
 #include <cstdint>
 #include <utility>
 
+#include "parklot/parking/internal/bucket.h"
 #include "parklot/parking/internal/holders.h"
-#include "parklot/parking/internal/inbox.h"
 #include "parklot/parking/internal/process_state.h"
 #include "parklot/parking/internal/spin.h"
 #include "parklot/parking/internal/tuning.h"
@@ -47,176 +46,9 @@
 #include "parklot/parking/internal/yield.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/seam.h"
-#include "parklot/platform/internal/tsan_edges.h"
 
 namespace parklot::internal::lot {
 namespace {
-
-Bucket& bucket_at(std::uint32_t index) { return process_state().buckets[index]; }
-
-WaitQueue queue_of(Key key) { return {bucket_at(bucket_of(key.address())).root, key}; }
-
-void serve_rousing(std::uint32_t index);
-
-// Every unlock of a bucket is followed by this, in case rouse() has found the bucket locked.
-void after_unlock(std::uint32_t index) {
-  if (process_state().rousings[index].load(kRelaxed)) [[unlikely]] {
-    serve_rousing(index);
-  }
-}
-
-// `hint` is the thread's `held_bucket`. That may be another thread's, so it says only which bucket
-// to check. The bucket's `holder` is exact.
-bool holds_bucket(std::uintptr_t thread, std::uint32_t hint) {
-  return hint != 0 && bucket_at(hint - 1).holder == thread;
-}
-
-// Holds the lock of one bucket, or of two. Two are taken in the order of the table.
-class BucketLock {
- public:
-  explicit BucketLock(std::uint32_t index) : BucketLock(index, index) {}
-
-  BucketLock(std::uint32_t one, std::uint32_t other)
-      : low_(std::min(one, other)), high_(std::max(one, other)) {
-    notice_fork();
-    // A thread that already holds a bucket is in a callback, and could deadlock here.
-    if (holds_bucket(thread_, held_bucket_)) {
-      fatal("the parking lot was called from a callback that holds its queue lock");
-    }
-    lock(bucket_at(low_));
-    if (high_ != low_) lock(bucket_at(high_));
-    bucket_at(low_).holder = thread_;
-    held_bucket_ = static_cast<std::uint16_t>(low_ + 1);
-  }
-
-  BucketLock(const BucketLock&) = delete;
-  BucketLock& operator=(const BucketLock&) = delete;
-
-  ~BucketLock() {
-    held_bucket_ = 0;
-    bucket_at(low_).holder = 0;
-    if (high_ != low_) unlock(bucket_at(high_));
-    unlock(bucket_at(low_));
-    if (high_ != low_) after_unlock(high_);
-    after_unlock(low_);
-  }
-
- private:
-  static void lock(Bucket& bucket) {
-    bucket.lock.lock();
-    tsan::did_acquire(&bucket.lock);
-  }
-
-  static void unlock(Bucket& bucket) {
-    tsan::will_release(&bucket.lock);
-    bucket.lock.unlock();
-  }
-
-  std::uint32_t low_;
-  std::uint32_t high_;
-  std::uintptr_t thread_ = thread_pointer();
-  Hint<std::uint16_t>& held_bucket_ = process_state().hints.of(thread_).held_bucket;
-};
-
-// Waiters that have been taken out of a queue, in order.
-class Batch {
- public:
-  void take(WaitQueue& queue, Waiter& waiter) {
-    queue.remove(waiter);
-    waiter.next = nullptr;
-    if (last_ == nullptr) {
-      first_ = &waiter;
-    } else {
-      last_->next = &waiter;
-    }
-    last_ = &waiter;
-    ++size_;
-  }
-
-  // What the unpark reports if this batch is woken and the waiters of `rest` stay queued.
-  UnparkResult result(const WaitQueue& rest) {
-    if (first_ != nullptr) now_ = steady_now();
-    return {.unparked = size_,
-            .more_waiters = !rest.empty(),
-            .be_fair = first_ != nullptr && now_ - first_->parked_at >= tuning::kFairnessDelay};
-  }
-
-  [[nodiscard]] std::size_t size() const { return size_; }
-
-  // The low bits of the time of result().
-  [[nodiscard]] std::uint32_t time() const { return static_cast<std::uint32_t>(now_); }
-
-  // `visit` may end the waiter's life or queue it again.
-  template <typename Visit>
-  void for_each(Visit visit) const {
-    for (Waiter* waiter = first_; waiter != nullptr;) {
-      Waiter* next = waiter->next;
-      visit(*waiter);
-      waiter = next;
-    }
-  }
-
-  // Called after result(), once the bucket is unlocked, so that no system call is made under its
-  // lock.
-  void wake(Token token, std::uint32_t bucket) const {
-    if (size_ < tuning::kSmallestSharedBatch) return signal(token, /*helps=*/false, wake_one);
-    SharedWakes wakes(bucket);
-    signal(token, wakes.has_board(), [&wakes](const auto* word) { wakes.add(word); });
-  }
-
- private:
-  template <typename WakeSleeper>
-  void signal(Token token, bool helps, WakeSleeper wake_sleeper) const {
-    bool woke_sleeper = false;
-    for_each([&](Waiter& waiter) {
-      waiter.token = token;
-      waiter.unparked_at = time();
-      waiter.helps_to_wake = helps;
-      if (waiter.inbox != nullptr) {
-        waiter.inbox->post(waiter);
-      } else if (const auto* word = waiter.signal.send()) {
-        wake_sleeper(word);
-        woke_sleeper = true;
-      }
-    });
-    if (woke_sleeper) note_wake_sent(now_);
-  }
-
-  Waiter* first_ = nullptr;
-  Waiter* last_ = nullptr;
-  std::size_t size_ = 0;
-  Nanos now_ = 0;
-};
-
-// The first waiter of some key in the tree that rouse() is for, or null.
-const Waiter* find_rousable(const Waiter* node) {
-  if (node == nullptr) return nullptr;
-  const KeyKind kind = kind_of(Key(node->key));
-  if (kind == KeyKind::kMutex || kind == KeyKind::kPthreadCondition) return node;
-  const Waiter* found = find_rousable(node->children[0]);
-  return found != nullptr ? found : find_rousable(node->children[1]);
-}
-
-// If the bucket is locked, its holder will see the request after its unlock.
-void serve_rousing(std::uint32_t index) {
-  Bucket& bucket = bucket_at(index);
-  Atomic<bool>& is_requested = process_state().rousings[index];
-  do {
-    if (!bucket.lock.try_lock_or_tell_holder()) return;
-    tsan::did_acquire(&bucket.lock);
-    // Acquire: pairs with the release in rouse(), so that those who park after this see what the
-    // signal handler did before it.
-    is_requested.exchange(false, kAcquire);
-    Batch woken;
-    while (const Waiter* front = find_rousable(bucket.root)) {
-      WaitQueue queue = queue_of(front->key);
-      while (!queue.empty()) woken.take(queue, *queue.front());
-    }
-    tsan::will_release(&bucket.lock);
-    bucket.lock.unlock();
-    woken.wake(0, index);
-  } while (is_requested.load(kRelaxed));
-}
 
 void note_for_diagnostics(Waiter& self, const ParkOptions& options) {
   self.thread = this_thread_id();
@@ -284,6 +116,12 @@ bool withdraw_if(Waiter& waiter, FunctionRef<bool()> leaves,
     if (waiter.previous == nullptr || !leaves()) return false;
     const Key key = waiter.key;
     WaitQueue queue = queue_of(key);
+    if (queue.front()->is_surveyed) {
+      // The survey wakes this waiter when it ends, as if it had been picked. See survey.h.
+      waiter.wants_to_leave = true;
+      queue.front()->has_leavers = true;
+      return false;
+    }
     queue.remove(waiter);
     has_left(key.address(), queue.empty());
     return true;
@@ -379,6 +217,14 @@ bool withdraw(Waiter& waiter, FunctionRef<void(const void*, bool)> timed_out) no
   return withdraw_if(waiter, [] { return true; }, timed_out);
 }
 
+void change_key(Waiter& waiter, Key key) noexcept {
+  const std::uint32_t index = bucket_of(key.address());
+  // Both locks, as for a requeue, because another thread may be in withdraw().
+  const BucketLock lock(waiter.bucket.load(kRelaxed), index);
+  waiter.key = key;
+  waiter.bucket.store(index, kRelaxed);
+}
+
 ParkResult park(Key key, FunctionRef<bool()> validate, FunctionRef<void()> before_sleep,
                 FunctionRef<void(const void*, bool)> timed_out, const ParkOptions& options,
                 const SecondLook* look, Sleeper* sleeper) {
@@ -403,17 +249,6 @@ ParkResult park(Key key, FunctionRef<bool()> validate, FunctionRef<void()> befor
 ParkResult abandon(Sleeper& sleeper, FunctionRef<void(const void*, bool)> timed_out) noexcept {
   Waiter* self = std::exchange(sleeper.parked, nullptr);
   return self != nullptr ? give_up(*self, timed_out) : ParkResult{ParkStatus::kInvalid, 0};
-}
-
-bool holds_a_queue_lock() noexcept {
-  return holds_bucket(thread_pointer(), this_thread_hints().held_bucket);
-}
-
-void rouse(const void* address) noexcept {
-  notice_fork();
-  const std::uint32_t index = bucket_of(address);
-  process_state().rousings[index].exchange(true, kRelease);
-  serve_rousing(index);
 }
 
 void visit_all(FunctionRef<void(const Waiter&)> visit) noexcept {

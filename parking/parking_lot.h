@@ -95,14 +95,16 @@ namespace internal::lot {
 
 using absl::FunctionRef;
 
-// The first and the last step of a park, for an event loop's waiter, which does not sleep between
-// them. enqueue() says where the waiter has joined its queue: kNone if `validate` was false.
+// The first and the last step of a park, for a waiter that has an inbox and no thread of its own.
+// enqueue() says where the waiter has joined its queue: kNone if `validate` was false.
 enum class Place : std::uint8_t { kNone, kFirst, kBehindOthers };
 PARKLOT_INTERNAL_API Place enqueue(Waiter& waiter, FunctionRef<bool()> validate,
                                    bool at_front) noexcept;
 // False if the waiter is not queued, as when a waker has got to it first.
 PARKLOT_INTERNAL_API bool withdraw(Waiter& waiter,
                                    FunctionRef<void(const void*, bool)> timed_out) noexcept;
+// Chooses the queue that such a waiter joins next. It must not be in one now.
+PARKLOT_INTERNAL_API void change_key(Waiter& waiter, Key key) noexcept;
 
 // Lets a parked thread check once more whether it has to wait, without losing its place. If `delay`
 // is above zero when the park's `validate` returns, the thread calls this `validate` about that
@@ -118,6 +120,11 @@ PARKLOT_INTERNAL_API ParkResult park(Key key, FunctionRef<bool()> validate,
                                      FunctionRef<void(const void*, bool)> timed_out,
                                      const ParkOptions& options, const SecondLook* look = nullptr,
                                      Sleeper* sleeper = nullptr);
+
+inline ParkResult park(Key key, FunctionRef<bool()> validate, const ParkOptions& options,
+                       Sleeper* sleeper) {
+  return park(key, validate, [] {}, [](const void*, bool) {}, options, nullptr, sleeper);
+}
 
 // Ends the park of a thread that will not return to it: see Sleeper in waiter.h. Returns kUnparked
 // with the token if a waker has picked the thread, and kInvalid if it was not parked. Otherwise it

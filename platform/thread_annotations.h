@@ -30,6 +30,10 @@
   PARKLOT_INTERNAL_ANALYSIS(try_acquire_shared_capability(__VA_ARGS__))
 #define PARKLOT_RELEASE_SHARED(...) \
   PARKLOT_INTERNAL_ANALYSIS(release_shared_capability(__VA_ARGS__))
+#define PARKLOT_EXCLUDES(...) PARKLOT_INTERNAL_ANALYSIS(locks_excluded(__VA_ARGS__))
+#define PARKLOT_ASSERT_CAPABILITY(...) PARKLOT_INTERNAL_ANALYSIS(assert_capability(__VA_ARGS__))
+#define PARKLOT_ASSERT_SHARED_CAPABILITY(...) \
+  PARKLOT_INTERNAL_ANALYSIS(assert_shared_capability(__VA_ARGS__))
 #define PARKLOT_NO_THREAD_SAFETY_ANALYSIS PARKLOT_INTERNAL_ANALYSIS(no_thread_safety_analysis)
 
 #endif  // PARKLOT_PLATFORM_THREAD_ANNOTATIONS_H_

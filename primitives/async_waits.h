@@ -10,10 +10,12 @@
 // Besides its constructor, each class has these members. Result is the type that its comment names.
 //
 //   co_await wait                Gives the Result. Does not suspend if it can finish at once,
-//                                unless a stop has already been requested, which cancels it.
+//                                unless a stop has already been requested, which cancels it, or
+//                                many waits in a row have done so, and the loop is due a turn.
+//   co_await wait.with_status()  The same, but gives an AsyncOutcome: the Result and the status.
 //   void start(on_end)           Calls `void on_end(Result)` once, from the port's handle() or
-//                                dispatch() and never from start(). The callback may destroy the
-//                                wait, and must not throw.
+//                                dispatch() and never from start(). The callback may be move-only.
+//                                It may destroy the wait, and must not throw.
 //   void cancel()                Makes a pending wait end as cancelled when the loop next runs.
 //   AsyncStatus status() const   Whether and how the wait has ended.
 //   The destructor               Withdraws a pending wait, and tells nobody. If another thread
@@ -27,184 +29,98 @@
 #include <memory>
 #include <mutex>
 #include <optional>
+#include <shared_mutex>
 #include <utility>
 
 #include "parklot/parking/async_options.h"
 #include "parklot/parking/internal/async/loop.h"
-#include "parklot/parking/internal/heat.h"
-#include "parklot/parking/internal/lock_events.h"
-#include "parklot/parking/internal/patience.h"
 #include "parklot/parking/parking_lot.h"
-#include "parklot/platform/internal/config.h"
 #include "parklot/primitives/event.h"
-#include "parklot/primitives/internal/ring/sleepers.h"
+#include "parklot/primitives/guarded.h"
+#include "parklot/primitives/internal/async/stepped_wait.h"
+#include "parklot/primitives/internal/steps/rings.h"
+#include "parklot/primitives/internal/steps/signals.h"
 #include "parklot/primitives/mutex.h"
 #include "parklot/primitives/ring_queue.h"
+#include "parklot/primitives/rw_lock.h"
 #include "parklot/primitives/semaphore.h"
 
 namespace parklot {
 
 // Locks a Mutex. The result is a std::unique_lock, which owns it unless the wait timed out or was
 // cancelled.
-class PARKLOT_INTERNAL_API AsyncLock final
-    : public internal::Awaitable<AsyncLock, std::unique_lock<Mutex>> {
+class AsyncLock final
+    : public internal::SteppedWait<internal::GuardSteps<Mutex, internal::HoldMode::kExclusive>> {
  public:
   AsyncLock(internal::AsyncLoop& port, Mutex& mutex, const AsyncOptions& options = {}) noexcept
-      : Awaitable(port, Mutex::key(&mutex), options), mutex_(&mutex) {}
-  ~AsyncLock() { abandon(); }
+      : SteppedWait(port, options, mutex) {}
+};
 
- private:
-  friend Awaitable;
+// The same for a Mutex, an RwLock, or a Guarded over either. For a Guarded the result is a Guard,
+// which is empty unless the wait succeeded.
+//
+//   auto routes = co_await parklot::AsyncUniqueLock(port, guarded_routes);
+//
+// Like any writer, one that waits for the readers of an RwLock keeps new readers out meanwhile.
+template <typename Target>
+class AsyncUniqueLock final
+    : public internal::SteppedWait<internal::GuardSteps<Target, internal::HoldMode::kExclusive>> {
+ public:
+  AsyncUniqueLock(internal::AsyncLoop& port, Target& target,
+                  const AsyncOptions& options = {}) noexcept
+      : AsyncUniqueLock::SteppedWait(port, options, target) {}
+};
 
-  void on_wake(Token wake) noexcept override;
-  bool attempt() noexcept override;
-  Token prepare() noexcept override;
-  bool validate() noexcept override;
-  void leave(bool done) noexcept override;
-
-  std::unique_lock<Mutex> result() noexcept {
-    if (!internal::events::after_try_lock(Mutex::key(mutex_), status() == AsyncStatus::kDone))
-      return {};
-    return {*mutex_, std::adopt_lock};
-  }
-
-  Mutex* mutex_;
-  std::optional<internal::HeatPin> pin_;
-  internal::Patience patience_;
-  Token wake_ = Mutex::kRetry;
-  bool has_lost_ = false;
-  bool is_overdue_ = false;
+// Begins a read of an RwLock, or of a Guarded over one. The result is a std::shared_lock or a
+// ReadGuard. The read must be ended on the loop's thread.
+template <typename Target>
+class AsyncSharedLock final
+    : public internal::SteppedWait<internal::GuardSteps<Target, internal::HoldMode::kShared>> {
+ public:
+  AsyncSharedLock(internal::AsyncLoop& port, Target& target,
+                  const AsyncOptions& options = {}) noexcept
+      : AsyncSharedLock::SteppedWait(port, options, target) {}
 };
 
 // Takes a permit from a Semaphore. The result is whether it did.
-class PARKLOT_INTERNAL_API AsyncAcquire final : public internal::Awaitable<AsyncAcquire, bool> {
+class AsyncAcquire final : public internal::SteppedWait<internal::AcquireSteps> {
  public:
   AsyncAcquire(internal::AsyncLoop& port, Semaphore& semaphore,
                const AsyncOptions& options = {}) noexcept
-      : Awaitable(port, semaphore.key(), options), semaphore_(&semaphore) {}
-  ~AsyncAcquire() { abandon(); }
-
- private:
-  friend Awaitable;
-
-  void on_wake(Token /*wake*/) noexcept override { was_woken_ = true; }
-  bool attempt() noexcept override { return semaphore_->try_acquire(); }
-  bool validate() noexcept override { return semaphore_->mark_if_empty(); }
-
-  void leave(bool done) noexcept override {
-    if (was_woken_ && !done) unpark_one(semaphore_->key());
-  }
-
-  [[nodiscard]] bool result() const noexcept { return status() == AsyncStatus::kDone; }
-
-  Semaphore* semaphore_;
-  bool was_woken_ = false;
+      : SteppedWait(port, options, semaphore) {}
 };
 
 // Waits for an Event. The result is whether it was set.
-class PARKLOT_INTERNAL_API AsyncEventWait final : public internal::Awaitable<AsyncEventWait, bool> {
+class AsyncEventWait final : public internal::SteppedWait<internal::EventSteps> {
  public:
   AsyncEventWait(internal::AsyncLoop& port, const Event& event,
                  const AsyncOptions& options = {}) noexcept
-      : Awaitable(port, event.key(), options), event_(&event) {}
-  ~AsyncEventWait() { abandon(); }
-
- private:
-  friend Awaitable;
-
-  void on_wake(Token /*wake*/) noexcept override { was_set_ = true; }
-  bool attempt() noexcept override { return was_set_ || event_->is_set(); }
-
-  bool validate() noexcept override {
-    was_set_ = !event_->mark_if_unset();
-    return !was_set_;
-  }
-
-  void leave(bool /*done*/) noexcept override {}
-  [[nodiscard]] bool result() const noexcept { return status() == AsyncStatus::kDone; }
-
-  const Event* event_;
-  bool was_set_ = false;
+      : SteppedWait(port, options, event) {}
 };
 
 // Pops from a RingQueue or a CompactRingQueue. The result is a std::optional of the item. It is
 // empty if the wait timed out or was cancelled. It is also empty, but with the status kDone, if the
 // queue is closed and has no more items.
+//
+//   auto [job, status] = co_await parklot::AsyncPop(port, jobs, options).with_status();
 template <typename Queue>
-class AsyncPop final
-    : public internal::Awaitable<AsyncPop<Queue>, std::optional<typename Queue::value_type>> {
-  using T = typename Queue::value_type;
-  using Base = internal::Awaitable<AsyncPop, std::optional<T>>;
-  PARKLOT_INTERNAL_HIDDEN static constexpr auto kSide = internal::RingSleepers::kConsumers;
-
+class AsyncPop final : public internal::SteppedWait<internal::PopSteps<Queue>> {
  public:
   AsyncPop(internal::AsyncLoop& port, Queue& queue, const AsyncOptions& options = {}) noexcept
-      : Base(port, queue.ring().sleepers().key(kSide), options),
-        queue_(&queue),
-        sleeper_(queue.ring().sleepers(), kSide) {}
-  ~AsyncPop() { this->abandon(); }
-
- private:
-  friend Base;
-
-  auto outlook() noexcept {
-    return [this] { return queue_->ring().pop_outlook(); };
-  }
-
-  void on_wake(Token wake) noexcept override { sleeper_.on_wake(wake); }
-  bool attempt() noexcept override { return queue_->pop_or_find_drained(item_); }
-  Token prepare() noexcept override { return sleeper_.prepare(); }
-  bool validate() noexcept override { return sleeper_.validate(outlook()); }
-  void leave(bool /*done*/) noexcept override { sleeper_.leave(outlook()); }
-  std::optional<T> result() noexcept { return std::move(item_); }
-
-  Queue* queue_;
-  internal::RingSleepers::Sleeper sleeper_;
-  std::optional<T> item_;
+      : AsyncPop::SteppedWait(port, options, queue) {}
 };
 
 // Pushes to a RingQueue or a CompactRingQueue. The result is false if the wait timed out or was
 // cancelled. It is also false, but with the status kDone, if the queue is closed. `item` must
 // outlive the wait, and is moved from only if the result is true.
 template <typename Queue>
-class AsyncPush final : public internal::Awaitable<AsyncPush<Queue>, bool> {
-  using T = typename Queue::value_type;
-  using Base = internal::Awaitable<AsyncPush, bool>;
-  PARKLOT_INTERNAL_HIDDEN static constexpr auto kSide = internal::RingSleepers::kProducers;
-
+class AsyncPush final : public internal::SteppedWait<internal::PushSteps<Queue>> {
  public:
   // An lvalue, so that a temporary cannot be left dangling, and a refused item is still the
   // caller's.
-  AsyncPush(internal::AsyncLoop& port, Queue& queue, T& item,
+  AsyncPush(internal::AsyncLoop& port, Queue& queue, typename Queue::value_type& item,
             const AsyncOptions& options = {}) noexcept
-      : Base(port, queue.ring().sleepers().key(kSide), options),
-        queue_(&queue),
-        item_(std::addressof(item)),
-        sleeper_(queue.ring().sleepers(), kSide) {}
-  ~AsyncPush() { this->abandon(); }
-
- private:
-  friend Base;
-
-  auto outlook() noexcept {
-    return [this] { return queue_->ring().push_outlook(); };
-  }
-
-  bool attempt() noexcept override {
-    pushed_ = queue_->try_emplace(std::move(*item_));
-    return pushed_ || queue_->is_closed();
-  }
-
-  void on_wake(Token wake) noexcept override { sleeper_.on_wake(wake); }
-  Token prepare() noexcept override { return sleeper_.prepare(); }
-  bool validate() noexcept override { return sleeper_.validate(outlook()); }
-  void leave(bool /*done*/) noexcept override { sleeper_.leave(outlook()); }
-  [[nodiscard]] bool result() const noexcept { return pushed_; }
-
-  Queue* queue_;
-  T* item_;
-  internal::RingSleepers::Sleeper sleeper_;
-  bool pushed_ = false;
+      : AsyncPush::SteppedWait(port, options, queue, item) {}
 };
 
 }  // namespace parklot

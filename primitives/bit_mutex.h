@@ -80,6 +80,12 @@ class PARKLOT_CAPABILITY("mutex") BitMutex {
     return (word_->load(internal::kRelaxed) & kLocked) != 0;
   }
 
+  // Ends the program unless the lock is held. Only a checked build can tell by which thread.
+  void assert_held() const noexcept PARKLOT_ASSERT_CAPABILITY(this) {
+    internal::events::assert_held(key(), is_locked(),
+                                  "assert_held on a BitMutex that this thread does not hold");
+  }
+
  private:
   // The first two are park tokens. This one says that the waiter has been woken and has lost the
   // race. It is handed the lock once it has waited long enough.

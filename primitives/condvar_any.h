@@ -12,6 +12,7 @@
 #include "parklot/platform/internal/seam.h"
 #include "parklot/platform/thread_annotations.h"
 #include "parklot/primitives/internal/condition_waits.h"
+#include "parklot/primitives/internal/modes.h"
 
 namespace parklot {
 
@@ -53,11 +54,12 @@ class PARKLOT_INTERNAL_API CondvarAny : public internal::ConditionWaits<CondvarA
     return has_waiters_.load(internal::kAcquire) ? notify_slow(most) : 0;
   }
 
-  template <typename Pointer>
-  struct SharedSide {
+  // The lock of a guard that does not hold it exclusively.
+  template <typename Pointer, internal::HoldMode Mode>
+  struct InMode {
     Pointer mutex;
-    void lock() PARKLOT_NO_THREAD_SAFETY_ANALYSIS { mutex->lock_shared(); }
-    void unlock() PARKLOT_NO_THREAD_SAFETY_ANALYSIS { mutex->unlock_shared(); }
+    void lock() { internal::lock_in<Mode>(*mutex); }
+    void unlock() { internal::unlock_in<Mode>(*mutex); }
   };
 
   template <typename Lock>
@@ -71,9 +73,9 @@ class PARKLOT_INTERNAL_API CondvarAny : public internal::ConditionWaits<CondvarA
       return status != ParkStatus::kTimedOut;
     } else {
       if (!lock.owns_lock()) internal::fatal("CondvarAny wait with a guard that holds no lock");
-      if constexpr (requires { requires Lock::kShared; }) {
-        SharedSide<decltype(lock.mutex())> shared{lock.mutex()};
-        return block(shared, deadline, cancellation);
+      if constexpr (requires { requires Lock::kMode != internal::HoldMode::kExclusive; }) {
+        InMode<decltype(lock.mutex()), Lock::kMode> in_mode{lock.mutex()};
+        return block(in_mode, deadline, cancellation);
       } else {
         return block(*lock.mutex(), deadline, cancellation);
       }

@@ -11,11 +11,11 @@ bool Event::mark_if_unset() const noexcept {
   return !internal::tsan::did_acquire(&state_, state == kSet);
 }
 
-bool Event::wait_slow(const Deadline& deadline) const noexcept {
+bool Event::wait_slow(const Deadline& deadline, internal::Sleeper* sleeper) const noexcept {
   if (deadline.expired()) return false;
   if (spin_briefly([this] { return internal::tsan::did_acquire(&state_, is_set()); })) return true;
-  const ParkResult result =
-      park(key(), [this] { return mark_if_unset(); }, {.deadline = deadline, .spin = false});
+  const ParkResult result = internal::lot::park(
+      key(), [this] { return mark_if_unset(); }, {.deadline = deadline, .spin = false}, sleeper);
   return result.status != ParkStatus::kTimedOut;
 }
 

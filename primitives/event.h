@@ -5,11 +5,17 @@
 #include <cstdint>
 
 #include "parklot/parking/deadline.h"
+#include "parklot/parking/internal/stop_token.h"
+#include "parklot/parking/internal/wait_limit.h"
 #include "parklot/parking/key.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/seam.h"
 
 namespace parklot {
+
+namespace internal {
+class EventSteps;
+}  // namespace internal
 
 // Stays set until it is reset. set() releases every thread that is parked at that moment, however
 // soon a reset() follows. A thread whose wait has ended may free the event before the set() has
@@ -50,8 +56,25 @@ class PARKLOT_INTERNAL_API Event {
     return is_set() || wait_slow(Deadline::at(deadline));
   }
 
+  // These also give up, and return false, when a stop is requested through the std::stop_token. If
+  // they need not wait they return true, even after a stop.
+  [[nodiscard]] bool wait(const internal::StopToken& stop) const noexcept {
+    return wait_until(Deadline::never(), stop);
+  }
+
+  template <internal::Duration Span>
+  [[nodiscard]] bool wait_for(const Span& timeout, const internal::StopToken& stop) const noexcept {
+    return is_set() || wait_or_stop(Deadline::after(timeout), stop);
+  }
+
+  template <internal::TimePoint Time>
+  [[nodiscard]] bool wait_until(const Time& deadline,
+                                const internal::StopToken& stop) const noexcept {
+    return is_set() || wait_or_stop(Deadline::at(deadline), stop);
+  }
+
  private:
-  friend class AsyncEventWait;
+  friend class internal::EventSteps;
 
   // Never both. kParked changes only under the queue's lock, and may be set with nobody there.
   static constexpr std::uint8_t kSet = 1;
@@ -59,7 +82,14 @@ class PARKLOT_INTERNAL_API Event {
 
   [[nodiscard]] Key key() const noexcept { return {this, internal::KeyKind::kEvent}; }
   bool mark_if_unset() const noexcept;
-  bool wait_slow(const Deadline& deadline) const noexcept;
+  bool wait_slow(const Deadline& deadline, internal::Sleeper* sleeper = nullptr) const noexcept;
+
+  bool wait_or_stop(const Deadline& deadline, const internal::StopToken& stop) const noexcept {
+    return internal::wait_within(deadline, stop, [this](internal::WaitLimit& limit) {
+      return !limit.is_reached() && wait_slow(limit.deadline(), limit.sleeper());
+    });
+  }
+
   void set_and_wake() noexcept;
 
   mutable internal::Atomic<std::uint8_t> state_{0};

@@ -66,6 +66,12 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") FairMutex {
   // Whether some thread holds the lock. For assertions: the answer may be out of date at once.
   [[nodiscard]] bool is_locked() const noexcept { return state_.load(internal::kRelaxed) != 0; }
 
+  // Ends the program unless the lock is held. Only a checked build can tell by which thread.
+  void assert_held() const noexcept PARKLOT_ASSERT_CAPABILITY(this) {
+    internal::events::assert_held(key(), is_locked(),
+                                  "assert_held on a FairMutex that this thread does not hold");
+  }
+
  private:
   // kLocked kParked
   //    0       0     Free, and nobody is queued.

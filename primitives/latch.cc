@@ -16,15 +16,15 @@ void Latch::count_down(std::ptrdiff_t count) noexcept {
   if (before - step == kParked) unpark_all(key);
 }
 
-bool Latch::wait_slow(const Deadline& deadline) const noexcept {
+bool Latch::wait_slow(const Deadline& deadline, internal::Sleeper* sleeper) const noexcept {
   if (deadline.expired()) return false;
   const auto is_open = [this] { return internal::tsan::did_acquire(&state_, try_wait()); };
   if (spin_briefly(is_open)) return true;
   const auto counting = [this] { return state_.fetch_or(kParked, internal::kRelaxed) >= kOne; };
   // A loop, because a wake may be meant for an earlier latch at this address.
   while (!is_open()) {
-    const ParkResult result =
-        park(Key(this, internal::KeyKind::kLatch), counting, {.deadline = deadline, .spin = false});
+    const ParkResult result = internal::lot::park(Key(this, internal::KeyKind::kLatch), counting,
+                                                  {.deadline = deadline, .spin = false}, sleeper);
     if (result.status == ParkStatus::kTimedOut) return is_open();
   }
   return true;

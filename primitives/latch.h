@@ -6,6 +6,8 @@
 #include <cstdint>
 
 #include "parklot/parking/deadline.h"
+#include "parklot/parking/internal/stop_token.h"
+#include "parklot/parking/internal/wait_limit.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/seam.h"
@@ -50,6 +52,23 @@ class PARKLOT_INTERNAL_API Latch {
     return try_wait() || wait_slow(Deadline::at(deadline));
   }
 
+  // These also give up, and return false, when a stop is requested through the std::stop_token. If
+  // they need not wait they return true, even after a stop.
+  [[nodiscard]] bool wait(const internal::StopToken& stop) const noexcept {
+    return wait_until(Deadline::never(), stop);
+  }
+
+  template <internal::Duration Span>
+  [[nodiscard]] bool wait_for(const Span& timeout, const internal::StopToken& stop) const noexcept {
+    return try_wait() || wait_or_stop(Deadline::after(timeout), stop);
+  }
+
+  template <internal::TimePoint Time>
+  [[nodiscard]] bool wait_until(const Time& deadline,
+                                const internal::StopToken& stop) const noexcept {
+    return try_wait() || wait_or_stop(Deadline::at(deadline), stop);
+  }
+
   void arrive_and_wait(std::ptrdiff_t count = 1) noexcept {
     count_down(count);
     wait();
@@ -59,7 +78,13 @@ class PARKLOT_INTERNAL_API Latch {
   static constexpr std::uint32_t kParked = 1;  // Some thread has parked. Never cleared.
   static constexpr std::uint32_t kOne = 2;
 
-  bool wait_slow(const Deadline& deadline) const noexcept;
+  bool wait_slow(const Deadline& deadline, internal::Sleeper* sleeper = nullptr) const noexcept;
+
+  bool wait_or_stop(const Deadline& deadline, const internal::StopToken& stop) const noexcept {
+    return internal::wait_within(deadline, stop, [this](internal::WaitLimit& limit) {
+      return !limit.is_reached() && wait_slow(limit.deadline(), limit.sleeper());
+    });
+  }
 
   mutable internal::Atomic<std::uint32_t> state_;
 };

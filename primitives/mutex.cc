@@ -43,6 +43,7 @@
 // kHandOver.
 //
 // A Condvar moves its waiters to this queue, or wakes them with kNotified: see condvar.cc.
+// Threads that wait for a condition have a second queue: see internal/mutex/watch.h.
 #include "parklot/primitives/mutex.h"
 
 #include <cstdint>
@@ -61,7 +62,9 @@ using internal::kAcquire;
 using internal::kRelaxed;
 using internal::kRelease;
 
-void Mutex::lock_slow() noexcept { lock_slow(Deadline::never()); }
+void Mutex::lock_slow() noexcept {
+  if (!acquire_if_watched()) lock_slow(Deadline::never());
+}
 
 bool Mutex::lock_slow(const Deadline& deadline, internal::Sleeper* sleeper) {
   if (deadline.expired()) return false;
@@ -137,7 +140,7 @@ bool Mutex::wait_in_queue(const Deadline& deadline, Token wake, internal::Sleepe
       return true;
     };
     const auto timed_out = [&](const void*, bool was_last) {
-      if (was_last) state_.fetch_and(kLocked | kOffered, kRelaxed);
+      if (was_last) state_.fetch_and(kLocked | kOffered | kWatched, kRelaxed);
     };
     const Token request = patience.accepts_offer() ? kWantsOffer : kOverdue;
     const ParkOptions options{.deadline = deadline,
@@ -152,14 +155,14 @@ bool Mutex::wait_in_queue(const Deadline& deadline, Token wake, internal::Sleepe
 }
 
 bool Mutex::mark_if_locked(std::uint8_t bits) noexcept {
-  constexpr std::uint8_t kAllButWakeTwo = kLocked | kParked | kHandOver | kOffered;
+  constexpr std::uint8_t kAllButWakeTwo = kLocked | kParked | kHandOver | kOffered | kWatched;
   // Write even if the bits seem to be set already. A mere load might return those of an earlier
   // holder, and the present one would then not wake us. kWakeTwo is dropped, because a thread that
   // must queue shows that the lock is busy.
   std::uint8_t state = kLocked;
   while (
       !state_.compare_exchange_weak(state, (state | bits) & kAllButWakeTwo, kRelaxed, kRelaxed)) {
-    if (state == 0) return false;
+    if ((state & kLocked) == 0) return false;
   }
   return true;
 }
@@ -171,19 +174,24 @@ void Mutex::unlock_atomically() noexcept {
 bool Mutex::unlock_if_locked() noexcept {
   std::uint8_t state = kLocked;
   // Release: pairs with the acquire of the next holder.
-  while (!state_.compare_exchange_weak(state, 0, kRelease, kRelaxed)) {
-    if (state == 0) return false;
-    if ((state & kHandOver) != 0) {
-      hand_over(/*may_offer=*/true);
-      return true;
-    }
-  }
-  if ((state & kParked) != 0) {
-    wake_next(this, (state & kWakeTwo) != 0 ? 2 : 1);
-  } else {
+  if (state_.compare_exchange_strong(state, 0, kRelease, kRelaxed)) {
     internal::note_quiet_release(this);
+  } else if ((state & kLocked) == 0) {
+    return false;
+  } else if ((state & kWatched) != 0) {
+    internal::Watch::unlock(*this, /*is_fair=*/false);
+  } else {
+    release(state);
   }
   return true;
+}
+
+void Mutex::release(std::uint8_t state) noexcept {
+  // Release: as above.
+  do {
+    if ((state & kHandOver) != 0) return hand_over(/*may_offer=*/true);
+  } while (!state_.compare_exchange_weak(state, state & kWatched, kRelease, kRelaxed));
+  if ((state & kParked) != 0) wake_next(this, (state & kWakeTwo) != 0 ? 2 : 1);
 }
 
 // The lock has been released and may have been destroyed, so `released` is only a key. If a new
@@ -215,6 +223,7 @@ void Mutex::hand_over(bool may_offer) noexcept {
   };
   unpark_filter(key(this), first_only, [&](UnparkResult result) -> Token {
     std::uint8_t next = result.unparked != 0 ? kLocked : 0;
+    if (is_watched()) next |= kWatched;
     if (result.more_waiters) next |= marks_of(request_stands);
     const bool offers = may_offer && picked_token == kWantsOffer;
     if (offers) next |= kOffered;

@@ -7,17 +7,20 @@
 #include "parklot/parking/deadline.h"
 #include "parklot/parking/internal/heat.h"
 #include "parklot/parking/internal/lock_events.h"
+#include "parklot/parking/internal/stop_token.h"
 #include "parklot/parking/key.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/seam.h"
 #include "parklot/platform/thread_annotations.h"
+#include "parklot/primitives/internal/mutex/watch.h"
 
 namespace parklot {
 
 namespace internal {
+struct ExitNotice;
 struct MutexAccess;
-struct Sleeper;
+class MutexSteps;
 }  // namespace internal
 
 // Has the interface of std::timed_mutex, and works with the standard's guards.
@@ -41,7 +44,7 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
 
   void lock() noexcept PARKLOT_ACQUIRE() {
     internal::events::before_lock(key(this));
-    if (!acquire()) [[unlikely]] {
+    if (!acquire_if_zero()) [[unlikely]] {
       lock_slow();
     }
     internal::events::after_lock(key(this));
@@ -83,6 +86,7 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
   void unlock_fair() noexcept PARKLOT_RELEASE() {
     check_locked();
     internal::events::before_unlock(key(this));
+    if (is_watched()) return internal::Watch::unlock(*this, /*is_fair=*/true);
     hand_over(/*may_offer=*/false);
   }
 
@@ -90,13 +94,97 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
   // It may do nothing while a thread that an earlier unlock woke is still on its way to the lock.
   void bump() noexcept PARKLOT_REQUIRES(this) PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
     check_locked();
-    if ((state_.load(internal::kRelaxed) & kParked) == 0) return;
+    if ((state_.load(internal::kRelaxed) & (kParked | kWatched)) == 0) return;
     unlock_fair();
     lock();
   }
 
-  // Whether some thread holds the lock. For assertions: the answer may be out of date at once.
-  [[nodiscard]] bool is_locked() const noexcept { return state_.load(internal::kRelaxed) != 0; }
+  // ---- Waiting for a condition, with no condition variable
+  //
+  //   mutex.lock_when([&] { return balance >= amount; });
+  //   balance -= amount;
+  //   mutex.unlock();
+  //
+  // Nobody notifies. Each unlock calls the conditions of the waiting threads, oldest first, and
+  // wakes the first whose condition is true. So `bool condition()` always runs with the lock held,
+  // but on any thread, and any number of times. It must depend only on what the lock guards, change
+  // nothing, be quick, and not throw.
+  //
+  // A running thread may take the lock ahead of the woken one and make its condition false again,
+  // but a waiter that keeps losing is handed the lock.
+  //
+  // `stop` is a std::stop_token. A call that need not wait succeeds, even if its deadline has
+  // passed or a stop has been requested.
+
+  // Returns with the lock held and the condition true.
+  template <internal::Condition Condition>
+  void lock_when(Condition&& condition) noexcept
+      PARKLOT_ACQUIRE() PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
+    lock();
+    await(condition);
+  }
+
+  // The same if they return true. After a timeout or a stop they return false, without the lock.
+  template <internal::Condition Condition>
+  [[nodiscard]] bool lock_when(Condition&& condition, const internal::StopToken& stop) noexcept
+      PARKLOT_TRY_ACQUIRE(true) {
+    return internal::Watch::lock_when(*this, condition, Deadline::never, stop);
+  }
+
+  template <internal::Condition Condition, internal::Duration Span>
+  [[nodiscard]] bool lock_when_for(Condition&& condition, const Span& timeout,
+                                   const internal::StopToken& stop = {}) noexcept
+      PARKLOT_TRY_ACQUIRE(true) {
+    return internal::Watch::lock_when(
+        *this, condition, [&] { return Deadline::after(timeout); }, stop);
+  }
+
+  template <internal::Condition Condition, internal::TimePoint Time>
+  [[nodiscard]] bool lock_when_until(Condition&& condition, const Time& deadline,
+                                     const internal::StopToken& stop = {}) noexcept
+      PARKLOT_TRY_ACQUIRE(true) {
+    return internal::Watch::lock_when(
+        *this, condition, [&] { return Deadline::at(deadline); }, stop);
+  }
+
+  // For the holder. Releases the lock until the condition is true, and returns with it held.
+  template <internal::Condition Condition>
+  void await(Condition&& condition) noexcept PARKLOT_REQUIRES(this) {
+    internal::Watch::await(*this, condition, Deadline::never, {});
+  }
+
+  // These always return with the lock held, so they may overstay their deadline to get it back. The
+  // result is the condition's value at that moment.
+  template <internal::Condition Condition>
+  bool await(Condition&& condition, const internal::StopToken& stop) noexcept
+      PARKLOT_REQUIRES(this) {
+    return internal::Watch::await(*this, condition, Deadline::never, stop);
+  }
+
+  template <internal::Condition Condition, internal::Duration Span>
+  bool await_for(Condition&& condition, const Span& timeout,
+                 const internal::StopToken& stop = {}) noexcept PARKLOT_REQUIRES(this) {
+    return internal::Watch::await(*this, condition, [&] { return Deadline::after(timeout); }, stop);
+  }
+
+  template <internal::Condition Condition, internal::TimePoint Time>
+  bool await_until(Condition&& condition, const Time& deadline,
+                   const internal::StopToken& stop = {}) noexcept PARKLOT_REQUIRES(this) {
+    return internal::Watch::await(*this, condition, [&] { return Deadline::at(deadline); }, stop);
+  }
+
+  // ---- For assertions
+
+  // Whether some thread holds the lock. The answer may be out of date at once.
+  [[nodiscard]] bool is_locked() const noexcept {
+    return (state_.load(internal::kRelaxed) & kLocked) != 0;
+  }
+
+  // Ends the program unless the lock is held. Only a checked build can tell by which thread.
+  void assert_held() const noexcept PARKLOT_ASSERT_CAPABILITY(this) {
+    internal::events::assert_held(key(this), is_locked(),
+                                  "assert_held on a Mutex that this thread does not hold");
+  }
 
   // There is no OS object behind it, so its handle is its own address, which is also what the
   // diagnostics and ThreadSanitizer know it by.
@@ -104,21 +192,23 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
   native_handle_type native_handle() noexcept { return this; }
 
  private:
-  friend class AsyncLock;
   friend class Condvar;
+  friend class internal::MutexSteps;
+  friend class internal::Watch;
+  friend struct internal::ExitNotice;
   friend struct internal::MutexAccess;
 
   // mutex.cc explains the protocol, and the words "duty", "overdue" and "offer".
   //
   // kLocked kParked kHandOver kWakeTwo
-  //    0       0        0        0     Free. No other bit is ever set without kLocked.
+  //    0       0        0        0     Free.
   //    1       0        0        0     Held. If any thread is parked, another is being woken and
   //                                    has the duty of setting kParked again.
   //    1       1        0        0     Held; the unlock must wake a thread.
   //    1       1        0        1     Held; the unlock wakes two threads.
   //    1       1        1        0     Held; the unlock must pass the lock to the front waiter.
   //
-  // Any held state but the kWakeTwo one may also have kOffered. Nobody is the holder then, and
+  // Any held state may also have kOffered. Nobody is the holder then, and
   // whoever clears that bit becomes it.
   //
   // kParked and kHandOver may be set with nobody there: the next unlock clears them. While the lock
@@ -127,6 +217,10 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
   static constexpr std::uint8_t kParked = 2;
   static constexpr std::uint8_t kHandOver = 4;
   static constexpr std::uint8_t kOffered = 16;
+
+  // Threads may be waiting for conditions: see internal/mutex/watch.h. Any state may have this bit,
+  // the free one too. Only a holder changes it.
+  static constexpr std::uint8_t kWatched = 32;
 
   // Speeds up a Condvar's broadcast. A waiter that comes from a Condvar with the duty, and finds
   // the lock free, sets this bit as it takes the lock. The lock is then standing idle between
@@ -168,20 +262,38 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
 
   static Key key(const Mutex* mutex) noexcept { return {mutex, internal::KeyKind::kMutex}; }
 
-  bool acquire() noexcept {
+  [[nodiscard]] bool is_watched() const noexcept {
+    return (state_.load(internal::kRelaxed) & kWatched) != 0;
+  }
+
+  // Each takes the lock if it is free. The first leaves a watched lock to the slow path.
+  bool acquire_if_zero() noexcept {
     if (internal::is_single_threaded()) {
       if (state_.load(internal::kRelaxed) != 0) return false;
       state_.store(kLocked, internal::kRelaxed);
       internal::compiler_fence();
       return true;
     }
-    return acquire_as(kLocked);
+    std::uint8_t free = 0;
+    return replace_free(free, kLocked);
+  }
+
+  bool acquire() noexcept { return acquire_if_zero() || acquire_if_watched(); }
+
+  bool acquire_if_watched() noexcept {
+    std::uint8_t free = state_.load(internal::kRelaxed);
+    return free == kWatched && replace_free(free, kLocked);
   }
 
   bool acquire_as(std::uint8_t held) noexcept {
     std::uint8_t free = 0;
+    return replace_free(free, held) || (free == kWatched && replace_free(free, held));
+  }
+
+  bool replace_free(std::uint8_t& free, std::uint8_t held) noexcept {
     // Acquire: pairs with the release in unlock(), so that we see the last holder's writes.
-    return state_.compare_exchange_strong(free, held, internal::kAcquire, internal::kRelaxed);
+    return state_.compare_exchange_strong(free, free | held, internal::kAcquire,
+                                          internal::kRelaxed);
   }
 
   void check_locked() const noexcept {
@@ -203,6 +315,8 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
   void unlock_atomically() noexcept;
   // The same, but returns false if the lock is free.
   bool unlock_if_locked() noexcept;
+  // The rest of an atomic unlock, once any conditions have been seen to. `state` is a guess.
+  void release(std::uint8_t state) noexcept;
   void hand_over(bool may_offer) noexcept;
   static void wake_next(const Mutex* released, int threads) noexcept;
 

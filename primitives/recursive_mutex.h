@@ -66,6 +66,13 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") RecursiveMutex {
     return owner_.load(internal::kRelaxed) == internal::this_thread_id();
   }
 
+  // Ends the program unless this thread holds the lock.
+  void assert_held() const noexcept PARKLOT_ASSERT_CAPABILITY(this) {
+    if (!is_held_by_this_thread()) {
+      internal::fatal("assert_held on a RecursiveMutex that this thread does not hold");
+    }
+  }
+
   // There is no OS object behind it, so its handle is its own address.
   using native_handle_type = RecursiveMutex*;
   native_handle_type native_handle() noexcept { return this; }

@@ -59,6 +59,19 @@ class RingBuffer : public internal::RingCore<internal::PackedRing<T>> {
   // Removes the oldest item. Empty if there is none.
   using RingBase::try_pop;
 
+  // std::size_t try_push_many(std::span<T> items)
+  //
+  // Moves in as many items from the front of `items` as there is room for, and returns how many.
+  // The rest are untouched.
+  using RingBase::try_push_many;
+
+  // std::size_t try_pop_many(out, std::size_t most)
+  //
+  // Moves up to `most` of the oldest items to `out`, and returns how many. `out` is an output
+  // iterator, such as a pointer or a std::back_inserter. If it throws the program ends, since the
+  // items cannot be put back.
+  using RingBase::try_pop_many;
+
   // std::optional<T> push_overwrite(T item)
   //
   // Adds the item. If the ring is full, removes the oldest item to make room, and returns it. Waits

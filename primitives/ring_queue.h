@@ -73,6 +73,27 @@ class RingQueue : public internal::BlockingRing<internal::TurnRing<T>> {
   using RingBase::pop_for;
   using RingBase::pop_until;
 
+  // std::size_t push_many(std::span<T> items, std::stop_token stop = {})
+  // std::size_t push_many_for(std::span<T> items, timeout, std::stop_token stop = {})
+  // std::size_t push_many_until(std::span<T> items, deadline, std::stop_token stop = {})
+  //
+  // Moves the items in, in order, waits for room as often as it must, and returns how many went in.
+  // That is all of them, unless the queue was closed, the time ran out or a stop was requested. The
+  // rest are then untouched. If they do not all fit at once, other threads' items may come between.
+  using RingBase::push_many;
+  using RingBase::push_many_for;
+  using RingBase::push_many_until;
+
+  // std::size_t pop_many(out, std::size_t most, std::stop_token stop = {})
+  // std::size_t pop_many_for(out, std::size_t most, timeout, std::stop_token stop = {})
+  // std::size_t pop_many_until(out, std::size_t most, deadline, std::stop_token stop = {})
+  //
+  // Waits for one item, and then does what try_pop_many() does. Zero where pop() would be empty.
+  // `most` must not be zero.
+  using RingBase::pop_many;
+  using RingBase::pop_many_for;
+  using RingBase::pop_many_until;
+
   // void close()
   // bool is_closed() const
   //
@@ -101,6 +122,19 @@ class RingQueue : public internal::BlockingRing<internal::TurnRing<T>> {
   //
   // Removes the oldest item. Empty if there is none.
   using RingBase::try_pop;
+
+  // std::size_t try_push_many(std::span<T> items)
+  //
+  // Moves in as many items from the front of `items` as there is room for, and returns how many.
+  // The rest are untouched.
+  using RingBase::try_push_many;
+
+  // std::size_t try_pop_many(out, std::size_t most)
+  //
+  // Moves up to `most` of the oldest items to `out`, and returns how many. `out` is an output
+  // iterator, such as a pointer or a std::back_inserter. If it throws the program ends, since the
+  // items cannot be put back.
+  using RingBase::try_pop_many;
 
   // std::optional<T> push_overwrite(T item)
   //

@@ -205,11 +205,26 @@ class PARKLOT_CAPABILITY("mutex") RwLock {
   // for readers may already count.
   [[nodiscard]] bool is_locked_exclusive() const noexcept { return word_.is_written(); }
 
+  // These end the program unless the lock is held: exclusively for the first, and in any mode for
+  // the second. Only a checked build can tell by which thread.
+  void assert_held() const noexcept PARKLOT_ASSERT_CAPABILITY(this) {
+    internal::events::assert_held(
+        word_.key(), is_locked_exclusive(),
+        "assert_held on an RwLock that this thread does not hold exclusively");
+  }
+
+  void assert_read_held() const noexcept PARKLOT_ASSERT_SHARED_CAPABILITY(this) {
+    internal::events::assert_held(word_.key(), is_locked(),
+                                  "assert_read_held on an RwLock that this thread does not hold");
+  }
+
   // There is no OS object behind it, so its handle is its own address.
   using native_handle_type = RwLock*;
   native_handle_type native_handle() noexcept { return this; }
 
  private:
+  friend class internal::RwLockSteps;
+
   void check_exclusive() const noexcept {
     if (!word_.is_written()) internal::fatal("unlock of an RwLock that is not held in that mode");
   }

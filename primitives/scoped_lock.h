@@ -2,6 +2,7 @@
 #ifndef PARKLOT_PRIMITIVES_SCOPED_LOCK_H_
 #define PARKLOT_PRIMITIVES_SCOPED_LOCK_H_
 
+#include "parklot/parking/internal/hold_mode.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/thread_annotations.h"
 
@@ -44,7 +45,7 @@ class PARKLOT_SCOPED_CAPABILITY SharedScopedLock {
 
  private:
   friend class CondvarAny;
-  PARKLOT_INTERNAL_HIDDEN static constexpr bool kShared = true;
+  PARKLOT_INTERNAL_HIDDEN static constexpr auto kMode = internal::HoldMode::kShared;
 
   Lock* lock_;
 };

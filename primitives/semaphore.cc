@@ -8,7 +8,7 @@ namespace parklot {
 using internal::kRelaxed;
 using internal::kRelease;
 
-bool Semaphore::acquire_slow(const Deadline& deadline) noexcept {
+bool Semaphore::acquire_slow(const Deadline& deadline, internal::Sleeper* sleeper) noexcept {
   if (deadline.expired()) return false;
   const auto take = [this] { return internal::tsan::did_acquire(&state_, try_acquire()); };
   if (spin_briefly(take)) return true;
@@ -16,7 +16,8 @@ bool Semaphore::acquire_slow(const Deadline& deadline) noexcept {
   // A release wakes one thread for each permit. So a woken thread tries for a permit even if its
   // deadline has passed, or one could lie unused while other threads slept.
   do {
-    const ParkResult result = park(key(), [this] { return mark_if_empty(); }, options);
+    const ParkResult result =
+        internal::lot::park(key(), [this] { return mark_if_empty(); }, options, sleeper);
     if (result.status == ParkStatus::kTimedOut) return false;
     options.at_front |= result.status == ParkStatus::kUnparked;
   } while (!take());

@@ -6,12 +6,18 @@
 #include <cstdint>
 
 #include "parklot/parking/deadline.h"
+#include "parklot/parking/internal/stop_token.h"
+#include "parklot/parking/internal/wait_limit.h"
 #include "parklot/parking/key.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/seam.h"
 
 namespace parklot {
+
+namespace internal {
+class AcquireSteps;
+}  // namespace internal
 
 // Has the interface of std::counting_semaphore. A running thread may take a permit ahead of a
 // parked one. A thread that has acquired may free the semaphore before the release() has returned.
@@ -58,6 +64,22 @@ class PARKLOT_INTERNAL_API Semaphore {
     return try_acquire() || acquire_slow(Deadline::at(deadline));
   }
 
+  // These also give up, and return false, when a stop is requested through the std::stop_token. If
+  // there is a permit they take it, even after a stop.
+  [[nodiscard]] bool acquire(const internal::StopToken& stop) noexcept {
+    return try_acquire_until(Deadline::never(), stop);
+  }
+
+  template <internal::Duration Span>
+  bool try_acquire_for(const Span& timeout, const internal::StopToken& stop) noexcept {
+    return try_acquire() || acquire_or_stop(Deadline::after(timeout), stop);
+  }
+
+  template <internal::TimePoint Time>
+  bool try_acquire_until(const Time& deadline, const internal::StopToken& stop) noexcept {
+    return try_acquire() || acquire_or_stop(Deadline::at(deadline), stop);
+  }
+
   void release(std::ptrdiff_t permits = 1) noexcept {
     for (std::uint32_t state = state_.load(internal::kRelaxed); (state & kParked) == 0;) {
       if (state_.compare_exchange_weak(state, plus(state, permits), internal::kRelease,
@@ -69,7 +91,7 @@ class PARKLOT_INTERNAL_API Semaphore {
   }
 
  private:
-  friend class AsyncAcquire;
+  friend class internal::AcquireSteps;
 
   // kParked changes only under the queue's lock, and is set whenever a thread is queued. It may be
   // set with nobody there: the next release clears it.
@@ -85,7 +107,14 @@ class PARKLOT_INTERNAL_API Semaphore {
 
   [[nodiscard]] Key key() const noexcept { return {this, internal::KeyKind::kSemaphore}; }
   bool mark_if_empty() noexcept { return state_.fetch_or(kParked, internal::kRelaxed) < kPermit; }
-  bool acquire_slow(const Deadline& deadline) noexcept;
+  bool acquire_slow(const Deadline& deadline, internal::Sleeper* sleeper = nullptr) noexcept;
+
+  bool acquire_or_stop(const Deadline& deadline, const internal::StopToken& stop) noexcept {
+    return internal::wait_within(deadline, stop, [this](internal::WaitLimit& limit) {
+      return !limit.is_reached() && acquire_slow(limit.deadline(), limit.sleeper());
+    });
+  }
+
   void release_and_wake(std::ptrdiff_t permits) noexcept;
 
   internal::Atomic<std::uint32_t> state_;

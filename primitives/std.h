@@ -10,6 +10,9 @@
 #include <shared_mutex>
 #include <utility>
 
+#include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/os.h"
+#include "parklot/platform/internal/tsan.h"
 #include "parklot/platform/thread_annotations.h"
 #include "parklot/primitives/barrier.h"
 #include "parklot/primitives/condvar.h"
@@ -55,6 +58,20 @@ class condition_variable_any : public CondvarAny {
   void notify_one() noexcept { CondvarAny::notify_one(); }
   void notify_all() noexcept { CondvarAny::notify_all(); }
 };
+
+namespace internal {
+PARKLOT_INTERNAL_API void notify_and_unlock_at_exit(Condvar& condition, Mutex& mutex);
+}  // namespace internal
+
+// Keeps the mutex locked until this thread has ended and its thread_local objects have been
+// destroyed. Then notifies all, and unlocks. It allocates a few words.
+inline void notify_all_at_thread_exit(Condvar& condition, std::unique_lock<Mutex> lock) {
+  if (!lock.owns_lock())
+    internal::fatal("notify_all_at_thread_exit with a guard that holds no lock");
+  internal::notify_and_unlock_at_exit(condition, *lock.mutex());
+  // ThreadSanitizer is told now, because the library itself may have been built without it.
+  internal::tsan::before_unlock(lock.release());
+}
 
 using once_flag = Once;
 

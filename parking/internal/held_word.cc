@@ -17,6 +17,14 @@ void release_atomically(Word& word, std::uint64_t value, KeyKind kind) noexcept 
   }
 }
 
+bool mark_awaited(Word& word, std::uint64_t value) noexcept {
+  std::uint64_t seen = value;
+  while (!word.compare_exchange_weak(seen, value | kAwaited, kRelaxed, kRelaxed)) {
+    if (!holds(seen, value)) return false;
+  }
+  return true;
+}
+
 bool await_release(Word& word, std::uint64_t value, KeyKind kind,
                    const Deadline& deadline) noexcept {
   const auto released = [&] {
@@ -26,13 +34,7 @@ bool await_release(Word& word, std::uint64_t value, KeyKind kind,
   if (deadline.expired()) return false;
 
   const HeatPin pin(&word);
-  const auto mark = [&] {
-    std::uint64_t seen = value;
-    while (!word.compare_exchange_weak(seen, value | kAwaited, kRelaxed, kRelaxed)) {
-      if (!holds(seen, value)) return false;
-    }
-    return true;
-  };
+  const auto mark = [&] { return mark_awaited(word, value); };
   while (!released()) {
     const ParkResult result = park(Key(&word, kind), mark, {.deadline = deadline, .spin = false});
     if (result.status == ParkStatus::kTimedOut) return false;

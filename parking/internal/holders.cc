@@ -42,6 +42,7 @@ OwnRecord::OwnRecord() noexcept : record_(&find_or_add_record(thread_pointer()))
   record_->is_reporting_a_wait = false;
   record_->until_sample = 0;
   record_->holder.hold_count = 0;
+  record_->holder.has_overflowed = false;
   record_->holder.wanted = Key();
   record_->last_user.store(user_, kRelaxed);
 }
@@ -56,7 +57,20 @@ OwnRecord::~OwnRecord() {
 void add_hold(Hold hold) noexcept {
   const OwnRecord own;
   HolderRecord& record = own->holder;
-  if (record.hold_count < record.holds.size()) record.holds[record.hold_count++] = hold;
+  if (record.hold_count < record.holds.size()) {
+    record.holds[record.hold_count++] = hold;
+  } else {
+    record.has_overflowed = true;
+  }
+}
+
+bool may_have_hold(Key lock) noexcept {
+  const OwnRecord own;
+  const HolderRecord& record = own->holder;
+  for (std::size_t i = 0; i < record.hold_count; ++i) {
+    if (record.holds[i].lock == lock) return true;
+  }
+  return record.has_overflowed;
 }
 
 void remove_hold(Hold hold) noexcept {

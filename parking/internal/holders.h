@@ -8,14 +8,13 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "parklot/parking/internal/hold_mode.h"
 #include "parklot/parking/key.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/stack.h"
 
 namespace parklot::internal {
-
-enum class HoldMode : std::uint8_t { kExclusive, kShared, kUpgrade };
 
 struct Hold {
   Key lock;
@@ -28,6 +27,7 @@ struct HolderRecord {
   // Further holds go unrecorded, which can hide a deadlock but never invent one.
   std::array<Hold, 64> holds{};
   std::size_t hold_count = 0;
+  bool has_overflowed = false;
   // The lock that the thread is waiting for. The address is null if it waits for anything else.
   Key wanted;
   Stack stack;
@@ -66,6 +66,8 @@ class PARKLOT_INTERNAL_API OwnRecord {
 
 PARKLOT_INTERNAL_API void add_hold(Hold hold) noexcept;
 PARKLOT_INTERNAL_API void remove_hold(Hold hold) noexcept;
+// False only if the thread is known not to hold the lock, in any mode.
+PARKLOT_INTERNAL_API bool may_have_hold(Key lock) noexcept;
 
 // Code that forgot to record an unlock would cause false reports. So every file that includes a
 // lock refers to a name which only a library of its own kind defines, and a mixture does not link.

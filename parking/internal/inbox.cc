@@ -1,5 +1,6 @@
 #include "parklot/parking/internal/inbox.h"
 
+#include "parklot/parking/internal/wait_limit.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/tsan_edges.h"
 
@@ -14,7 +15,7 @@ Inbox::~Inbox() {
   }
 }
 
-void Inbox::post(Waiter& waiter) noexcept {
+bool Inbox::post(Waiter& waiter) noexcept {
   tsan::will_release(&newest_);
   Waiter* older = newest_.load(kRelaxed);
   // Release: pairs with collect(), which then sees the token. Acquire: also pairs with collect().
@@ -31,6 +32,7 @@ void Inbox::post(Waiter& waiter) noexcept {
       !posts_over_.compare_exchange_weak(over, (over & ~kWatched) + kOnePost, kRelease, kRelaxed)) {
   }
   if ((over & kWatched) != 0) wake_one(word);
+  return (over & kWatched) != 0;
 }
 
 Waiter* Inbox::collect() noexcept {
@@ -46,19 +48,22 @@ Waiter* Inbox::collect() noexcept {
   return oldest;
 }
 
-Waiter* Inbox::await_and_collect() noexcept {
+Waiter* Inbox::await_and_collect(WaitLimit* limit) noexcept {
   for (;;) {
     const std::uint32_t over = posts_over_.load(kAcquire);
     if (Waiter* waiters = collect()) return waiters;
-    await_post_after(over);
+    if (!await_post_after(over, limit)) return nullptr;
   }
 }
 
-void Inbox::await_post_after(std::uint32_t seen) noexcept {
+bool Inbox::await_post_after(std::uint32_t seen, WaitLimit* limit) noexcept {
   const std::uint32_t watched = seen | kWatched;
-  if (posts_over_.compare_exchange_strong(seen, watched, kRelaxed, kRelaxed)) {
-    sleep_on(posts_over_, watched, Alarm{});
+  if (!posts_over_.compare_exchange_strong(seen, watched, kRelaxed, kRelaxed)) return true;
+  if (limit != nullptr) {
+    return limit->sleep(posts_over_, watched, DeadlineAccess::alarm(limit->deadline()));
   }
+  sleep_on(posts_over_, watched, Alarm{});
+  return true;
 }
 
 }  // namespace parklot::internal

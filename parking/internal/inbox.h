@@ -1,5 +1,6 @@
 // Where wakers leave the waiters of one event loop, which have no thread to signal. async/loop.h
-// has the whole story.
+// has the whole story. A thread that waits in several queues at once has an inbox too (choice.h),
+// and is called the loop here.
 //
 // The inbox is a lock-free stack. A waker pushes a waiter, and rings the loop's doorbell if the
 // stack was empty. The loop takes the whole stack at once.
@@ -18,6 +19,8 @@
 
 namespace parklot::internal {
 
+class WaitLimit;
+
 class PARKLOT_INTERNAL_API Inbox {
  public:
   // `ring(context)` must make the loop look at the inbox. Any thread may call it.
@@ -28,22 +31,25 @@ class PARKLOT_INTERNAL_API Inbox {
   // Waits for wakers that are still ringing for waiters that have been collected.
   ~Inbox();
 
-  // For a waker. Rings only if the inbox was empty.
-  void post(Waiter& waiter) noexcept;
+  // For a waker. Rings only if the inbox was empty. True if the loop was asleep here.
+  bool post(Waiter& waiter) noexcept;
 
   // The rest is for the loop's thread.
 
   // The waiters posted so far, oldest first, chained by `next`.
   Waiter* collect() noexcept;
 
-  // The same, when a waker is known to be on its way: never null.
-  Waiter* await_and_collect() noexcept;
+  // The same, but sleeps until there is one. Null only at the limit. Without a limit, a waker must
+  // be known to be on its way.
+  Waiter* await_and_collect(WaitLimit* limit = nullptr) noexcept;
 
  private:
-  static constexpr std::uint32_t kWatched = 1;  // The loop sleeps until the next post is over.
+  // The loop sleeps until the next post is over.
+  static constexpr std::uint32_t kWatched = kAsleepBit;
   static constexpr std::uint32_t kOnePost = 2;
 
-  void await_post_after(std::uint32_t seen) noexcept;
+  // False at the limit.
+  bool await_post_after(std::uint32_t seen, WaitLimit* limit = nullptr) noexcept;
 
   void (*ring_)(void*);
   void* context_;

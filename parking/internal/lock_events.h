@@ -26,6 +26,14 @@ inline void let_go([[maybe_unused]] Key lock, [[maybe_unused]] HoldMode mode = {
 #endif
 }
 
+// Ends the program with `message` unless the lock `is_held`, by this thread as far as is known.
+inline void assert_held([[maybe_unused]] Key lock, bool is_held, const char* message) noexcept {
+#ifdef PARKLOT_CHECKED
+  is_held = is_held && may_have_hold(lock);
+#endif
+  if (!is_held) fatal(message);
+}
+
 inline void* tsan_name(Key lock) noexcept { return const_cast<void*>(lock.address()); }
 
 constexpr tsan::Mode tsan_mode(HoldMode mode) noexcept {

@@ -53,6 +53,9 @@ void forget_other_threads(ProcessState& state, bool is_forking_thread) {
   for (auto& pins : state.pins) {
     if (pins.load(kRelaxed) != 0) pins.store(0, kRelaxed);
   }
+  for (auto& waiters : state.atomic_waiters) {
+    if (waiters.load(kRelaxed) != 0) waiters.store(0, kRelaxed);
+  }
   all_used_rows([&](std::uint32_t row) {
     for (ReaderSlot& slot : state.readers[row].slots) repair_reader_slot(slot, is_forking_thread);
     return true;

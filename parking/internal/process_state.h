@@ -37,12 +37,19 @@ inline constexpr unsigned kBucketBits = 10;
 #endif
 inline constexpr std::uint32_t kBuckets = 1U << kBucketBits;
 
-// The index of an address's bucket, and of its heat flag. It is on the unlock path, hence one
-// 32-bit multiplication.
-inline std::uint32_t bucket_of(const void* address) noexcept {
+// A hash of `width` bits. It is on the unlock path, hence one 32-bit multiplication.
+inline std::uint32_t hash_of_address(const void* address, unsigned width) noexcept {
   const auto bits = narrow<std::uint32_t>(reinterpret_cast<std::uintptr_t>(address));
-  return (bits * 0x9E3779B1U) >> (32 - kBucketBits);
+  return (bits * 0x9E3779B1U) >> (32 - width);
 }
+
+// The index of an address's bucket, and of its heat flag.
+inline std::uint32_t bucket_of(const void* address) noexcept {
+  return hash_of_address(address, kBucketBits);
+}
+
+// The width of the hash under which the threads in atomic_wait() are counted.
+inline constexpr unsigned kAtomicWaitBits = kBucketBits == 1 ? 1 : 12;
 
 // Whether a bucket's contenders are taking turns or trying that (turns.h), or are many (throng.h),
 // or are restrained in one of two degrees (restraint.h).
@@ -121,6 +128,11 @@ struct alignas(kCacheLine) WakeBoard {
   std::array<Atomic<std::uint32_t>, kWakesPerBoard> marks;
 };
 
+// The source of a thread's random numbers. See choice.cc.
+struct alignas(kCacheLine) Die {
+  Hint<std::uint32_t> throws;
+};
+
 struct ProcessState {
   // Read by every unlock and seldom written.
   alignas(kCacheLine) std::array<Atomic<Heat>, kBuckets> heat;
@@ -170,6 +182,9 @@ struct ProcessState {
   std::array<ReaderRow, kReaderRows> readers;
   std::array<Bucket, kBuckets> buckets;
   std::array<WakeBoard, (kBuckets + 255) / 256> wake_boards;
+  // See primitives/atomic_wait.cc.
+  std::array<Atomic<std::uint32_t>, std::size_t{1} << kAtomicWaitBits> atomic_waiters;
+  std::array<Die, (kBuckets + 7) / 8> dice;
 
   HintTable<(kBuckets + 15) / 16> hints;
   // See holders.h.

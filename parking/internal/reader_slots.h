@@ -108,6 +108,12 @@ class SlotRef {
            held_word::await_release(slot_->lock, lock_, KeyKind::kReaderSlot, deadline);
   }
 
+  // The parts of that wait, for an event loop.
+  [[nodiscard]] Key key() const noexcept { return {&slot_->lock, KeyKind::kReaderSlot}; }
+  [[nodiscard]] bool mark_awaited() const noexcept {
+    return held_word::mark_awaited(slot_->lock, lock_);
+  }
+
  protected:
   SlotRef(std::uint32_t row, const void* lock, ProcessState& state, std::uint64_t mark) noexcept
       : state_(&state),

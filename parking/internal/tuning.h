@@ -152,6 +152,10 @@ constexpr Nanos kFairnessDelay = 100 * kMicro;
 // however long it takes to run.
 constexpr std::uint32_t kMostLostTurns = 16;
 
+// How many rounds lock_together() makes before it waits for one lock while it holds another. More
+// let it starve for longer. Fewer more often hold up a thread that takes them in another order.
+constexpr unsigned kHastyRounds = 8;
+
 // How many real-time threads may join a queue ahead of a waiter of lower priority. After that it
 // keeps its place, so it cannot starve, and those behind it may have to wait until it gets a CPU.
 constexpr std::uint8_t kMostTimesPassed = 64;
@@ -210,6 +214,15 @@ constexpr Nanos kSlowestFence = 250 * kMicro;
 // Once fences have run up this much debt, each warms every flag. Less makes a few contended locks
 // slow down the unlocks of all others; more allows a longer run of fences.
 constexpr Nanos kMostFenceDebt = 100 * kMilli;
+
+// ---- Event loops. See async/budget.h.
+
+// More, or longer, spends less on trips through the loop, and delays the loop's other work more.
+constexpr std::uint32_t kMostWaitsInARow = 1024;
+constexpr Nanos kLongestRowOfWaits = 250 * kMicro;
+
+// The budget looks at the clock once for this many waits, and counts time from its first look.
+constexpr std::uint32_t kWaitsPerLook = 16;
 
 }  // namespace parklot::internal::tuning
 

@@ -18,8 +18,12 @@ class Inbox;
 struct HolderRecord;
 struct Waiter;
 
-// Lets the caller of a park do the sleeping, and leave the park by unwinding or by longjmp, as a
-// thread does when it is cancelled. So the functions that take a Sleeper are not noexcept.
+// A thread sets this bit in the word on which it is about to sleep. See WaitLimit::sleep().
+constexpr std::uint32_t kAsleepBit = 1;
+
+// Lets the caller of a park do the sleeping. It can then end the park early, as if by a timeout
+// (wait_limit.h). It can also leave the park by unwinding or by longjmp, as a thread does when it
+// is cancelled, so the functions that take a Sleeper are not noexcept.
 struct Sleeper {
   // Stands in for sleep_on(). Returns false if the alarm has rung.
   absl::FunctionRef<bool(const Atomic<std::uint32_t>& word, std::uint32_t expected, Alarm)> sleep;
@@ -45,7 +49,7 @@ class PARKLOT_INTERNAL_API WakeSignal {
 
  private:
   static constexpr std::uint32_t kAwake = 0;
-  static constexpr std::uint32_t kAsleep = 1;  // The signal needs a system call.
+  static constexpr std::uint32_t kAsleep = kAsleepBit;  // The signal needs a system call.
   static constexpr std::uint32_t kSent = 2;
 
   // False if the deadline has passed.
@@ -63,7 +67,7 @@ struct Waiter {
   // The index of its bucket. A requeue changes it under the locks of both buckets. A thread that
   // times out reads it without a lock, to learn which bucket to lock.
   Atomic<std::uint32_t> bucket{0};
-  // If set, the waiter belongs to an event loop. A waker posts it here instead of signalling it.
+  // If set, a waker posts the waiter here instead of signalling it.
   Inbox* inbox = nullptr;
 
   // The circular list of the waiters on one key. `previous` is null exactly when the waiter is not
@@ -84,10 +88,16 @@ struct Waiter {
   Plain<Key> key{};
   Plain<Nanos> parked_at{0};
 
-  // For the diagnostics. `record` is set only in a checked build, while waiting for a lock.
+  // See survey.h. The first two are meaningful only in the first waiter of a key.
+  Plain<bool> is_surveyed{false};
+  Plain<bool> has_leavers{false};
+  Plain<bool> wants_to_leave{false};
+
+  // For the diagnostics. `thread` is zero for an event loop's waiter. `record` is set only in a
+  // checked build, while waiting for a lock.
+  bool has_deadline = false;
   std::uintptr_t thread = 0;
   const HolderRecord* record = nullptr;
-  bool has_deadline = false;
 };
 
 }  // namespace parklot::internal

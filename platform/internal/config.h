@@ -65,6 +65,13 @@
 #define PARKLOT_INTERNAL_NO_UNIQUE_ADDRESS
 #endif
 
+// After a member function: its result must not outlive the object, and Clang warns if it does.
+#if __has_cpp_attribute(clang::lifetimebound)
+#define PARKLOT_INTERNAL_LIFETIME_BOUND [[clang::lifetimebound]]
+#else
+#define PARKLOT_INTERNAL_LIFETIME_BOUND
+#endif
+
 namespace parklot::internal {
 
 // Guards the checks that cost time on a fast path. It changes no layout and no protocol, so code

@@ -31,6 +31,7 @@
 #include "parklot/platform/internal/environment.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/process_block.h"
+#include "parklot/platform/internal/thread_exit.h"
 
 namespace parklot::internal {
 namespace {
@@ -212,6 +213,29 @@ PARKLOT_INTERNAL_AT_LOAD(join_at_load) { process_block(); }
 ProcessBlock& process_block() noexcept {
   ProcessBlock* block = own_block.load(kAcquire);
   return block != nullptr ? *block : join_the_other_copies();
+}
+
+// The callback of a slot of fiber-local storage runs when its thread ends. Nothing can drop a
+// reference to a module from outside it at that point, so the module stays loaded for good.
+void at_thread_exit(ExitTask& task) noexcept {
+  struct Slot {
+    static void WINAPI run_tasks(void* newest) {
+      for (auto* each = static_cast<ExitTask*>(newest); each != nullptr;) {
+        ExitTask* next = each->next;
+        each->run(each);
+        each = next;
+      }
+    }
+  };
+  const KeepLastError keep;
+  static const DWORD slot = FlsAlloc(Slot::run_tasks);
+  HMODULE module = nullptr;
+  GetModuleHandleExW(GET_MODULE_HANDLE_EX_FLAG_FROM_ADDRESS | GET_MODULE_HANDLE_EX_FLAG_PIN,
+                     reinterpret_cast<const wchar_t*>(&slot), &module);
+  task.next = static_cast<ExitTask*>(FlsGetValue(slot));
+  if (slot == FLS_OUT_OF_INDEXES || FlsSetValue(slot, &task) == FALSE) {
+    fatal("notify_all_at_thread_exit could not get a slot of fiber-local storage");
+  }
 }
 
 }  // namespace parklot::internal

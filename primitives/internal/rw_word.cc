@@ -16,20 +16,6 @@ namespace {
 
 using Word = RwWord::Word;
 
-// A park token is a Role, with this bit if the waiter has asked for a hand-over.
-constexpr Token kOverdue = 4;
-
-// What a woken thread is told.
-enum Wake : Token {
-  kRetry,
-  kRetryWithDuty,  // Writers or upgraders are still parked.
-  kAdmitted,       // The word has been changed on your behalf.
-};
-
-constexpr bool is_open(Word word, RwWord::Role role) {
-  return (word & (role == RwWord::kToRead ? RwWord::kWriter : RwWord::kGate)) == 0;
-}
-
 constexpr Word claim_of(RwWord::Role role) {
   if (role == RwWord::kToRead) return RwWord::kReader;
   return role == RwWord::kToWrite ? RwWord::kWriter : RwWord::kUpgrader;
@@ -57,7 +43,7 @@ struct Admission {
   FilterOp operator()(Token token, Priority rank) {
     const auto role = static_cast<RwWord::Role>(token & kRwRoleMask);
     if (role == RwWord::kToRead ? rank < writers_rank : !std::exchange(gate_is_free, false)) {
-      overdue_remain |= (token & kOverdue) != 0;
+      overdue_remain |= (token & RwWord::kOverdue) != 0;
       return FilterOp::kSkip;
     }
     if (role == RwWord::kToWrite && writer_may_go_first) writers_rank = rank;
@@ -149,11 +135,15 @@ void RwWord::end_read_slow() noexcept {
     end_elision();
     return;
   }
-  const Key drain_key(this, KeyKind::kRwLockDrain);
+  end_counted_read();
+}
+
+void RwWord::end_counted_read() noexcept {
+  const Key writer = drain_key();
   // Release: pairs with the acquire of the next writer, whose writes must follow our reads.
   const Word before = word_.fetch_sub(kReader, kRelease);
   if ((before & kCount) == 0) fatal("unlock_shared of an RwLock that this thread does not hold");
-  if ((before & (kCount | kDraining)) == (kReader | kDraining)) unpark_one(drain_key);
+  if ((before & (kCount | kDraining)) == (kReader | kDraining)) unpark_one(writer);
 }
 
 bool RwWord::try_read_again() noexcept {
@@ -205,6 +195,16 @@ bool RwWord::enter(Role role, const Deadline& deadline) noexcept {
   return spin_to_enter(role, 0, deadline) || try_enter(role) || queue_at_gate(role, deadline);
 }
 
+bool RwWord::mark_if_shut(Role role, bool overdue) noexcept {
+  for (Word word = peek(); !is_open(word, role);) {
+    if (word_.compare_exchange_weak(word, word | kParked | (overdue ? kHandOver : 0), kRelaxed,
+                                    kRelaxed)) {
+      return true;
+    }
+  }
+  return false;
+}
+
 bool RwWord::queue_at_gate(Role role, const Deadline& deadline) noexcept {
   const HeatPin pin(this);
   Patience patience;
@@ -218,14 +218,11 @@ bool RwWord::queue_at_gate(Role role, const Deadline& deadline) noexcept {
   bool overdue = role == kToRead && (seen & (kGroups | kDraining)) == lone_group(seen) &&
                  !is_throng_moving(this);
   const auto enter_or_mark = [&] {
-    for (Word word = peek();;) {
-      if (is_open(word, role)) {
-        if (try_swap_in(word, role, duty)) return false;
-      } else if (word_.compare_exchange_weak(word, word | kParked | (overdue ? kHandOver : 0),
-                                             kRelaxed, kRelaxed)) {
-        return true;
-      }
+    while (!mark_if_shut(role, overdue)) {
+      Word word = peek();
+      if (is_open(word, role) && try_swap_in(word, role, duty)) return false;
     }
+    return true;
   };
   const auto timed_out = [this](const void*, bool was_last) {
     if (was_last) word_.fetch_and(~(kParked | kHandOver), kRelaxed);
@@ -305,6 +302,15 @@ bool RwWord::has_readers(Word word) const noexcept {
          (word_.load(kAcquire) & kCount) != 0;
 }
 
+std::optional<SlotRef> RwWord::find_reader_slot() const noexcept {
+  std::optional<SlotRef> found;
+  all_slots(peek(), [&found](SlotRef slot) {
+    if (slot.has_reader()) found = slot;
+    return !found.has_value();
+  });
+  return found;
+}
+
 // Other threads' slots are ignored. Even while a writer is inside, a reader may claim one for a
 // moment, before it sees kWriter and gives the slot back.
 bool RwWord::is_written() const noexcept {
@@ -322,14 +328,13 @@ bool RwWord::drain_count(const Deadline& deadline) noexcept {
   // Acquire: pairs with the release of each counted reader.
   const auto drained = [this] { return (word_.load(kAcquire) & kCount) == 0; };
   if (spin_until(drained, deadline)) return true;
-  const auto mark = [this] { return (word_.fetch_or(kDraining, kRelaxed) & kCount) != 0; };
+  const auto mark = [this] { return mark_draining(); };
   bool in_time = true;
   while (in_time && !drained()) {
-    const ParkResult result =
-        park(Key(this, KeyKind::kRwLockDrain), mark, {.deadline = deadline, .spin = false});
+    const ParkResult result = park(drain_key(), mark, {.deadline = deadline, .spin = false});
     in_time = result.status != ParkStatus::kTimedOut;
   }
-  word_.fetch_and(~kDraining, kRelaxed);
+  end_draining();
   return in_time;
 }
 

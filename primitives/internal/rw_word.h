@@ -59,6 +59,7 @@
 #define PARKLOT_PRIMITIVES_INTERNAL_RW_WORD_H_
 
 #include <cstdint>
+#include <optional>
 
 #include "parklot/parking/deadline.h"
 #include "parklot/parking/hardware_elision.h"
@@ -70,6 +71,8 @@
 #include "parklot/platform/internal/seam.h"
 
 namespace parklot::internal {
+
+class RwLockSteps;
 
 // The fields of the word, from the low bits up:
 //
@@ -104,8 +107,9 @@ class PARKLOT_INTERNAL_API RwWord {
   // Half the field, which leaves room for a hand-over to admit every thread at once.
   static constexpr Word kMaxReaders = kCount / kReader / 2;
 
-  // What a thread comes for. The values are park tokens.
+  // What a thread comes for. Its park token is that, with kOverdue if it has asked for a hand-over.
   enum Role : std::uintptr_t { kToRead = kRwReadRole, kToUpgrade, kToWrite };
+  static constexpr std::uintptr_t kOverdue = 4;
 
   [[nodiscard]] Key key() const noexcept { return gate_key(this); }
   [[nodiscard]] Word peek() const noexcept { return word_.load(kRelaxed); }
@@ -200,6 +204,19 @@ class PARKLOT_INTERNAL_API RwWord {
   [[nodiscard]] bool is_written() const noexcept;
 
  private:
+  friend class RwLockSteps;
+
+  // What a woken thread is told.
+  enum Wake : std::uintptr_t {
+    kRetry,
+    kRetryWithDuty,  // Writers or upgraders are still parked.
+    kAdmitted,       // The word has been changed on your behalf.
+  };
+
+  static constexpr bool is_open(Word word, Role role) noexcept {
+    return (word & (role == kToRead ? kWriter : kGate)) == 0;
+  }
+
   static constexpr Word group_of(std::uint32_t row) noexcept {
     return Word{1} << (kFirstGroup + set_of(row) % kGroupBits);
   }
@@ -216,6 +233,7 @@ class PARKLOT_INTERNAL_API RwWord {
   }
 
   static Key gate_key(const RwWord* word) noexcept { return {word, KeyKind::kRwLockGate}; }
+  [[nodiscard]] Key drain_key() const noexcept { return {this, KeyKind::kRwLockDrain}; }
   static void wake_at_gate(const RwWord* released) noexcept;
 
   bool try_read_in_row(std::uintptr_t self, std::uint32_t row, ProcessState& state) noexcept {
@@ -240,11 +258,14 @@ class PARKLOT_INTERNAL_API RwWord {
   [[nodiscard]] std::uint32_t own_row() const noexcept;
   [[nodiscard]] bool has_own_slot() const noexcept { return own_row() != kNoRow; }
   void end_read_slow() noexcept;
+  void end_counted_read() noexcept;
 
   // `duty` is kParked if the caller must set that bit as it takes the gate, and otherwise zero.
   bool try_swap_in(Word& word, Role role, Word duty) noexcept;
   bool enter_if_open(Role role, Word duty) noexcept;
   bool spin_to_enter(Role role, Word duty, const Deadline& deadline) noexcept;
+  // Under the queue's lock. Asks for a wake and returns true, unless the gate is open to `role`.
+  bool mark_if_shut(Role role, bool overdue) noexcept;
   bool queue_at_gate(Role role, const Deadline& deadline) noexcept;
 
   // Calls `visit` on this lock's slot in each row of the groups in `word`, until it returns false.
@@ -252,6 +273,12 @@ class PARKLOT_INTERNAL_API RwWord {
   bool all_slots(Word word, Visit visit) const noexcept;
   // It looks at the slots of the groups in `word`.
   [[nodiscard]] bool has_readers(Word word) const noexcept;
+  [[nodiscard]] std::optional<SlotRef> find_reader_slot() const noexcept;
+  // Under the lock of the drain's queue. Asks for a wake, and returns whether there is a count.
+  bool mark_draining() noexcept { return (word_.fetch_or(kDraining, kRelaxed) & kCount) != 0; }
+  void end_draining() noexcept {
+    if ((peek() & kDraining) != 0) word_.fetch_and(~kDraining, kRelaxed);
+  }
   bool drain(const Deadline& deadline) noexcept;
   bool drain_count(const Deadline& deadline) noexcept;
   bool upgrade(const Deadline& deadline) noexcept;

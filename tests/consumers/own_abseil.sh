@@ -39,7 +39,7 @@ targets=$(
 )
 for target in $targets; do
   package=${target%:*} name=${target#*:} libs=()
-  [[ $name == function_ref ]] || read -ra libs <<<"$(pkg-config --libs "absl_$name")"
+  [[ $package == absl/functional ]] || read -ra libs <<<"$(pkg-config --libs "absl_$name")"
 
   mkdir -p "$package"
   [[ -e $package/BUILD.bazel ]] || echo "$load" >"$package/BUILD.bazel"

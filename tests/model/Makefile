@@ -4,9 +4,10 @@
 
 # The shipped sources under test. process.cc stands in for platform/.
 LIBRARY := parking/parking_lot \
-  $(addprefix parking/internal/,heat holders inbox patience process_state reader_rows \
-    restraint spin throng turns wait_queue waiter waiting_hints wake_board word_lock yield) \
-  $(addprefix primitives/,condvar condvar_any fair_mutex mutex once) \
+  $(addprefix parking/internal/,heat holders inbox patience process_state reader_rows restraint \
+    rousing spin survey throng turns wait_limit wait_queue waiter waiting_hints wake_board \
+    word_lock yield) \
+  $(addprefix primitives/,condvar condvar_any fair_mutex internal/mutex/watch mutex once) \
   $(addprefix primitives/internal/ring/,parts sleepers)
 
 MODEL := tests/model
@@ -26,17 +27,20 @@ bin/%: obj/$(MODEL)/%_cases.o $(LIBRARY:%=obj/%.o) $(GLUE:%=obj/%.o)
 	$(CXX) $^ -o $@
 
 bin/fork bin/row bin/slot: obj/primitives/internal/pair_state.o
-bin/fork bin/priority bin/row bin/rw_lock bin/slot: \
+bin/async bin/async_lock bin/fork bin/priority bin/row bin/rw_lock bin/slot: \
   obj/parking/hardware_elision.o obj/parking/internal/held_word.o \
   obj/primitives/internal/rw_word.o
 bin/preload: obj/tools/preload/condition.o
 bin/rw_group: obj/parking/hardware_elision.o obj/parking/internal/held_word.o
 bin/signal: obj/primitives/event.o obj/primitives/latch.o obj/primitives/semaphore.o
 bin/snapshot: obj/parking/internal/held_word.o obj/primitives/internal/pair_state.o
-
-# Only this program needs these.
-bin/async: $(patsubst %,obj/%.o,parking/internal/async/loop primitives/internal/async/waits \
-  primitives/event primitives/semaphore)
+bin/async bin/async_lock: obj/parking/internal/async/loop.o \
+  obj/primitives/internal/async/lock_steps.o
+bin/async bin/select bin/stop: obj/primitives/event.o obj/primitives/semaphore.o
+bin/atomic_wait: obj/primitives/atomic_wait.o
+bin/select: obj/parking/internal/choice.o
+bin/stop: obj/primitives/latch.o
+bin/together: obj/primitives/internal/lock_all.o
 
 obj/$(MODEL)/machine.o: parklot/$(MODEL)/machine.cc
 	@mkdir -p $(@D)

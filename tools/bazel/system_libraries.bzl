@@ -12,6 +12,7 @@ _ABSEIL_TARGETS = [
     "base:core_headers",
     "container:flat_hash_map",
     "debugging:symbolize",
+    "functional:any_invocable",
     "functional:function_ref",
     "strings:str_format",
     "strings:strings",
@@ -85,7 +86,7 @@ def system_abseil():
         name = "com_google_absl",
         debian_package = "libabsl-dev",
         header_folders = ["absl"],
-        header_only = ["absl/functional:function_ref"],
+        header_only = ["absl/functional:any_invocable", "absl/functional:function_ref"],
         targets = {"absl/" + target: ["absl_" + target.split(":")[1]] for target in _ABSEIL_TARGETS},
     )
 

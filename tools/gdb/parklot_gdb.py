@@ -61,10 +61,9 @@ def waiters(flag: int) -> str:
 
 def mutex(value: Value) -> str:
     state = number(value["state_"])
-    if state == 0:
-        return "unlocked"
-    held = "offered to a waiter" if state & 16 else "locked"
-    return held + waiters(state & 2) + (", hand-over requested" if state & 4 else "")
+    held = "offered to a waiter" if state & 16 else "locked" if state & 1 else "unlocked"
+    requested = ", hand-over requested" if state & 4 else ""
+    return held + waiters(state & 2) + requested + (", conditions awaited" if state & 32 else "")
 
 
 def recursive_mutex(value: Value) -> str:
@@ -231,7 +230,7 @@ def stack_pointers() -> list[tuple[int, Any]]:
 
 def owner_of(waiter: Value, stacks: list[tuple[int, Any]]) -> str:
     """A waiter lies just above its thread's stack pointer. This needs no libthread_db."""
-    if int(waiter["inbox"]) != 0:
+    if int(waiter["thread"]) == 0:
         return "An event loop"
     address = int(waiter.address)
     below = [entry for entry in stacks if 0 <= address - entry[0] < 65536]
@@ -254,6 +253,8 @@ def target_of(waiter: Value) -> str:
         "RwLockDrain": "RwLock's readers",
         "Rest": "a rest from spinning",
         "PthreadCondition": "pthread_cond_t",
+        "MutexCondition": "a Mutex's condition",
+        "Atomic": "atomic_wait",
     }
     return f"{words.get(name, name)} at {gdb.Value(address).format_string(format='a')}"
 

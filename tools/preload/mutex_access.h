@@ -21,7 +21,8 @@ struct MutexAccess {
 
   static Key key(const Mutex* mutex) { return Mutex::key(mutex); }
 
-  static bool acquire(Mutex& mutex) { return mutex.acquire(); }
+  // Nobody waits for a condition on a pthread mutex, so it is free only when it is zero.
+  static bool acquire(Mutex& mutex) { return mutex.acquire_if_zero(); }
 
   static bool lock_slow(Mutex& mutex, const Deadline& deadline, Sleeper* sleeper) {
     return mutex.lock_slow(deadline, sleeper);

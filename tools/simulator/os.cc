@@ -11,6 +11,7 @@
 
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/process_block.h"
+#include "parklot/platform/internal/thread_exit.h"
 #include "parklot/platform/internal/transaction.h"
 #include "parklot/tools/simulator/machine.h"
 
@@ -173,6 +174,8 @@ bool zero_in_forked_children(void* /*page*/) noexcept { return true; }
 bool is_first_thread() noexcept { return true; }
 bool is_in_program(const void* /*code*/) noexcept { return false; }
 void on_fork(void (* /*before*/)(), void (* /*in_parent*/)(), void (* /*in_child*/)()) noexcept {}
+
+void at_thread_exit(ExitTask& /*task*/) noexcept { fatal("simulated threads have no exit tasks"); }
 
 void warn(const char* message) noexcept {
   static_cast<void>(std::fprintf(stderr, "simulate: %s\n", message));

@@ -3,28 +3,27 @@
 #include "parklot/parking/internal/process_state.h"
 
 namespace parklot::internal {
-namespace {
-
-// A dispatch makes at most this many steps more than there are pending waits. Without a limit,
-// callbacks that keep starting waits which finish at once would keep the loop from its sockets.
-constexpr std::size_t kExtraStepsPerDispatch = 1024;
-
-}  // namespace
 
 // ---- AsyncOperation
 
 AsyncOperation::AsyncOperation(AsyncLoop& loop, Key queue, const AsyncOptions& options,
                                WatchStop watch) noexcept
     : loop_(&loop), deadline_(options.deadline), stop_(options.stop.token()), watch_stop_(watch) {
-  key = queue;
-  bucket.store(bucket_of(queue.address()), kRelaxed);
+  set_first_queue(queue);
   inbox = &loop.inbox_;
   has_deadline = !deadline_.is_never();
 }
 
+void AsyncOperation::set_first_queue(Key queue) noexcept {
+  key = queue;
+  bucket.store(bucket_of(queue.address()), kRelaxed);
+}
+
 bool AsyncOperation::finish_at_once() noexcept {
-  if (status_ != AsyncStatus::kNotStarted || stop_.stop_requested() || !attempt()) return false;
+  if (status_ != AsyncStatus::kNotStarted || stop_.stop_requested()) return false;
+  if (!loop_->budget_.spend() || !attempt()) return false;
   status_ = AsyncStatus::kDone;
+  leave(/*done=*/true);
   return true;
 }
 
@@ -149,11 +148,19 @@ void AsyncLoop::dispatch() noexcept {
   take_in(inbox_.collect());
   expire(Alarm::kSteady);
   expire(Alarm::kWall);
-  for (std::size_t steps = pending_ + kExtraStepsPerDispatch; steps != 0; --steps) {
-    AsyncOperation* operation = first_of(ready_);
-    if (operation == nullptr) break;
+  // Those that are ready now get their step in any case. Waits that their callbacks start, and that
+  // can finish at once, must fit the budget.
+  budget_.refill();
+  std::size_t owed = ready_.count_others();
+  while (AsyncOperation* operation = first_of(ready_)) {
+    if (owed != 0) {
+      --owed;
+    } else if (!budget_.spend()) {
+      break;
+    }
     operation->step();
   }
+  budget_.refill();
   is_dispatching_ = false;
   if (ready_.first() != nullptr) doorbell_->ring();
 }

@@ -22,8 +22,11 @@
 // would. Apart from wakes and stop requests, everything here happens on the loop's thread.
 //
 // An operation takes its lock or its item only in the step that also reports to the user. So one
-// that ends early has taken nothing. But it may have used up a wake that another waiter needs, or
-// have been handed a Mutex. leave() passes either on.
+// that ends early has taken nothing. But it may have used up a wake that another waiter needs, have
+// been handed a lock, or have shut an RwLock's gate. leave() passes those on.
+//
+// A coroutine's operation that can finish at once skips all this, as long as the loop's budget
+// lasts (budget.h).
 //
 // An operation may not be destroyed while a waker has a pointer to it. So its destructor calls
 // abandon(), which blocks, briefly, if a waker has picked it and has not yet posted it.
@@ -37,7 +40,6 @@
 #include <coroutine>
 #include <cstddef>
 #include <cstdint>
-#include <functional>
 #include <map>
 #include <memory>
 #include <optional>
@@ -45,6 +47,8 @@
 
 #include "parklot/parking/async_options.h"
 #include "parklot/parking/deadline.h"
+#include "parklot/parking/internal/async/budget.h"
+#include "parklot/parking/internal/async/callback.h"
 #include "parklot/parking/internal/inbox.h"
 #include "parklot/parking/internal/stop_token.h"
 #include "parklot/parking/internal/waiter.h"
@@ -63,6 +67,12 @@ class ListLink {
   ListLink& operator=(const ListLink&) = delete;
 
   [[nodiscard]] ListLink* first() const noexcept { return next_ == this ? nullptr : next_; }
+
+  [[nodiscard]] std::size_t count_others() const noexcept {
+    std::size_t count = 0;
+    for (const ListLink* link = next_; link != this; link = link->next_) ++count;
+    return count;
+  }
 
   void unlink() noexcept {
     previous_->next_ = next_;
@@ -103,6 +113,12 @@ class PARKLOT_INTERNAL_API AsyncOperation : private Waiter, private ListLink {
   void abandon() noexcept;
   // The queue that the last wake came from, which a requeue may have changed.
   [[nodiscard]] Key last_queue() const noexcept { return key; }
+  // Replaces the queue that the constructor was given, before the wait has begun.
+  void set_first_queue(Key queue) noexcept;
+  // For prepare(): the queue to join.
+  void choose_queue(Key queue) noexcept {
+    if (queue != last_queue()) lot::change_key(*this, queue);
+  }
 
   // A wake has come with this token.
   virtual void on_wake(Token wake) noexcept = 0;
@@ -172,7 +188,7 @@ class Awaitable : public AsyncOperation {
  public:
   // The callback form. `on_end(Result)` is called once, from the port's dispatch and never from
   // here. It may destroy the operation, and must not throw.
-  void start(std::function<void(Result)> on_end) noexcept {
+  void start(Callback<void(Result)> on_end) noexcept {
     if (!on_end) fatal("an asynchronous wait was started without a callback");
     begin();
     on_end_ = std::move(on_end);
@@ -187,6 +203,26 @@ class Awaitable : public AsyncOperation {
   }
 
   Result await_resume() noexcept { return static_cast<Derived*>(this)->result(); }
+
+  class WithStatus {
+   public:
+    explicit WithStatus(Awaitable& wait) noexcept : wait_(&wait) {}
+    bool await_ready() noexcept { return wait_->await_ready(); }
+    void await_suspend(std::coroutine_handle<> coroutine) noexcept {
+      wait_->await_suspend(coroutine);
+    }
+    AsyncOutcome<Result> await_resume() noexcept {
+      return {wait_->await_resume(), wait_->status()};
+    }
+
+   private:
+    Awaitable* wait_;
+  };
+
+  // To be awaited instead of the operation. It gives the status too.
+  [[nodiscard]] WithStatus with_status() noexcept PARKLOT_INTERNAL_LIFETIME_BOUND {
+    return WithStatus(*this);
+  }
 
  private:
   friend Derived;
@@ -203,11 +239,11 @@ class Awaitable : public AsyncOperation {
     }
   }
 
-  std::function<void(Result)> on_end_;
+  Callback<void(Result)> on_end_;
   std::coroutine_handle<> coroutine_;
 };
 
-// How to get the user's event loop to call dispatch(). AsyncPort implements it with a UringBell.
+// How to get the user's event loop to call dispatch(). AsyncPort implements it with a Bell.
 class Doorbell {
  public:
   // From any thread: dispatch() must run soon.
@@ -252,6 +288,7 @@ class PARKLOT_INTERNAL_API AsyncLoop {
   ListLink parked_;
   ListLink ready_;
   std::array<AsyncOperation::Timers, 2> timers_;  // Steady and wall.
+  Budget budget_;
   std::size_t pending_ = 0;
   bool is_dispatching_ = false;
 };

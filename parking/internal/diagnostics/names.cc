@@ -79,6 +79,10 @@ std::string_view kind_name(Key key) noexcept {
       return "Event";
     case KeyKind::kPthreadCondition:
       return "pthread_cond_t";
+    case KeyKind::kMutexCondition:
+      return "a Mutex's condition";
+    case KeyKind::kAtomic:
+      return "atomic_wait";
     case KeyKind::kBitMutex:
       break;
   }

@@ -28,7 +28,7 @@ const void* address_to_show(Key key) {
 
 ParkedThread internal::describe(const Waiter& waiter, std::int64_t now) noexcept {
   const Key key = waiter.key;
-  return {.id = waiter.inbox != nullptr ? 0 : system_thread_id(waiter.thread),
+  return {.id = waiter.thread == 0 ? 0 : system_thread_id(waiter.thread),
           .name = {},
           .key = address_to_show(key),
           .kind = kind_name(key),

@@ -6,7 +6,9 @@
 #include <concepts>
 #include <cstddef>
 #include <cstdint>
+#include <iterator>
 #include <optional>
+#include <span>
 #include <type_traits>
 #include <utility>
 
@@ -17,13 +19,6 @@
 #include "parklot/primitives/internal/ring/core.h"
 #include "parklot/primitives/internal/ring/sleepers.h"
 #include "parklot/primitives/scoped_lock.h"
-
-namespace parklot {
-template <typename Queue>
-class AsyncPop;
-template <typename Queue>
-class AsyncPush;
-}  // namespace parklot
 
 namespace parklot::internal {
 
@@ -65,6 +60,39 @@ class BlockingRing : public RingCore<Ring> {
     return pop_by([&] { return Deadline::at(deadline); }, stop);
   }
 
+  std::size_t push_many(std::span<T> items, const StopToken& stop = {}) noexcept {
+    return push_many_by(items, Deadline::never, stop, InThrong::kMayRest);
+  }
+
+  template <Duration Span>
+  [[nodiscard]] std::size_t push_many_for(std::span<T> items, const Span& timeout,
+                                          const StopToken& stop = {}) noexcept {
+    return push_many_by(items, [&] { return Deadline::after(timeout); }, stop);
+  }
+
+  template <TimePoint Time>
+  [[nodiscard]] std::size_t push_many_until(std::span<T> items, const Time& deadline,
+                                            const StopToken& stop = {}) noexcept {
+    return push_many_by(items, [&] { return Deadline::at(deadline); }, stop);
+  }
+
+  template <std::output_iterator<T> Out>
+  std::size_t pop_many(Out out, std::size_t most, const StopToken& stop = {}) noexcept {
+    return pop_many_by(out, most, Deadline::never, stop, InThrong::kMayRest);
+  }
+
+  template <std::output_iterator<T> Out, Duration Span>
+  std::size_t pop_many_for(Out out, std::size_t most, const Span& timeout,
+                           const StopToken& stop = {}) noexcept {
+    return pop_many_by(out, most, [&] { return Deadline::after(timeout); }, stop);
+  }
+
+  template <std::output_iterator<T> Out, TimePoint Time>
+  std::size_t pop_many_until(Out out, std::size_t most, const Time& deadline,
+                             const StopToken& stop = {}) noexcept {
+    return pop_many_by(out, most, [&] { return Deadline::at(deadline); }, stop);
+  }
+
   void close() noexcept {
     RingSleepers& sleepers = ring().sleepers();
     {
@@ -81,15 +109,13 @@ class BlockingRing : public RingCore<Ring> {
 
  private:
   template <typename>
-  friend class parklot::AsyncPop;
+  friend class PopSteps;
   template <typename>
-  friend class parklot::AsyncPush;
+  friend class PushSteps;
 
   Ring& ring() noexcept { return this->ring_; }
 
-  bool pop_or_find_drained(std::optional<T>& item) noexcept {
-    return this->pop_into(item) || (ring().sleepers().may_be_closed() && ring().is_drained());
-  }
+  bool is_drained() noexcept { return ring().sleepers().may_be_closed() && ring().is_drained(); }
 
   // The deadline is a function, so that the clock is read only if there is a wait.
   template <typename U, typename MakeDeadline>
@@ -109,9 +135,39 @@ class BlockingRing : public RingCore<Ring> {
                           InThrong in_throng = InThrong::kSpins) noexcept {
     std::optional<T> item;
     if (!this->pop_into(item, in_throng)) [[unlikely]] {
-      wait_to_pop(item, deadline(), stop);
+      wait_to_pop([&] { return this->pop_into(item); }, deadline(), stop);
     }
     return item;
+  }
+
+  template <typename MakeDeadline>
+  std::size_t push_many_by(std::span<T> items, MakeDeadline deadline, const StopToken& stop,
+                           InThrong in_throng = InThrong::kSpins) noexcept {
+    std::size_t pushed = this->push_some(items, in_throng);
+    if (pushed == items.size()) return pushed;
+    const auto try_push = [&] {
+      const std::size_t more = this->try_push_many(items.subspan(pushed));
+      pushed += more;
+      return more != 0;
+    };
+    const Deadline end = deadline();
+    while (pushed != items.size() && wait_to_push(try_push, end, stop)) {
+    }
+    return pushed;
+  }
+
+  template <typename Out, typename MakeDeadline>
+  std::size_t pop_many_by(Out& out, std::size_t most, MakeDeadline deadline, const StopToken& stop,
+                          InThrong in_throng = InThrong::kSpins) noexcept {
+    std::size_t popped = this->pop_some(out, most, in_throng);
+    if (popped != 0) return popped;
+    // Zero is the answer for a closed queue, so it must not also be the answer to this.
+    if (most == 0) fatal("pop_many was asked to wait for at most 0 items");
+    const auto try_pop = [&] {
+      return (popped = this->pop_some(out, most, InThrong::kSpins)) != 0;
+    };
+    wait_to_pop(try_pop, deadline(), stop);
+    return popped;
   }
 
   PARKLOT_INTERNAL_NOINLINE bool wait_to_push(absl::FunctionRef<bool()> try_push,
@@ -128,9 +184,10 @@ class BlockingRing : public RingCore<Ring> {
     return pushed;
   }
 
-  PARKLOT_INTERNAL_NOINLINE void wait_to_pop(std::optional<T>& item, const Deadline& deadline,
+  template <typename TryPop>
+  PARKLOT_INTERNAL_NOINLINE void wait_to_pop(TryPop try_pop, const Deadline& deadline,
                                              const StopToken& stop) noexcept {
-    const auto attempt = [&] { return pop_or_find_drained(item); };
+    const auto attempt = [&] { return try_pop() || is_drained(); };
     wait(
         RingSleepers::kConsumers, attempt, [this] { return ring().pop_outlook(); },
         [this](std::size_t count) { return ring().can_pop(count); }, deadline, stop);

@@ -5,13 +5,16 @@
 
 #include <concepts>
 #include <cstddef>
+#include <iterator>
 #include <memory>
 #include <new>
 #include <optional>
+#include <span>
 #include <type_traits>
 #include <utility>
 
 #include "parklot/parking/deadline.h"
+#include "parklot/platform/internal/must_not_throw.h"
 #include "parklot/primitives/internal/ring/parts.h"
 #include "parklot/primitives/internal/ring/sleepers.h"
 #include "parklot/primitives/scoped_lock.h"
@@ -66,6 +69,15 @@ class RingCore {
     return item;
   }
 
+  [[nodiscard]] std::size_t try_push_many(std::span<T> items) noexcept {
+    return push_some(items, InThrong::kSpins);
+  }
+
+  template <std::output_iterator<T> Out>
+  [[nodiscard]] std::size_t try_pop_many(Out out, std::size_t most) noexcept {
+    return pop_some(out, most, InThrong::kSpins);
+  }
+
   std::optional<T> push_overwrite(T item) noexcept {
     std::optional<T> evicted;
     const auto attempt = [&] { return try_emplace(std::move(item)) || try_replace(item, evicted); };
@@ -111,6 +123,46 @@ class RingCore {
     take(claim, item);
     notify(RingSleepers::kProducers, ring_.finish_pop(claim));
     return true;
+  }
+
+  // These two make one claim, unless the ring cannot count that many cells, and wake once.
+  std::size_t push_some(std::span<T> items, InThrong in_throng) noexcept {
+    std::size_t pushed = 0;
+    bool own_side_too = false;
+    for (bool goes_on = !items.empty(); goes_on; in_throng = InThrong::kSpins) {
+      const auto run = ring_.claim_pushes(items.size() - pushed, in_throng);
+      if (run.count == 0) break;
+      for (std::size_t i = 0; i != run.count; ++i) {
+        std::construct_at(static_cast<T*>(ring_.storage_of(run, i)), std::move(items[pushed++]));
+      }
+      own_side_too |= ring_.finish_pushes(run);
+      goes_on = run.is_cut_short;
+    }
+    if (pushed != 0) notify(RingSleepers::kConsumers, own_side_too);
+    return pushed;
+  }
+
+  template <typename Out>
+  std::size_t pop_some(Out& out, std::size_t most, InThrong in_throng) noexcept {
+    std::size_t popped = 0;
+    bool own_side_too = false;
+    for (bool goes_on = most != 0; goes_on; in_throng = InThrong::kSpins) {
+      const auto run = ring_.claim_pops(most - popped, in_throng);
+      if (run.count == 0) break;
+      // A claim cannot be given back, so the rest of the run would be lost.
+      must_not_throw("the output iterator of a pop_many threw an exception", [&] {
+        for (std::size_t i = 0; i != run.count; ++i, static_cast<void>(++out)) {
+          T* stored = std::launder(static_cast<T*>(ring_.storage_of(run, i)));
+          *out = std::move(*stored);
+          std::destroy_at(stored);
+        }
+      });
+      popped += run.count;
+      own_side_too |= ring_.finish_pops(run);
+      goes_on = run.is_cut_short;
+    }
+    if (popped != 0) notify(RingSleepers::kProducers, own_side_too);
+    return popped;
   }
 
   Ring ring_;

@@ -50,13 +50,16 @@ class RingCounter {
   [[nodiscard]] constexpr bool is_closed() const noexcept { return (bits & kClosed) != 0; }
   [[nodiscard]] constexpr bool is_saturated() const noexcept { return pending() >= kMaxPending; }
 
-  [[nodiscard]] constexpr RingCounter claimed() const noexcept { return {bits + 1}; }
+  [[nodiscard]] constexpr RingCounter claimed(Bits count = 1) const noexcept {
+    return {bits + count};
+  }
   [[nodiscard]] constexpr RingCounter closed() const noexcept { return {bits | kClosed}; }
 
-  [[nodiscard]] constexpr RingCounter finished(Position position) const noexcept {
-    if ((bits >> CountBits & kCountMask) + 1 == pending()) return {next() | (bits & kClosed)};
-    if (position == index()) return {bits + kOnePosition - 1};
-    return {bits + kOneDone};
+  // `count` operations from `position` on have finished.
+  [[nodiscard]] constexpr RingCounter finished(Position position, Bits count = 1) const noexcept {
+    if ((bits >> CountBits & kCountMask) + count == pending()) return {next() | (bits & kClosed)};
+    if (position == index()) return {bits + count * (kOnePosition - 1)};
+    return {bits + count * kOneDone};
   }
 
   Bits bits;

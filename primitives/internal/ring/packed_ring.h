@@ -52,8 +52,25 @@ class PackedRing {
   }
 
   Claim claim_pop(InThrong in_throng) noexcept { return claim(kPopSide, may_pop, in_throng); }
-  bool finish_push(Claim claim) noexcept { return finish(kPushSide, claim); }
-  bool finish_pop(Claim claim) noexcept { return finish(kPopSide, claim); }
+  bool finish_push(Claim claim) noexcept { return finish(kPushSide, claim.position, 1); }
+  bool finish_pop(Claim claim) noexcept { return finish(kPopSide, claim.position, 1); }
+
+  Run<Position> claim_pushes(std::size_t most, InThrong in_throng) noexcept {
+    const auto free_cells = [this](View view) { return may_push(view) ? room(view) : 0; };
+    return claim_run(kPushSide, free_cells, most, in_throng);
+  }
+
+  Run<Position> claim_pops(std::size_t most, InThrong in_throng) noexcept {
+    const auto full_cells = [](View view) { return may_pop(view) ? ready(view) : 0; };
+    return claim_run(kPopSide, full_cells, most, in_throng);
+  }
+
+  [[nodiscard]] void* storage_of(Run<Position> run, std::size_t index) const noexcept {
+    return cell_of(run.first + narrow<Position>(index) * Counter::kOnePosition).bytes.data();
+  }
+
+  bool finish_pushes(Run<Position> run) noexcept { return finish(kPushSide, run.first, run.count); }
+  bool finish_pops(Run<Position> run) noexcept { return finish(kPopSide, run.first, run.count); }
 
   [[nodiscard]] bool can_evict() const noexcept { return may_evict(counters_.view(kPopSide)); }
 
@@ -146,29 +163,44 @@ class PackedRing {
     return reinterpret_cast<const std::byte*>(this) + side;
   }
 
+  [[nodiscard]] Cell& cell_of(Position position) const noexcept {
+    return cells_[narrow<std::size_t>(position / Counter::kOnePosition) & (capacity() - 1)];
+  }
+
   template <typename Allowed>
   Claim claim(RingSide side, Allowed allowed, InThrong in_throng = InThrong::kSpins) noexcept {
+    const Run<Position> run = claim_run(side, allowed, 1, in_throng);
+    return run.count != 0 ? Claim{&cell_of(run.first), run.first} : Claim{};
+  }
+
+  // `available(view)` is how many cells could be claimed. It must be zero if the counter is
+  // saturated.
+  template <typename Available>
+  Run<Position> claim_run(RingSide side, Available available, std::size_t most,
+                          InThrong in_throng) noexcept {
     for (unsigned losses = 0;;) {
       const View view = counters_.view(side);
-      if (!allowed(view)) {
+      const std::size_t wanted = std::min(most, narrow<std::size_t>(available(view)));
+      if (wanted == 0) {
         if (view.own.is_saturated() && outwait_saturation(side, view)) [[unlikely]] {
           continue;
         }
         return {};
       }
-      if (counters_.try_replace(side, view, view.own.claimed())) [[likely]] {
-        const Position position = view.own.next();
-        const auto cell = static_cast<std::size_t>(position / Counter::kOnePosition);
-        return {&cells_[cell & (capacity() - 1)], position};
+      const auto countable = narrow<std::size_t>(Counter::kMaxPending - view.own.pending());
+      const std::size_t count = wanted == 1 ? 1 : std::min(wanted, countable);
+      if (counters_.try_replace(side, view, view.own.claimed(narrow<Position>(count)))) [[likely]] {
+        return {view.own.next(), count, count != wanted};
       }
       back_off_from_ring(address_of(side), losses++, in_throng);
     }
   }
 
-  bool finish(RingSide side, Claim claim) noexcept {
+  bool finish(RingSide side, Position first, std::size_t count) noexcept {
     for (;;) {
       const View view = counters_.view(side);
-      if (counters_.try_replace(side, view, view.own.finished(claim.position))) [[likely]] {
+      if (counters_.try_replace(side, view, view.own.finished(first, narrow<Position>(count))))
+          [[likely]] {
         return view.own.is_saturated();
       }
     }

@@ -7,6 +7,8 @@
 //   claim_push(), claim_pop()      Sequentially consistent. Empty if that cannot be done now.
 //   finish_push(), finish_pop()    End a claim. True if the ring had as many open claims of this
 //                                  kind as it can count, so that others may be waiting to claim.
+//   claim_pushes(n), claim_pops(n) The same for a Run of up to n cells, in one step. storage_of()
+//   finish_pushes(), finish_pops() leads to each of its cells.
 //   claim_oldest_if_full()         For push_overwrite: claims the oldest item as a pop would.
 //   reuse(claim)                   Turns that claim into a push's, so that no other producer can
 //                                  take the cell. The ring must not be closed in between.
@@ -38,6 +40,15 @@ enum class Outlook : std::uint8_t {
   kGo,        // Try again now: it may work, or find the ring closed.
   kWait,      // Sleep. The operation that changes this will see the sleeper's flag.
   kInFlight,  // That operation has already claimed its cell, and may miss the flag. Pin first.
+};
+
+// Consecutive cells that were claimed together.
+template <typename Position>
+struct Run {
+  Position first = 0;
+  std::size_t count = 0;  // Zero if the claim failed.
+  // The ring could not count more open claims, so there may be more cells to be had.
+  bool is_cut_short = false;
 };
 
 template <typename Error>

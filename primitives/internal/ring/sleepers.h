@@ -65,11 +65,12 @@ class PARKLOT_INTERNAL_API RingSleepers {
     absl::FunctionRef<bool()> stop_requested;
   };
 
-  // What one waiter remembers between its parks. Threads and event loops both use these steps.
+  // What one waiter remembers between its parks. Event loops and select() use it too.
   class PARKLOT_INTERNAL_API Sleeper {
    public:
     Sleeper(RingSleepers& sleepers, Sides side) noexcept : sleepers_(&sleepers), side_(side) {}
 
+    [[nodiscard]] Key key() const noexcept { return sleepers_->key(side_); }
     // Before each park. Takes the pin if the last look called for one, which must not be done under
     // the queue's lock. Returns the park token.
     Token prepare() noexcept;

@@ -61,6 +61,21 @@ class TurnRing {
   bool finish_push(Claim claim) noexcept { return finish(claim, kFull); }
   bool finish_pop(Claim claim) noexcept { return finish(claim, lap()); }
 
+  Run<Ticket> claim_pushes(std::size_t most, InThrong in_throng) noexcept {
+    return claim_run(tail_, kFree, most, in_throng);
+  }
+
+  Run<Ticket> claim_pops(std::size_t most, InThrong in_throng) noexcept {
+    return claim_run(head_, kFull, most, in_throng);
+  }
+
+  [[nodiscard]] void* storage_of(Run<Ticket> run, std::size_t index) const noexcept {
+    return cell_of(run.first + index * kStep).bytes.data();
+  }
+
+  bool finish_pushes(Run<Ticket> run) noexcept { return finish_run(run, kFull); }
+  bool finish_pops(Run<Ticket> run) noexcept { return finish_run(run, lap()); }
+
   [[nodiscard]] bool can_evict() const noexcept { return is_evictable(head_.load(kSeqCst)); }
 
   Claim claim_oldest_if_full() noexcept {
@@ -150,6 +165,35 @@ class TurnRing {
       }
       back_off_from_ring(&end, losses, in_throng);
     }
+  }
+
+  Run<Ticket> claim_run(Atomic<Ticket>& end, Ticket phase, std::size_t most,
+                        InThrong in_throng) noexcept {
+    for (unsigned losses = 0;; ++losses) {
+      Ticket first = end.load(kRelaxed);
+      if ((first & kClosed) != 0) return {};
+      // Acquire: as in claim(), for every cell.
+      const std::int64_t ahead = lead(first, phase, kAcquire);
+      if (ahead < 0) return {};
+      if (ahead == 0) {
+        std::size_t count = 1;
+        while (count != most && lead(first + count * kStep, phase, kAcquire) == 0) ++count;
+        if (end.compare_exchange_strong(first, first + count * kStep, kSeqCst, kRelaxed)) {
+          return {first, count};
+        }
+      }
+      back_off_from_ring(&end, losses, in_throng);
+    }
+  }
+
+  // The first cell is finished last. The other side takes cells in order, so whoever gets to one of
+  // the others has acquired that one, and sleepers need be considered only for the first.
+  bool finish_run(Run<Ticket> run, Ticket advance) noexcept {
+    for (std::size_t index = 1; index != run.count; ++index) {
+      const Ticket ticket = run.first + index * kStep;
+      cell_of(ticket).turn.store(ticket + advance, kRelease);
+    }
+    return finish({&cell_of(run.first), run.first}, advance);
   }
 
   // The caller looks at the sleepers' flags next. It sees a flag that was set before our claim,

@@ -1,4 +1,20 @@
-# parklot::uring, for waiting from an event loop. It is built where liburing is found.
+# Waiting from an event loop, on Linux: parklot::async for a loop that polls, and parklot::uring,
+# which is built where liburing is found.
+set(uring_sources ${async_sources})
+list(FILTER uring_sources INCLUDE REGEX "_uring\\.cc$")
+if(CMAKE_SYSTEM_NAME STREQUAL "Linux")
+  # Its code is in the core's library file, where it costs nothing unless it is used. So a program
+  # that is linked with "-lparklot-uring -lparklot" has all that it needs.
+  list(REMOVE_ITEM async_sources ${uring_sources})
+  target_sources(parklot PRIVATE ${async_sources})
+  target_link_libraries(parklot PUBLIC absl::any_invocable)
+  add_library(parklot_async INTERFACE)
+  add_library(parklot::async ALIAS parklot_async)
+  set_target_properties(parklot_async PROPERTIES EXPORT_NAME async)
+  target_link_libraries(parklot_async INTERFACE parklot)
+  install(TARGETS parklot_async EXPORT parklot-targets)
+endif()
+
 include("${CMAKE_CURRENT_LIST_DIR}/parklot-liburing.cmake")
 if(NOT CMAKE_SYSTEM_NAME STREQUAL "Linux" OR NOT TARGET parklot::system_liburing)
   message(STATUS "parklot: no liburing, so parklot::uring is left out")

@@ -1,6 +1,6 @@
 // Gets an event loop's attention, through its io_uring or through a file descriptor. Linux only.
-#ifndef PARKLOT_PLATFORM_INTERNAL_ASYNC_URING_BELL_H_
-#define PARKLOT_PLATFORM_INTERNAL_ASYNC_URING_BELL_H_
+#ifndef PARKLOT_PLATFORM_INTERNAL_ASYNC_BELL_H_
+#define PARKLOT_PLATFORM_INTERNAL_ASYNC_BELL_H_
 
 #include <array>
 #include <atomic>
@@ -21,14 +21,15 @@ namespace parklot::internal {
 // Where the kernel can, the io_uring also waits on a futex word, and ring() then wakes that instead
 // of writing to the eventfd. However many waits there are, the io_uring holds at most two of our
 // entries: the poll and the futex wait.
-class PARKLOT_INTERNAL_API UringBell {
+//
+// What needs liburing is in bell_uring.cc, so that a program that only polls can link without it.
+class PARKLOT_INTERNAL_API Bell {
  public:
-  // `ring` is the io_uring, and may be null. Throws std::system_error if the descriptors cannot be
-  // had.
-  UringBell(io_uring* ring, bool wants_futex, std::uint64_t user_data);
-  UringBell(const UringBell&) = delete;
-  UringBell& operator=(const UringBell&) = delete;
-  ~UringBell();
+  // Throws std::system_error if the descriptors cannot be had.
+  explicit Bell(std::uint64_t user_data);
+  Bell(const Bell&) = delete;
+  Bell& operator=(const Bell&) = delete;
+  ~Bell();
 
   [[nodiscard]] bool uses_futex() const noexcept { return uses_futex_.load(); }
   [[nodiscard]] int fd() const noexcept { return epoll_.fd; }
@@ -38,14 +39,19 @@ class PARKLOT_INTERNAL_API UringBell {
 
   void set_alarm(Alarm alarm) noexcept;
 
+  // Makes fd() unreadable until the next ring or alarm.
+  void clear_fd() noexcept;
+
+  // ---- These three need liburing.
+
+  // Call it before anything else, if there is an io_uring. `ring` may be null.
+  void attach(io_uring* ring, bool wants_futex) noexcept;
+
   // Queues the entries that are not in flight. False if there was no room even after submitting.
   bool arm() noexcept;
 
   // Whether the completion is one of ours. If so, the bell is ready to be rung again.
   bool accept(const io_uring_cqe& completion) noexcept;
-
-  // Makes fd() unreadable until the next ring or alarm.
-  void clear_fd() noexcept;
 
  private:
   struct Descriptor {
@@ -61,12 +67,12 @@ class PARKLOT_INTERNAL_API UringBell {
     Nanos set_for = 0;  // Zero if not running.
   };
 
-  io_uring* ring_;
+  io_uring* ring_ = nullptr;
   std::uint64_t user_data_;
   Descriptor epoll_;
   Descriptor event_;
   std::array<Timer, 2> timers_;  // Steady and wall.
-  std::atomic<bool> uses_futex_;
+  std::atomic<bool> uses_futex_{false};
   std::atomic<std::uint32_t> rings_{0};
   std::uint32_t rings_heard_ = 0;
   bool poll_in_flight_ = false;
@@ -75,4 +81,4 @@ class PARKLOT_INTERNAL_API UringBell {
 
 }  // namespace parklot::internal
 
-#endif  // PARKLOT_PLATFORM_INTERNAL_ASYNC_URING_BELL_H_
+#endif  // PARKLOT_PLATFORM_INTERNAL_ASYNC_BELL_H_

@@ -1,0 +1,168 @@
+// What every operation of the lot is made of: locking a bucket, and waking the waiters that were
+// taken out of it. parking_lot.cc has the protocol.
+#ifndef PARKLOT_PARKING_INTERNAL_BUCKET_H_
+#define PARKLOT_PARKING_INTERNAL_BUCKET_H_
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+
+#include "parklot/parking/internal/inbox.h"
+#include "parklot/parking/internal/process_state.h"
+#include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/internal/wait_queue.h"
+#include "parklot/parking/internal/waiter.h"
+#include "parklot/parking/internal/waiting_hints.h"
+#include "parklot/parking/internal/wake_board.h"
+#include "parklot/parking/parking_lot.h"
+#include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/os.h"
+#include "parklot/platform/internal/seam.h"
+#include "parklot/platform/internal/tsan_edges.h"
+
+namespace parklot::internal::lot {
+
+PARKLOT_INTERNAL_HIDDEN inline Bucket& bucket_at(std::uint32_t index) {
+  return process_state().buckets[index];
+}
+
+PARKLOT_INTERNAL_HIDDEN inline WaitQueue queue_of(Key key) {
+  return {bucket_at(bucket_of(key.address())).root, key};
+}
+
+// Does what rouse() has asked of a bucket that is not locked. See rousing.cc.
+void serve_rousing(std::uint32_t index);
+
+// Every unlock of a bucket is followed by this, in case rouse() has found the bucket locked.
+PARKLOT_INTERNAL_HIDDEN inline void after_unlock(std::uint32_t index) {
+  if (process_state().rousings[index].load(kRelaxed)) [[unlikely]] {
+    serve_rousing(index);
+  }
+}
+
+// `hint` is the thread's `held_bucket`. That may be another thread's, so it says only which bucket
+// to check. The bucket's `holder` is exact.
+PARKLOT_INTERNAL_HIDDEN inline bool holds_bucket(std::uintptr_t thread, std::uint32_t hint) {
+  return hint != 0 && bucket_at(hint - 1).holder == thread;
+}
+
+// Holds the lock of one bucket, or of two. Two are taken in the order of the table.
+class PARKLOT_INTERNAL_HIDDEN BucketLock {
+ public:
+  explicit BucketLock(std::uint32_t index) : BucketLock(index, index) {}
+
+  BucketLock(std::uint32_t one, std::uint32_t other)
+      : low_(std::min(one, other)), high_(std::max(one, other)) {
+    notice_fork();
+    // A thread that already holds a bucket is in a callback, and could deadlock here.
+    if (holds_bucket(thread_, held_bucket_)) {
+      fatal("the parking lot was called from a callback that holds its queue lock");
+    }
+    lock(bucket_at(low_));
+    if (high_ != low_) lock(bucket_at(high_));
+    bucket_at(low_).holder = thread_;
+    held_bucket_ = static_cast<std::uint16_t>(low_ + 1);
+  }
+
+  BucketLock(const BucketLock&) = delete;
+  BucketLock& operator=(const BucketLock&) = delete;
+
+  ~BucketLock() {
+    held_bucket_ = 0;
+    bucket_at(low_).holder = 0;
+    if (high_ != low_) unlock(bucket_at(high_));
+    unlock(bucket_at(low_));
+    if (high_ != low_) after_unlock(high_);
+    after_unlock(low_);
+  }
+
+ private:
+  static void lock(Bucket& bucket) {
+    bucket.lock.lock();
+    tsan::did_acquire(&bucket.lock);
+  }
+
+  static void unlock(Bucket& bucket) {
+    tsan::will_release(&bucket.lock);
+    bucket.lock.unlock();
+  }
+
+  std::uint32_t low_;
+  std::uint32_t high_;
+  std::uintptr_t thread_ = thread_pointer();
+  Hint<std::uint16_t>& held_bucket_ = process_state().hints.of(thread_).held_bucket;
+};
+
+// Waiters that have been taken out of a queue, in order.
+class Batch {
+ public:
+  void take(WaitQueue& queue, Waiter& waiter) {
+    queue.remove(waiter);
+    waiter.next = nullptr;
+    if (last_ == nullptr) {
+      first_ = &waiter;
+    } else {
+      last_->next = &waiter;
+    }
+    last_ = &waiter;
+    ++size_;
+  }
+
+  // What the unpark reports if this batch is woken and the waiters of `rest` stay queued.
+  UnparkResult result(const WaitQueue& rest) {
+    if (first_ != nullptr) now_ = steady_now();
+    return {.unparked = size_,
+            .more_waiters = !rest.empty(),
+            .be_fair = first_ != nullptr && now_ - first_->parked_at >= tuning::kFairnessDelay};
+  }
+
+  [[nodiscard]] std::size_t size() const { return size_; }
+
+  // The low bits of the time of result().
+  [[nodiscard]] std::uint32_t time() const { return static_cast<std::uint32_t>(now_); }
+
+  // `visit` may end the waiter's life or queue it again.
+  template <typename Visit>
+  void for_each(Visit visit) const {
+    for (Waiter* waiter = first_; waiter != nullptr;) {
+      Waiter* next = waiter->next;
+      visit(*waiter);
+      waiter = next;
+    }
+  }
+
+  // Called after result(), once the bucket is unlocked, so that no system call is made under its
+  // lock.
+  void wake(Token token, std::uint32_t bucket) const {
+    if (size_ < tuning::kSmallestSharedBatch) return signal(token, /*helps=*/false, wake_one);
+    SharedWakes wakes(bucket);
+    signal(token, wakes.has_board(), [&wakes](const auto* word) { wakes.add(word); });
+  }
+
+ private:
+  template <typename WakeSleeper>
+  void signal(Token token, bool helps, WakeSleeper wake_sleeper) const {
+    bool woke_sleeper = false;
+    for_each([&](Waiter& waiter) {
+      waiter.token = token;
+      waiter.unparked_at = time();
+      waiter.helps_to_wake = helps;
+      if (waiter.inbox != nullptr) {
+        woke_sleeper |= waiter.inbox->post(waiter);
+      } else if (const auto* word = waiter.signal.send()) {
+        wake_sleeper(word);
+        woke_sleeper = true;
+      }
+    });
+    if (woke_sleeper) note_wake_sent(now_);
+  }
+
+  Waiter* first_ = nullptr;
+  Waiter* last_ = nullptr;
+  std::size_t size_ = 0;
+  Nanos now_ = 0;
+};
+
+}  // namespace parklot::internal::lot
+
+#endif  // PARKLOT_PARKING_INTERNAL_BUCKET_H_

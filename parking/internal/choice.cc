@@ -1,0 +1,101 @@
+#include "parklot/parking/internal/choice.h"
+
+#include <algorithm>
+
+#include "parklot/parking/internal/inbox.h"
+#include "parklot/parking/internal/process_state.h"
+#include "parklot/parking/internal/waiting_hints.h"
+#include "parklot/platform/internal/os.h"
+#include "parklot/platform/internal/seam.h"
+
+namespace parklot::internal {
+namespace {
+
+// Taking the options in turn would not do: a thread that alternates between two choices of two
+// options would always begin each at the same one.
+std::size_t random_below(std::size_t limit) {
+  auto& dice = process_state().dice;
+  Hint<std::uint32_t>& throws = dice[hash_of_thread(thread_pointer()) % dice.size()].throws;
+  const std::uint32_t count = throws + 1;
+  throws = count;
+  return narrow<std::size_t>(std::uint64_t{hash_of_thread(count)} * limit >> 32);
+}
+
+}  // namespace
+
+Choice::Choice(std::span<ChoiceOption* const> options) noexcept
+    : options_(options), first_(random_below(options.size())) {}
+
+ChoiceOption* Choice::attempt() noexcept {
+  for (const auto part : {options_.subspan(first_), options_.first(first_)}) {
+    for (ChoiceOption* option : part) {
+      if (option->attempt()) return option;
+    }
+  }
+  return nullptr;
+}
+
+ChoiceOption* Choice::wait(WaitLimit& limit) noexcept {
+  ChoiceOption* chosen = nullptr;
+  const auto has_chosen = [&] { return (chosen = attempt()) != nullptr; };
+  if (limit.is_reached() || lot::spin(has_chosen)) return chosen;
+
+  // The thread looks at the inbox before it sleeps, so it needs no bell.
+  Inbox inbox([](void*) {}, nullptr);
+  do {
+    if (join_queues(inbox, limit.deadline())) {
+      Waiter* posted = inbox.await_and_collect(&limit);
+      if (posted != nullptr) note_wake_received(posted->unparked_at);
+      take_in(posted);
+    }
+    leave_queues(inbox);
+  } while (!has_chosen() && !limit.is_reached());
+  for (ChoiceOption* option : options_) option->leave(option == chosen);
+  return chosen;
+}
+
+// False if an option has refused, and may be ready.
+bool Choice::join_queues(Inbox& inbox, const Deadline& deadline) noexcept {
+  const Nanos now = steady_now();
+  for (ChoiceOption* option : options_) {
+    if (option->inbox == nullptr) {
+      const Key key = option->queue();
+      option->key = key;
+      option->bucket.store(bucket_of(key.address()), kRelaxed);
+      option->inbox = &inbox;
+      option->parked_at = now;
+      option->thread = this_thread_id();
+      option->has_deadline = !deadline.is_never();
+    }
+    option->token = option->prepare();
+    const auto validate = [option] { return option->validate(); };
+    option->is_out_ = lot::enqueue(*option, validate, option->was_woken_) != lot::Place::kNone;
+    if (!option->is_out_) return false;
+  }
+  return true;
+}
+
+void Choice::leave_queues(Inbox& inbox) noexcept {
+  for (ChoiceOption* option : options_) {
+    if (option->is_out_ && lot::withdraw(*option, [](const void*, bool) {})) {
+      option->is_out_ = false;
+    }
+  }
+  for (const ChoiceOption* option : options_) {
+    while (option->is_out_) take_in(inbox.await_and_collect());
+  }
+}
+
+void Choice::take_in(Waiter* posted) noexcept {
+  while (posted != nullptr) {
+    auto* option = static_cast<ChoiceOption*>(posted);
+    posted = posted->next;
+    option->is_out_ = false;
+    option->was_woken_ = true;
+    option->on_wake(option->token);
+    const auto place = std::find(options_.begin(), options_.end(), option);
+    first_ = static_cast<std::size_t>(place - options_.begin());
+  }
+}
+
+}  // namespace parklot::internal

@@ -1,0 +1,78 @@
+// How atomic_wait works.
+//
+// The atomic has no bit to spare, so the threads that are queued for it are counted in the
+// process's table, under a hash of its address.
+//
+//   wait                                      notify, after a change
+//     take a HeatPin                            if the heat flag is cold: return
+//     under the queue's lock:                   if the count is zero: return
+//       add one to the count                    under the queue's lock:
+//       if the atomic has changed: undo that      take waiters out, and lower the count
+//       else: join the queue
+//
+// Each side writes and then looks, so at least one sees the other, provided that the look cannot
+// overtake the write. The user's change may be a relaxed store, which does not ensure that. While
+// the flag is cold, the waiter's process-wide fence does (heat.h). While it is hot, the notifier
+// reads the count by a read-modify-write operation.
+#include "parklot/primitives/atomic_wait.h"
+
+#include <cstdint>
+
+#include "parklot/parking/internal/process_state.h"
+#include "parklot/parking/parking_lot.h"
+
+namespace parklot::internal {
+namespace {
+
+using ChangeTest = absl::FunctionRef<bool()>;
+
+Atomic<std::uint32_t>& count_of(const void* atomic) {
+  return process_state().atomic_waiters[hash_of_address(atomic, kAtomicWaitBits)];
+}
+
+}  // namespace
+
+bool await_change(const void* atomic, ChangeTest has_changed, WaitLimit& limit) noexcept {
+  if (limit.is_reached()) return has_changed();
+  if (lot::spin(has_changed)) return true;
+  const HeatPin pin(atomic);
+  Atomic<std::uint32_t>& count = count_of(atomic);
+  const auto validate = [&] {
+    // Acquire: pairs with the release of a notifier that has found the count at zero.
+    count.fetch_add(1, kAcquire);
+    if (!has_changed()) return true;
+    count.fetch_sub(1, kRelaxed);
+    return false;
+  };
+  const auto timed_out = [&](const void*, bool) { count.fetch_sub(1, kRelaxed); };
+  ParkOptions options{
+      .deadline = limit.deadline(), .token = reinterpret_cast<Token>(&has_changed), .spin = false};
+  for (;; options.at_front = true) {
+    const ParkResult result = lot::park(
+        Key(atomic, KeyKind::kAtomic), validate, [] {}, timed_out, options, nullptr,
+        limit.sleeper());
+    if (result.status == ParkStatus::kInvalid || has_changed()) return true;
+    if (result.status == ParkStatus::kTimedOut) return false;
+  }
+}
+
+void notify_of_change(const void* atomic, bool all) noexcept {
+  Atomic<std::uint32_t>& count = count_of(atomic);
+  if (count.fetch_add(0, kRelease) == 0) return note_quiet_release(atomic);
+  // A waiter that came after the change may be ahead in the queue, and must not use up the one
+  // wake. The atomic still exists if a thread is queued for it.
+  bool has_enough = false;
+  const auto pick = [&](Token token) {
+    if (has_enough) return FilterOp::kStop;
+    // NOLINTNEXTLINE(performance-no-int-to-ptr)
+    if (!(*reinterpret_cast<const ChangeTest*>(token))()) return FilterOp::kSkip;
+    has_enough = !all;
+    return FilterOp::kUnpark;
+  };
+  unpark_filter(Key(atomic, KeyKind::kAtomic), pick, [&count](UnparkResult result) {
+    count.fetch_sub(narrow<std::uint32_t>(result.unparked), kRelaxed);
+    return Token{0};
+  });
+}
+
+}  // namespace parklot::internal

@@ -1,0 +1,97 @@
+#include "parklot/primitives/internal/async/lock_steps.h"
+
+#include <utility>
+
+namespace parklot::internal {
+
+// ---- Mutex
+
+void MutexSteps::on_wake(Token wake) noexcept {
+  wake_ = wake;
+  has_lost_ = true;
+}
+
+bool MutexSteps::attempt() noexcept {
+  return wake_ == Mutex::kHandedOver || mutex_->acquire_as(Mutex::held_after(wake_));
+}
+
+Token MutexSteps::prepare() noexcept {
+  // A free lock will most likely be taken without a park, and is not worth a process-wide fence.
+  if (!pin_.has_value() && mutex_->is_locked()) pin_.emplace(mutex_);
+  is_overdue_ = has_lost_ && patience_.is_exhausted();
+  return is_overdue_ ? Mutex::kOverdue : 0;
+}
+
+// Without a pin it may not park, so it returns false, and the next step's prepare() takes a pin.
+// Setting kParked fulfils any duty that the last wake brought.
+bool MutexSteps::validate() noexcept {
+  if (!pin_.has_value() || !mutex_->mark_if_locked(Mutex::marks_of(is_overdue_))) return false;
+  wake_ = Mutex::kRetry;
+  return true;
+}
+
+// A wait that ends early passes on what it was woken with: the lock, or the duty.
+void MutexSteps::leave(bool done) noexcept {
+  if (!done && wake_ == Mutex::kHandedOver) mutex_->unlock_atomically();
+  if (!done && wake_ == Mutex::kRetryWithDuty) Mutex::wake_next(mutex_, 1);
+  pin_.reset();
+}
+
+// ---- RwLock
+
+Key RwLockSteps::queue() const noexcept {
+  if (stage_ == Stage::kAtGate) return word_->key();
+  return slot_.has_value() ? slot_->key() : word_->drain_key();
+}
+
+void RwLockSteps::on_wake(Token wake) noexcept {
+  if (stage_ != Stage::kAtGate) return;
+  if (wake == RwWord::kAdmitted) stage_ = Stage::kPastGate;
+  has_duty_ = wake == RwWord::kRetryWithDuty;
+  has_lost_ = true;
+}
+
+bool RwLockSteps::attempt() noexcept {
+  if (stage_ == Stage::kAtGate) {
+    if (!word_->enter_if_open(role(), has_duty_ ? RwWord::kParked : 0)) return false;
+    stage_ = Stage::kPastGate;
+  }
+  return role() == RwWord::kToRead || !word_->has_readers();
+}
+
+Token RwLockSteps::prepare() noexcept {
+  if (stage_ == Stage::kPastGate) {
+    slot_ = word_->find_reader_slot();
+    pin_.reset();
+    if (slot_.has_value()) pin_.emplace(slot_->key().address());
+    return 0;
+  }
+  // As for a Mutex.
+  if (!pin_.has_value() && !RwWord::is_open(word_->peek(), role())) pin_.emplace(word_);
+  is_overdue_ = has_lost_ && patience_.is_exhausted();
+  return role() | (is_overdue_ ? RwWord::kOverdue : 0);
+}
+
+bool RwLockSteps::validate() noexcept {
+  if (stage_ == Stage::kPastGate) {
+    return slot_.has_value() ? slot_->mark_awaited() : word_->mark_draining();
+  }
+  if (!pin_.has_value() || !word_->mark_if_shut(role(), is_overdue_)) return false;
+  has_duty_ = false;
+  return true;
+}
+
+// A wait that ends early gives back what it has: a read, the gate, or the duty.
+void RwLockSteps::leave(bool done) noexcept {
+  const Stage stage = std::exchange(stage_, Stage::kOver);
+  if (stage == Stage::kAtGate && has_duty_) RwWord::wake_at_gate(word_);
+  if (stage == Stage::kPastGate && role() == RwWord::kToWrite) {
+    word_->end_draining();
+    if (!done) word_->leave_gate(RwWord::kWriter, 0);
+  } else if (stage == Stage::kPastGate && !done) {
+    word_->end_counted_read();
+  }
+  pin_.reset();
+}
+
+}  // namespace parklot::internal

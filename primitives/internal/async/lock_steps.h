@@ -1,0 +1,92 @@
+// The waits for a Mutex and an RwLock, cut into the steps that ../steps/signals.h describes.
+//
+// They follow the waits of mutex.cc and rw_word.cc, but never spin. Unlike a thread, they ask for a
+// hand-over only when their patience has run out, because a lock that is handed to one of them
+// stands idle until its event loop runs.
+#ifndef PARKLOT_PRIMITIVES_INTERNAL_ASYNC_LOCK_STEPS_H_
+#define PARKLOT_PRIMITIVES_INTERNAL_ASYNC_LOCK_STEPS_H_
+
+#include <cstdint>
+#include <optional>
+
+#include "parklot/parking/internal/heat.h"
+#include "parklot/parking/internal/hold_mode.h"
+#include "parklot/parking/internal/lock_events.h"
+#include "parklot/parking/internal/patience.h"
+#include "parklot/parking/internal/reader_slots.h"
+#include "parklot/parking/key.h"
+#include "parklot/parking/parking_lot.h"
+#include "parklot/platform/internal/config.h"
+#include "parklot/primitives/internal/rw_word.h"
+#include "parklot/primitives/mutex.h"
+#include "parklot/primitives/rw_lock.h"
+
+namespace parklot::internal {
+
+class PARKLOT_INTERNAL_API MutexSteps {
+ public:
+  MutexSteps(Mutex& mutex, HoldMode /*exclusive*/) noexcept : mutex_(&mutex) {}
+
+  [[nodiscard]] Key queue() const noexcept { return Mutex::key(mutex_); }
+  bool attempt() noexcept;
+  Token prepare() noexcept;
+  bool validate() noexcept;
+  void on_wake(Token wake) noexcept;
+  void leave(bool done) noexcept;
+  [[nodiscard]] bool result(bool done) const noexcept {
+    return events::after_try_lock(queue(), done);
+  }
+
+ private:
+  Mutex* mutex_;
+  std::optional<HeatPin> pin_;
+  Patience patience_;
+  Token wake_ = Mutex::kRetry;
+  bool has_lost_ = false;
+  bool is_overdue_ = false;
+};
+
+// A read is a counted one, and is done once it is past the gate. A write must then drain, and keeps
+// the gate meanwhile.
+class PARKLOT_INTERNAL_API RwLockSteps {
+ public:
+  RwLockSteps(RwLock& lock, HoldMode mode) noexcept : word_(&lock.word_), mode_(mode) {}
+  RwLockSteps(const RwLockSteps&) = delete;
+  RwLockSteps& operator=(const RwLockSteps&) = delete;
+  // A failed first attempt may have taken the gate, and need not be followed by a wait.
+  ~RwLockSteps() { leave(/*done=*/false); }
+
+  [[nodiscard]] Key queue() const noexcept;
+  bool attempt() noexcept;
+  Token prepare() noexcept;
+  bool validate() noexcept;
+  void on_wake(Token wake) noexcept;
+  void leave(bool done) noexcept;
+
+  [[nodiscard]] bool result(bool done) const noexcept {
+    return events::after_try_lock(word_->key(), done, mode_);
+  }
+
+ private:
+  enum class Stage : std::uint8_t { kAtGate, kPastGate, kOver };
+
+  [[nodiscard]] RwWord::Role role() const noexcept {
+    return mode_ == HoldMode::kShared ? RwWord::kToRead : RwWord::kToWrite;
+  }
+
+  RwWord* word_;
+  HoldMode mode_;
+  Stage stage_ = Stage::kAtGate;
+  bool has_lost_ = false;
+  bool is_overdue_ = false;
+  bool has_duty_ = false;
+  // While draining: the slot to wait for, or none to wait for the count.
+  std::optional<SlotRef> slot_;
+  // For the lock's word at the gate, and then for the slot's.
+  std::optional<HeatPin> pin_;
+  Patience patience_;
+};
+
+}  // namespace parklot::internal
+
+#endif  // PARKLOT_PRIMITIVES_INTERNAL_ASYNC_LOCK_STEPS_H_

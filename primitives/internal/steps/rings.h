@@ -1,0 +1,78 @@
+// The waits of a RingQueue or a CompactRingQueue, cut into the steps that signals.h describes. Both
+// are also done when they find the queue closed.
+#ifndef PARKLOT_PRIMITIVES_INTERNAL_STEPS_RINGS_H_
+#define PARKLOT_PRIMITIVES_INTERNAL_STEPS_RINGS_H_
+
+#include <memory>
+#include <optional>
+#include <utility>
+
+#include "parklot/parking/key.h"
+#include "parklot/parking/parking_lot.h"
+#include "parklot/primitives/internal/ring/sleepers.h"
+
+namespace parklot::internal {
+
+template <typename Queue>
+class PopSteps {
+  using T = typename Queue::value_type;
+
+  auto outlook() noexcept {
+    return [this] { return queue_->ring().pop_outlook(); };
+  }
+
+ public:
+  explicit PopSteps(Queue& queue) noexcept
+      : queue_(&queue), sleeper_(queue.ring().sleepers(), RingSleepers::kConsumers) {}
+
+  [[nodiscard]] Key queue() const noexcept { return sleeper_.key(); }
+  bool attempt() noexcept { return queue_->pop_into(item_) || queue_->is_drained(); }
+  Token prepare() noexcept { return sleeper_.prepare(); }
+  bool validate() noexcept { return sleeper_.validate(outlook()); }
+  void on_wake(Token wake) noexcept { sleeper_.on_wake(wake); }
+  void leave(bool /*done*/) noexcept { sleeper_.leave(outlook()); }
+  std::optional<T> result(bool /*done*/) noexcept { return std::move(item_); }
+
+ private:
+  Queue* queue_;
+  RingSleepers::Sleeper sleeper_;
+  std::optional<T> item_;
+};
+
+template <typename Queue>
+class PushSteps {
+  using T = typename Queue::value_type;
+
+  auto outlook() noexcept {
+    return [this] { return queue_->ring().push_outlook(); };
+  }
+
+ public:
+  PushSteps(Queue& queue, T& item) noexcept
+      : queue_(&queue),
+        sleeper_(queue.ring().sleepers(), RingSleepers::kProducers),
+        item_(std::addressof(item)) {}
+
+  [[nodiscard]] Key queue() const noexcept { return sleeper_.key(); }
+
+  bool attempt() noexcept {
+    pushed_ = queue_->try_emplace(std::move(*item_));
+    return pushed_ || queue_->is_closed();
+  }
+
+  Token prepare() noexcept { return sleeper_.prepare(); }
+  bool validate() noexcept { return sleeper_.validate(outlook()); }
+  void on_wake(Token wake) noexcept { sleeper_.on_wake(wake); }
+  void leave(bool /*done*/) noexcept { sleeper_.leave(outlook()); }
+  [[nodiscard]] bool result(bool /*done*/) const noexcept { return pushed_; }
+
+ private:
+  Queue* queue_;
+  RingSleepers::Sleeper sleeper_;
+  T* item_;
+  bool pushed_ = false;
+};
+
+}  // namespace parklot::internal
+
+#endif  // PARKLOT_PRIMITIVES_INTERNAL_STEPS_RINGS_H_
