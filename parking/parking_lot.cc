@@ -265,6 +265,10 @@ bool spin(FunctionRef<bool()> ready) noexcept { return spin_for_wake(ready); }
 
 bool yield(FunctionRef<bool()> ready) noexcept { return yield_for_wake(ready); }
 
+bool watch_for(FunctionRef<bool()> ready, const Deadline& deadline) noexcept {
+  return spin_for_wake(ready) || (deadline.is_never() && yield_for_wake(ready));
+}
+
 UnparkResult unpark_one(Key key, FunctionRef<Token(UnparkResult)> callback) noexcept {
   const auto pick = [](WaitQueue& queue, Batch& woken) {
     if (!queue.empty()) woken.take(queue, *queue.front());

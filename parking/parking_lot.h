@@ -162,6 +162,8 @@ PARKLOT_INTERNAL_API void visit_all(FunctionRef<void(const Waiter&)> visit) noex
 
 PARKLOT_INTERNAL_API bool spin(FunctionRef<bool()> ready) noexcept;
 PARKLOT_INTERNAL_API bool yield(FunctionRef<bool()> ready) noexcept;
+// Tries both, for a waiter that cannot tell whether it will be served next.
+PARKLOT_INTERNAL_API bool watch_for(FunctionRef<bool()> ready, const Deadline& deadline) noexcept;
 
 // A FunctionRef may call its target as const, which would rule out mutable lambdas. Not std::ref:
 // around another FunctionRef it converts in two ways, and GCC warns of that.

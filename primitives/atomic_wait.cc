@@ -34,7 +34,7 @@ Atomic<std::uint32_t>& count_of(const void* atomic) {
 
 bool await_change(const void* atomic, ChangeTest has_changed, WaitLimit& limit) noexcept {
   if (limit.is_reached()) return has_changed();
-  if (lot::spin(has_changed)) return true;
+  if (lot::watch_for(has_changed, limit.deadline())) return true;
   const HeatPin pin(atomic);
   Atomic<std::uint32_t>& count = count_of(atomic);
   const auto validate = [&] {

@@ -140,7 +140,7 @@ bool Mutex::wait_in_queue(const Deadline& deadline, Token wake, internal::Sleepe
       return true;
     };
     const auto timed_out = [&](const void*, bool was_last) {
-      if (was_last) state_.fetch_and(kLocked | kOffered | kWatched, kRelaxed);
+      if (was_last) state_.fetch_and(kLocked | kOffered | kWatchBits, kRelaxed);
     };
     const Token request = patience.accepts_offer() ? kWantsOffer : kOverdue;
     const ParkOptions options{.deadline = deadline,
@@ -155,7 +155,7 @@ bool Mutex::wait_in_queue(const Deadline& deadline, Token wake, internal::Sleepe
 }
 
 bool Mutex::mark_if_locked(std::uint8_t bits) noexcept {
-  constexpr std::uint8_t kAllButWakeTwo = kLocked | kParked | kHandOver | kOffered | kWatched;
+  constexpr std::uint8_t kAllButWakeTwo = kLocked | kParked | kHandOver | kOffered | kWatchBits;
   // Write even if the bits seem to be set already. A mere load might return those of an earlier
   // holder, and the present one would then not wake us. kWakeTwo is dropped, because a thread that
   // must queue shows that the lock is busy.
@@ -190,7 +190,7 @@ void Mutex::release(std::uint8_t state) noexcept {
   // Release: as above.
   do {
     if ((state & kHandOver) != 0) return hand_over(/*may_offer=*/true);
-  } while (!state_.compare_exchange_weak(state, state & kWatched, kRelease, kRelaxed));
+  } while (!state_.compare_exchange_weak(state, state & kWatchBits, kRelease, kRelaxed));
   if ((state & kParked) != 0) wake_next(this, (state & kWakeTwo) != 0 ? 2 : 1);
 }
 
@@ -222,8 +222,8 @@ void Mutex::hand_over(bool may_offer) noexcept {
     return request_stands ? FilterOp::kStop : FilterOp::kSkip;
   };
   unpark_filter(key(this), first_only, [&](UnparkResult result) -> Token {
-    std::uint8_t next = result.unparked != 0 ? kLocked : 0;
-    if (is_watched()) next |= kWatched;
+    std::uint8_t next = state_.load(kRelaxed) & kWatchBits;
+    if (result.unparked != 0) next |= kLocked;
     if (result.more_waiters) next |= marks_of(request_stands);
     const bool offers = may_offer && picked_token == kWantsOffer;
     if (offers) next |= kOffered;

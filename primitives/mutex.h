@@ -121,7 +121,7 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
   void lock_when(Condition&& condition) noexcept
       PARKLOT_ACQUIRE() PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
     lock();
-    await(condition);
+    internal::Watch::await(*this, condition, Deadline::never, {}, internal::Watch::Form::kLockWhen);
   }
 
   // The same if they return true. After a timeout or a stop they return false, without the lock.
@@ -218,9 +218,11 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
   static constexpr std::uint8_t kHandOver = 4;
   static constexpr std::uint8_t kOffered = 16;
 
-  // Threads may be waiting for conditions: see internal/mutex/watch.h. Any state may have this bit,
-  // the free one too. Only a holder changes it.
+  // For the threads that wait for conditions: see internal/mutex/watch.h. Any state may have these
+  // bits, the free one too, and only a holder changes them. The second comes only with the first.
   static constexpr std::uint8_t kWatched = 32;
+  static constexpr std::uint8_t kMayGiveUp = 64;
+  static constexpr std::uint8_t kWatchBits = kWatched | kMayGiveUp;
 
   // Speeds up a Condvar's broadcast. A waiter that comes from a Condvar with the duty, and finds
   // the lock free, sets this bit as it takes the lock. The lock is then standing idle between
@@ -262,6 +264,10 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
 
   static Key key(const Mutex* mutex) noexcept { return {mutex, internal::KeyKind::kMutex}; }
 
+  static constexpr bool is_free_and_watched(std::uint8_t state) noexcept {
+    return (state & (kLocked | kWatched)) == kWatched;
+  }
+
   [[nodiscard]] bool is_watched() const noexcept {
     return (state_.load(internal::kRelaxed) & kWatched) != 0;
   }
@@ -282,12 +288,12 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
 
   bool acquire_if_watched() noexcept {
     std::uint8_t free = state_.load(internal::kRelaxed);
-    return free == kWatched && replace_free(free, kLocked);
+    return is_free_and_watched(free) && replace_free(free, kLocked);
   }
 
   bool acquire_as(std::uint8_t held) noexcept {
     std::uint8_t free = 0;
-    return replace_free(free, held) || (free == kWatched && replace_free(free, held));
+    return replace_free(free, held) || (is_free_and_watched(free) && replace_free(free, held));
   }
 
   bool replace_free(std::uint8_t& free, std::uint8_t held) noexcept {

@@ -150,6 +150,10 @@ bool spin_for_wake(absl::FunctionRef<bool()> woken) noexcept {
   return false;
 }
 
+bool expects_quick_wake() noexcept {
+  return own_waiting_hints().wake_spins.is_clear() && may_spin(steady_now());
+}
+
 bool spin_for(Nanos time, absl::FunctionRef<bool()> done) noexcept {
   const Nanos now = steady_now();
   return may_spin(now) && poll_for(now, time, done);

@@ -73,6 +73,9 @@ PARKLOT_INTERNAL_API bool spin_until(absl::FunctionRef<bool()> done,
 // ask at all if it skips the spin.
 PARKLOT_INTERNAL_API bool spin_for_wake(absl::FunctionRef<bool()> woken) noexcept;
 
+// Whether this thread's spins for a wake have been paying.
+PARKLOT_INTERNAL_API bool expects_quick_wake() noexcept;
+
 // Polls `done` for `time`, whatever the thread's history.
 PARKLOT_INTERNAL_API bool spin_for(Nanos time, absl::FunctionRef<bool()> done) noexcept;
 

@@ -14,9 +14,9 @@ Waiter* begin_survey(Key key, std::uint32_t bucket) {
   return front;
 }
 
-Waiter* find_ready(Waiter* front, FunctionRef<bool(Token)> is_ready) {
+Waiter* find_ready(Waiter* front, FunctionRef<bool(ReadyTest)> ask) {
   Waiter* waiter = front;
-  while (!is_ready(waiter->token)) {
+  while (!ask(waiter->is_ready)) {
     waiter = waiter->next;
     if (waiter == front) return nullptr;
   }
@@ -33,11 +33,11 @@ void take_leavers(WaitQueue& queue, Batch& leavers) {
 
 }  // namespace
 
-Survey::Survey(Key key, FunctionRef<bool(Token)> is_ready) noexcept
+Survey::Survey(Key key, FunctionRef<bool(ReadyTest)> ask) noexcept
     : bucket_(bucket_of(key.address())) {
   Waiter* front = begin_survey(key, bucket_);
   if (front == nullptr) return;
-  Waiter* ready = find_ready(front, is_ready);
+  Waiter* ready = find_ready(front, ask);
   Batch leavers;
   {
     const BucketLock lock(bucket_);

@@ -31,13 +31,17 @@ namespace parklot::internal::lot {
 
 class PARKLOT_INTERNAL_API Survey {
  public:
-  // Shows `is_ready` the waiters' tokens, from the front, and picks the first that it accepts.
-  Survey(Key key, FunctionRef<bool(Token)> is_ready) noexcept;
+  // One that has looked at nobody.
+  Survey() noexcept = default;
+  // Picks the first waiter whose `is_ready` is true. It is called through `ask`.
+  Survey(Key key, FunctionRef<bool(ReadyTest)> ask) noexcept;
   Survey(const Survey&) = delete;
   Survey& operator=(const Survey&) = delete;
 
-  // The token of the picked waiter, or zero if there is none.
-  [[nodiscard]] Token picked() const noexcept { return token_; }
+  [[nodiscard]] bool has_picked() const noexcept { return picked_.size() != 0; }
+
+  // The park token of the picked waiter, or zero if there is none.
+  [[nodiscard]] Token token() const noexcept { return token_; }
 
   // If false, the queue is empty. If true, those in it may have left since.
   [[nodiscard]] bool more_waiters() const noexcept { return more_waiters_; }
@@ -46,7 +50,7 @@ class PARKLOT_INTERNAL_API Survey {
   void wake(Token token) const noexcept;
 
  private:
-  std::uint32_t bucket_;
+  std::uint32_t bucket_ = 0;
   Batch picked_;
   Token token_ = 0;
   bool more_waiters_ = false;

@@ -59,6 +59,9 @@ class SkipCount {
     return true;
   }
 
+  // Whether the last attempts have succeeded, apart from at most one.
+  [[nodiscard]] bool is_clear() const noexcept { return left_ == 0 && penalty_ <= 1; }
+
   void succeeded() noexcept { penalty_ = 0; }
 
   // A success that makes up for only one failure.

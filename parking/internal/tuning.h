@@ -45,6 +45,16 @@ constexpr Nanos kLongestWakeAllowance = 3 * kSpin;
 // does.
 constexpr std::uint16_t kMostSkippedSpins = 64;
 
+// Before a thread sleeps for a Mutex's condition, it lets go of the lock and looks again this many
+// times. The gap before the first look is about what another CPU needs to take the lock, and each
+// later gap is twice as long. More looks get in the way of the lock's other users.
+#ifdef PARKLOT_INTERNAL_MODEL
+constexpr std::uint8_t kLooksAtACondition = 1;
+#else
+constexpr std::uint8_t kLooksAtACondition = 4;
+#endif
+constexpr Nanos kFirstGapBeforeALook = 100;
+
 // How many threads may be in a timed spin, or stepping aside, for the locks of one bucket.
 constexpr std::uint32_t kMostSpinners = 4;
 

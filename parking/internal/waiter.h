@@ -58,6 +58,14 @@ class PARKLOT_INTERNAL_API WakeSignal {
   Atomic<std::uint32_t> state_{kAwake};
 };
 
+// A function and its argument, which say whether a waiter should be woken.
+struct ReadyTest {
+  bool (*call)(const void*) noexcept = nullptr;
+  const void* argument = nullptr;
+
+  bool operator()() const noexcept { return call(argument); }
+};
+
 // While a waiter is queued, the lock of its bucket guards its plain fields. Once a waker has taken
 // it out, they are that waker's until it sends the signal.
 //
@@ -88,7 +96,8 @@ struct Waiter {
   Plain<Key> key{};
   Plain<Nanos> parked_at{0};
 
-  // See survey.h. The first two are meaningful only in the first waiter of a key.
+  // See survey.h. The next two are meaningful only in the first waiter of a key.
+  ReadyTest is_ready;
   Plain<bool> is_surveyed{false};
   Plain<bool> has_leavers{false};
   Plain<bool> wants_to_leave{false};

@@ -124,9 +124,9 @@ void register_trials(const std::vector<Row>& rows, const Options& options) {
 
 std::vector<Row> chosen_rows(const Options& options) {
   std::vector<Row> rows;
-  for (const auto add :
-       {add_mutex_rows, add_service_rows, add_rw_lock_rows, add_queue_rows, add_snapshot_rows,
-        add_signal_rows, add_uring_rows, add_untuned_rows, add_growth_rows}) {
+  for (const auto add : {add_mutex_rows, add_service_rows, add_rw_lock_rows, add_queue_rows,
+                         add_batch_rows, add_await_rows, add_snapshot_rows, add_signal_rows,
+                         add_uring_rows, add_untuned_rows, add_growth_rows}) {
     add(rows);
   }
   add_random_rows(rows, options.seed);

@@ -64,6 +64,8 @@ void add_random_rows(std::vector<Row>& rows, std::uint32_t seed);
 void add_service_rows(std::vector<Row>& rows);
 void add_rw_lock_rows(std::vector<Row>& rows);
 void add_queue_rows(std::vector<Row>& rows);
+void add_batch_rows(std::vector<Row>& rows);
+void add_await_rows(std::vector<Row>& rows);
 void add_snapshot_rows(std::vector<Row>& rows);
 void add_signal_rows(std::vector<Row>& rows);
 void add_uring_rows(std::vector<Row>& rows);

@@ -2,7 +2,9 @@
 
 #include <cstdint>
 
+#include "parklot/parking/internal/spin.h"
 #include "parklot/parking/internal/survey.h"
+#include "parklot/parking/internal/tuning.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/tsan_edges.h"
 #include "parklot/primitives/mutex.h"
@@ -10,20 +12,19 @@
 namespace parklot::internal {
 namespace {
 
-Key watchers_of(const Mutex& mutex) { return {&mutex, KeyKind::kMutexCondition}; }
+// A watcher's park token is zero or that of an overdue waiter, with this bit if it may give up.
+constexpr Token kMayGiveUpToken = 4;
 
-const Watch* watch_of(Token token) {
-  return reinterpret_cast<const Watch*>(token);  // NOLINT(performance-no-int-to-ptr)
-}
+Key watchers_of(const Mutex& mutex) { return {&mutex, KeyKind::kMutexCondition}; }
 
 }  // namespace
 
 lot::Survey Watch::survey(Mutex& mutex) noexcept {
   // The unlock has already been reported to the checked build and to ThreadSanitizer, but the
   // conditions still run under the lock.
-  const auto is_true = [&mutex](Token token) {
+  const auto is_true = [&mutex](ReadyTest condition) {
     events::hold(key_of(mutex));
-    const bool answer = watch_of(token)->condition_();
+    const bool answer = condition();
     events::let_go(key_of(mutex));
     tsan::will_release(&mutex);
     return answer;
@@ -32,20 +33,22 @@ lot::Survey Watch::survey(Mutex& mutex) noexcept {
 }
 
 void Watch::unlock(Mutex& mutex, bool is_fair) noexcept {
-  const lot::Survey watchers = survey(mutex);
-  if (!watchers.more_waiters()) {
-    mutex.state_.fetch_and(static_cast<std::uint8_t>(~Mutex::kWatched), kRelaxed);
-  }
-  pass_on(mutex, watchers, is_fair);
+  pass_on(mutex, survey(mutex), /*joins=*/false, is_fair);
 }
 
 // Gives the lock up, and then wakes the picked watcher. The Mutex may be freed by then.
-void Watch::pass_on(Mutex& mutex, const lot::Survey& watchers, bool is_fair) noexcept {
-  const Watch* picked = watch_of(watchers.picked());
-  const Token request = picked != nullptr ? Token{picked->request_} : 0;
-  const std::uint8_t state = mutex.state_.load(kRelaxed);
+void Watch::pass_on(Mutex& mutex, const lot::Survey& watchers, bool joins, bool is_fair) noexcept {
+  std::uint8_t bits = joins || watchers.more_waiters() ? Mutex::kWatched : 0;
+  if (bits != 0 && (watchers.token() & kMayGiveUpToken) != 0) bits |= Mutex::kMayGiveUp;
+  std::uint8_t state = mutex.state_.load(kRelaxed);
+  while ((state & Mutex::kWatchBits) != bits) {
+    const auto next = static_cast<std::uint8_t>((state & ~Mutex::kWatchBits) | bits);
+    if (mutex.state_.compare_exchange_weak(state, next, kRelaxed, kRelaxed)) state = next;
+  }
+
+  const Token request = watchers.token() & ~kMayGiveUpToken;
   // A fair unlock serves the threads that wait only for the lock first.
-  const bool is_next_in_line = picked != nullptr && (state & Mutex::kParked) == 0;
+  const bool is_next_in_line = watchers.has_picked() && (state & Mutex::kParked) == 0;
   if (request == Mutex::kOverdue || (is_fair && (request != 0 || is_next_in_line))) {
     return watchers.wake(Mutex::kHandedOver);
   }
@@ -71,31 +74,50 @@ bool Watch::lock_within(Mutex& mutex, WaitLimit& limit) noexcept {
   return !limit.is_reached() && mutex.lock_slow(limit.deadline(), limit.sleeper());
 }
 
-void Watch::sleep_and_lock(Ending ending) noexcept {
+void Watch::let_go_and_lock() noexcept {
   Mutex& mutex = *mutex_;
-  // Before joining, so that this thread's own condition is left out, and so that it spins as the
-  // first in the queue if it has picked the only other.
-  const lot::Survey watchers = survey(mutex);
-  if (!mutex.is_watched()) mutex.state_.fetch_or(Mutex::kWatched, kRelaxed);
-  const ParkOptions options{.deadline = limit_->deadline(),
-                            .token = reinterpret_cast<Token>(this),
-                            .at_front = has_lost_};
-  const auto let_go = [&] { pass_on(mutex, watchers, /*is_fair=*/false); };
-  const Token wake = lot::park(
-                         watchers_of(mutex), [] { return true; }, let_go, [](const void*, bool) {},
-                         options, nullptr, limit_->sleeper())
-                         .token;
-
+  const std::uint8_t state = mutex.state_.load(kRelaxed);
+  const bool surveys =
+      (state & Mutex::kMayGiveUp) != 0 || (owes_survey_ && (state & Mutex::kWatched) != 0);
+  Token wake = 0;
+  if (!surveys && !pin_.has_value() && looks_ != tuning::kLooksAtACondition &&
+      expects_quick_wake()) {
+    mutex.release(state);
+    stay_away(tuning::kFirstGapBeforeALook << looks_++);
+    owes_survey_ = false;
+  } else {
+    wake = sleep(surveys);
+    owes_survey_ = true;
+  }
   has_lock_ = wake == Mutex::kHandedOver || (wake == Mutex::kTakeOffer && mutex.take_offer()) ||
               mutex.acquire_as(Mutex::kLocked) ||
-              (ending == Ending::kHolding ? mutex.lock_slow(Deadline::never())
-                                          : lock_within(mutex, *limit_));
+              (may_give_up() ? lock_within(mutex, *limit_) : mutex.lock_slow(Deadline::never()));
 }
 
-void Watch::note_lost_turn() noexcept {
-  has_lost_ = true;
-  if (!patience_.is_exhausted()) return;
-  request_ = patience_.accepts_offer() ? Mutex::kWantsOffer : Mutex::kOverdue;
+Token Watch::sleep(bool surveys) noexcept {
+  Mutex& mutex = *mutex_;
+  const bool has_lost = pin_.has_value();
+  if (!has_lost) pin_.emplace(&mutex);
+  Token token = may_give_up() ? kMayGiveUpToken : 0;
+  if (has_lost && patience_.is_exhausted()) {
+    token |= patience_.accepts_offer() ? Mutex::kWantsOffer : Mutex::kOverdue;
+  }
+  // Before joining, so that this thread's own condition is left out.
+  const lot::Survey watchers = surveys ? survey(mutex) : lot::Survey();
+  const ParkOptions options{
+      .deadline = limit_->deadline(), .token = token, .at_front = has_lost, .spin = false};
+  const auto let_go = [&] {
+    Waiter& self = *limit_->sleeper()->parked;
+    self.is_ready = condition_;
+    pass_on(mutex, watchers, /*joins=*/true, /*is_fair=*/false);
+    // Its place in the queue says nothing about when its condition will be true.
+    lot::watch_for([&self] { return self.signal.has_come(); }, options.deadline);
+  };
+  const auto always = [] { return true; };
+  const auto timed_out = [](const void*, bool) {};
+  return lot::park(watchers_of(mutex), always, let_go, timed_out, options, nullptr,
+                   limit_->sleeper())
+      .token;
 }
 
 }  // namespace parklot::internal

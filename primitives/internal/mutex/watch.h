@@ -1,8 +1,8 @@
 // How Mutex::lock_when() and Mutex::await() work.
 //
 // A thread whose condition is false becomes a "watcher". It parks in a second queue of the Mutex,
-// with a token that leads to its condition, and sets kWatched. That bit stays set while the lock is
-// free, and makes every unlock look at the watchers before it lets go:
+// with its condition in its Waiter, and sets kWatched. That bit stays set while the lock is free,
+// and makes every unlock "survey" the watchers before it lets go:
 //
 //   unlock                                    wait, with the lock held and the condition false
 //     call the watchers' conditions             as in unlock, but join the watchers' queue just
@@ -16,9 +16,17 @@
 // holds a HeatPin (heat.h), so that no unlock is a plain store, which would wipe out kWatched.
 //
 // An unlock wakes one watcher, although several conditions may be true. The others are not
-// forgotten, because another unlock is sure to follow. The woken thread always tries for the lock,
-// even if its deadline has passed. Either it gets the lock and unlocks later, or it finds that some
-// other thread has it. That thread cannot be its waker, which let go before it sent the wake.
+// forgotten, because another survey is sure to follow. The woken thread always tries for the lock,
+// even if its deadline has passed. Either it gets the lock and surveys when it lets go, or it finds
+// that another thread has the lock, which will do so. That thread cannot be its waker, which let go
+// before it sent the wake.
+//
+// A lock_when that has only looked at its condition has changed nothing, so it lets go without a
+// survey. But a woken watcher that gives up may be relying on it for one. So a survey sets
+// kMayGiveUp if it has picked a watcher that can, and no survey is left out while that is set.
+//
+// Joining the queue moves several cache lines between CPUs. So where no survey is due and waits
+// have been short, a thread first lets go and looks again a few times.
 //
 // A woken watcher that finds its condition false again has lost a turn, and rejoins its queue at
 // the front. When its patience runs out (patience.h), the unlock that next picks it does not
@@ -29,19 +37,20 @@
 
 #include <cstdint>
 #include <functional>
+#include <memory>
+#include <optional>
 #include <type_traits>
 
-#include "absl/functional/function_ref.h"
 #include "parklot/parking/deadline.h"
 #include "parklot/parking/internal/heat.h"
 #include "parklot/parking/internal/lock_events.h"
 #include "parklot/parking/internal/patience.h"
 #include "parklot/parking/internal/stop_token.h"
 #include "parklot/parking/internal/wait_limit.h"
+#include "parklot/parking/internal/waiter.h"
 #include "parklot/parking/key.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/must_not_throw.h"
-#include "parklot/platform/internal/seam.h"
 #include "parklot/platform/thread_annotations.h"
 
 namespace parklot {
@@ -61,31 +70,37 @@ concept Condition = requires(Function& function) { static_cast<bool>(std::invoke
 // about the lock is in this header, because the library may have been built without it.
 class PARKLOT_INTERNAL_API Watch {
  public:
+  enum class Form : std::uint8_t {
+    kAwait,             // Gets the lock back, even after its limit.
+    kLockWhen,          // Has no limit.
+    kLockWhenOrGiveUp,  // Returns without the lock at its limit.
+  };
+
   // `deadline()` is called only if there is a wait, so that the clock is not read otherwise.
   template <typename Lock, typename Function, typename MakeDeadline>
-  static bool await(Lock& mutex, Function& condition, MakeDeadline deadline,
-                    const StopToken& stop) noexcept {
+  static bool await(Lock& mutex, Function& given, MakeDeadline deadline, const StopToken& stop,
+                    Form form = Form::kAwait) noexcept {
     if (kDebug) check_held(mutex);
-    const auto is_true = ask(condition);
-    return is_true() || wait_within(deadline(), stop, [&](WaitLimit& limit) {
+    Callable<Function> condition = given;
+    return ask(condition) || wait_within(deadline(), stop, [&](WaitLimit& limit) {
              check_held(mutex);
-             return Watch(mutex, is_true, limit).wait(Ending::kHolding);
+             return Watch(mutex, test_of(condition), limit, form).wait();
            });
   }
 
   template <typename Lock, typename Function, typename MakeDeadline>
-  static bool lock_when(Lock& mutex, Function& condition, MakeDeadline deadline,
+  static bool lock_when(Lock& mutex, Function& given, MakeDeadline deadline,
                         const StopToken& stop) noexcept PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
-    const auto is_true = ask(condition);
+    Callable<Function> condition = given;
     const bool has_lock = mutex.try_lock();
-    if (has_lock && is_true()) return true;
+    if (has_lock && ask(condition)) return true;
     return wait_within(deadline(), stop, [&](WaitLimit& limit) PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
       if (!has_lock) {
         if (!events::after_try_lock(key_of(mutex), lock_within(mutex, limit))) return false;
-        if (is_true()) return true;
+        if (ask(condition)) return true;
       }
-      Watch watch(mutex, is_true, limit);
-      if (watch.wait(Ending::kLettingGo)) return true;
+      Watch watch(mutex, test_of(condition), limit, Form::kLockWhenOrGiveUp);
+      if (watch.wait()) return true;
       if (watch.has_lock_) mutex.unlock();
       return false;
     });
@@ -95,18 +110,29 @@ class PARKLOT_INTERNAL_API Watch {
   static void unlock(Mutex& mutex, bool is_fair) noexcept;
 
  private:
-  // Whether a wait that has reached its limit must get the lock back.
-  enum class Ending : std::uint8_t { kHolding, kLettingGo };
+  // A ReadyTest needs an object, so a plain function is kept as a pointer.
+  template <typename Function>
+  using Callable = std::conditional_t<std::is_function_v<Function>, Function*, Function&>;
 
-  Watch(Mutex& mutex, absl::FunctionRef<bool()> condition, WaitLimit& limit) noexcept
-      : mutex_(&mutex), condition_(condition), limit_(&limit) {}
+  Watch(Mutex& mutex, ReadyTest condition, WaitLimit& limit, Form form) noexcept
+      : mutex_(&mutex),
+        condition_(condition),
+        limit_(&limit),
+        form_(form),
+        owes_survey_(form == Form::kAwait) {}
 
   template <typename Function>
-  static auto ask(Function& condition) noexcept {
-    return [&condition] {
-      return must_not_throw("the condition of a lock_when or an await threw an exception",
-                            [&] { return static_cast<bool>(std::invoke(condition)); });
+  static bool ask(Function& condition) noexcept {
+    return must_not_throw("the condition of a lock_when or an await threw an exception",
+                          [&] { return static_cast<bool>(std::invoke(condition)); });
+  }
+
+  template <typename Function>
+  static ReadyTest test_of(Function& condition) noexcept {
+    const auto call = [](const void* address) noexcept {
+      return ask(*static_cast<Function*>(const_cast<void*>(address)));
     };
+    return {call, static_cast<const void*>(std::addressof(condition))};
   }
 
   template <typename Lock>
@@ -117,39 +143,44 @@ class PARKLOT_INTERNAL_API Watch {
 
   static Key key_of(const Mutex& mutex) noexcept { return {&mutex, KeyKind::kMutex}; }
 
+  [[nodiscard]] bool may_give_up() const noexcept { return form_ == Form::kLockWhenOrGiveUp; }
+
   // Called with the lock held and the condition false. Returns the condition's last value.
-  bool wait(Ending ending) noexcept {
-    if (limit_->is_reached()) return false;
-    const HeatPin pin(mutex_);
+  bool wait() noexcept {
     const Key lock = key_of(*mutex_);
-    for (;; note_lost_turn()) {
+    while (!limit_->is_reached()) {
       events::before_unlock(lock);
-      if (ending == Ending::kHolding) events::before_lock(lock);
-      sleep_and_lock(ending);
-      if (ending == Ending::kHolding) {
+      if (!may_give_up()) events::before_lock(lock);
+      let_go_and_lock();
+      if (!may_give_up()) {
         events::after_lock(lock);
       } else if (!events::after_try_lock(lock, has_lock_)) {
         return false;
       }
       if (condition_()) return true;
-      if (limit_->is_reached()) return false;
     }
+    return false;
   }
 
   static bool lock_within(Mutex& mutex, WaitLimit& limit) noexcept;
   static lot::Survey survey(Mutex& mutex) noexcept;
-  static void pass_on(Mutex& mutex, const lot::Survey& watchers, bool is_fair) noexcept;
-  void sleep_and_lock(Ending ending) noexcept;
-  void note_lost_turn() noexcept;
+  static void pass_on(Mutex& mutex, const lot::Survey& watchers, bool joins, bool is_fair) noexcept;
+
+  // One round of a wait. Sets `has_lock_`.
+  void let_go_and_lock() noexcept;
+  // Returns the token of the wake, or zero.
+  std::uintptr_t sleep(bool surveys) noexcept;
 
   Mutex* mutex_;
-  absl::FunctionRef<bool()> condition_;
-  // How it wants the lock, in the terms of an overdue waiter's token. Zero if it is not overdue.
-  Plain<std::uintptr_t> request_{0};
+  ReadyTest condition_;
   WaitLimit* limit_;
-  Patience patience_;
-  bool has_lost_ = false;
+  Form form_;
+  // It may have changed what the lock guards, or has been picked.
+  bool owes_survey_;
   bool has_lock_ = true;
+  std::uint8_t looks_ = 0;
+  std::optional<HeatPin> pin_;  // From its first sleep on.
+  Patience patience_;
 };
 
 }  // namespace parklot::internal

@@ -101,7 +101,7 @@ std::optional<std::size_t> select_among(MakeDeadline deadline, const StopToken& 
   std::size_t count = 0;
   ((options.is_enabled() ? static_cast<void>(enabled[count++] = &options) : void()), ...);
 
-  Choice choice(std::span(enabled).first(count));
+  Choice choice({enabled.data(), count});
   const ChoiceOption* chosen = choice.attempt();
   if (chosen == nullptr) {
     const Deadline end = deadline();
