@@ -45,9 +45,9 @@ bool await_change(const void* atomic, ChangeTest has_changed, WaitLimit& limit) 
     return false;
   };
   const auto timed_out = [&](const void*, bool) { count.fetch_sub(1, kRelaxed); };
-  ParkOptions options{
+  const ParkOptions options{
       .deadline = limit.deadline(), .token = reinterpret_cast<Token>(&has_changed), .spin = false};
-  for (;; options.at_front = true) {
+  for (;;) {
     const ParkResult result = lot::park(
         Key(atomic, KeyKind::kAtomic), validate, [] {}, timed_out, options, nullptr,
         limit.sleeper());
@@ -59,17 +59,17 @@ bool await_change(const void* atomic, ChangeTest has_changed, WaitLimit& limit) 
 void notify_of_change(const void* atomic, bool all) noexcept {
   Atomic<std::uint32_t>& count = count_of(atomic);
   if (count.fetch_add(0, kRelease) == 0) return note_quiet_release(atomic);
-  // A waiter that came after the change may be ahead in the queue, and must not use up the one
+  // A real-time waiter may be first although it came after the change, and must not use up the one
   // wake. The atomic still exists if a thread is queued for it.
   bool has_enough = false;
-  const auto pick = [&](Token token) {
+  const auto pick = [&](Token token, Priority rank) {
     if (has_enough) return FilterOp::kStop;
     // NOLINTNEXTLINE(performance-no-int-to-ptr)
-    if (!(*reinterpret_cast<const ChangeTest*>(token))()) return FilterOp::kSkip;
+    if (rank != 0 && !(*reinterpret_cast<const ChangeTest*>(token))()) return FilterOp::kSkip;
     has_enough = !all;
     return FilterOp::kUnpark;
   };
-  unpark_filter(Key(atomic, KeyKind::kAtomic), pick, [&count](UnparkResult result) {
+  lot::unpark_by_rank(Key(atomic, KeyKind::kAtomic), pick, [&count](UnparkResult result) {
     count.fetch_sub(narrow<std::uint32_t>(result.unparked), kRelaxed);
     return Token{0};
   });
