@@ -66,7 +66,10 @@ class AsyncPort final : private internal::Doorbell {
 
   // Call it before each wait on the ring. It queues at most two entries, and submits first if the
   // queue is full. False if there is still no room: reap completions and call it again.
-  bool arm() noexcept { return bell_.arm(); }
+  bool arm() noexcept {
+    loop_.refill_budget();
+    return bell_.arm();
+  }
 
   // If the completion is the port's, runs the callbacks and coroutines that are due and returns
   // true.

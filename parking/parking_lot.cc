@@ -50,15 +50,17 @@
 namespace parklot::internal::lot {
 namespace {
 
-void note_for_diagnostics(Waiter& self, const ParkOptions& options) {
-  self.thread = this_thread_id();
-  self.has_deadline = !options.deadline.is_never();
+// In a checked build, shows the deadlock detector which lock the thread is waiting for. It is
+// called once the thread will leave its record alone: a `before_sleep` may still run code under a
+// lock.
+void show_record([[maybe_unused]] Waiter& self) {
 #ifdef PARKLOT_CHECKED
   const OwnRecord own;
   HolderRecord& record = own->holder;
   if (record.wanted.address() == nullptr) return;
   record.stack = capture_stack();
-  self.record = &record;
+  // Release: pairs with the acquire in deadlocks.cc.
+  self.record.store(&record, kRelease);
 #endif
 }
 
@@ -233,12 +235,14 @@ ParkResult park(Key key, FunctionRef<bool()> validate, FunctionRef<void()> befor
   self.key = key;
   self.token = options.token;
   begin_or_continue_wait(self, options.at_front);
-  note_for_diagnostics(self, options);
+  self.thread = this_thread_id();
+  self.has_deadline = !options.deadline.is_never();
   const Place place = enqueue(self, validate, options.at_front);
   ParkResult result{ParkStatus::kInvalid, 0};
   if (place != Place::kNone) {
     if (sleeper != nullptr) sleeper->parked = &self;
     before_sleep();
+    show_record(self);
     result = await_wake(self, place, timed_out, options, look, sleeper);
     if (sleeper != nullptr) sleeper->parked = nullptr;
   }

@@ -11,7 +11,7 @@
 //
 //   co_await wait                Gives the Result. Does not suspend if it can finish at once,
 //                                unless a stop has already been requested, which cancels it, or
-//                                many waits in a row have done so, and the loop is due a turn.
+//                                many have done so since the port last had dispatch() or arm().
 //   co_await wait.with_status()  The same, but gives an AsyncOutcome: the Result and the status.
 //   void start(on_end)           Calls `void on_end(Result)` once, from the port's handle() or
 //                                dispatch() and never from start(). The callback may be move-only.

@@ -9,7 +9,8 @@
 // These functions and the standard's do not wake each other. The atomic may be of any type that is
 // lock-free, and may be changed with any memory order. The waits load it in sequentially consistent
 // order, and compare bytes, as the standard's do: so 0.0 differs from -0.0, and a NaN may equal
-// itself. A change that is undone before the waiter looks may be missed.
+// itself. Padding is ignored, but only GCC can find that of a union or a bit-field.
+// A change that is undone before the waiter looks may be missed.
 //
 // A thread whose wait has ended may free the atomic before the notify has returned.
 #ifndef PARKLOT_PRIMITIVES_ATOMIC_WAIT_H_
@@ -17,8 +18,6 @@
 
 #include <atomic>
 #include <bit>
-#include <cstring>
-#include <memory>
 #include <type_traits>
 
 #include "absl/functional/function_ref.h"
@@ -27,6 +26,7 @@
 #include "parklot/parking/internal/stop_token.h"
 #include "parklot/parking/internal/wait_limit.h"
 #include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/same_bytes.h"
 #include "parklot/platform/internal/seam.h"
 
 namespace parklot {
@@ -37,20 +37,6 @@ namespace internal {
 PARKLOT_INTERNAL_API bool await_change(const void* atomic, absl::FunctionRef<bool()> has_changed,
                                        WaitLimit& limit) noexcept;
 PARKLOT_INTERNAL_API void notify_of_change(const void* atomic, bool all) noexcept;
-
-// Where the compiler can tell which bytes are padding, those are left out.
-template <typename T>
-bool has_same_bytes(T one, T other) noexcept {
-#ifdef __has_builtin
-#if __has_builtin(__builtin_clear_padding)
-  __builtin_clear_padding(std::addressof(one));
-  __builtin_clear_padding(std::addressof(other));
-#endif
-#endif
-  // NOLINTNEXTLINE(bugprone-suspicious-memory-comparison,bugprone-sizeof-expression)
-  return std::memcmp(static_cast<const void*>(std::addressof(one)),
-                     static_cast<const void*>(std::addressof(other)), sizeof(T)) == 0;
-}
 
 template <typename T, typename MakeDeadline>
 bool await_other_value(const Atomic<T>& atomic, const T& old, MakeDeadline deadline,

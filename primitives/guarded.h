@@ -81,8 +81,8 @@ class Guarded {
   }
 
   // Stores `value`, and returns the old one, which is therefore destroyed outside the lock.
-  template <typename U = T>
-  std::remove_cv_t<T> exchange(U&& value) {
+  template <typename U = T, typename Old = std::remove_cv_t<T>>
+  Old exchange(U&& value) {
     const auto held = lock();
     return std::exchange(value_, std::forward<U>(value));
   }

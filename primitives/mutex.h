@@ -105,10 +105,11 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
   //   balance -= amount;
   //   mutex.unlock();
   //
-  // Nobody notifies. Each unlock calls the conditions of the waiting threads, oldest first, and
-  // wakes the first whose condition is true. So `bool condition()` always runs with the lock held,
-  // but on any thread, and any number of times. It must depend only on what the lock guards, change
-  // nothing, be quick, and not throw.
+  // Nobody notifies. Each unlock calls the conditions of the waiting threads, in the order of their
+  // queue, and wakes the first whose condition is true. So `bool condition()` always runs with the
+  // lock held, but on any thread, and any number of times. It must depend only on what the lock
+  // guards, change nothing, be quick, and not throw. Since it runs inside other threads' unlocks,
+  // it must not take a lock that they may hold.
   //
   // A running thread may take the lock ahead of the woken one and make its condition false again,
   // but a waiter that keeps losing is handed the lock.

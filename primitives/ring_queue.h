@@ -79,7 +79,8 @@ class RingQueue : public internal::BlockingRing<internal::TurnRing<T>> {
   //
   // Moves the items in, in order, waits for room as often as it must, and returns how many went in.
   // That is all of them, unless the queue was closed, the time ran out or a stop was requested. The
-  // rest are then untouched. If they do not all fit at once, other threads' items may come between.
+  // rest are then untouched. Items that go in at once stay together. If they do not all fit, other
+  // threads' items may come between.
   using RingBase::push_many;
   using RingBase::push_many_for;
   using RingBase::push_many_until;
@@ -163,7 +164,8 @@ class RingQueue : public internal::BlockingRing<internal::TurnRing<T>> {
 // item. The price is paid when a thread is preempted in a push or a pop. That can also hide earlier
 // operations of its kind, if they finished out of order. And behind it the queue accepts at most
 // 254 more operations of that kind (14 on 32-bit targets). Further ones fail or wait until that
-// thread carries on.
+// thread carries on. A batch counts as one operation for each item, and any batch may go in as
+// several parts, with other threads' items between.
 template <typename T>
 class CompactRingQueue : public internal::BlockingRing<internal::PackedRing<T>> {
  public:

@@ -58,7 +58,8 @@ auto on_acquire(Semaphore& semaphore, Handler handler = {}) {
                               Semaphore>(std::move(handler), semaphore);
 }
 
-// Waits until the event is set, leaves it so, and calls `handler()` if there is one.
+// Waits until the event is set, leaves it so, and calls `handler()` if there is one. A set that is
+// reset at once may be missed.
 template <typename Handler = internal::NoHandler>
 auto on_set(const Event& event, Handler handler = {}) {
   return internal::SelectCase<internal::EventSteps, internal::Tells::kNothing, Handler,

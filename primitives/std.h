@@ -64,7 +64,8 @@ PARKLOT_INTERNAL_API void notify_and_unlock_at_exit(Condvar& condition, Mutex& m
 }  // namespace internal
 
 // Keeps the mutex locked until this thread has ended and its thread_local objects have been
-// destroyed. Then notifies all, and unlocks. It allocates a few words.
+// destroyed. Then notifies all, and unlocks. It allocates a few words. A plugin that calls it must
+// not be unloaded until the thread has ended. On Windows it may come before those destructors.
 inline void notify_all_at_thread_exit(Condvar& condition, std::unique_lock<Mutex> lock) {
   if (!lock.owns_lock())
     internal::fatal("notify_all_at_thread_exit with a guard that holds no lock");

@@ -1,6 +1,9 @@
 #include "parklot/parking/internal/choice.h"
 
 #include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <utility>
 
 #include "parklot/parking/internal/inbox.h"
 #include "parklot/parking/internal/process_state.h"
@@ -23,14 +26,15 @@ std::size_t random_below(std::size_t limit) {
 
 }  // namespace
 
-Choice::Choice(std::span<ChoiceOption* const> options) noexcept
-    : options_(options), first_(random_below(options.size())) {}
+Choice::Choice(std::span<ChoiceOption*> options) noexcept : options_(options) {
+  for (std::size_t count = 2; count <= options.size(); ++count) {
+    std::swap(options[count - 1], options[random_below(count)]);
+  }
+}
 
 ChoiceOption* Choice::attempt() noexcept {
-  for (const auto part : {options_.subspan(first_), options_.first(first_)}) {
-    for (ChoiceOption* option : part) {
-      if (option->attempt()) return option;
-    }
+  for (ChoiceOption* option : options_) {
+    if (option->attempt()) return option;
   }
   return nullptr;
 }
@@ -81,9 +85,8 @@ void Choice::leave_queues(Inbox& inbox) noexcept {
       option->is_out_ = false;
     }
   }
-  for (const ChoiceOption* option : options_) {
-    while (option->is_out_) take_in(inbox.await_and_collect());
-  }
+  const auto is_out = [](const ChoiceOption* option) { return option->is_out_; };
+  while (std::any_of(options_.begin(), options_.end(), is_out)) take_in(inbox.await_and_collect());
 }
 
 void Choice::take_in(Waiter* posted) noexcept {
@@ -93,8 +96,7 @@ void Choice::take_in(Waiter* posted) noexcept {
     option->is_out_ = false;
     option->was_woken_ = true;
     option->on_wake(option->token);
-    const auto place = std::find(options_.begin(), options_.end(), option);
-    first_ = static_cast<std::size_t>(place - options_.begin());
+    std::swap(options_.front(), *std::find(options_.begin(), options_.end(), option));
   }
 }
 

@@ -14,13 +14,11 @@
 // those on. No attempt is made while a waiter is queued, so none can receive a wake that leave()
 // does not know of.
 //
-// The attempts begin at a random option, or at one that has been woken. So an option that is ready
-// is not passed over for ever.
+// The attempts are made in a random order, except that an option that has been woken goes first. So
+// an option that is ready is not passed over for ever.
 #ifndef PARKLOT_PARKING_INTERNAL_CHOICE_H_
 #define PARKLOT_PARKING_INTERNAL_CHOICE_H_
 
-#include <cstddef>
-#include <cstdint>
 #include <span>
 
 #include "parklot/parking/internal/wait_limit.h"
@@ -31,7 +29,7 @@
 
 namespace parklot::internal {
 
-// The virtual functions mean what they do in async/loop.h.
+// primitives/internal/steps/signals.h describes the functions. An option has only one queue.
 class PARKLOT_INTERNAL_API ChoiceOption : private Waiter {
  public:
   [[nodiscard]] virtual Key queue() const noexcept = 0;
@@ -54,7 +52,8 @@ class PARKLOT_INTERNAL_API ChoiceOption : private Waiter {
 
 class PARKLOT_INTERNAL_API Choice {
  public:
-  explicit Choice(std::span<ChoiceOption* const> options) noexcept;
+  // It reorders the options.
+  explicit Choice(std::span<ChoiceOption*> options) noexcept;
 
   // Attempts each option once. Returns the one that succeeded, or null.
   ChoiceOption* attempt() noexcept;
@@ -67,8 +66,7 @@ class PARKLOT_INTERNAL_API Choice {
   void leave_queues(Inbox& inbox) noexcept;
   void take_in(Waiter* posted) noexcept;
 
-  std::span<ChoiceOption* const> options_;
-  std::size_t first_;  // The option that is attempted first.
+  std::span<ChoiceOption*> options_;
 };
 
 }  // namespace parklot::internal

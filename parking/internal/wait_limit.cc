@@ -4,8 +4,8 @@
 
 namespace parklot::internal {
 
-// Every read of the state that can see kStopped is an acquire. It pairs with the release here, so
-// that a stopped thread sees what was done before the request.
+// The release here pairs with the acquires that find kStopped, so that a stopped thread sees what
+// was done before the request.
 void WaitLimit::Stop::operator()() const noexcept {
   tsan::will_release(&limit->state_);
   // Acquire: pairs with the release in sleep(), so that the word has been constructed.

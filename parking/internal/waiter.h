@@ -3,6 +3,7 @@
 #define PARKLOT_PARKING_INTERNAL_WAITER_H_
 
 #include <array>
+#include <atomic>
 #include <cstdint>
 
 #include "absl/functional/function_ref.h"
@@ -106,7 +107,7 @@ struct Waiter {
   // checked build, while waiting for a lock.
   bool has_deadline = false;
   std::uintptr_t thread = 0;
-  const HolderRecord* record = nullptr;
+  std::atomic<const HolderRecord*> record{nullptr};
 };
 
 }  // namespace parklot::internal

@@ -1,107 +1,96 @@
-// thread_exit.h on POSIX, where the destructors of pthread keys run after those of thread_local
-// objects. os_windows.cc has its own.
+// thread_exit.h on POSIX, by the destructor of a pthread key. os_windows.cc has its own.
 //
-// A task typically tells another thread that this one is over, and that thread may then unload this
-// library while the task is still running. So a thread with tasks holds a reference to the library.
-// It is dropped through a second key, whose destructor is dlclose itself, and so only once none of
-// our code is on the stack.
+// A process has only so many keys, and a plugin may be loaded any number of times. So the key
+// exists only while some thread has a task. Nothing here takes a lock: not one of its own, which a
+// forked child could find held, and not the loader's, whose holder may be waiting for this thread.
 #ifndef _WIN32
 
-#include <dlfcn.h>
 #include <pthread.h>
 
-#include <cstddef>
-#include <mutex>
+#include <atomic>
+#include <cstdint>
 
 #include "parklot/platform/internal/keep_errno.h"
 #include "parklot/platform/internal/os.h"
-#include "parklot/platform/internal/process_block.h"
 #include "parklot/platform/internal/thread_exit.h"
-
-#ifdef __ELF__
-// Before glibc 2.34 these need a library of their own. Where it is missing, nothing is unloaded.
-#pragma weak dladdr
-#pragma weak dlopen
-#pragma weak dlclose
-#endif
 
 namespace parklot::internal {
 namespace {
 
-// Each copy of the library has its own, made when first needed.
-struct ExitKeys {
-  pthread_key_t tasks;
-  pthread_key_t library;
-  bool exist;
-  std::size_t threads_with_tasks;
-};
+constexpr const char* kNoExitKey = "notify_all_at_thread_exit could not get a pthread key";
 
-constinit std::mutex exit_keys_mutex;
-constinit ExitKeys exit_keys{};
+// The key in the low half, and its number of users in the high half. Zero if it has none. Each copy
+// of the library has its own.
+constinit std::atomic<std::uint64_t> exit_key{0};
+constexpr std::uint64_t kOneKeyUser = std::uint64_t{1} << 32;
 
-void* take_reference_to_library([[maybe_unused]] const void* code) {
-#ifdef __ELF__
-  Dl_info info{};
-  if (&dladdr != nullptr && !is_in_program(code) && dladdr(code, &info) != 0) {
-    return dlopen(info.dli_fname, RTLD_LAZY | RTLD_NOLOAD);
+pthread_key_t key_in(std::uint64_t state) { return narrow<pthread_key_t>(state % kOneKeyUser); }
+
+// Returns the state, or zero if there is no key to use.
+std::uint64_t begin_using_exit_key() {
+  std::uint64_t state = exit_key.load();
+  while (state != 0 && !exit_key.compare_exchange_weak(state, state + kOneKeyUser)) {
   }
-#endif
-  return nullptr;
+  return state;
 }
 
-void run_exit_tasks(void* newest) {
-  void* library = nullptr;
-  for (auto* task = static_cast<ExitTask*>(newest); task != nullptr;) {
+void end_using_exit_key() {
+  std::uint64_t state = exit_key.load();
+  const auto is_last = [&state] { return state / kOneKeyUser == 1; };
+  while (!exit_key.compare_exchange_weak(state, is_last() ? 0 : state - kOneKeyUser)) {
+  }
+  if (is_last()) pthread_key_delete(key_in(state));
+}
+
+void run_exit_tasks(ExitTask* task) {
+  while (task != nullptr) {
     ExitTask* next = task->next;
-    library = task->library;
+    end_using_exit_key();
     task->run(task);
     task = next;
   }
-  const std::lock_guard lock(exit_keys_mutex);
-  --exit_keys.threads_with_tasks;
-  if (library != nullptr) pthread_setspecific(exit_keys.library, library);
 }
 
-// Its destructor runs at exit(), which runs no key's, and when the library is unloaded. A process
-// has only so many keys, so a library that is loaded again and again must give them back.
-struct ExitKeysOwner {
-  ~ExitKeysOwner() {
-    if (void* own_tasks = pthread_getspecific(exit_keys.tasks)) {
-      pthread_setspecific(exit_keys.tasks, nullptr);
-      run_exit_tasks(own_tasks);
-    }
-    const std::lock_guard lock(exit_keys_mutex);
-    // Other threads may still end while the process does.
-    if (exit_keys.threads_with_tasks != 0) return;
-    pthread_key_delete(exit_keys.tasks);
-    pthread_key_delete(exit_keys.library);
-    exit_keys.exist = false;
+// Some C++ runtimes destroy thread_local objects from a key of their own, which may come after
+// ours. So the tasks are put off until the second round of destructors.
+void destroy_exit_key_value(void* value) {
+  auto* newest = static_cast<ExitTask*>(value);
+  if (newest->is_due) return run_exit_tasks(newest);
+  newest->is_due = true;
+  if (pthread_setspecific(key_in(exit_key.load()), newest) != 0) run_exit_tasks(newest);
+}
+
+pthread_key_t find_or_make_exit_key() {
+  for (;;) {
+    std::uint64_t state = begin_using_exit_key();
+    if (state != 0) return key_in(state);
+    pthread_key_t key{};
+    if (pthread_key_create(&key, destroy_exit_key_value) != 0) fatal(kNoExitKey);
+    if (exit_key.compare_exchange_strong(state, kOneKeyUser + key)) return key;
+    pthread_key_delete(key);
+  }
+}
+
+// exit() runs no key's destructor, but it runs this one.
+struct TasksAtExit {
+  ~TasksAtExit() {
+    const std::uint64_t state = begin_using_exit_key();
+    if (state == 0) return;
+    auto* newest = static_cast<ExitTask*>(pthread_getspecific(key_in(state)));
+    pthread_setspecific(key_in(state), nullptr);
+    end_using_exit_key();
+    run_exit_tasks(newest);
   }
 };
-
-bool make_exit_keys() {
-  // Through a function type that fits all, since the result of dlclose is to be ignored.
-  const auto drop = reinterpret_cast<void (*)(void*)>(reinterpret_cast<void (*)()>(&dlclose));
-  exit_keys.exist = pthread_key_create(&exit_keys.tasks, run_exit_tasks) == 0 &&
-                    pthread_key_create(&exit_keys.library, drop) == 0;
-  static const ExitKeysOwner owner;
-  return exit_keys.exist;
-}
 
 }  // namespace
 
 void at_thread_exit(ExitTask& task) noexcept {
-  constexpr const char* kNoKey = "notify_all_at_thread_exit could not get a pthread key";
   const KeepErrno keep;
-  {
-    const std::lock_guard lock(exit_keys_mutex);
-    if (!exit_keys.exist && !make_exit_keys()) fatal(kNoKey);
-    task.next = static_cast<ExitTask*>(pthread_getspecific(exit_keys.tasks));
-    if (pthread_setspecific(exit_keys.tasks, &task) != 0) fatal(kNoKey);
-    if (task.next != nullptr) return;
-    ++exit_keys.threads_with_tasks;
-  }
-  task.library = take_reference_to_library(reinterpret_cast<const void*>(task.run));
+  static const TasksAtExit at_exit;
+  const pthread_key_t key = find_or_make_exit_key();
+  task.next = static_cast<ExitTask*>(pthread_getspecific(key));
+  if (pthread_setspecific(key, &task) != 0) fatal(kNoExitKey);
 }
 
 }  // namespace parklot::internal

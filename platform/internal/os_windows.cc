@@ -215,8 +215,8 @@ ProcessBlock& process_block() noexcept {
   return block != nullptr ? *block : join_the_other_copies();
 }
 
-// The callback of a slot of fiber-local storage runs when its thread ends. Nothing can drop a
-// reference to a module from outside it at that point, so the module stays loaded for good.
+// The callback of a slot of fiber-local storage runs when its thread ends. The slot is never freed,
+// so the module stays loaded for good.
 void at_thread_exit(ExitTask& task) noexcept {
   struct Slot {
     static void WINAPI run_tasks(void* newest) {

@@ -7,15 +7,13 @@
 namespace parklot::internal {
 
 struct ExitTask {
-  // Must be code of the same library as at_thread_exit(). It may free the task.
-  void (*run)(ExitTask*) noexcept;
+  void (*run)(ExitTask*) noexcept;  // It may free the task.
   ExitTask* next = nullptr;
-  // In a thread's first task: a reference that keeps that library loaded.
-  void* library = nullptr;
+  bool is_due = false;
 };
 
 // Has the task run when the calling thread ends or calls exit(). On POSIX that is after the
-// destructors of its thread_local objects.
+// destructors of its thread_local objects. This library must stay loaded until then.
 PARKLOT_INTERNAL_API void at_thread_exit(ExitTask& task) noexcept;
 
 }  // namespace parklot::internal

@@ -64,7 +64,7 @@ void lock_all_of(std::span<AnyLock> locks) {
     Round round(locks, is_patient ? 0 : first);
     if (round.take_all(is_patient ? patience : microseconds(0))) return;
     first = round.index();
-    if (is_patient && patience < std::chrono::hours(1)) patience *= 2;
+    if (is_patient && locks[first].is_timed && patience < std::chrono::hours(1)) patience *= 2;
   }
 }
 

@@ -7,7 +7,7 @@
 // So after some rounds, every second one is "patient". It takes the locks in the order of their
 // addresses, and waits for each. Patient rounds cannot deadlock with each other. They can with a
 // thread that takes the locks one by one in another order, so those waits have a timeout, which
-// doubles from round to round.
+// doubles each time that it runs out.
 #ifndef PARKLOT_PRIMITIVES_INTERNAL_LOCK_ALL_H_
 #define PARKLOT_PRIMITIVES_INTERNAL_LOCK_ALL_H_
 
@@ -24,10 +24,14 @@ namespace parklot::internal {
 struct AnyLock {
   void* address;
   void (*lock)(void*);
-  // A lock that has no timed form only tries.
+  // Only tries, unless the lock `is_timed`.
   bool (*try_lock_for)(void*, std::chrono::microseconds);
   void (*unlock)(void*);
+  bool is_timed;
 };
+
+template <typename Lock>
+concept TimedLockable = requires(Lock& lock) { lock.try_lock_for(std::chrono::microseconds()); };
 
 template <typename Lock>
 struct AnyLockOf {
@@ -38,7 +42,7 @@ struct AnyLockOf {
   static bool try_lock_for(void* address, [[maybe_unused]] std::chrono::microseconds timeout)
       PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
     Lock& self = *static_cast<Lock*>(address);
-    if constexpr (requires { self.try_lock_for(timeout); }) {
+    if constexpr (TimedLockable<Lock>) {
       if (timeout.count() != 0) return self.try_lock_for(timeout);
     }
     return self.try_lock();
@@ -56,7 +60,7 @@ template <typename... Locks>
 void lock_all(Locks&... locks) {
   std::array<AnyLock, sizeof...(Locks)> all = {
       AnyLock{std::addressof(locks), AnyLockOf<Locks>::lock, AnyLockOf<Locks>::try_lock_for,
-              AnyLockOf<Locks>::unlock}...};
+              AnyLockOf<Locks>::unlock, TimedLockable<Locks>}...};
   lock_all_of(all);
 }
 

@@ -1,4 +1,4 @@
-// Asynchronous waits. Thread 0 is the event loop, and a futex word stands in for its ring.
+// Asynchronous waits. async_lock_cases.cc has those for an RwLock.
 #include <array>
 #include <cstdint>
 #include <mutex>
@@ -9,55 +9,11 @@
 #include "parklot/parking/async_park.h"
 #include "parklot/parking/internal/async/loop.h"
 #include "parklot/primitives/async_waits.h"
+#include "parklot/tests/model/async.h"
 #include "parklot/tests/model/locks.h"
 
 namespace parklot::model {
 namespace {
-
-using internal::Alarm;
-
-class Port final : internal::Doorbell {
- public:
-  // It dispatches only for a ring or an alarm, so a missing one is a deadlock.
-  void turn() {
-    for (;;) {
-      const std::uint32_t rings = rings_.load(kAcquire);
-      if (std::exchange(heard_, rings) != rings) break;
-      if (alarm_.clock != Alarm::kNone && alarm_.time <= internal::steady_now()) {
-        alarm_ = {};
-        break;
-      }
-      internal::sleep_on(rings_, heard_, alarm_);
-    }
-    loop_.dispatch();
-  }
-
-  void run() {
-    while (loop_.pending() != 0) turn();
-  }
-
-  internal::AsyncLoop& loop() { return loop_; }
-
- private:
-  void ring() noexcept override {
-    rings_.fetch_add(1, kRelease);
-    internal::wake_one(&rings_);
-  }
-
-  void set_alarm(Alarm alarm) noexcept override { alarm_ = alarm; }
-
-  Atomic<std::uint32_t> rings_{0};
-  std::uint32_t heard_ = 0;
-  Alarm alarm_;
-  // Last, as in AsyncPort, because its destructor waits for those who are still ringing.
-  internal::AsyncLoop loop_{*this};
-};
-
-// How the loop's wait ends, unless it succeeds first.
-enum class End { kNever, kDeadline, kCancel, kStop, kDestroyWait, kDestroyPort };
-
-// What the wait is for. begin() makes it, and took() gets its result. A thread may block() for the
-// same thing, and release() lets both through in the end.
 
 struct OnMutex : Locked<Mutex> {
   using Wait = AsyncLock;
@@ -186,51 +142,6 @@ struct OnKey {
   }
 };
 
-// The loop's wait, which ends as `kEnd` says.
-template <typename On, End kEnd>
-struct Waiting : On {
-  std::optional<Port> port{std::in_place};
-  std::optional<typename On::Wait> wait;
-  std::stop_source source;
-  int reports = 0;
-
-  void start() {
-    AsyncOptions options;
-    if (kEnd == End::kDeadline) options.deadline = Deadline::after(kTimeout);
-    if (kEnd == End::kStop) options.stop = source.get_token();
-    this->begin(wait, *port, options);
-    wait->start([this](auto result) {
-      ++reports;
-      const AsyncStatus early =
-          kEnd == End::kDeadline ? AsyncStatus::kTimedOut : AsyncStatus::kCancelled;
-      const bool took = this->took(std::move(result));
-      check(wait->status() == (took ? AsyncStatus::kDone : early), "the status is wrong");
-      check(took ? kEnd != End::kCancel : kEnd != End::kNever, "the result is wrong");
-    });
-  }
-
-  void finish() {
-    if (kEnd == End::kCancel) wait->cancel();
-    if (kEnd == End::kDestroyWait) wait.reset();
-    if (kEnd != End::kDestroyPort) port->run();
-    // Both go at once, perhaps before their waker has returned. A stop's callback is spared,
-    // because std::stop_callback takes the model's threads for one and does not wait for it.
-    port.reset();
-    if (kEnd != End::kStop) wait.reset();
-    check(reports == (kEnd == End::kDestroyWait || kEnd == End::kDestroyPort ? 0 : 1),
-          "the wait did not report as often as it should");
-  }
-};
-
-// The wait begins while thread 1 releases.
-template <typename On, End kEnd = End::kNever>
-struct Begins : Waiting<On, kEnd> {
-  void run(int thread) {
-    if (thread == 1) return this->release();
-    this->start();
-    this->finish();
-  }
-};
 const Case<Begins<OnMutex>> lock("lock", {.preemptions = 3});
 const Case<Begins<OnSemaphore>> acquire("acquire", {.preemptions = 3});
 const Case<Begins<OnEvent>> event("event", {.preemptions = 3});
@@ -250,36 +161,6 @@ struct FindsItFree : Waiting<OnMutex, End::kNever> {
 };
 const Case<FindsItFree> finds_free("lock_found_free", {.preemptions = 3, .random = 5'000});
 
-// The wait is first in the queue, and thread 2 sleeps behind it. It ends early while thread 1
-// releases, and thread 2 must get through. Thread 3 requests the stop.
-template <typename On, End kEnd>
-struct Leaves : Waiting<On, kEnd> {
-  Leaves() { this->start(); }
-  void run(int thread) {
-    if (thread == 2) {
-      this->block();
-      return;
-    }
-    if (thread == 0) {
-      let_others_run();
-      go();
-      this->finish();
-      return;
-    }
-    while (started.load(kRelaxed) == 0) internal::sleep_on(started, 0, {});
-    if (thread == 3) {
-      this->source.request_stop();
-    } else {
-      this->release();
-    }
-  }
-  void go() {
-    started.store(1, kRelaxed);
-    internal::wake_one(&started);
-    if (kEnd == End::kStop) internal::wake_one(&started);
-  }
-  Atomic<std::uint32_t> started{0};
-};
 constexpr Plan kThree{.threads = 3, .random = 4'000};
 constexpr Plan kFour{.threads = 4, .preemptions = 1, .oddities = 0, .random = 4'000};
 const Case<Leaves<OnMutex, End::kCancel>> cancel("cancel_with_duty", kThree);
@@ -348,6 +229,24 @@ struct TwoWakers {
 };
 const Case<TwoWakers<false>> two_wakers("two_wakers", {.threads = 3, .random = 5'000});
 const Case<TwoWakers<true>> one_destroyed("two_wakers_one_destroyed", kThree);
+
+// The wait is handed the lock and gives it back, and that unlock must wake the watcher.
+struct PassesToAWatcher : Waiting<OnMutex, End::kCancel> {
+  Plain<bool> is_open{false};
+  PassesToAWatcher() { lock.unlock(); }
+  void run(int thread) {
+    if (thread == 1) {
+      lock.lock_when([this] { return bool{is_open}; });
+      return lock.unlock();
+    }
+    lock.lock();
+    start();
+    is_open = true;
+    lock.unlock_fair();
+    finish();
+  }
+};
+const Case<PassesToAWatcher> watcher("cancel_beside_a_watcher", {.random = 2'000});
 
 // Thread 1 relocks at once, every time, and the wait must be handed the lock.
 struct Overdue : Waiting<OnMutex, End::kNever> {

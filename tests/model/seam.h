@@ -11,6 +11,7 @@
 #include <type_traits>
 
 #include "parklot/tests/model/machine.h"
+#include "parklot/tests/model/stop_callback.h"
 
 namespace parklot::model {
 

@@ -18,14 +18,13 @@ class Budget {
  public:
   void refill() noexcept { spent_ = 0; }
 
-  // Counts one wait. False if there is no room for it.
-  bool spend() noexcept {
-    if (spent_ == tuning::kMostWaitsInARow) return false;
-    if (++spent_ % tuning::kWaitsPerLook != 0) return true;
+  [[nodiscard]] bool has_room() const noexcept { return spent_ < tuning::kMostWaitsInARow; }
+
+  void spend() noexcept {
+    if (++spent_ % tuning::kWaitsPerLook != 0) return;
     const Nanos now = steady_now();
     if (spent_ == tuning::kWaitsPerLook) first_look_ = now;
     if (now - first_look_ >= tuning::kLongestRowOfWaits) spent_ = tuning::kMostWaitsInARow;
-    return true;
   }
 
  private:

@@ -21,9 +21,9 @@ void AsyncOperation::set_first_queue(Key queue) noexcept {
 
 bool AsyncOperation::finish_at_once() noexcept {
   if (status_ != AsyncStatus::kNotStarted || stop_.stop_requested()) return false;
-  if (!loop_->budget_.spend() || !attempt()) return false;
+  if (!loop_->budget_.has_room() || !attempt()) return false;
+  loop_->budget_.spend();
   status_ = AsyncStatus::kDone;
-  leave(/*done=*/true);
   return true;
 }
 
@@ -155,7 +155,9 @@ void AsyncLoop::dispatch() noexcept {
   while (AsyncOperation* operation = first_of(ready_)) {
     if (owed != 0) {
       --owed;
-    } else if (!budget_.spend()) {
+    } else if (budget_.has_room()) {
+      budget_.spend();
+    } else {
       break;
     }
     operation->step();

@@ -44,9 +44,10 @@ struct Stuck {
 
 Stuck copy_if_stuck(const Waiter& waiter, Nanos now) {
   const KeyKind kind = kind_of(waiter.key);
+  const HolderRecord* record = waiter.record.load(kAcquire);
   // A thread on a Condvar is not waiting for its mutex yet.
-  if (waiter.record == nullptr || waiter.has_deadline || kind == KeyKind::kCondvar) return {};
-  Stuck stuck{describe(waiter, now), *waiter.record};
+  if (record == nullptr || waiter.has_deadline || kind == KeyKind::kCondvar) return {};
+  Stuck stuck{describe(waiter, now), *record};
   stuck.thread.key = stuck.record.wanted.address();
   stuck.thread.kind = kind_name(stuck.record.wanted);
   stuck.is_draining = kind == KeyKind::kRwLockDrain || kind == KeyKind::kReaderSlot;

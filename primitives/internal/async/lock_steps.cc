@@ -1,7 +1,5 @@
 #include "parklot/primitives/internal/async/lock_steps.h"
 
-#include <utility>
-
 namespace parklot::internal {
 
 // ---- Mutex
@@ -40,27 +38,30 @@ void MutexSteps::leave(bool done) noexcept {
 // ---- RwLock
 
 Key RwLockSteps::queue() const noexcept {
-  if (stage_ == Stage::kAtGate) return word_->key();
+  if (!is_past_gate_) return word_->key();
   return slot_.has_value() ? slot_->key() : word_->drain_key();
 }
 
 void RwLockSteps::on_wake(Token wake) noexcept {
-  if (stage_ != Stage::kAtGate) return;
-  if (wake == RwWord::kAdmitted) stage_ = Stage::kPastGate;
+  if (is_past_gate_) return;
+  if (wake == RwWord::kAdmitted) is_past_gate_ = true;
   has_duty_ = wake == RwWord::kRetryWithDuty;
   has_lost_ = true;
 }
 
 bool RwLockSteps::attempt() noexcept {
-  if (stage_ == Stage::kAtGate) {
+  // A write that will not wait for the readers must not keep new ones out.
+  if (role() == RwWord::kToWrite && !may_wait_) return word_->try_write();
+  if (!is_past_gate_) {
     if (!word_->enter_if_open(role(), has_duty_ ? RwWord::kParked : 0)) return false;
-    stage_ = Stage::kPastGate;
+    is_past_gate_ = true;
   }
   return role() == RwWord::kToRead || !word_->has_readers();
 }
 
 Token RwLockSteps::prepare() noexcept {
-  if (stage_ == Stage::kPastGate) {
+  may_wait_ = true;
+  if (is_past_gate_) {
     slot_ = word_->find_reader_slot();
     pin_.reset();
     if (slot_.has_value()) pin_.emplace(slot_->key().address());
@@ -73,7 +74,7 @@ Token RwLockSteps::prepare() noexcept {
 }
 
 bool RwLockSteps::validate() noexcept {
-  if (stage_ == Stage::kPastGate) {
+  if (is_past_gate_) {
     return slot_.has_value() ? slot_->mark_awaited() : word_->mark_draining();
   }
   if (!pin_.has_value() || !word_->mark_if_shut(role(), is_overdue_)) return false;
@@ -83,12 +84,11 @@ bool RwLockSteps::validate() noexcept {
 
 // A wait that ends early gives back what it has: a read, the gate, or the duty.
 void RwLockSteps::leave(bool done) noexcept {
-  const Stage stage = std::exchange(stage_, Stage::kOver);
-  if (stage == Stage::kAtGate && has_duty_) RwWord::wake_at_gate(word_);
-  if (stage == Stage::kPastGate && role() == RwWord::kToWrite) {
+  if (!is_past_gate_ && has_duty_) RwWord::wake_at_gate(word_);
+  if (is_past_gate_ && role() == RwWord::kToWrite) {
     word_->end_draining();
     if (!done) word_->leave_gate(RwWord::kWriter, 0);
-  } else if (stage == Stage::kPastGate && !done) {
+  } else if (is_past_gate_ && !done) {
     word_->end_counted_read();
   }
   pin_.reset();

@@ -51,10 +51,6 @@ class PARKLOT_INTERNAL_API MutexSteps {
 class PARKLOT_INTERNAL_API RwLockSteps {
  public:
   RwLockSteps(RwLock& lock, HoldMode mode) noexcept : word_(&lock.word_), mode_(mode) {}
-  RwLockSteps(const RwLockSteps&) = delete;
-  RwLockSteps& operator=(const RwLockSteps&) = delete;
-  // A failed first attempt may have taken the gate, and need not be followed by a wait.
-  ~RwLockSteps() { leave(/*done=*/false); }
 
   [[nodiscard]] Key queue() const noexcept;
   bool attempt() noexcept;
@@ -68,15 +64,14 @@ class PARKLOT_INTERNAL_API RwLockSteps {
   }
 
  private:
-  enum class Stage : std::uint8_t { kAtGate, kPastGate, kOver };
-
   [[nodiscard]] RwWord::Role role() const noexcept {
     return mode_ == HoldMode::kShared ? RwWord::kToRead : RwWord::kToWrite;
   }
 
   RwWord* word_;
   HoldMode mode_;
-  Stage stage_ = Stage::kAtGate;
+  bool may_wait_ = false;  // From its first prepare() on.
+  bool is_past_gate_ = false;
   bool has_lost_ = false;
   bool is_overdue_ = false;
   bool has_duty_ = false;

@@ -17,6 +17,12 @@ constexpr Token kMayGiveUpToken = 4;
 
 Key watchers_of(const Mutex& mutex) { return {&mutex, KeyKind::kMutexCondition}; }
 
+// kParked will not do, since it may be set with nobody there.
+bool has_waiters(Key queue) {
+  const auto nobody = [](Token) { return FilterOp::kStop; };
+  return unpark_filter(queue, nobody, [](UnparkResult) { return Token{0}; }).more_waiters;
+}
+
 }  // namespace
 
 lot::Survey Watch::survey(Mutex& mutex) noexcept {
@@ -47,9 +53,9 @@ void Watch::pass_on(Mutex& mutex, const lot::Survey& watchers, bool joins, bool 
   }
 
   const Token request = watchers.token() & ~kMayGiveUpToken;
-  // A fair unlock serves the threads that wait only for the lock first.
-  const bool is_next_in_line = watchers.has_picked() && (state & Mutex::kParked) == 0;
-  if (request == Mutex::kOverdue || (is_fair && (request != 0 || is_next_in_line))) {
+  // A fair unlock prefers an overdue watcher, then the lock's own queue, then any other watcher.
+  if (request == Mutex::kOverdue ||
+      (is_fair && watchers.has_picked() && (request != 0 || !has_waiters(key_of(mutex))))) {
     return watchers.wake(Mutex::kHandedOver);
   }
   if (request == Mutex::kWantsOffer) {

@@ -12,7 +12,7 @@
 //     wake the picked watcher                   call the condition, and start again if it is false
 //
 // Only the holder joins that queue or wakes from it. So it can call the conditions without the
-// queue's lock (survey.h), and they may do whatever else is allowed under the Mutex. A watcher
+// queue's lock (survey.h), and they may allocate, or use other locks. A watcher
 // holds a HeatPin (heat.h), so that no unlock is a plain store, which would wipe out kWatched.
 //
 // An unlock wakes one watcher, although several conditions may be true. The others are not

@@ -187,8 +187,9 @@ class PackedRing {
         }
         return {};
       }
-      const auto countable = narrow<std::size_t>(Counter::kMaxPending - view.own.pending());
-      const std::size_t count = wanted == 1 ? 1 : std::min(wanted, countable);
+      // Half of what the counter can still count, so that one batch leaves room for other threads.
+      const auto share = narrow<std::size_t>((Counter::kMaxPending - view.own.pending() + 1) / 2);
+      const std::size_t count = wanted == 1 ? 1 : std::min(wanted, share);
       if (counters_.try_replace(side, view, view.own.claimed(narrow<Position>(count)))) [[likely]] {
         return {view.own.next(), count, count != wanted};
       }

@@ -47,7 +47,7 @@ template <typename Position>
 struct Run {
   Position first = 0;
   std::size_t count = 0;  // Zero if the claim failed.
-  // The ring could not count more open claims, so there may be more cells to be had.
+  // The ring counts only so many open claims, so there may be more cells to be had.
   bool is_cut_short = false;
 };
 

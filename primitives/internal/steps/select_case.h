@@ -30,11 +30,25 @@ struct NoHandler {
 // What to wait for, and what to call then. It holds no state of a wait, so it may be used again.
 template <typename Steps, Tells kTells, typename Handler, typename... Subjects>
 class [[nodiscard]] SelectCase {
+  template <typename Other>
+  auto with(Other handler) const {
+    const auto make = [&](Subjects&... subjects) {
+      return SelectCase<Steps, kTells, Other, Subjects...>(handler, subjects...);
+    };
+    return std::apply(make, subjects_).only_if(is_enabled_);
+  }
+
  public:
   explicit SelectCase(Handler handler, Subjects&... subjects)
       : handler_(std::move(handler)), subjects_(subjects...) {}
 
-  SelectCase only_if(bool is_enabled) const& { return SelectCase(*this).only_if(is_enabled); }
+  // Those of a case that is kept share its handler.
+  auto only_if(bool is_enabled) & PARKLOT_INTERNAL_LIFETIME_BOUND {
+    return with(std::ref(handler_)).only_if(is_enabled);
+  }
+  auto only_if(bool is_enabled) const& PARKLOT_INTERNAL_LIFETIME_BOUND {
+    return with(std::ref(handler_)).only_if(is_enabled);
+  }
 
   SelectCase only_if(bool is_enabled) && {
     is_enabled_ = is_enabled_ && is_enabled;

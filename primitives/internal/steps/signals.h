@@ -3,7 +3,7 @@
 // A thread that waits for one thing runs `while (!attempt()) park(validate)`. An event loop and
 // select() cannot stay inside such a loop, so each class in this folder offers its parts:
 //
-//   queue()        The queue to join. Asked after prepare().
+//   queue()        The queue to join. Only an RwLock's changes, in prepare().
 //   attempt()      Tries to finish.
 //   prepare()      Before each park. Returns the park token.
 //   validate()     Under the queue's lock: whether to park.

@@ -1,0 +1,113 @@
+// Asynchronous waits for an RwLock.
+#include <mutex>
+#include <optional>
+#include <shared_mutex>
+#include <type_traits>
+
+#include "parklot/primitives/async_waits.h"
+#include "parklot/tests/model/async.h"
+
+namespace parklot::model {
+namespace {
+
+// How thread 1 holds the lock at the start, and how it lets go.
+enum Holder { kWriter, kFairWriter, kCountedReader, kSlotReader };
+
+// A thread that blocks is a writer, unless a reader holds the lock. It then reads, and so can be
+// held up only by the wait.
+template <bool kWrites, Holder kHolder>
+struct OnRwLock {
+  using Wait = std::conditional_t<kWrites, AsyncUniqueLock<RwLock>, AsyncSharedLock<RwLock>>;
+  static constexpr bool kIsRead = kHolder == kCountedReader || kHolder == kSlotReader;
+
+  RwLock& lock = make_in_bucket<RwLock>(0);
+  Plain<int> value{0};
+
+  OnRwLock() {
+    as_thread(1, [this] {
+      if (!kIsRead) return lock.lock();
+      lock.lock_shared();
+      if (kHolder == kCountedReader) return;
+      lock.unlock_shared();
+      lock.lock_shared();
+    });
+  }
+
+  void use(bool writes) {
+    const int seen = value;
+    step();
+    if (writes) value = seen + 1;
+  }
+
+  void begin(std::optional<Wait>& wait, Port& port, const AsyncOptions& options) {
+    wait.emplace(port.loop(), lock, options);
+  }
+
+  bool took(auto guard) {
+    if (guard) use(kWrites);
+    return guard.owns_lock();
+  }
+
+  void block() {
+    kIsRead ? lock.lock_shared() : lock.lock();
+    use(!kIsRead);
+    kIsRead ? lock.unlock_shared() : lock.unlock();
+  }
+
+  void release() {
+    use(!kIsRead);
+    if (kIsRead) return lock.unlock_shared();
+    kHolder == kFairWriter ? lock.unlock_fair() : lock.unlock();
+  }
+
+  ~OnRwLock() {
+    using internal::RwWord;
+    const RwWord::Word word = reinterpret_cast<const RwWord&>(lock).peek();
+    check((word & RwWord::kDraining) == 0 && lock.try_lock(), "the lock did not end free");
+  }
+};
+
+template <Holder kHolder>
+using Write = OnRwLock<true, kHolder>;
+template <Holder kHolder>
+using Read = OnRwLock<false, kHolder>;
+
+constexpr Plan kTwo{.preemptions = 3, .random = 2'000};
+const Case<Begins<Write<kWriter>>> write("write", kTwo);
+const Case<Begins<Write<kFairWriter>>> admitted("write_admitted", kTwo);
+const Case<Begins<Write<kCountedReader>>> counted("write_behind_a_count", kTwo);
+const Case<Begins<Write<kSlotReader>>> slot("write_behind_a_slot", kTwo);
+const Case<Begins<Read<kWriter>>> read("read", kTwo);
+const Case<Begins<Read<kFairWriter>>> read_admitted("read_admitted", kTwo);
+
+constexpr Plan kThree{.threads = 3, .oddities = 0, .random = 4'000};
+const Case<Leaves<Write<kWriter>, End::kNever>> duty("write_with_duty", kThree);
+const Case<Leaves<Write<kWriter>, End::kCancel>> cancel("cancel_with_duty", kThree);
+const Case<Leaves<Write<kFairWriter>, End::kDestroyWait>> with_gate("destroy_with_the_gate",
+                                                                    kThree);
+const Case<Leaves<Read<kFairWriter>, End::kCancel>> with_read("cancel_with_a_read", kThree);
+
+// The wait ends while it drains, or while it goes from one queue to the next, and must let in the
+// reader that it has kept out. Thread 2 requests the stop.
+template <typename On, End kEnd>
+struct EndsDraining : Waiting<On, kEnd> {
+  void run(int thread) {
+    if (thread == 0) {
+      this->start();
+      return this->finish();
+    }
+    if (thread == 1) {
+      let_others_run();
+      return this->release();
+    }
+    this->source.request_stop();
+    this->block();
+  }
+};
+constexpr Plan kTimed{.threads = 3, .preemptions = 1, .oddities = 0, .random = 4'000};
+const Case<EndsDraining<Write<kSlotReader>, End::kStop>> stop("stop_while_draining", kThree);
+const Case<EndsDraining<Write<kCountedReader>, End::kDeadline>> timeout("timeout_while_draining",
+                                                                        kTimed);
+
+}  // namespace
+}  // namespace parklot::model
