@@ -8,8 +8,11 @@
 
 #include "gtest/gtest.h"
 #include "parklot/platform/internal/tsan.h"
+#include "parklot/primitives/bit_mutex.h"
 #include "parklot/primitives/guarded.h"
 #include "parklot/primitives/internal/pair_state.h"
+#include "parklot/primitives/select.h"
+#include "parklot/primitives/std.h"
 #include "parklot/tests/support/locks.h"
 #include "parklot/tests/support/rw_locks.h"
 #include "parklot/tests/support/threads.h"
@@ -45,6 +48,61 @@ TEST(MisuseDeathTest, UnlockingAnotherThreadsRecursiveMutex) {
     RecursiveMutex lock;
     lock.lock();
     std::thread([&] { lock.unlock(); }).join();
+  });
+}
+
+TEST(MisuseDeathTest, AssertingALockThatIsNotHeld) {
+  expect_death("assert_held on a Mutex that this thread does not", [] { Mutex().assert_held(); });
+  expect_death("assert_held on a FairMutex", [] { FairMutex().assert_held(); });
+  expect_death("assert_held on a RecursiveMutex", [] { RecursiveMutex().assert_held(); });
+  expect_death("assert_held on a BitMutex", [] {
+    std::atomic<unsigned> word = 0;
+    BitMutex(word).assert_held();
+  });
+  expect_death("assert_read_held on an RwLock", [] { RwLock().assert_read_held(); });
+  expect_death("RwLock that this thread does not hold exclusively", [] {
+    const Guarded<int, RwLock> value;
+    value.with_read([&](int) { value.assert_held(); });
+  });
+}
+
+TEST(MisuseDeathTest, OfConditionsAndGuards) {
+  expect_death("await on a Mutex that this thread does not hold",
+               []() PARKLOT_NO_THREAD_SAFETY_ANALYSIS { Mutex().await([] { return false; }); });
+  expect_death("condition of a lock_when or an await threw",
+               [] { static_cast<void>(Guarded<int>().lock_when([]() -> bool { throw 1; })); });
+  expect_death("an empty Guard was asked to", [] { Guard<int, Mutex>().unlocked([] {}); });
+  expect_death("given a lock inside its own unlocked", [] {
+    Guarded<int> value;
+    auto guard = value.lock();
+    guard.unlocked([&] { guard = value.lock(); });
+  });
+  expect_death("same Guarded twice", [] {
+    Guarded<int> value;
+    static_cast<void>(lock_together(value, value));
+  });
+  expect_death("notify_all_at_thread_exit with a guard that holds no lock", [] {
+    Condvar changed;
+    notify_all_at_thread_exit(changed, {});
+  });
+}
+
+TEST(MisuseDeathTest, OfBatchesAndSelect) {
+  expect_death("at most 0 items",
+               [] { RingQueue<int>(1).pop_many(static_cast<int*>(nullptr), 0); });
+  expect_death("output iterator of a pop_many threw", [] {
+    struct Refuses {
+      void operator=(int /*item*/) const {
+        throw 1;
+      }  // NOLINT(misc-unconventional-assign-operator)
+    } out;
+    RingQueue<int> queue(1);
+    queue.push(1);
+    queue.pop_many(&out, 1);
+  });
+  expect_death("only_if has disabled every case", [] {
+    const Event event;
+    select(on_set(event).only_if(false));
   });
 }
 

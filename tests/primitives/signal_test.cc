@@ -7,6 +7,7 @@
 #include <cstdint>
 #include <memory>
 #include <mutex>
+#include <stop_token>
 #include <thread>
 #include <type_traits>
 #include <utility>
@@ -396,6 +397,50 @@ TEST(SignalsDeathTest, CountsOutOfRange) {
 
 TEST(SignalsDeathTest, UnlockingAFreeBitMutex) {
   expect_death("unlock of a BitMutex that is not locked", [] { LockedWord().unlock(); });
+}
+
+// `wait(stop, timeout...)` is one of the signal's waits, and `release()` lets two waiters through.
+void expect_only_its_own_stop_to_end_a_wait(Key key, auto wait, auto release) {
+  std::jthread stopped([&](const std::stop_token& stop) {
+    EXPECT_FALSE(wait(stop));
+    EXPECT_FALSE(wait(stop, std::chrono::hours(1)));
+  });
+  std::jthread other([&](const std::stop_token& stop) { EXPECT_TRUE(wait(stop)); });
+  await_parked(key, 2);
+  stopped = {};
+  EXPECT_EQ(parked_on(key), 1U);
+  std::stop_source source;
+  EXPECT_FALSE(wait(source.get_token(), std::chrono::milliseconds(1)));
+  release();
+  other.join();
+  source.request_stop();
+  EXPECT_TRUE(wait(source.get_token()));
+}
+
+TEST(StoppableSignals, EndOnlyByTheirOwnStop) {
+  const auto wait_on = [](const auto& signal) {
+    return [&signal](const std::stop_token& stop, auto... timeout) {
+      if constexpr (sizeof...(timeout) == 0) {
+        return signal.wait(stop);
+      } else {
+        return signal.wait_for(timeout..., stop);
+      }
+    };
+  };
+  Event event;
+  expect_only_its_own_stop_to_end_a_wait(key_of(event), wait_on(event), [&] { event.set(); });
+  Latch countdown(1);
+  expect_only_its_own_stop_to_end_a_wait(key_of(countdown), wait_on(countdown),
+                                         [&] { countdown.count_down(); });
+  Semaphore semaphore;
+  const auto acquire = [&](const std::stop_token& stop, auto... timeout) {
+    if constexpr (sizeof...(timeout) == 0) {
+      return semaphore.acquire(stop);
+    } else {
+      return semaphore.try_acquire_for(timeout..., stop);
+    }
+  };
+  expect_only_its_own_stop_to_end_a_wait(key_of(semaphore), acquire, [&] { semaphore.release(2); });
 }
 
 }  // namespace

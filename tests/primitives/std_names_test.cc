@@ -1,7 +1,10 @@
 // Code that is valid with std:: in place of parklot:: must compile and work.
+#include <array>
 #include <chrono>
 #include <mutex>
+#include <thread>
 #include <type_traits>
+#include <utility>
 
 #include "gtest/gtest.h"
 #include "parklot/primitives/std.h"
@@ -60,6 +63,42 @@ TEST(StdNames, AConditionVariableTakesWhatConvertsToAGuard) {
   condition_variable changed;
   EXPECT_EQ(changed.wait_for(wrapper, 0s), cv_status::timeout);
   EXPECT_TRUE(lock.is_locked());
+}
+
+TEST(StdNames, NotifyAllAtThreadExitComesAfterTheThreadsOwnObjects) {
+  struct Monitor {
+    mutex lock;
+    condition_variable changed;
+    int stage = 0;
+  };
+  struct Local {
+    Monitor* monitor;
+    ~Local() { monitor->stage = 2; }
+  };
+  // Twice, because the means is set up anew each time.
+  for (int round = 0; round < 2; ++round) {
+    std::array<Monitor, 2> monitors;
+    const std::jthread thread([&] {
+#ifndef _WIN32
+      thread_local const Local local{monitors.data()};
+#endif
+      for (Monitor& monitor : monitors) {
+        std::unique_lock guard(monitor.lock);
+        monitor.stage = 1;
+        notify_all_at_thread_exit(monitor.changed, std::move(guard));
+        EXPECT_TRUE(monitor.lock.is_locked());
+      }
+#ifdef _WIN32
+      // There, thread_local objects may be destroyed later.
+      const Local local{monitors.data()};
+#endif
+    });
+    for (Monitor& monitor : monitors) {
+      std::unique_lock guard(monitor.lock);
+      monitor.changed.wait(guard, [&] { return monitor.stage != 0; });
+    }
+    EXPECT_EQ(monitors[0].stage, 2);
+  }
 }
 
 }  // namespace

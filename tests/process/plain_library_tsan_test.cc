@@ -14,6 +14,8 @@
 
 #include "parklot/parking/process_fence.h"
 #include "parklot/primitives/async_waits.h"
+#include "parklot/primitives/atomic_wait.h"
+#include "parklot/primitives/select.h"
 #include "parklot/primitives/std.h"
 #include "parklot/tests/support/locks.h"
 #include "parklot/tests/support/rings.h"
@@ -114,6 +116,56 @@ TEST(Order, OfEveryCountOfALatch) {
         first_is_done.give();
       });
   last.join();
+}
+
+// The unlock reads the flag through the waiter's condition, and the waiter then writes it.
+TEST_P(Ordering, OfACondition) {
+  Mutex mutex;
+  bool flag = false;
+  const auto wait = [&] {
+    mutex.lock_when([&] { return flag; });
+    flag = false;
+    mutex.unlock();
+  };
+  expect_order(on(watchers_of(mutex)), wait, [&] {
+    const std::lock_guard guard(mutex);
+    flag = true;
+  });
+}
+
+TEST_P(Ordering, OfAnAtomicWaitASelectAndAStop) {
+  std::atomic<int> value = 0;
+  expect_order(
+      on({&value, KeyKind::kAtomic}), [&] { atomic_wait(value, 0); },
+      [&] {
+        value = 1;
+        atomic_notify_one(value);
+      });
+  Semaphore semaphore;
+  const Event never;
+  expect_order(
+      on(key_of(semaphore)), [&] { select(on_acquire(semaphore), on_set(never)); },
+      [&] { semaphore.release(); });
+  std::stop_source source;
+  expect_order(
+      on(key_of(never)), [&] { EXPECT_FALSE(never.wait(source.get_token())); },
+      [&] { source.request_stop(); });
+}
+
+TEST(Order, OfANotificationAtThreadExit) {
+  struct Local {
+    int* stage;
+    ~Local() { *stage = 2; }
+  };
+  Mutex mutex;
+  Condvar changed;
+  int stage = 0;
+  const std::jthread thread([&] {
+    thread_local const Local local{&stage};
+    notify_all_at_thread_exit(changed, std::unique_lock(mutex));
+  });
+  std::unique_lock guard(mutex);
+  changed.wait(guard, [&] { return stage == 2; });
 }
 
 TEST_P(Ordering, OfAOnce) {

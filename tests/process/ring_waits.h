@@ -3,9 +3,11 @@
 #ifndef PARKLOT_TESTS_PROCESS_RING_WAITS_H_
 #define PARKLOT_TESTS_PROCESS_RING_WAITS_H_
 
+#include <array>
 #include <chrono>
 #include <cstddef>
 #include <optional>
+#include <span>
 
 #include "absl/functional/function_ref.h"
 #include "parklot/tests/process/require.h"
@@ -49,6 +51,14 @@ struct RingWait {
 
   void push() { require(kTimed ? queue.push_for(Parcel(), kLong) : queue.push(Parcel()), "room"); }
   void pop() { require((kTimed ? queue.pop_for(kLong) : queue.pop()).has_value(), "an item"); }
+};
+
+struct BatchWait : RingWait<RingQueue, kConsumers> {
+  void wait() {
+    std::array<Parcel, 2> parcels;
+    const std::size_t popped = queue.pop_many(parcels.begin(), parcels.size());
+    require(queue.push_many(std::span(parcels).first(popped)) == 1, "one item");
+  }
 };
 
 // The waiters depend on a thread that is in the middle of a push.

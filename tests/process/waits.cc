@@ -1,6 +1,7 @@
 #include "parklot/tests/process/waits.h"
 
 #include <array>
+#include <atomic>
 #include <chrono>
 #include <cstddef>
 #include <memory>
@@ -9,6 +10,7 @@
 #include <utility>
 
 #include "parklot/parking/parking_lot.h"
+#include "parklot/primitives/atomic_wait.h"
 #include "parklot/primitives/condvar.h"
 #include "parklot/primitives/condvar_any.h"
 #include "parklot/primitives/fair_mutex.h"
@@ -16,6 +18,7 @@
 #include "parklot/primitives/mutex.h"
 #include "parklot/primitives/once.h"
 #include "parklot/primitives/recursive_mutex.h"
+#include "parklot/primitives/select.h"
 #include "parklot/tests/process/require.h"
 #include "parklot/tests/process/ring_waits.h"
 #include "parklot/tests/support/rw_locks.h"
@@ -202,6 +205,76 @@ struct RequeuedWait : CondvarWait<kUntimed> {
   }
 };
 
+template <Form kForm>
+struct WatchWait : Stage {
+  Mutex mutex;
+
+  void hold_during(Body body) {
+    body();
+    const std::lock_guard guard(mutex);
+    released = true;
+  }
+  void await_blocked(std::size_t threads) {
+    await_parked({&mutex, KeyKind::kMutexCondition}, threads);
+    // A watcher joins the queue first, and lets go of the mutex after.
+    const std::lock_guard guard(mutex);
+  }
+  void wait() PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
+    const auto ready = [this] { return released; };
+    kForm == kUntimed ? mutex.lock_when(ready)
+                      : require(mutex.lock_when_for(ready, kLong), "no timeout");
+    mutex.unlock();
+  }
+};
+
+struct AtomicWait : Stage {
+  std::atomic<bool> is_open = false;
+
+  void hold_during(Body body) {
+    is_open = false;
+    body();
+    released = true;
+    is_open = true;
+    atomic_notify_all(is_open);
+  }
+  void await_blocked(std::size_t threads) { await_parked({&is_open, KeyKind::kAtomic}, threads); }
+  void wait() { atomic_wait(is_open, false); }
+};
+
+struct StoppedWait : Stage {
+  Event never;
+  std::stop_source stop;
+
+  void rearm() {
+    released = false;
+    stop = {};
+  }
+  void hold_during(Body body) {
+    body();
+    released = true;
+    stop.request_stop();
+  }
+  void await_blocked(std::size_t threads) const { await_parked(key_of(never), threads); }
+  void wait() const { require(!never.wait(stop.get_token()), "only the stop to end the wait"); }
+};
+
+struct SelectWait : Stage {
+  Semaphore idle;
+  Event event;
+
+  void hold_during(Body body) {
+    event.reset();
+    body();
+    released = true;
+    event.set();
+  }
+  void await_blocked(std::size_t threads) const {
+    await_parked(key_of(idle), threads);
+    await_parked(key_of(event), threads);
+  }
+  void wait() { require(select(on_acquire(idle), on_set(event)) == 1, "the event"); }
+};
+
 template <bool kCalls>
 struct OnceWait : Stage {
   Once once;
@@ -365,6 +438,11 @@ constexpr std::array kWaits = {
     entry<CondvarAnyWait<kUntimed>>("CondvarAny::wait"),
     entry<CondvarAnyWait<kSteady>>("CondvarAny::wait_for"),
     entry<CondvarAnyWait<kStoppable>>("CondvarAny::wait with a stop_token"),
+    entry<WatchWait<kUntimed>>("Mutex::lock_when"),
+    entry<WatchWait<kSteady>>("Mutex::lock_when_for"),
+    entry<AtomicWait>("atomic_wait"),
+    entry<StoppedWait>("Event::wait with a stop_token"),
+    entry<SelectWait>("select"),
     entry<OnceWait<true>>("Once::call_once"),
     entry<OnceWait<false>>("Once::wait"),
     entry<SemaphoreWait<kUntimed>>("Semaphore::acquire"),
@@ -381,6 +459,7 @@ constexpr std::array kWaits = {
     entry<PairWait<true>>("PairLock::write, behind a counted read"),
     entry<RingWait<RingQueue, kConsumers>>("RingQueue::pop"),
     entry<RingWait<RingQueue, kProducers, true>>("RingQueue::push_for"),
+    entry<BatchWait>("RingQueue::pop_many"),
     entry<OpenPushWait<RingQueue, kConsumers>>("RingQueue::pop, behind an open push"),
     entry<OpenPushWait<RingQueue, kOverwriters>>("RingQueue::push_overwrite"),
     entry<RingWait<CompactRingQueue, kConsumers, true>>("CompactRingQueue::pop_for"),

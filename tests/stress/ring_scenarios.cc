@@ -1,11 +1,14 @@
 #include "parklot/tests/stress/ring_scenarios.h"
 
 #include <algorithm>
+#include <array>
 #include <atomic>
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
+#include <iterator>
 #include <optional>
+#include <span>
 #include <utility>
 #include <vector>
 
@@ -118,7 +121,44 @@ void pipeline(Round& round) {
   books.settle();
 }
 
+// The same with batches of any size, beside single operations.
+template <typename Queue>
+void batch_pipeline(Round& round) {
+  Queue queue(draw_capacity(round));
+  Books books(round);
+  const std::size_t producers = 1 + round.random.below(round.threads - 1);
+  std::atomic<std::size_t> owed = producers * round.steps;
+  round.run([&](std::size_t index, Random& random) {
+    const auto draw_size = [&] { return 1 + random.below(std::size_t{1} << random.below(9)); };
+    for (std::size_t step = 0; index < producers && step < round.steps;) {
+      std::vector<Item> items;
+      for (std::size_t left = std::min(draw_size(), round.steps - step); left != 0; --left) {
+        books.sent(items.emplace_back(books.id(index, step++), random.next()).id);
+      }
+      const std::size_t early = random.one_in(2) ? queue.push_many_for(items, random.timeout()) : 0;
+      check(early + queue.push_many(std::span(items).subspan(early)) == items.size(),
+            "an open queue takes all");
+    }
+    while (index >= producers) {
+      std::vector<Item> items;
+      const auto out = std::back_inserter(items);
+      if (random.one_in(2)) queue.pop_many_for(out, draw_size(), random.timeout());
+      if (items.empty() && queue.pop_many(out, draw_size()) == 0) return;
+      for (Item& item : items) books.received(index, std::move(item));
+      if (owed.fetch_sub(items.size(), kRelaxed) == items.size()) queue.close();
+    }
+  });
+  books.settle();
+}
+
 }  // namespace
+
+void batches(Round& round) {
+  const std::array runs = {&batch_pipeline<RingQueue<Item>>,
+                           &batch_pipeline<CompactRingQueue<Item>>,
+                           &batch_pipeline<test::JointRingQueue<Item>>};
+  runs[round.random.below(runs.size())](round);
+}
 
 void ring_buffer(Round& round) {
   RingBuffer<Item> ring(draw_capacity(round));

@@ -7,6 +7,7 @@
 namespace parklot::soak {
 
 void ring_buffer(Round& round);
+void batches(Round& round);
 void ring_queue(Round& round);
 void compact_ring_queue(Round& round);
 

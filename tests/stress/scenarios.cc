@@ -23,6 +23,7 @@
 #include "parklot/primitives/mutex.h"
 #include "parklot/primitives/once.h"
 #include "parklot/primitives/recursive_mutex.h"
+#include "parklot/tests/stress/await_scenarios.h"
 #include "parklot/tests/stress/ring_scenarios.h"
 #include "parklot/tests/stress/round.h"
 #include "parklot/tests/stress/signal_scenarios.h"
@@ -427,6 +428,10 @@ constexpr std::array kScenarios = {
     Scenario{"Condvar, stop_token", stops<Condvar>},
     Scenario{"CondvarAny", pool<CondvarAny, FairMutex>},
     Scenario{"CondvarAny, stop_token", stops<CondvarAny>},
+    Scenario{"Mutex, with conditions", watched_pool},
+    Scenario{"Guarded, two at once", guards_together},
+    Scenario{"atomic_wait", atomic_relay},
+    Scenario{"select", selects},
     Scenario{"Once", onces},
     Scenario{"Semaphore", semaphore_pool},
     Scenario{"Latch and Event", latches_and_events},
@@ -435,6 +440,7 @@ constexpr std::array kScenarios = {
     Scenario{"BitMutex", bit_mutexes},
     Scenario{"SeqLock", seq_lock_snapshots},
     Scenario{"PairLock", pair_lock_snapshots},
+    Scenario{"Queues, in batches", batches},
     Scenario{"RingBuffer", ring_buffer},
     Scenario{"RingQueue", ring_queue},
     Scenario{"CompactRingQueue", compact_ring_queue},

@@ -16,6 +16,7 @@ namespace parklot::test {
 
 // The queue in which a primitive's waiters park.
 inline Key key_of(const Mutex& lock) { return {&lock, internal::KeyKind::kMutex}; }
+inline Key watchers_of(const Mutex& lock) { return {&lock, internal::KeyKind::kMutexCondition}; }
 inline Key key_of(const FairMutex& lock) { return {&lock, internal::KeyKind::kFairMutex}; }
 inline Key key_of(const Condvar& condvar) { return {&condvar, internal::KeyKind::kCondvar}; }
 inline Key key_of(const CondvarAny& condvar) { return {&condvar, internal::KeyKind::kCondvarAny}; }

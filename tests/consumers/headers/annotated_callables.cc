@@ -3,13 +3,16 @@
 // Compiled, not run.
 #include <chrono>
 #include <mutex>
+#include <utility>
 
 #include "parklot/parking/async_park.h"
 #include "parklot/parking/async_port.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/primitives/async_waits.h"
+#include "parklot/primitives/guarded.h"
 #include "parklot/primitives/pair_lock.h"
 #include "parklot/primitives/scoped_lock.h"
+#include "parklot/primitives/select.h"
 #include "parklot/primitives/std.h"
 
 namespace {
@@ -68,6 +71,32 @@ void use_primitives(Once& once, PairLock<int>& pair) {
   pair.update(act);
   Barrier<Annotated<void>>(1).arrive_and_wait();
   barrier<Annotated<void>>(1).arrive_and_drop();
+}
+
+void use_conditions_of_a_mutex() {
+  const Annotated<bool> ask;
+  const internal::StopToken stop;
+  state_lock.lock_when(ask);
+  state_lock.await(ask);
+  state_lock.await_for(ask, std::chrono::seconds(1), stop);
+  state_lock.unlock();
+  if (state_lock.lock_when(ask, stop)) state_lock.unlock();
+}
+
+void use_guarded(Guarded<int>& value) {
+  const Annotated<void> act;
+  value.with_lock(act);
+  value.with_read(act);
+  auto guard = value.lock_when(Annotated<bool>());
+  guard.await(Annotated<bool>());
+  guard.unlocked(act);
+  static_cast<void>(
+      std::move(guard).map([](int&) PARKLOT_REQUIRES(state_lock) -> int& { return state; }));
+}
+
+void use_select(RingQueue<int>& queue, Semaphore& semaphore) {
+  const Annotated<void> act;
+  select(on_pop(queue, act), on_acquire(semaphore, act));
 }
 
 void use_lot(const int* from, const int* to) {

@@ -3,13 +3,18 @@
 #include <atomic>
 #include <chrono>
 #include <cstdint>
+#include <iterator>
+#include <memory>
 #include <mutex>
 #include <string>
+#include <type_traits>
 #include <utility>
+#include <vector>
 
 #include "parklot/parking/absl_time.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/primitives/async_waits.h"
+#include "parklot/primitives/atomic_wait.h"
 #include "parklot/primitives/bit_mutex.h"
 #include "parklot/primitives/event.h"
 #include "parklot/primitives/fair_mutex.h"
@@ -18,6 +23,7 @@
 #include "parklot/primitives/ring_buffer.h"
 #include "parklot/primitives/ring_queue.h"
 #include "parklot/primitives/scoped_lock.h"
+#include "parklot/primitives/select.h"
 #include "parklot/primitives/seq_lock.h"
 #include "parklot/primitives/std.h"
 #include "parklot/primitives/upgrade_lock.h"
@@ -27,6 +33,11 @@ template class parklot::Guarded<int>;
 template class parklot::Guarded<int, parklot::FairMutex>;
 template class parklot::Guarded<int, parklot::RecursiveMutex>;
 template class parklot::Guarded<int, parklot::RwLock>;
+template class parklot::Guarded<std::unique_ptr<int>>;
+template class parklot::Guarded<const int, std::mutex>;
+template class parklot::UpgradableGuard<int, parklot::RwLock>;
+template class parklot::AsyncUniqueLock<parklot::Guarded<int>>;
+template class parklot::AsyncSharedLock<parklot::RwLock>;
 template class parklot::ScopedLock<parklot::Mutex>;
 template class parklot::SharedScopedLock<parklot::RwLock>;
 template class parklot::Barrier<>;
@@ -183,10 +194,59 @@ void use_rings(RingBuffer<std::string>& buffer, RingQueue<std::uint8_t>& fast,
     queue.pop();
     static_cast<void>(queue.push_for(1, chrono::hours(1)) && queue.pop_for(absl::Seconds(1)));
     static_cast<void>(queue.push_until(1, OwnClock::now()) && queue.pop_until(OwnClock::now()));
+    std::vector<typename std::remove_reference_t<decltype(queue)>::value_type> items;
+    queue.pop_many(std::back_inserter(items), queue.push_many(items));
+    queue.pop_many_for(items.data(), queue.push_many_until(items, OwnClock::now()),
+                       absl::Seconds(1));
     queue.clear();
     if (!queue.is_closed()) queue.close();
   };
   use_queue(fast);
   use_queue(compact);
   RingQueue<std::string>(1).push("text");
+}
+
+void use_conditions_of_a_mutex(Guarded<std::vector<int>>& guarded,
+                               const internal::StopToken& stop) {
+  const auto is_ready = [](const std::vector<int>& all) { return all.size(); };
+  const auto guard = guarded.lock_when(is_ready);
+  guard.await(is_ready);
+  static_cast<void>(guard.await(is_ready, stop) && guarded.lock_when(is_ready, stop));
+  static_cast<void>(guard.await_for(is_ready, absl::Seconds(1)) &&
+                    guarded.lock_when_for(is_ready, chrono::hours(1)) &&
+                    guarded.lock_when_until(is_ready, OwnClock::now()));
+}
+
+void use_guards(Guarded<std::pair<int, std::string>, RwLock>& pair, Guarded<int, std::mutex>& plain,
+                condition_variable_any& any) {
+  using Pair = std::pair<int, std::string>;
+  for (char& letter : pair.upgradable_read().upgrade().map(&Pair::second)) letter = 'x';
+  pair.write().downgrade_to_upgradable().try_upgrade_for(absl::Seconds(1)).downgrade().unlocked([] {
+  });
+  use_condition(any, pair.upgradable_read());
+  pair.exchange(pair.copy());
+  pair.assert_read_held();
+  const auto [first, second] = lock_together(pair, plain);
+  first->first = *second;
+}
+
+void use_atomics(std::atomic<double>& real, std::atomic<std::uint8_t>& small,
+                 std::atomic<int*>& pointer, const internal::StopToken& stop) {
+  atomic_wait(real, 1);
+  atomic_wait(small, 1, stop);
+  atomic_wait_for(pointer, nullptr, absl::Seconds(1));
+  atomic_wait_until(small, 1, OwnClock::now());
+  atomic_notify_one(real);
+  atomic_notify_all(pointer);
+}
+
+void use_select(RingQueue<std::string>& queue, Semaphore& semaphore, const Event& event,
+                const internal::StopToken& stop) {
+  std::string item;
+  const auto kept = on_pop(queue, [](const auto&) {});
+  select(kept.only_if(true), on_push(queue, item, [](bool) {}), on_acquire(semaphore));
+  select(stop, on_set(event));
+  select_for(absl::Seconds(1), kept);
+  select_until(OwnClock::now(), stop, kept);
+  try_select(kept);
 }

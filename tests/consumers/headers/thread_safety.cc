@@ -1,6 +1,7 @@
 // Correct as it stands. With PARKLOT_MISTAKES, -Wthread-safety must give exactly the warnings that
 // are written below, which Clang's -verify checks.
 #include <chrono>
+#include <vector>
 
 #include "parklot/primitives/fair_mutex.h"
 #include "parklot/primitives/guarded.h"
@@ -32,8 +33,20 @@ struct Account {
     lock.unlock();
   }
 
+  void asserted() {
+    lock.assert_held();
+    ++balance;
+  }
+
+  void excluded() PARKLOT_EXCLUDES(lock) { by_hand(); }
+
 #ifdef PARKLOT_MISTAKES
   // Each comes once for each of the five lock types.
+  void not_excluded() {
+    const parklot::ScopedLock<Lock> guard(lock);
+    excluded();  // expected-warning 5 {{while mutex 'lock' is held}}
+  }
+
   void unguarded() {
     ++balance;  // expected-warning 5 {{requires holding mutex 'lock'}}
   }
@@ -71,6 +84,28 @@ void hand_over(Account<parklot::Mutex>& account, parklot::Condvar& funded) {
   while (account.balance == 0) funded.wait(guard);
 }
 
+void withdraw(Account<parklot::Mutex>& account) {
+  const auto is_funded = [&]() PARKLOT_REQUIRES(account.lock) { return account.balance != 0; };
+  account.lock.lock_when(is_funded);
+  account.deposit_and_unlock();
+  if (account.lock.lock_when_for(is_funded, std::chrono::seconds(1))) account.deposit_and_unlock();
+#ifdef PARKLOT_MISTAKES
+  account.lock.await(is_funded);  // expected-warning {{requires holding mutex 'account.lock'}}
+#endif
+}
+
+int sum(parklot::Guarded<std::vector<int>>& numbers, parklot::Guarded<int, parklot::RwLock>& one) {
+  int total = *one.read() + numbers.lock()->front();
+  for (const int number : numbers.lock()) total += number;
+#ifdef PARKLOT_MISTAKES
+  for (const int number : *numbers.lock())
+    total += number;                  // expected-warning {{will be destroyed}}
+  const int& dangling = *one.read();  // expected-warning {{will be destroyed}}
+  total += dangling;
+#endif
+  return total;
+}
+
 int read(parklot::Guarded<int>& value) { return *value.lock(); }
 
 int try_read(parklot::Guarded<int>& value) {
@@ -83,6 +118,11 @@ int read(parklot::Guarded<int, parklot::RwLock>& value) { return *value.read(); 
 struct Table {
   int scoped() {
     const parklot::SharedScopedLock<parklot::RwLock> guard(lock);
+    return size;
+  }
+
+  int asserted() {
+    lock.assert_read_held();
     return size;
   }
 

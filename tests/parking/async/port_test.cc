@@ -316,6 +316,13 @@ TEST(Misuse, IsNamed) {
                [] { in_a_callback([](Loop&, AsyncEventWait& wait) { wait.start([](bool) {}); }); });
   expect_fatal("wait was started without a callback",
                [] { in_a_callback([](Loop&, AsyncEventWait& wait) { wait.start(nullptr); }); });
+  expect_fatal("wait was started without a callback", [] {
+    in_a_callback([](Loop&, AsyncEventWait& wait) { wait.start(std::function<void(bool)>()); });
+  });
+  expect_fatal("AsyncPark was made without a validate", [] {
+    AsyncPort port;
+    const AsyncPark wait(port, &port, nullptr);
+  });
   expect_fatal("dispatched from its own callback",
                [] { in_a_callback([](Loop& loop, AsyncEventWait&) { loop.port().dispatch(); }); });
   expect_fatal("destroyed from one of its own callbacks",

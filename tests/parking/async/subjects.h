@@ -6,6 +6,7 @@
 #include <memory>
 #include <mutex>
 #include <optional>
+#include <type_traits>
 #include <utility>
 
 #include "gtest/gtest.h"
@@ -103,6 +104,35 @@ class MutexSubject final : public SubjectOf<MutexSubject> {
 
  private:
   Mutex mutex_;
+  bool hands_over_;
+};
+
+// The wait reads or writes a Guarded. Threads write it.
+template <bool kWrites>
+class RwLockSubject final : public SubjectOf<RwLockSubject<kWrites>> {
+  using Target = Guarded<int, RwLock>;
+  using Wait = std::conditional_t<kWrites, AsyncUniqueLock<Target>, AsyncSharedLock<Target>>;
+
+ public:
+  explicit RwLockSubject(bool hands_over) PARKLOT_NO_THREAD_SAFETY_ANALYSIS
+      : hands_over_(hands_over) {
+    lock_->lock();
+  }
+  void release() override PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
+    hands_over_ ? lock_->unlock_fair() : lock_->unlock();
+  }
+  void pass(OnTake on_take) override { took(value_.write(), on_take); }
+  bool is_free() override { return !lock_->is_locked(); }
+  Wait make(AsyncPort& port, const AsyncOptions& options) { return {port, value_, options}; }
+  void took(auto guard, OnTake on_take) {
+    if (!guard) return;
+    value_.assert_read_held();
+    on_take();
+  }
+
+ private:
+  Target value_;
+  RwLock* lock_ = value_.write().mutex();
   bool hands_over_;
 };
 
@@ -223,6 +253,10 @@ inline void for_each_wait(const std::function<void(Subject&, Form)>& test) {
     };
     run("lock", MutexSubject(/*hands_over=*/false));
     run("lock, handed over", MutexSubject(/*hands_over=*/true));
+    run("write", RwLockSubject<true>(/*hands_over=*/false));
+    run("write, admitted", RwLockSubject<true>(/*hands_over=*/true));
+    run("read", RwLockSubject<false>(/*hands_over=*/false));
+    run("read, admitted", RwLockSubject<false>(/*hands_over=*/true));
     run("acquire", SemaphoreSubject());
     run("event", EventSubject());
     run("pop", PopSubject<RingQueue<int>>());

@@ -88,8 +88,9 @@ TEST_P(Waits, KeepTheirPlaceAmongSleepingThreads) {
     first.join();
     third.join();
     EXPECT_EQ(turns, 4U);
-    // An event lets all through together.
-    const bool has_order = dynamic_cast<EventSubject*>(&subject) == nullptr;
+    // An event lets all through together, and readers pass the writers that wait.
+    const bool has_order = dynamic_cast<EventSubject*>(&subject) == nullptr &&
+                           dynamic_cast<RwLockSubject<false>*>(&subject) == nullptr;
     EXPECT_TRUE(!has_order || order == (std::array<std::size_t, 4>{0, 1, 2, 3}));
   });
 }
