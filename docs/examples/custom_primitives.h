@@ -1,9 +1,10 @@
-// The three primitives of custom-primitives.md.
+// The primitives of custom-primitives.md.
 #ifndef PARKLOT_DOCS_EXAMPLES_CUSTOM_PRIMITIVES_H_
 #define PARKLOT_DOCS_EXAMPLES_CUSTOM_PRIMITIVES_H_
 
 #include <atomic>
 #include <cstdint>
+#include <stop_token>
 
 #include "parklot/parking/parking_lot.h"
 #include "parklot/primitives/bit_mutex.h"
@@ -66,6 +67,25 @@ class Conditions {
 
  private:
   std::atomic<std::uint32_t> raised_ = 0;
+};
+
+class Progress {
+ public:
+  // Waits until the work has got to `goal`. False if the deadline or a stop came first.
+  bool wait(std::uint64_t goal, const parklot::Deadline& deadline, const std::stop_token& stop) {
+    const std::stop_callback on_stop(stop, [this] { parklot::unpark_all(this); });
+    const auto must_wait = [&] { return done_ < goal && !stop.stop_requested(); };
+    while (parklot::park(this, must_wait, {.deadline = deadline})) continue;
+    return done_ >= goal;
+  }
+
+  void advance(std::uint64_t amount) {
+    done_ += amount;
+    parklot::unpark_all(this);
+  }
+
+ private:
+  std::atomic<std::uint64_t> done_ = 0;
 };
 
 #endif  // PARKLOT_DOCS_EXAMPLES_CUSTOM_PRIMITIVES_H_

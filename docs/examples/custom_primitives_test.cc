@@ -5,6 +5,7 @@
 #include <chrono>
 #include <cstdint>
 #include <mutex>
+#include <stop_token>
 #include <thread>
 
 #include "gtest/gtest.h"
@@ -111,6 +112,22 @@ TEST(Conditions, WakesOnlyThoseWhoWantWhatWasRaised) {
   conditions.raise(0b0001);
   first.join();
   EXPECT_EQ(conditions.wait_any(0b0111), 0b0101U);
+}
+
+TEST(Progress, AWaitEndsAtItsGoalItsDeadlineOrItsStop) {
+  using parklot::Deadline;
+  Progress progress;
+  EXPECT_FALSE(progress.wait(1, Deadline::after(std::chrono::milliseconds(1)), {}));
+  const std::jthread patient([&] { EXPECT_TRUE(progress.wait(2, Deadline::never(), {})); });
+  std::jthread stopped([&](const std::stop_token& stop) {
+    EXPECT_FALSE(progress.wait(2, Deadline::never(), stop));
+  });
+  parklot::test::await_parked(&progress, 2);
+  progress.advance(1);
+  parklot::test::await_parked(&progress, 2);
+  stopped = {};
+  parklot::test::await_parked(&progress, 1);
+  progress.advance(1);
 }
 
 }  // namespace

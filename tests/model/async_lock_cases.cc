@@ -76,6 +76,8 @@ constexpr Plan kTwo{.preemptions = 3, .random = 2'000};
 const Case<Begins<Write<kWriter>>> write("write", kTwo);
 const Case<Begins<Write<kFairWriter>>> admitted("write_admitted", kTwo);
 const Case<Begins<Write<kCountedReader>>> counted("write_behind_a_count", kTwo);
+const Case<Begins<Write<kCountedReader>>> hot("write_behind_a_count_hot",
+                                              {.random = 2'000, .fence = Fence::kMissing});
 const Case<Begins<Write<kSlotReader>>> slot("write_behind_a_slot", kTwo);
 const Case<Begins<Read<kWriter>>> read("read", kTwo);
 const Case<Begins<Read<kFairWriter>>> read_admitted("read_admitted", kTwo);
@@ -108,6 +110,23 @@ constexpr Plan kTimed{.threads = 3, .preemptions = 1, .oddities = 0, .random = 4
 const Case<EndsDraining<Write<kSlotReader>, End::kStop>> stop("stop_while_draining", kThree);
 const Case<EndsDraining<Write<kCountedReader>, End::kDeadline>> timeout("timeout_while_draining",
                                                                         kTimed);
+
+// The step from one queue to the next by itself, with the two in different buckets. Thread 1 does
+// what a stop request would.
+struct ChangesQueue {
+  internal::Waiter waiter;
+  int withdrawals = 0;
+  ChangesQueue() { waiter.key = Key(&make_in_bucket<char>(0)); }
+  void run(int thread) {
+    if (thread == 0) {
+      internal::lot::change_key(waiter, &make_in_bucket<char>(1));
+      internal::lot::enqueue(waiter, [] { return true; }, /*at_front=*/false);
+    }
+    if (internal::lot::withdraw(waiter, [](const void*, bool) {})) ++withdrawals;
+  }
+  ~ChangesQueue() { check(withdrawals == 1, "the waiter did not leave once"); }
+};
+const Case<ChangesQueue> changes("changes_queue", kTwo);
 
 }  // namespace
 }  // namespace parklot::model

@@ -100,6 +100,22 @@ inline void make_throng(const void* lock) {
   state.buckets[internal::bucket_of(lock)].trials.crowded_until = INT64_MAX;
 }
 
+// Holds threads back until another lets them all go at once. It orders no memory.
+class Cue {
+ public:
+  void give() {
+    is_given_ = true;
+    for (int thread = 0; thread < kMaxThreads; ++thread) wake(this);
+  }
+
+  void await_it() const {
+    while (!is_given_) sleep(this, /*timed=*/false);
+  }
+
+ private:
+  bool is_given_ = false;
+};
+
 // A critical section. It fails if two threads are inside, or if one pass is not ordered after the
 // last.
 class Section {

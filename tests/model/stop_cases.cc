@@ -50,12 +50,23 @@ const Case<OnlyStop<OnLatch>> latch("latch", kTwo);
 template <typename On>
 struct StopAgainstWake : On {
   std::stop_source source;
+  Cue first_waits;
+  Cue both_wait;
   void run(int thread) {
     if (thread == 1) return static_cast<void>(this->wait(source.get_token()));
+    if (thread == 3) {
+      both_wait.await_it();
+      return static_cast<void>(source.request_stop());
+    }
+    if (thread == 2) {
+      first_waits.await_it();
+      return check(this->wait({}), "a wait without a stop failed");
+    }
     let_others_run();
-    if (thread == 2) return check(this->wait({}), "a wait without a stop failed");
-    if (thread == 0) return this->release();
-    source.request_stop();
+    first_waits.give();
+    let_others_run();
+    both_wait.give();
+    this->release();
   }
 };
 constexpr Plan kFour{.threads = 4, .preemptions = 1, .oddities = 0, .random = 10'000};
@@ -66,10 +77,16 @@ const Case<StopAgainstWake<OnLatch>> latch_race("latch_against_count_down", kFou
 // The waiter's word goes away while the stop may still be about to change it.
 struct StopAgainstReturn : OnEvent {
   std::stop_source source;
+  Cue is_waiting;
   void run(int thread) {
     if (thread == 1) return static_cast<void>(wait(source.get_token()));
+    if (thread == 2) {
+      is_waiting.await_it();
+      return static_cast<void>(source.request_stop());
+    }
     let_others_run();
-    thread == 0 ? release() : static_cast<void>(source.request_stop());
+    is_waiting.give();
+    release();
   }
 };
 const Case<StopAgainstReturn> returns("stop_against_return", {.threads = 3, .random = 5'000});

@@ -124,6 +124,28 @@ struct PickedGivesUp : Level {
 };
 const Case<PickedGivesUp> picked("picked_watcher_gives_up", kThree);
 
+// The same, but the stop comes first, so thread 1 may be picked after its limit, with the lock
+// free.
+struct PickedAfterItsStop : Level {
+  std::stop_source source;
+  Cue first_is_queued;
+  void run(int thread) {
+    if (thread == 1) {
+      if (lock.lock_when(at_least(1), source.get_token())) leave(1);
+    } else if (thread == 2) {
+      first_is_queued.await_it();
+      pass_at(1);
+    } else {
+      let_others_run();
+      first_is_queued.give();
+      let_others_run();
+      source.request_stop();
+      raise();
+    }
+  }
+};
+const Case<PickedAfterItsStop> after_stop("picked_after_its_stop", kThree);
+
 // Threads 1 and 2 are watchers, in that order, and one unlock makes both conditions true. Thread 1
 // is picked, but finds its own false again, and must then see to thread 2.
 struct PickedLoses : Level {
@@ -169,12 +191,16 @@ const Case<StopsBehindAHolder> stops("stop_behind_a_holder", {.preemptions = 3, 
 // has to keep kWatched. Thread 2 may time out.
 template <bool kFair>
 struct Contended : Level {
+  Cue is_held;
   void run(int thread) {
     if (thread == 1) return pass_at(1);
+    if (thread == 2) {
+      is_held.await_it();
+      return pass_or_time_out();
+    }
     let_others_run();
-    if (thread == 2) return pass_or_time_out();
     lock.lock();
-    step();
+    is_held.give();
     kFair ? lock.unlock_fair() : lock.unlock();
     raise();
   }
