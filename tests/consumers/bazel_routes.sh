@@ -104,6 +104,15 @@ check_bazel_core() {
   check_dependencies
 }
 
+# The project has no liburing yet.
+check_bazel_polling() {
+  mkdir polls
+  cp "$PARKLOT_ROOT/docs/examples/epoll_loop.cc" polls
+  echo 'load("@rules_cc//cc:defs.bzl", "cc_test")
+cc_test(name = "polls", srcs = ["epoll_loop.cc"], deps = ["@parklot//:async"])' >polls/BUILD.bazel
+  quietly "${BAZEL[@]}" test --test_output=errors //polls
+}
+
 check_bazel_extras() {
   quietly "${BAZEL[@]}" build //:server
   check_server bazel-bin/server
@@ -163,6 +172,7 @@ workspace_route() {
   snippet bazelrc >>.bazelrc
   check_bazel_core
   refused liburing "${BAZEL[@]}" build --nobuild //:server
+  check_bazel_polling
   snippet workspace-liburing >>WORKSPACE
   check_rules_are_loaded
   check_bazel_extras

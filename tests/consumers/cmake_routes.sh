@@ -53,9 +53,11 @@ installed_route() (
   extras=$(snippet cmake-extras)
   # An empty root hides every liburing.
   mkdir empty
-  write_lists "$find"
+  write_lists "$find" "add_executable(polls $PARKLOT_ROOT/docs/examples/epoll_loop.cc)" \
+    'target_link_libraries(polls PRIVATE parklot::async)'
   build_project "$kind" "-DCMAKE_FIND_ROOT_PATH=$PWD/empty" \
     -DCMAKE_FIND_ROOT_PATH_MODE_{INCLUDE,LIBRARY}=ONLY
+  quietly timeout 60 out/polls
   write_lists 'find_package(parklot REQUIRED COMPONENTS uring)'
   refused 'parklot::uring needs liburing' cmake out
   passed "find_package, $kind, without liburing"

@@ -78,6 +78,17 @@ struct OneByOne : Batches<Turn> {
 };
 const Case<OneByOne> one_by_one("one_by_one", {.random = 2'000});
 
+// The reverse, so that the consumer may sleep on the second cell of a batch.
+struct SleepsInsideABatch : Batches<Turn> {
+  SleepsInsideABatch() : Batches(2, 0) {}
+  void run(int thread) {
+    if (thread == 0) return move_many(true, 2);
+    for (int i = 0; i < 2; ++i) send_or_receive(false);
+  }
+};
+const Case<SleepsInsideABatch> inside("sleeps_inside_a_batch",
+                                      {.oddities = 4, .random = 2'000, .fence = Fence::kMissing});
+
 // One batch, with its one wake, must release two threads that each want one cell.
 template <typename Ring, Waiters kWaiters>
 struct ReleasesTwo : Batches<Ring> {

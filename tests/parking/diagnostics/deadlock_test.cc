@@ -238,6 +238,45 @@ TEST(NoDeadlock, BehindASlowHolder) {
   });
 }
 
+// The thread is on the Mutex's queue, and still holds it while it calls a watcher's condition.
+TEST(NoDeadlock, WhileACondvarWaitCallsAConditionAfterItsNotification) {
+  in_child([] {
+    static std::atomic<bool> is_asked = false;
+    static bool is_slow = false;
+    const Action watch = [] {
+      a.lock_when([] {
+        is_asked = is_slow;
+        await([] { return !is_slow; });
+        return false;
+      });
+    };
+    stage({{nothing, watch}});
+    std::thread([] {
+      std::unique_lock guard(a);
+      is_slow = true;
+      condvar.wait(guard);
+    }).detach();
+    await([] { return is_asked.load(); });
+    EXPECT_TRUE(condvar.notify_one());
+    EXPECT_EQ(summary(), "");
+  });
+}
+
+TEST(AssertHeld, KnowsWhichThreadHoldsTheLock) {
+  GTEST_FLAG_SET(death_test_style, "threadsafe");
+  const auto asserts = [] {
+    std::thread(lock<a>).join();
+    a.assert_held();
+  };
+  EXPECT_DEATH(asserts(), "Mutex that this thread does not hold");
+  // Also beyond the number of holds that are recorded.
+  in_child([] {
+    std::array<parklot::Mutex, 100> many;
+    for (parklot::Mutex& each : many) each.lock();
+    for (const parklot::Mutex& each : many) each.assert_held();
+  });
+}
+
 TEST(NoDeadlock, WhereAWaitHasADeadline) {
   expect_cycles("", {{lock<a>, lock<b>}, {lock<b>, [] { static_cast<void>(a.try_lock_for(1h)); }}});
   expect_cycles("", {{lock<fair>, [] { static_cast<void>(fair.try_lock_for(1h)); }}});
