@@ -37,7 +37,6 @@
 
 #include <cstdint>
 #include <functional>
-#include <memory>
 #include <optional>
 #include <type_traits>
 
@@ -132,7 +131,8 @@ class PARKLOT_INTERNAL_API Watch {
     const auto call = [](const void* address) noexcept {
       return ask(*static_cast<Function*>(const_cast<void*>(address)));
     };
-    return {call, static_cast<const void*>(std::addressof(condition))};
+    // Not std::addressof, whose header would slow the compiling of everything that uses a Mutex.
+    return {call, static_cast<const void*>(__builtin_addressof(condition))};
   }
 
   template <typename Lock>
