@@ -50,17 +50,17 @@
 namespace parklot::internal::lot {
 namespace {
 
-// In a checked build, shows the deadlock detector which lock the thread is waiting for. It is
-// called once the thread will leave its record alone: a `before_sleep` may still run code under a
-// lock.
-void show_record([[maybe_unused]] Waiter& self) {
+// In a checked build, the thread's record if it is waiting for a lock. Call it before the thread is
+// queued, since capturing a stack may take the loader's lock.
+const HolderRecord* prepare_record() {
 #ifdef PARKLOT_CHECKED
   const OwnRecord own;
   HolderRecord& record = own->holder;
-  if (record.wanted.address() == nullptr) return;
+  if (record.wanted.address() == nullptr) return nullptr;
   record.stack = capture_stack();
-  // Release: pairs with the acquire in deadlocks.cc.
-  self.record.store(&record, kRelease);
+  return &record;
+#else
+  return nullptr;
 #endif
 }
 
@@ -237,12 +237,15 @@ ParkResult park(Key key, FunctionRef<bool()> validate, FunctionRef<void()> befor
   begin_or_continue_wait(self, options.at_front);
   self.thread = this_thread_id();
   self.has_deadline = !options.deadline.is_never();
+  const HolderRecord* record = prepare_record();
   const Place place = enqueue(self, validate, options.at_front);
   ParkResult result{ParkStatus::kInvalid, 0};
   if (place != Place::kNone) {
     if (sleeper != nullptr) sleeper->parked = &self;
     before_sleep();
-    show_record(self);
+    // Only now, because `before_sleep` may run a Mutex's conditions, under that lock. Release:
+    // pairs with the acquire in deadlocks.cc.
+    if (record != nullptr) self.record.store(record, kRelease);
     result = await_wake(self, place, timed_out, options, look, sleeper);
     if (sleeper != nullptr) sleeper->parked = nullptr;
   }

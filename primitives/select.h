@@ -33,7 +33,8 @@ namespace parklot {
 // ---- The cases
 //
 // A case may be kept and used again. `a_case.only_if(condition)` is the same case, but is left out
-// of the select unless `condition` is true. Its position still counts.
+// of the select unless `condition` is true. Its position still counts. If `a_case` is a named one,
+// the result refers to its handler, and must not outlive it.
 
 // Pops from a RingQueue or a CompactRingQueue, and calls `handler(std::optional<T>)`. A queue that
 // is closed and has no more items is always ready, and gives an empty optional.

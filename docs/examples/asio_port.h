@@ -11,10 +11,13 @@
 #include <boost/asio/posix/stream_descriptor.hpp>
 #include <boost/asio/post.hpp>
 #include <boost/asio/use_awaitable.hpp>
+#include <list>
+#include <memory>
 
 #include "parklot/parking/async_port.h"
 
-// One thread must run the io_context. It keeps running for as long as a wait is pending.
+// One thread must run the io_context, which keeps running while a wait is pending. Start every wait
+// of the port through run().
 class AsioPort {
  public:
   explicit AsioPort(boost::asio::io_context& context) : descriptor_(context, port_.fd()) {}
@@ -26,12 +29,15 @@ class AsioPort {
   template <typename Wait, typename Result = decltype(std::declval<Wait&>().await_resume())>
   boost::asio::awaitable<Result> run(Wait& wait) {
     const auto start = [this, &wait](auto resume) {
-      // Through post(), so that the coroutine does not run, or throw, inside dispatch().
-      wait.start([this, resume = std::move(resume)](Result result) mutable {
+      const auto kept = std::make_shared<decltype(resume)>(std::move(resume));
+      const auto place = suspended_.insert(suspended_.end(), kept);
+      wait.start([this, place, &resume = *kept](Result result) {
+        // Through post(), so that the coroutine does not run, or throw, inside dispatch().
         boost::asio::post(descriptor_.get_executor(),
                           [resume = std::move(resume), result = std::move(result)]() mutable {
                             resume(std::move(result));
                           });
+        suspended_.erase(place);
       });
       watch();
     };
@@ -53,6 +59,9 @@ class AsioPort {
 
   parklot::AsyncPort port_;
   boost::asio::posix::stream_descriptor descriptor_;
+  // What resumes a coroutine also owns it. Kept in the wait, which is inside the coroutine, it
+  // would never be destroyed if the io_context were stopped.
+  std::list<std::shared_ptr<void>> suspended_;
   bool is_watching_ = false;
 };
 

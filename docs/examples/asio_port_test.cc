@@ -64,4 +64,23 @@ TEST(AsioPort, KeepsTheContextRunningUntilAWaitTimesOut) {
   EXPECT_EQ(status, parklot::AsyncStatus::kTimedOut);
 }
 
+asio::awaitable<void> hold_for_ever(AsioPort& loop, const parklot::Event& never,
+                                    parklot::Guarded<int>& value) {
+  const auto guard = value.lock();
+  parklot::AsyncEventWait wait(loop.port(), never);
+  co_await loop.run(wait);
+}
+
+TEST(AsioPort, LetsAStoppedContextDestroyItsCoroutines) {
+  const parklot::Event never;
+  parklot::Guarded<int> value;
+  {
+    asio::io_context context;
+    AsioPort loop(context);
+    asio::co_spawn(context, hold_for_ever(loop, never, value), asio::detached);
+    while (loop.port().pending() == 0) context.run_one();
+  }
+  EXPECT_TRUE(value.try_lock());
+}
+
 }  // namespace

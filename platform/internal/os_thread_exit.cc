@@ -9,6 +9,7 @@
 
 #include <atomic>
 #include <cstdint>
+#include <cstdlib>
 
 #include "parklot/platform/internal/keep_errno.h"
 #include "parklot/platform/internal/os.h"
@@ -65,29 +66,36 @@ pthread_key_t find_or_make_exit_key() {
     std::uint64_t state = begin_using_exit_key();
     if (state != 0) return key_in(state);
     pthread_key_t key{};
-    if (pthread_key_create(&key, destroy_exit_key_value) != 0) fatal(kNoExitKey);
+    if (pthread_key_create(&key, destroy_exit_key_value) != 0) {
+      // Another thread may have just taken the last key, for the same purpose.
+      if (exit_key.load() == 0) fatal(kNoExitKey);
+      continue;
+    }
     if (exit_key.compare_exchange_strong(state, kOneKeyUser + key)) return key;
     pthread_key_delete(key);
   }
 }
 
-// exit() runs no key's destructor, but it runs this one.
-struct TasksAtExit {
-  ~TasksAtExit() {
-    const std::uint64_t state = begin_using_exit_key();
-    if (state == 0) return;
-    auto* newest = static_cast<ExitTask*>(pthread_getspecific(key_in(state)));
-    pthread_setspecific(key_in(state), nullptr);
-    end_using_exit_key();
-    run_exit_tasks(newest);
-  }
-};
+constinit std::atomic<bool> has_exit_handler{false};
+
+// exit() runs no key's destructor. A task that a later handler adds registers this anew.
+void run_own_tasks_at_exit() {
+  has_exit_handler = false;
+  const std::uint64_t state = begin_using_exit_key();
+  if (state == 0) return;
+  auto* newest = static_cast<ExitTask*>(pthread_getspecific(key_in(state)));
+  pthread_setspecific(key_in(state), nullptr);
+  end_using_exit_key();
+  run_exit_tasks(newest);
+}
 
 }  // namespace
 
 void at_thread_exit(ExitTask& task) noexcept {
   const KeepErrno keep;
-  static const TasksAtExit at_exit;
+  if (!has_exit_handler.exchange(true) && std::atexit(run_own_tasks_at_exit) != 0) {
+    fatal("notify_all_at_thread_exit could not register a handler for exit()");
+  }
   const pthread_key_t key = find_or_make_exit_key();
   task.next = static_cast<ExitTask*>(pthread_getspecific(key));
   if (pthread_setspecific(key, &task) != 0) fatal(kNoExitKey);

@@ -24,17 +24,24 @@ concept IsValueByte = requires {
                               0>;
 };
 
+// A compiler that could evaluate this would take the byte of a bit-field for padding.
+struct WithBitField {
+  unsigned char whole;
+  unsigned char part : 1;
+};
+
 template <typename T, std::size_t... Indexes>
 bool has_same_value_bytes(const BytesOf<T>& one, const BytesOf<T>& other,
                           std::index_sequence<Indexes...> /*all*/) noexcept {
-  if constexpr ((IsValueByte<T, Indexes> || ...)) {
+  if constexpr (!IsValueByte<WithBitField, 0> && (IsValueByte<T, Indexes> || ...)) {
     return ((!IsValueByte<T, Indexes> || one[Indexes] == other[Indexes]) && ...);
   } else {
     return one == other;
   }
 }
 
-// Without GCC's built-in, the padding of a type with a union or a bit-field is compared too.
+// Without GCC's built-in, the padding of a type with a pointer, a union or a bit-field is compared
+// too.
 template <typename T>
 bool has_same_bytes(T one, T other) noexcept {
 #if defined(__GNUC__) && !defined(__clang__)

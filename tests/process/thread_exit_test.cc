@@ -67,6 +67,8 @@ TEST(ThreadExitDeathTest, ExitNotifiesBeforeOlderStaticsAreDestroyed) {
     static mutex lock;
     static condition_variable changed;
     static_cast<void>(std::atexit([] { _exit(lock.is_locked() ? 1 : 7); }));
+    static_cast<void>(
+        std::atexit([] { notify_all_at_thread_exit(changed, std::unique_lock(lock)); }));
     notify_all_at_thread_exit(changed, std::unique_lock(lock));
     std::exit(0);  // NOLINT(concurrency-mt-unsafe)
   };

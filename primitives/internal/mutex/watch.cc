@@ -18,7 +18,7 @@ constexpr Token kMayGiveUpToken = 4;
 Key watchers_of(const Mutex& mutex) { return {&mutex, KeyKind::kMutexCondition}; }
 
 // kParked will not do, since it may be set with nobody there.
-bool has_waiters(Key queue) {
+bool is_anyone_in(Key queue) {
   const auto nobody = [](Token) { return FilterOp::kStop; };
   return unpark_filter(queue, nobody, [](UnparkResult) { return Token{0}; }).more_waiters;
 }
@@ -55,7 +55,7 @@ void Watch::pass_on(Mutex& mutex, const lot::Survey& watchers, bool joins, bool 
   const Token request = watchers.token() & ~kMayGiveUpToken;
   // A fair unlock prefers an overdue watcher, then the lock's own queue, then any other watcher.
   if (request == Mutex::kOverdue ||
-      (is_fair && watchers.has_picked() && (request != 0 || !has_waiters(key_of(mutex))))) {
+      (is_fair && watchers.has_picked() && (request != 0 || !is_anyone_in(key_of(mutex))))) {
     return watchers.wake(Mutex::kHandedOver);
   }
   if (request == Mutex::kWantsOffer) {

@@ -12,8 +12,8 @@
 //     wake the picked watcher                   call the condition, and start again if it is false
 //
 // Only the holder joins that queue or wakes from it. So it can call the conditions without the
-// queue's lock (survey.h), and they may allocate, or use other locks. A watcher
-// holds a HeatPin (heat.h), so that no unlock is a plain store, which would wipe out kWatched.
+// queue's lock (survey.h), and they may allocate, or use other locks. A watcher holds a HeatPin
+// (heat.h), so that no unlock is a plain store, which would wipe out kWatched.
 //
 // An unlock wakes one watcher, although several conditions may be true. The others are not
 // forgotten, because another survey is sure to follow. The woken thread always tries for the lock,

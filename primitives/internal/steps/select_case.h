@@ -42,7 +42,7 @@ class [[nodiscard]] SelectCase {
   explicit SelectCase(Handler handler, Subjects&... subjects)
       : handler_(std::move(handler)), subjects_(subjects...) {}
 
-  // Those of a case that is kept share its handler.
+  // For a named case, the result refers to that case's handler.
   auto only_if(bool is_enabled) & PARKLOT_INTERNAL_LIFETIME_BOUND {
     return with(std::ref(handler_)).only_if(is_enabled);
   }
