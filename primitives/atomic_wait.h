@@ -9,8 +9,8 @@
 // These functions and the standard's do not wake each other. The atomic may be of any type that is
 // lock-free, and may be changed with any memory order. The waits load it in sequentially consistent
 // order, and compare bytes, as the standard's do: so 0.0 differs from -0.0, and a NaN may equal
-// itself. Padding is ignored, but only GCC can find that of a type with a pointer, a
-// union or a bit-field. A change that is undone before the waiter looks may be missed.
+// itself. Padding is ignored, but only GCC can find that of a type with a pointer, a union or a
+// bit-field. A change that is undone before the waiter looks may be missed.
 //
 // A thread whose wait has ended may free the atomic before the notify has returned.
 #ifndef PARKLOT_PRIMITIVES_ATOMIC_WAIT_H_

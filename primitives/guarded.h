@@ -36,9 +36,10 @@ struct GuardedAccess;
 template <typename T, typename Lock = Mutex>
 class Guarded {
  public:
-  constexpr Guarded()
-    requires std::default_initializable<T>
-      : value_() {}
+  // A template, so that the question is asked only when it is called. While the class around a
+  // nested `T` is incomplete, Clang would answer it wrongly, and for good.
+  template <std::default_initializable = T>
+  constexpr Guarded() : value_() {}
 
   constexpr explicit Guarded(T value) : value_(std::move(value)) {}
 

@@ -250,3 +250,15 @@ void use_select(RingQueue<std::string>& queue, Semaphore& semaphore, const Event
   select_until(OwnClock::now(), stop, kept);
   try_select(kept);
 }
+
+// The default of `count` cannot be read until the outer class is complete.
+struct WithNestedValue {
+  struct Value {
+    int count = 0;
+  };
+  Guarded<Value> value;
+};
+
+int use_nested_value() { return WithNestedValue().value.lock()->count; }
+
+static_assert(!std::is_default_constructible_v<Guarded<Latch>>);
