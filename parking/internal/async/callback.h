@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "absl/functional/any_invocable.h"
+#include "parklot/platform/internal/config.h"
 
 namespace parklot::internal {
 

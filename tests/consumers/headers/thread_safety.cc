@@ -98,8 +98,8 @@ int sum(parklot::Guarded<std::vector<int>>& numbers, parklot::Guarded<int, parkl
   int total = *one.read() + numbers.lock()->front();
   for (const int number : numbers.lock()) total += number;
 #ifdef PARKLOT_MISTAKES
-  for (const int number : *numbers.lock())
-    total += number;                  // expected-warning {{will be destroyed}}
+  // expected-warning@+1 {{will be destroyed}}
+  for (const int number : *numbers.lock()) total += number;
   const int& dangling = *one.read();  // expected-warning {{will be destroyed}}
   total += dangling;
 #endif
