@@ -60,7 +60,7 @@ class condition_variable_any : public CondvarAny {
 };
 
 namespace internal {
-PARKLOT_INTERNAL_API void notify_and_unlock_at_exit(Condvar& condition, Mutex& mutex);
+PARKLOT_INTERNAL_API void notify_and_unlock_at_exit(Condvar& condition, Mutex& mutex) noexcept;
 }  // namespace internal
 
 // Keeps the mutex locked until this thread has ended and its thread_local objects have been
