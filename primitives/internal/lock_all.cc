@@ -49,9 +49,12 @@ class Round {
 }  // namespace
 
 void lock_all_of(std::span<AnyLock> locks) {
-  std::sort(locks.begin(), locks.end(), [](const AnyLock& one, const AnyLock& other) {
-    return std::less<>()(one.address, other.address);
-  });
+  // Through pointers: comparing a span's iterators would make GCC export a symbol that keeps the
+  // library from ever being unloaded.
+  std::sort(locks.data(), locks.data() + locks.size(),
+            [](const AnyLock& one, const AnyLock& other) {
+              return std::less<>()(one.address, other.address);
+            });
   for (std::size_t i = 1; i < locks.size(); ++i) {
     if (locks[i].address == locks[i - 1].address) {
       fatal("lock_together was given the same Guarded twice");
