@@ -1,6 +1,5 @@
 #include "parklot/platform/internal/async/bell.h"
 
-#include <linux/futex.h>
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
 #include <sys/syscall.h>
@@ -8,7 +7,6 @@
 #include <unistd.h>
 
 #include <algorithm>
-#include <climits>
 #include <limits>
 #include <system_error>
 
@@ -66,7 +64,7 @@ void Bell::ring() noexcept {
   // Counted before the route is read, so that a change of route cannot lose it.
   rings_.fetch_add(1);
   if (uses_futex()) {
-    syscall(SYS_futex, &rings_, FUTEX_WAKE, INT_MAX);
+    wake_futex_(&rings_);
   } else {
     const std::uint64_t one = 1;
     syscall(SYS_write, event_.fd, &one, sizeof one);

@@ -68,6 +68,8 @@ class PARKLOT_INTERNAL_API Bell {
   };
 
   io_uring* ring_ = nullptr;
+  // Set by attach(), so that a library without the io_uring routes has no futex call here.
+  void (*wake_futex_)(const void* word) = nullptr;
   std::uint64_t user_data_;
   Descriptor epoll_;
   Descriptor event_;

@@ -2,8 +2,11 @@
 #include <liburing.h>
 #include <linux/futex.h>
 #include <poll.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 
 #include <cerrno>
+#include <climits>
 
 #include "parklot/platform/internal/async/bell.h"
 
@@ -41,6 +44,7 @@ io_uring_sqe* next_entry(io_uring* ring) {
 
 void Bell::attach(io_uring* ring, bool wants_futex) noexcept {
   ring_ = ring;
+  wake_futex_ = [](const void* word) { syscall(SYS_futex, word, FUTEX_WAKE, INT_MAX); };
   uses_futex_ = ring != nullptr && wants_futex && has_futex_wait(ring);
 }
 
