@@ -1,8 +1,8 @@
 // thread_exit.h on POSIX, by the destructor of a pthread key. os_windows.cc has its own.
 //
 // A process has only so many keys, and a plugin may be loaded any number of times. So the key
-// exists only while some thread has a task. Nothing here takes a lock: not one of its own, which a
-// forked child could find held, and not the loader's, whose holder may be waiting for this thread.
+// exists only while some thread has a task. This file has no lock of its own, which a forked child
+// could find held. Nor does it call the loader, whose lock's holder may be waiting for this thread.
 #ifndef _WIN32
 
 #include <pthread.h>

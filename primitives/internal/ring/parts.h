@@ -7,8 +7,9 @@
 //   claim_push(), claim_pop()      Sequentially consistent. Empty if that cannot be done now.
 //   finish_push(), finish_pop()    End a claim. True if the ring had as many open claims of this
 //                                  kind as it can count, so that others may be waiting to claim.
-//   claim_pushes(n), claim_pops(n) The same for a Run of up to n cells, in one step. storage_of()
-//   finish_pushes(), finish_pops() leads to each of its cells.
+//   claim_pushes(n), claim_pops(n) The same for a Run of up to n cells, in one step.
+//   storage_of(run, i)             The storage of one cell of a Run.
+//   finish_pushes(), finish_pops() End the claim of a Run, with the same result as above.
 //   claim_oldest_if_full()         For push_overwrite: claims the oldest item as a pop would.
 //   reuse(claim)                   Turns that claim into a push's, so that no other producer can
 //                                  take the cell. The ring must not be closed in between.
