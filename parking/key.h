@@ -34,6 +34,7 @@ enum class KeyKind : std::uint8_t {
   kPthreadCondition = 19,
   kMutexCondition = 20,
   kAtomic = 21,
+  kRwLockRead = 22,
   kBitMutex = 64,  // Plus the number of its locked bit, so up to 127.
 };
 
@@ -44,12 +45,15 @@ constexpr bool is_ordered_by_priority(KeyKind kind) noexcept {
          kind == KeyKind::kRwLockGate || kind == KeyKind::kRingConsumer ||
          kind == KeyKind::kRingProducer || kind == KeyKind::kSemaphore ||
          kind == KeyKind::kPthreadCondition || kind == KeyKind::kMutexCondition ||
-         kind == KeyKind::kAtomic || kind >= KeyKind::kBitMutex;
+         kind == KeyKind::kAtomic || kind == KeyKind::kRwLockRead || kind >= KeyKind::kBitMutex;
 }
 
-// The low bits of a park token on kRwLockGate say what the waiter has come for.
-inline constexpr std::uintptr_t kRwRoleMask = 3;
-inline constexpr std::uintptr_t kRwReadRole = 0;
+// Whether the waiters show a RouseTest, so that a signal handler can have them woken: see
+// rousing.h.
+constexpr bool is_roused_by_test(KeyKind kind) noexcept {
+  return kind == KeyKind::kSemaphore || kind == KeyKind::kLatch || kind == KeyKind::kEvent ||
+         kind == KeyKind::kAtomic;
+}
 
 // The park token on kOnce of a thread that has no function of its own to run.
 inline constexpr std::uintptr_t kIdleOnceToken = 1;

@@ -58,6 +58,7 @@ const HolderRecord* prepare_record() {
   const OwnRecord own;
   HolderRecord& record = own->holder;
   if (record.wanted.address() == nullptr) return nullptr;
+  forget_passed_reads(*own);
   record.stack = capture_stack();
   return &record;
 #else
@@ -166,7 +167,7 @@ ParkResult await_wake(Waiter& self, Place place, FunctionRef<void(const void*, b
                                                      : give_up(self, timed_out);
 }
 
-// Wakes the waiters that `pick(queue, batch)` takes.
+// Wakes the waiters that `pick(queue, batch, release)` takes.
 template <typename Pick>
 UnparkResult unpark(Key key, Pick pick, FunctionRef<Token(UnparkResult)> callback) {
   Batch woken;
@@ -179,7 +180,7 @@ UnparkResult unpark(Key key, Pick pick, FunctionRef<Token(UnparkResult)> callbac
     bucket_at(index).is_stalled = false;
     WaitQueue queue = queue_of(key);
     release.count(queue);
-    pick(queue, woken);
+    pick(queue, woken, release);
     result = woken.result(queue);
     if (result.unparked != 0) bucket_at(index).unparked_at = woken.time();
     token = callback(result);
@@ -187,21 +188,6 @@ UnparkResult unpark(Key key, Pick pick, FunctionRef<Token(UnparkResult)> callbac
   release.count_those_behind();
   woken.wake(token, index);
   return result;
-}
-
-// Wakes the waiters that `FilterOp filter(const Waiter&)` picks, from the front.
-template <typename Filter>
-UnparkResult unpark_picked(Key key, Filter filter, FunctionRef<Token(UnparkResult)> callback) {
-  const auto pick = [filter](WaitQueue& queue, Batch& woken) {
-    for (Waiter* waiter = queue.front(); waiter != nullptr;) {
-      const FilterOp op = filter(*waiter);
-      if (op == FilterOp::kStop) break;
-      Waiter* next = queue.behind(*waiter);
-      if (op == FilterOp::kUnpark) woken.take(queue, *waiter);
-      waiter = next;
-    }
-  };
-  return unpark(key, pick, callback);
 }
 
 }  // namespace
@@ -285,7 +271,7 @@ bool watch_for(FunctionRef<bool()> ready, const Deadline& deadline) noexcept {
 }
 
 UnparkResult unpark_one(Key key, FunctionRef<Token(UnparkResult)> callback) noexcept {
-  const auto pick = [](WaitQueue& queue, Batch& woken) {
+  const auto pick = [](WaitQueue& queue, Batch& woken, blame::Release&) {
     if (!queue.empty()) woken.take(queue, *queue.front());
   };
   return unpark(key, pick, callback);
@@ -293,15 +279,27 @@ UnparkResult unpark_one(Key key, FunctionRef<Token(UnparkResult)> callback) noex
 
 UnparkResult unpark_filter(Key key, FunctionRef<FilterOp(Token)> filter,
                            FunctionRef<Token(UnparkResult)> callback) noexcept {
-  return unpark_picked(
-      key, [filter](const Waiter& waiter) { return filter(waiter.token); }, callback);
+  const auto pick = [filter](WaitQueue& queue, Batch& woken, blame::Release&) {
+    woken.take_picked(queue, [filter](const Waiter& waiter) { return filter(waiter.token); });
+  };
+  return unpark(key, pick, callback);
 }
 
-UnparkResult unpark_by_rank(Key key, FunctionRef<FilterOp(Token, Priority)> filter,
-                            FunctionRef<Token(UnparkResult)> callback) noexcept {
-  return unpark_picked(
-      key, [filter](const Waiter& waiter) { return filter(waiter.token, rank_of(waiter)); },
-      callback);
+void unpark_from_both(Key first, Key second, FunctionRef<FilterOp(Token, Priority)> filter,
+                      FunctionRef<Token(bool)> callback) noexcept {
+  const auto ask = [filter](const Waiter& waiter) { return filter(waiter.token, rank_of(waiter)); };
+  bool more_in_second = false;
+  const auto pick = [&](WaitQueue& queue, Batch& woken, blame::Release& release) {
+    woken.take_picked(queue, ask);
+    const bool passes = woken.size() != 0;
+    WaitQueue others = queue_of(second);
+    release.count(others);
+    woken.take_picked(others, ask);
+    more_in_second = !others.empty();
+    if (passes && more_in_second) note_passed(*others.front());
+  };
+  unpark(first, pick,
+         [&](UnparkResult result) { return callback(result.more_waiters || more_in_second); });
 }
 
 UnparkResult unpark_requeue(Key from, Key to, FunctionRef<RequeueOp(bool)> validate,

@@ -132,17 +132,6 @@ inline ParkResult park(Key key, FunctionRef<bool()> validate, const ParkOptions&
 PARKLOT_INTERNAL_API ParkResult abandon(Sleeper& sleeper,
                                         FunctionRef<void(const void*, bool)> timed_out) noexcept;
 
-// Whether the thread holds some queue's lock. It may wrongly say no: just as the thread takes or
-// releases one, while it does the work of a rouse(), or if it has just lost its hints
-// (thread_hints.h).
-PARKLOT_INTERNAL_API bool holds_a_queue_lock() noexcept;
-
-// An unpark for a signal handler, whose thread may be holding any queue's lock. It never waits for
-// that lock, but leaves the work to whoever holds it. The holder does not learn the key, so every
-// waiter for a Mutex or a pthread_cond_t in the bucket of `address` is woken, with the token 0.
-// Those two kinds tolerate a needless wake.
-PARKLOT_INTERNAL_API void rouse(const void* address) noexcept;
-
 PARKLOT_INTERNAL_API UnparkResult unpark_one(Key key,
                                              FunctionRef<Token(UnparkResult)> callback) noexcept;
 
@@ -154,10 +143,13 @@ unpark_requeue(Key from, Key to, FunctionRef<RequeueOp(bool)> validate,
 PARKLOT_INTERNAL_API UnparkResult unpark_filter(Key key, FunctionRef<FilterOp(Token)> filter,
                                                 FunctionRef<Token(UnparkResult)> callback) noexcept;
 
-// The same, but `filter` also sees each waiter's rank: see wait_queue.h.
-PARKLOT_INTERNAL_API UnparkResult
-unpark_by_rank(Key key, FunctionRef<FilterOp(Token, Priority)> filter,
-               FunctionRef<Token(UnparkResult)> callback) noexcept;
+// The same for two keys with one address, as one step. `filter` sees the token and the rank
+// (wait_queue.h) of the waiters of `first`, and then of those of `second`. `callback` is told
+// whether any remain in either queue. If the front of `second` stays while a waiter of `first` is
+// woken, it counts as passed.
+PARKLOT_INTERNAL_API void unpark_from_both(Key first, Key second,
+                                           FunctionRef<FilterOp(Token, Priority)> filter,
+                                           FunctionRef<Token(bool)> callback) noexcept;
 
 // Shows every waiter to `visit`, with all the queues locked.
 PARKLOT_INTERNAL_API void visit_all(FunctionRef<void(const Waiter&)> visit) noexcept;

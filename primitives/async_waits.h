@@ -61,7 +61,7 @@ class AsyncLock final
 //
 //   auto routes = co_await parklot::AsyncUniqueLock(port, guarded_routes);
 //
-// Like any writer, one that waits for the readers of an RwLock keeps new readers out meanwhile.
+// Like any writer, one that waits for the readers of an RwLock holds new readers back meanwhile.
 template <typename Target>
 class AsyncUniqueLock final
     : public internal::SteppedWait<internal::GuardSteps<Target, internal::HoldMode::kExclusive>> {
@@ -72,7 +72,7 @@ class AsyncUniqueLock final
 };
 
 // Begins a read of an RwLock, or of a Guarded over one. The result is a std::shared_lock or a
-// ReadGuard. The read must be ended on the loop's thread.
+// ReadGuard.
 template <typename Target>
 class AsyncSharedLock final
     : public internal::SteppedWait<internal::GuardSteps<Target, internal::HoldMode::kShared>> {

@@ -14,11 +14,15 @@
 // overtake the write. The user's change may be a relaxed store, which does not ensure that. While
 // the flag is cold, the waiter's process-wide fence does (heat.h). While it is hot, the notifier
 // reads the count by a read-modify-write operation.
+//
+// A notify that cannot get the queue's lock (rousing.h) has every waiter woken that would see a
+// change.
 #include "parklot/primitives/atomic_wait.h"
 
 #include <cstdint>
 
 #include "parklot/parking/internal/process_state.h"
+#include "parklot/parking/internal/rousing.h"
 #include "parklot/parking/parking_lot.h"
 
 namespace parklot::internal {
@@ -30,6 +34,19 @@ Atomic<std::uint32_t>& count_of(const void* atomic) {
   return process_state().atomic_waiters[hash_of_address(atomic, kAtomicWaitBits)];
 }
 
+struct Waiting : lot::RouseTest {
+  explicit Waiting(ChangeTest test) : RouseTest{take_if_changed}, has_changed(test) {}
+
+  static FilterOp take_if_changed(const RouseTest& self, const void* atomic,
+                                  std::size_t /*picked*/) noexcept {
+    if (!static_cast<const Waiting&>(self).has_changed()) return FilterOp::kSkip;
+    count_of(atomic).fetch_sub(1, kRelaxed);
+    return FilterOp::kUnpark;
+  }
+
+  ChangeTest has_changed;
+};
+
 }  // namespace
 
 bool await_change(const void* atomic, ChangeTest has_changed, WaitLimit& limit) noexcept {
@@ -38,15 +55,16 @@ bool await_change(const void* atomic, ChangeTest has_changed, WaitLimit& limit) 
   const HeatPin pin(atomic);
   Atomic<std::uint32_t>& count = count_of(atomic);
   const auto validate = [&] {
-    // Acquire: pairs with the release of a notifier that has found the count at zero.
-    count.fetch_add(1, kAcquire);
+    // Acquire: pairs with the release of a notifier that has found the count at zero. Release:
+    // see lot::rouse().
+    count.fetch_add(1, kAcqRel);
     if (!has_changed()) return true;
     count.fetch_sub(1, kRelaxed);
     return false;
   };
   const auto timed_out = [&](const void*, bool) { count.fetch_sub(1, kRelaxed); };
-  const ParkOptions options{
-      .deadline = limit.deadline(), .token = reinterpret_cast<Token>(&has_changed), .spin = false};
+  const Waiting self(has_changed);
+  const ParkOptions options{.deadline = limit.deadline(), .token = self.token(), .spin = false};
   for (;;) {
     const ParkResult result = lot::park(
         Key(atomic, KeyKind::kAtomic), validate, [] {}, timed_out, options, nullptr,
@@ -58,21 +76,24 @@ bool await_change(const void* atomic, ChangeTest has_changed, WaitLimit& limit) 
 
 void notify_of_change(const void* atomic, bool all) noexcept {
   Atomic<std::uint32_t>& count = count_of(atomic);
-  if (count.fetch_add(0, kRelease) == 0) return note_quiet_release(atomic);
+  if (count.fetch_add(0, kAcqRel) == 0) {
+    // Cooling a flag would wait for a forked child's repair, which a signal may have interrupted.
+    if (!may_have_forked()) note_quiet_release(atomic);
+    return;
+  }
   // A real-time waiter may be first although it came after the change, and must not use up the one
   // wake. The atomic still exists if a thread is queued for it.
   bool has_enough = false;
   const auto pick = [&](Token token, Priority rank) {
     if (has_enough) return FilterOp::kStop;
-    // NOLINTNEXTLINE(performance-no-int-to-ptr)
-    if (rank != 0 && !(*reinterpret_cast<const ChangeTest*>(token))()) return FilterOp::kSkip;
+    if (rank != 0 && !Waiting::of<Waiting>(token).has_changed()) return FilterOp::kSkip;
     has_enough = !all;
     return FilterOp::kUnpark;
   };
-  lot::unpark_by_rank(Key(atomic, KeyKind::kAtomic), pick, [&count](UnparkResult result) {
+  const auto finish = [&count](UnparkResult result) {
     count.fetch_sub(narrow<std::uint32_t>(result.unparked), kRelaxed);
-    return Token{0};
-  });
+  };
+  if (!lot::try_unpark(Key(atomic, KeyKind::kAtomic), pick, finish)) lot::rouse(atomic);
 }
 
 }  // namespace parklot::internal

@@ -5,6 +5,7 @@
 #include <cstdint>
 
 #include "parklot/parking/deadline.h"
+#include "parklot/parking/internal/rousing.h"
 #include "parklot/parking/internal/stop_token.h"
 #include "parklot/parking/internal/wait_limit.h"
 #include "parklot/parking/key.h"
@@ -19,7 +20,7 @@ class EventSteps;
 
 // Stays set until it is reset. set() releases every thread that is parked at that moment, however
 // soon a reset() follows. A thread whose wait has ended may free the event before the set() has
-// returned, if no other thread is still waiting.
+// returned, if no other thread is still waiting. A signal handler may call set().
 //
 //   constinit parklot::Event started;
 //
@@ -33,15 +34,18 @@ class PARKLOT_INTERNAL_API Event {
   void set() noexcept {
     for (std::uint8_t state = 0; state != kParked;) {
       // Release: pairs with the acquire in is_set().
-      if (state_.compare_exchange_weak(state, kSet, internal::kRelease, internal::kRelaxed)) return;
+      if (state_.compare_exchange_weak(state, state | kSet, internal::kRelease, internal::kRelaxed))
+        return;
     }
     set_and_wake();
   }
 
   // After a reset, the thread sees what was done before every set() that it has undone.
-  void reset() noexcept { state_.fetch_and(kParked, internal::kAcquire); }
+  void reset() noexcept { state_.fetch_and(kParked | kOwed, internal::kAcquire); }
 
-  [[nodiscard]] bool is_set() const noexcept { return state_.load(internal::kAcquire) == kSet; }
+  [[nodiscard]] bool is_set() const noexcept {
+    return (state_.load(internal::kAcquire) & kSet) != 0;
+  }
 
   void wait() const noexcept { static_cast<void>(wait_until(Deadline::never())); }
 
@@ -76,12 +80,20 @@ class PARKLOT_INTERNAL_API Event {
  private:
   friend class internal::EventSteps;
 
-  // Never both. kParked changes only under the queue's lock, and may be set with nobody there.
+  // kParked comes with no other bit. It is set under the queue's lock, and may stay with nobody
+  // there. event.cc explains kOwed.
   static constexpr std::uint8_t kSet = 1;
   static constexpr std::uint8_t kParked = 2;
+  static constexpr std::uint8_t kOwed = 4;
+
+  enum class Outlook : std::uint8_t { kPark, kIsSet, kTryAgain };
 
   [[nodiscard]] Key key() const noexcept { return {this, internal::KeyKind::kEvent}; }
-  bool mark_if_unset() const noexcept;
+  // Before each park. Returns the park token.
+  [[nodiscard]] Token prepare_to_park() const noexcept;
+  void wake_if_owed() const noexcept;
+  // Under the queue's lock.
+  [[nodiscard]] Outlook mark_if_unset() const noexcept;
   bool wait_slow(const Deadline& deadline, internal::Sleeper* sleeper = nullptr) const noexcept;
 
   bool wait_or_stop(const Deadline& deadline, const internal::StopToken& stop) const noexcept {

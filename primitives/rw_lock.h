@@ -7,21 +7,21 @@
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/thread_annotations.h"
-#include "parklot/primitives/internal/rw_word.h"
+#include "parklot/primitives/internal/rw/word.h"
 
 namespace parklot {
 
 // Has the interface of std::shared_timed_mutex, and a third mode. An upgrader reads beside other
 // readers, but excludes writers and other upgraders, so it can become a writer without letting go.
 //
-// While writes are rare, lock_shared() does not write to the lock, so readers on different cores do
-// not slow each other. Neither side starves: a writer that waits for readers stops new ones, and a
-// reader that keeps losing is let in ahead of the next writer. It follows that a thread that
-// already reads must use lock_shared_recursive() to read again, or it may wait behind a writer that
-// waits for it.
+// Once reads overlap, lock_shared() stops writing to the lock, so readers on different cores do not
+// slow each other. Neither side starves: a writer that waits for readers stops new ones, and a
+// reader that keeps losing is let in ahead of the next writer.
 //
-// A read must be ended by the thread that began it. Like a Mutex, an RwLock needs no construction
-// or destruction, and may be freed as soon as its last user has unlocked it.
+// Reads may nest, a reader may wait for another thread's read, and a read may end on any thread. A
+// writer that cannot get in lets new readers past it for half of the time, so such reads are
+// delayed but never stuck. Like a Mutex, an RwLock needs no construction or destruction, and may be
+// freed as soon as its last user has unlocked it.
 //
 //   parklot::RwLock lock;
 //
@@ -34,6 +34,9 @@ class PARKLOT_CAPABILITY("mutex") RwLock {
   using Mode = internal::HoldMode;
 
  public:
+  // So that `lock.~shared_mutex()`, and that name in a derived class, work as the standard's do.
+  using shared_mutex = RwLock;
+
   constexpr RwLock() noexcept = default;
   RwLock(const RwLock&) = delete;
   RwLock& operator=(const RwLock&) = delete;
@@ -60,8 +63,12 @@ class PARKLOT_CAPABILITY("mutex") RwLock {
     return note_write(word_.try_write() || word_.write_until(Deadline::at(deadline)));
   }
 
+  // It also ends a read. The standard leaves that undefined, but glibc has one unlock for both
+  // modes, and programs rely on it.
   void unlock() noexcept PARKLOT_RELEASE() {
-    if constexpr (internal::kDebug) check_exclusive();
+    if (!is_locked_exclusive()) [[unlikely]] {
+      return unlock_a_read();
+    }
     internal::events::before_unlock(word_.key());
     word_.end_write();
     internal::events::after_unlock();
@@ -72,7 +79,7 @@ class PARKLOT_CAPABILITY("mutex") RwLock {
   void unlock_fair() noexcept PARKLOT_RELEASE() {
     check_exclusive();
     internal::events::before_unlock(word_.key());
-    word_.pass_gate(Word::kWriter | Word::kGroups, 0);
+    word_.pass_gate(Word::kWriter, 0);
     internal::events::after_unlock();
   }
 
@@ -85,25 +92,23 @@ class PARKLOT_CAPABILITY("mutex") RwLock {
   }
 
   [[nodiscard]] bool try_lock_shared() noexcept PARKLOT_TRY_ACQUIRE_SHARED(true) {
-    return note_read(word_.try_enter(Word::kToRead));
+    return note_read(word_.try_read());
   }
 
   template <internal::Duration Span>
   [[nodiscard]] bool try_lock_shared_for(const Span& timeout) noexcept
       PARKLOT_TRY_ACQUIRE_SHARED(true) {
-    return note_read(word_.try_enter(Word::kToRead) ||
-                     word_.enter(Word::kToRead, Deadline::after(timeout)));
+    return note_read(word_.try_read() || word_.enter(Word::kToRead, Deadline::after(timeout)));
   }
 
   template <internal::TimePoint Time>
   [[nodiscard]] bool try_lock_shared_until(const Time& deadline) noexcept
       PARKLOT_TRY_ACQUIRE_SHARED(true) {
-    return note_read(word_.try_enter(Word::kToRead) ||
-                     word_.enter(Word::kToRead, Deadline::at(deadline)));
+    return note_read(word_.try_read() || word_.enter(Word::kToRead, Deadline::at(deadline)));
   }
 
-  // Never waits if this thread already reads, or another that began with this function does. A
-  // stream of such reads can hold a writer off.
+  // Never waits while any thread reads, even behind a waiting writer. It spares a nested read the
+  // delay that lock_shared() may have, but a stream of such reads can hold a writer off.
   void lock_shared_recursive() noexcept PARKLOT_ACQUIRE_SHARED() {
     internal::events::check_order(word_.key());
     note_read(word_.try_read_again() || word_.enter(Word::kToRead, Deadline::never()));
@@ -206,9 +211,8 @@ class PARKLOT_CAPABILITY("mutex") RwLock {
     return (word_.peek() & Word::kGate) != 0 || word_.has_readers();
   }
 
-  // Exact for a thread that holds the lock in any mode. To others, a writer that is still waiting
-  // for readers may already count.
-  [[nodiscard]] bool is_locked_exclusive() const noexcept { return word_.is_written(); }
+  // A writer that is still waiting for readers does not count.
+  [[nodiscard]] bool is_locked_exclusive() const noexcept { return Word::is_written(word_.peek()); }
 
   // These end the program unless the lock is held: exclusively for the first, and in any mode for
   // the second. Only a checked build can tell by which thread.
@@ -219,8 +223,9 @@ class PARKLOT_CAPABILITY("mutex") RwLock {
   }
 
   void assert_read_held() const noexcept PARKLOT_ASSERT_SHARED_CAPABILITY(this) {
-    internal::events::assert_held(word_.key(), is_locked(),
-                                  "assert_read_held on an RwLock that this thread does not hold");
+    constexpr const char* kMessage = "assert_read_held on an RwLock that this thread does not hold";
+    // A read may have been moved to this thread, which nothing records.
+    if (!word_.has_readers()) internal::events::assert_held(word_.key(), is_locked(), kMessage);
   }
 
   // There is no OS object behind it, so its handle is its own address.
@@ -231,7 +236,14 @@ class PARKLOT_CAPABILITY("mutex") RwLock {
   friend class internal::RwLockSteps;
 
   void check_exclusive() const noexcept {
-    if (!word_.is_written()) internal::fatal("unlock of an RwLock that is not held in that mode");
+    if (!is_locked_exclusive()) internal::fatal(Word::kWrongMode);
+  }
+
+  PARKLOT_INTERNAL_COLD PARKLOT_INTERNAL_NOINLINE void unlock_a_read() noexcept
+      PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
+    // The caller may be the upgrader, and must not end another thread's read.
+    if ((word_.peek() & Word::kUpgrader) != 0) internal::fatal(Word::kWrongMode);
+    unlock_shared();
   }
 
   void downgrade(Word::Word kept) noexcept {

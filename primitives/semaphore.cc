@@ -1,3 +1,9 @@
+// How a Semaphore's waiters are served.
+//
+// A release adds its permits and wakes one waiter for each. A running thread may take a permit
+// first, and the woken one then rejoins the queue at the front. When its patience runs out
+// (patience.h) it is overdue. A release that picks an overdue waiter does not add that permit to
+// the count, but hands it to the waiter.
 #include "parklot/primitives/semaphore.h"
 
 #include "parklot/parking/parking_lot.h"
@@ -5,38 +11,58 @@
 
 namespace parklot {
 
+using internal::kAcqRel;
 using internal::kRelaxed;
-using internal::kRelease;
+
+// A rouse wakes one waiter for each permit that is there, and hands none over.
+Semaphore::Waiting::Waiting() noexcept
+    : RouseTest{[](const RouseTest&, const void* semaphore, std::size_t picked) noexcept {
+        const std::uint32_t state = static_cast<const Semaphore*>(semaphore)->state_.load(kRelaxed);
+        return picked < state / kPermit ? FilterOp::kUnpark : FilterOp::kStop;
+      }} {}
 
 bool Semaphore::acquire_slow(const Deadline& deadline, internal::Sleeper* sleeper) noexcept {
   if (deadline.expired()) return false;
   const auto take = [this] { return internal::tsan::did_acquire(&state_, try_acquire()); };
   if (spin_briefly(take)) return true;
+  Waiting self;
   ParkOptions options{.deadline = deadline, .spin = false};
   // A release wakes one thread for each permit. So a woken thread tries for a permit even if its
   // deadline has passed, or one could lie unused while other threads slept.
   do {
+    options.token = self.prepare();
     const ParkResult result =
         internal::lot::park(key(), [this] { return mark_if_empty(); }, options, sleeper);
     if (result.status == ParkStatus::kTimedOut) return false;
-    options.at_front |= result.status == ParkStatus::kUnparked;
-  } while (!take());
+    if (result.status == ParkStatus::kUnparked) options.at_front = self.was_woken = true;
+  } while (!self.has_permit && !take());
   return true;
 }
 
+// Adding the permits is our last touch of the semaphore, because whoever takes one may free it.
 void Semaphore::release_and_wake(std::ptrdiff_t permits) noexcept {
-  std::ptrdiff_t wakes = permits;
-  const auto pick = [&wakes](Token) { return wakes-- > 0 ? FilterOp::kUnpark : FilterOp::kStop; };
-  internal::tsan::will_release(&state_);
-  // Adding the permits is our last touch of the semaphore, because whoever takes one may free it.
-  unpark_filter(key(), pick, [&](UnparkResult result) {
-    const std::uint32_t parked = result.more_waiters ? kParked : 0;
+  const Key queue = key();
+  const auto add = [this](std::ptrdiff_t count, std::uint32_t cleared) {
     std::uint32_t state = state_.load(kRelaxed);
-    while (!state_.compare_exchange_weak(state, plus(state & ~kParked, permits) | parked, kRelease,
-                                         kRelaxed)) {
+    // Release: pairs with the acquire in try_acquire(). Acquire: see lot::rouse().
+    while (!state_.compare_exchange_weak(state, plus(state & ~cleared, count), kAcqRel, kRelaxed)) {
     }
-    return Token{0};
-  });
+  };
+  std::ptrdiff_t wakes = permits;
+  const auto pick = [&](Token token, internal::Priority) {
+    if (wakes-- <= 0) return FilterOp::kStop;
+    auto& waiter = Waiting::of<Waiting>(token);
+    if (waiter.is_overdue) {
+      waiter.has_permit = true;
+      --permits;
+    }
+    return FilterOp::kUnpark;
+  };
+  const auto finish = [&](UnparkResult result) { add(permits, result.more_waiters ? 0 : kParked); };
+  internal::tsan::will_release(&state_);
+  if (internal::lot::try_unpark(queue, pick, finish)) return;
+  add(permits, 0);
+  internal::lot::rouse(queue.address());
 }
 
 }  // namespace parklot

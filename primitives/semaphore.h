@@ -6,6 +6,8 @@
 #include <cstdint>
 
 #include "parklot/parking/deadline.h"
+#include "parklot/parking/internal/patience.h"
+#include "parklot/parking/internal/rousing.h"
 #include "parklot/parking/internal/stop_token.h"
 #include "parklot/parking/internal/wait_limit.h"
 #include "parklot/parking/key.h"
@@ -20,7 +22,8 @@ class AcquireSteps;
 }  // namespace internal
 
 // Has the interface of std::counting_semaphore. A running thread may take a permit ahead of a
-// parked one. A thread that has acquired may free the semaphore before the release() has returned.
+// parked one, but a waiter that keeps losing is handed a permit. A thread that has acquired may
+// free the semaphore before the release() has returned. A signal handler may call release().
 //
 //   parklot::Semaphore connections(16);
 //   connections.acquire();
@@ -98,6 +101,22 @@ class PARKLOT_INTERNAL_API Semaphore {
   static constexpr std::uint32_t kParked = 1;
   static constexpr std::uint32_t kPermit = 2;
 
+  // What one wait keeps between its parks. While it is queued, the queue's lock guards the flags.
+  struct PARKLOT_INTERNAL_API Waiting : internal::lot::RouseTest {
+    Waiting() noexcept;
+
+    // Before each park. Returns the park token.
+    Token prepare() noexcept {
+      is_overdue = was_woken && patience.is_exhausted();
+      return token();
+    }
+
+    internal::Patience patience;
+    bool was_woken = false;
+    internal::Plain<bool> is_overdue{false};
+    internal::Plain<bool> has_permit{false};  // A release has handed it one.
+  };
+
   static std::uint32_t plus(std::uint32_t state, std::ptrdiff_t permits) noexcept {
     if (permits < 0 || permits > max() - static_cast<std::ptrdiff_t>(state / kPermit)) {
       internal::fatal("a Semaphore was released by a negative count, or beyond max()");
@@ -106,7 +125,8 @@ class PARKLOT_INTERNAL_API Semaphore {
   }
 
   [[nodiscard]] Key key() const noexcept { return {this, internal::KeyKind::kSemaphore}; }
-  bool mark_if_empty() noexcept { return state_.fetch_or(kParked, internal::kRelaxed) < kPermit; }
+  // Release: see lot::rouse().
+  bool mark_if_empty() noexcept { return state_.fetch_or(kParked, internal::kRelease) < kPermit; }
   bool acquire_slow(const Deadline& deadline, internal::Sleeper* sleeper = nullptr) noexcept;
 
   bool acquire_or_stop(const Deadline& deadline, const internal::StopToken& stop) noexcept {

@@ -52,20 +52,14 @@ Nanos charge_waiters(const WaitQueue& queue, KeyKind kind, Nanos since) {
   return waited;
 }
 
-// What a writer that is parked behind readers waits for. The lock is null for a PairLock's.
-Awaited awaited_by_writer(const Waiter& writer) {
-  const Key key = writer.key;
-  if (kind_of(key) == KeyKind::kReaderSlot) return {key.address(), rw_lock_in_slot(writer.token)};
-  return {count_of(key.address()), key.address()};
-}
-
+// The same for both queues at the gate of an RwLock.
 Nanos charge_gate(const void* lock, Nanos since) {
   const lot::BucketLock guard(bucket_of(lock));
-  return charge_waiters(lot::queue_of({lock, KeyKind::kRwLockGate}), KeyKind::kRwLockGate, since);
-}
-
-constexpr bool is_behind_readers(KeyKind kind) {
-  return kind == KeyKind::kRwLockDrain || kind == KeyKind::kReaderSlot;
+  Nanos waited = 0;
+  for (const KeyKind kind : {KeyKind::kRwLockGate, KeyKind::kRwLockRead}) {
+    waited += charge_waiters(lot::queue_of({lock, kind}), kind, since);
+  }
+  return waited;
 }
 
 void tell_observer(Key lock, Nanos waited) {
@@ -102,12 +96,18 @@ void claim_for(const Waiter& waiter) noexcept {
   if (waited == 0) return;
   // The other kinds of lock make no call in a release that wakes nobody, so a later holder would be
   // charged.
-  if (kind_of(key) == KeyKind::kMutex || kind_of(key) == KeyKind::kRwLockGate) {
-    add_claim({key.address(), key.address()}, waited);
-  } else if (is_behind_readers(kind_of(key))) {
-    const Awaited awaited = awaited_by_writer(waiter);
-    if (awaited.lock != nullptr) add_claim(awaited, waited + charge_gate(awaited.lock, came_at));
+  const KeyKind kind = kind_of(key);
+  const void* lock = key.address();
+  if (kind == KeyKind::kMutex || kind == KeyKind::kRwLockGate || kind == KeyKind::kRwLockRead) {
+    add_claim({lock, lock}, waited);
+  } else if (kind == KeyKind::kRwLockDrain) {
+    add_claim({count_of(lock), lock}, waited + charge_gate(lock, came_at));
   }
+}
+
+void claim_for_gate(const void* rw_lock, Nanos since) noexcept {
+  const Nanos waited = charge_gate(rw_lock, std::max(since, profile_began()));
+  if (waited != 0) add_claim({count_of(rw_lock), rw_lock}, waited);
 }
 
 void answer_claim(const void* word) noexcept {
@@ -118,19 +118,15 @@ void answer_claim(const void* word) noexcept {
 void Release::count_queue(const WaitQueue& queue) noexcept {
   const KeyKind kind = kind_of(lock_);
   const void* word = lock_.address();
-  if (!is_behind_readers(kind)) {
-    waited_ = take_claim(word) + charge_waiters(queue, kind, earliest_start_of_hold(word));
-  } else if (queue.empty()) {
-    // The writer has given up, or has not got here yet.
-    if (kind == KeyKind::kRwLockDrain) word = count_of(word);
-    waited_ = take_claim(word);
-    lock_ = Key(claim_on(word).lock.load(kRelaxed), KeyKind::kRwLockGate);
-  } else if (const Awaited awaited = awaited_by_writer(*queue.front()); awaited.lock != nullptr) {
-    const Nanos came_at = std::max(queue.front()->charged_until, profile_began());
-    lock_ = Key(awaited.lock, KeyKind::kRwLockGate);
-    waited_ = take_claim(awaited.word) + charge_waiters(queue, kind, profile_began());
-    if (waited_ != 0) writer_came_at_ = came_at;
+  if (kind != KeyKind::kRwLockDrain) {
+    waited_ += take_claim(word) + charge_waiters(queue, kind, earliest_start_of_hold(word));
+    return;
   }
+  // The queue is empty if the writer has given up.
+  const Nanos came_at = queue.empty() ? 0 : std::max(queue.front()->charged_until, profile_began());
+  lock_ = Key(word, KeyKind::kRwLockGate);
+  waited_ = take_claim(count_of(word)) + charge_waiters(queue, kind, profile_began());
+  if (waited_ != 0) writer_came_at_ = came_at;
 }
 
 void Release::count_gate() noexcept { waited_ += charge_gate(lock_.address(), writer_came_at_); }

@@ -38,7 +38,7 @@ inline void note_queued(Waiter& waiter) noexcept {
   waiter.charged_until = is_on() ? steady_now() : 0;
 }
 
-// The next five are for when is_on().
+// The next six are for when is_on().
 
 void note_end_of_park(LastPark& last) noexcept;
 
@@ -53,7 +53,11 @@ void withdraw_claim(Awaited awaited) noexcept;
 // For a waiter that has left its queue at its deadline.
 void claim_for(const Waiter& waiter) noexcept;
 
-// What a claim on an RwLock's counted readers is filed under. The lock's own address would not do,
+// For a writer that has been waiting for readers since that time, and is about to wake threads that
+// are queued behind it. The readers are to blame for their wait.
+PARKLOT_INTERNAL_API void claim_for_gate(const void* rw_lock, Nanos since) noexcept;
+
+// What a claim on an RwLock's readers is filed under. The lock's own address would not do,
 // since the writer that leaves the claim then releases that word itself.
 inline const void* count_of(const void* rw_lock) noexcept {
   return static_cast<const char*>(rw_lock) + 1;
@@ -98,7 +102,7 @@ class Release {
   static constexpr bool is_of_a_lock(KeyKind kind) noexcept {
     return kind == KeyKind::kMutex || kind == KeyKind::kFairMutex || kind == KeyKind::kOnce ||
            kind == KeyKind::kRwLockGate || kind == KeyKind::kRwLockDrain ||
-           kind == KeyKind::kReaderSlot || kind >= KeyKind::kBitMutex;
+           kind >= KeyKind::kBitMutex;
   }
 
   void count_queue(const WaitQueue& queue) noexcept;

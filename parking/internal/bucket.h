@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
+#include <mutex>
 
 #include "parklot/parking/internal/inbox.h"
 #include "parklot/parking/internal/process_state.h"
@@ -30,12 +31,12 @@ PARKLOT_INTERNAL_HIDDEN inline WaitQueue queue_of(Key key) {
   return {bucket_at(bucket_of(key.address())).root, key};
 }
 
-// Does what rouse() has asked of a bucket that is not locked. See rousing.cc.
+// Does what rouse() has asked of a bucket that is not locked. See rousing.h.
 void serve_rousing(std::uint32_t index);
 
 // Every unlock of a bucket is followed by this, in case rouse() has found the bucket locked.
 PARKLOT_INTERNAL_HIDDEN inline void after_unlock(std::uint32_t index) {
-  if (process_state().rousings[index].load(kRelaxed)) [[unlikely]] {
+  if (process_state().rousings[index].load(kRelaxed) != 0) [[unlikely]] {
     serve_rousing(index);
   }
 }
@@ -59,16 +60,21 @@ class PARKLOT_INTERNAL_HIDDEN BucketLock {
       fatal("the parking lot was called from a callback that holds its queue lock");
     }
     lock(bucket_at(low_));
-    bucket_at(low_).holder = thread_;
-    held_bucket_ = static_cast<std::uint16_t>(low_ + 1);
+    note_holder();
     if (high_ != low_) lock(bucket_at(high_));
+  }
+
+  // For a lock that the thread has got without waiting, perhaps in a signal handler.
+  BucketLock(std::uint32_t index, std::adopt_lock_t /*tag*/) : low_(index), high_(index) {
+    tsan::did_acquire(&bucket_at(index).lock);
+    note_holder();
   }
 
   BucketLock(const BucketLock&) = delete;
   BucketLock& operator=(const BucketLock&) = delete;
 
   ~BucketLock() {
-    held_bucket_ = 0;
+    held_bucket_ = held_before_;
     bucket_at(low_).holder = 0;
     if (high_ != low_) unlock(bucket_at(high_));
     unlock(bucket_at(low_));
@@ -77,6 +83,11 @@ class PARKLOT_INTERNAL_HIDDEN BucketLock {
   }
 
  private:
+  void note_holder() {
+    bucket_at(low_).holder = thread_;
+    held_bucket_ = static_cast<std::uint16_t>(low_ + 1);
+  }
+
   static void lock(Bucket& bucket) {
     bucket.lock.lock();
     tsan::did_acquire(&bucket.lock);
@@ -91,6 +102,7 @@ class PARKLOT_INTERNAL_HIDDEN BucketLock {
   std::uint32_t high_;
   std::uintptr_t thread_ = thread_pointer();
   Hint<std::uint16_t>& held_bucket_ = process_state().hints.of(thread_).held_bucket;
+  std::uint16_t held_before_ = held_bucket_;
 };
 
 // Waiters that have been taken out of a queue, in order.
@@ -108,12 +120,29 @@ class Batch {
     ++size_;
   }
 
+  // Takes the waiters that `FilterOp filter(const Waiter&)` picks, from the front.
+  template <typename Filter>
+  void take_picked(WaitQueue& queue, Filter filter) {
+    for (Waiter* waiter = queue.front(); waiter != nullptr;) {
+      const FilterOp op = filter(*waiter);
+      if (op == FilterOp::kStop) break;
+      Waiter* next = queue.behind(*waiter);
+      if (op == FilterOp::kUnpark) take(queue, *waiter);
+      waiter = next;
+    }
+  }
+
   // What the unpark reports if this batch is woken and the waiters of `rest` stay queued.
   UnparkResult result(const WaitQueue& rest) {
-    if (first_ != nullptr) now_ = steady_now();
+    note_time();
     return {.unparked = size_,
             .more_waiters = !rest.empty(),
             .be_fair = first_ != nullptr && now_ - first_->parked_at >= tuning::kFairnessDelay};
+  }
+
+  // Stands in for result() where nothing is reported.
+  void note_time() {
+    if (first_ != nullptr) now_ = steady_now();
   }
 
   [[nodiscard]] std::size_t size() const { return size_; }

@@ -5,6 +5,18 @@
 #include "parklot/platform/internal/tsan_edges.h"
 
 namespace parklot::internal::held_word {
+namespace {
+
+// Under the queue's lock. Asks for a wake and returns true, unless the word has changed.
+bool mark_awaited(Word& word, std::uint64_t value) noexcept {
+  std::uint64_t seen = value;
+  while (!word.compare_exchange_weak(seen, value | kAwaited, kRelaxed, kRelaxed)) {
+    if (!holds(seen, value)) return false;
+  }
+  return true;
+}
+
+}  // namespace
 
 void wake_all(const Word* word, KeyKind kind) noexcept { unpark_all(Key(word, kind)); }
 
@@ -17,21 +29,12 @@ void release_atomically(Word& word, std::uint64_t value, KeyKind kind) noexcept 
   }
 }
 
-bool mark_awaited(Word& word, std::uint64_t value) noexcept {
-  std::uint64_t seen = value;
-  while (!word.compare_exchange_weak(seen, value | kAwaited, kRelaxed, kRelaxed)) {
-    if (!holds(seen, value)) return false;
-  }
-  return true;
-}
-
 bool await_release(Word& word, std::uint64_t value, KeyKind kind,
                    const Deadline& deadline) noexcept {
   const auto released = [&] {
     return tsan::did_acquire(&word, !holds(word.load(kAcquire), value));
   };
-  const void* lock = kind == KeyKind::kReaderSlot ? rw_lock_in_slot(value) : nullptr;
-  if (spin_until(released, deadline, {&word, lock})) return true;
+  if (spin_until(released, deadline)) return true;
   if (deadline.expired()) return false;
 
   const HeatPin pin(&word);

@@ -41,10 +41,6 @@ inline void release(Word& word, std::uint64_t value, KeyKind kind,
   }
 }
 
-// Under the queue's lock, with a HeatPin for the word. Asks for a wake and returns true, unless the
-// word no longer holds `value`.
-PARKLOT_INTERNAL_API bool mark_awaited(Word& word, std::uint64_t value) noexcept;
-
 // Waits until the word no longer holds `value`, and acquires its release. False at the deadline.
 PARKLOT_INTERNAL_API bool await_release(Word& word, std::uint64_t value, KeyKind kind,
                                         const Deadline& deadline) noexcept;

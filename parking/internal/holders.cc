@@ -74,6 +74,19 @@ void add_hold(Key lock, HoldMode mode) noexcept {
   }
 }
 
+// No other thread may write the record. But one that ends a read which it did not begin takes that
+// lock out of every thread's lock_order::Holds.
+void forget_passed_reads(ThreadRecord& own) noexcept {
+  HolderRecord& record = own.holder;
+  for (std::size_t i = record.hold_count; i-- != 0;) {
+    bool is_held = record.holds[i].mode != HoldMode::kShared;
+    for (std::size_t entry = 0; entry != own.ordered.end(); ++entry) {
+      is_held |= own.ordered.at(entry) == record.holds[i].lock;
+    }
+    if (!is_held) record.holds[i] = record.holds[--record.hold_count];
+  }
+}
+
 bool may_have_hold(Key lock) noexcept {
   const OwnRecord own;
   const HolderRecord& record = own->holder;

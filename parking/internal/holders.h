@@ -64,6 +64,7 @@ class PARKLOT_INTERNAL_API OwnRecord {
   OwnRecord& operator=(const OwnRecord&) = delete;
   ~OwnRecord();
 
+  ThreadRecord& operator*() const noexcept { return *record_; }
   ThreadRecord* operator->() const noexcept { return record_; }
 
  private:
@@ -73,6 +74,8 @@ class PARKLOT_INTERNAL_API OwnRecord {
 
 PARKLOT_INTERNAL_API void add_hold(Key lock, HoldMode mode) noexcept;
 PARKLOT_INTERNAL_API void remove_hold(Key lock, HoldMode mode) noexcept;
+// Drops the thread's holds on reads that may have ended on another thread.
+void forget_passed_reads(ThreadRecord& own) noexcept;
 // False only if the thread is known not to hold the lock, in any mode.
 PARKLOT_INTERNAL_API bool may_have_hold(Key lock) noexcept;
 

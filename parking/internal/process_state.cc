@@ -22,28 +22,19 @@
 namespace parklot::internal {
 namespace {
 
-// See reader_slots.h. A read stays unless it is known to be that of a thread that is gone.
-void repair_reader_slot(ReaderSlot& slot, bool is_forking_thread) {
-  const std::uint64_t word = slot.lock.load(kRelaxed);
+// See reader_slots.h. Any read may have been moved to the forking thread, so none is dropped here.
+// The child's own threads may be using the slot meanwhile.
+void mark_inherited(ReaderSlot& slot) {
+  std::uint64_t word = slot.load(kRelaxed);
   if (word == 0) return;
-  if ((word & kOwnerlessSlot) == 0) {
-    // If no owner is written there, the read had not begun or was ending. Its lock may well be
-    // free, or held for writing by the forking thread.
-    const std::uintptr_t owner = slot.owner.load(kRelaxed) & ~kInheritedRead;
-    if (owner == 0 || (is_forking_thread && owner != thread_pointer())) {
-      slot.owner.store(0, kRelaxed);
-      slot.lock.store(0, kRelaxed);
-      return;
-    }
-    slot.owner.store(owner | kInheritedRead, kRelaxed);
-  }
+  if ((word & kPairSlot) == 0) slot.compare_exchange_strong(word, word | kInheritedSlot, kRelaxed);
   process_state().forks.has_inherited_reads.store(true, kRelaxed);
 }
 
 // The parked bits that the other threads left in lock words are only hints, which the next unlock
 // corrects. Every heat flag is valid with nobody parked. It writes only where it must, so that
 // untouched pages stay shared with the parent.
-void forget_other_threads(ProcessState& state, bool is_forking_thread) {
+void forget_other_threads(ProcessState& state) {
   for (Bucket& bucket : state.buckets) {
     bucket.lock.forget_holder();
     if (bucket.holder != 0) bucket.holder = 0;
@@ -57,7 +48,7 @@ void forget_other_threads(ProcessState& state, bool is_forking_thread) {
     if (waiters.load(kRelaxed) != 0) waiters.store(0, kRelaxed);
   }
   all_used_rows([&](std::uint32_t row) {
-    for (ReaderSlot& slot : state.readers[row].slots) repair_reader_slot(slot, is_forking_thread);
+    for (ReaderSlot& slot : state.readers[row].columns) mark_inherited(slot);
     return true;
   });
   for (WakeBoard& board : state.wake_boards) {
@@ -68,10 +59,10 @@ void forget_other_threads(ProcessState& state, bool is_forking_thread) {
   if (state.order_graph.load(kRelaxed) != nullptr) state.order_graph.store(nullptr, kRelaxed);
 }
 
-void repair(bool is_forking_thread) {
+void repair() {
   ProcessState& state = process_state();
   if (state.forks.repairs.fetch_add(1, kRelaxed) != 0) {
-    forget_other_threads(state, is_forking_thread);
+    forget_other_threads(state);
   } else {
     // A new table has the marks of a child too, but nothing to forget. It must be watched from now
     // on, and this may be before any constructor has run.
@@ -83,14 +74,14 @@ void repair(bool is_forking_thread) {
 
 // One thread repairs, and the others wait for it. A lock would not do here: if the child forked
 // again while a thread held it, the grandchild could never be repaired.
-void repair_once(bool is_forking_thread) {
+void repair_once() {
   ForkMarks& marks = fork_marks();
   const std::uint32_t self = this_process_id();
   // Acquire, here and in the loop: pairs with the release below.
   std::uint32_t owner = marks.process_id.load(kAcquire);
   if (owner == self) return;
   if (marks.repairer_id.exchange(self, kRelaxed) != self) {
-    repair(is_forking_thread);
+    repair();
     marks.process_id.store(self, kRelease);
   } else {
     for (; owner != self; owner = marks.process_id.load(kAcquire)) {
@@ -123,12 +114,12 @@ void after_fork_in_parent() {
 }
 
 void after_fork_in_child() {
-  repair_once(/*is_forking_thread=*/true);
+  repair_once();
   // In a new PID namespace the child may have its parent's id, and then repair_once() has done
   // nothing. So repair now, unless a repair has run since before_fork(): a second one would wipe
   // out the child's new threads.
   if (this_thread_hints().repairs_before_fork == process_state().forks.repairs.load(kRelaxed)) {
-    repair(/*is_forking_thread=*/true);
+    repair();
   }
 }
 
@@ -138,14 +129,14 @@ PARKLOT_INTERNAL_AT_LOAD(watch_forks) {
     // Each copy of the library registers its own, since any of them may be unloaded.
     on_fork(before_fork, after_fork_in_parent, after_fork_in_child);
   } else if (is_in_program(reinterpret_cast<const void*>(&before_fork))) {
-    // A program is never unloaded, so a handler is safe there. It has the child repaired at once:
-    // by the thread that knows which reads are its own, and before a sandbox can forbid getpid.
-    on_fork(nullptr, nullptr, [] { repair_once(/*is_forking_thread=*/true); });
+    // A program is never unloaded, so a handler is safe there. It has the child repaired at once,
+    // before a sandbox can forbid getpid.
+    on_fork(nullptr, nullptr, repair_once);
   }
 }
 
 }  // namespace
 
-void repair_if_forked() noexcept { repair_once(is_first_thread()); }
+void repair_if_forked() noexcept { repair_once(); }
 
 }  // namespace parklot::internal

@@ -97,36 +97,26 @@ static_assert(sizeof(Bucket) == kCacheLine);
 enum class Heat : std::uint8_t { kHot = 0, kWarming, kCold };
 
 // Where a reader announces itself without writing to its lock. See reader_slots.h.
-struct ReaderSlot {
-  Atomic<std::uint64_t> lock;
-  Atomic<std::uintptr_t> owner;
-};
+using ReaderSlot = Atomic<std::uint64_t>;
 
-// The bits that a slot's word may have besides the address of its lock.
-constexpr std::uint64_t kAwaitedSlot = 1;    // A writer may be parked until the slot is released.
-constexpr std::uint64_t kOwnerlessSlot = 2;  // The slot is held without an owner.
+// The bits that a slot may have besides the address of its lock. The low one has two meanings.
+constexpr std::uint64_t kPairSlot = 2;       // The lock is a PairLock, and not an RwLock.
+constexpr std::uint64_t kAwaitedSlot = 1;    // A PairLock's writer may be parked on the slot.
+constexpr std::uint64_t kInheritedSlot = 1;  // An RwLock's read began before the process forked.
 
 constexpr std::uintptr_t lock_in_slot(std::uint64_t word) noexcept {
-  return narrow<std::uintptr_t>(word & ~(kAwaitedSlot | kOwnerlessSlot));
+  return narrow<std::uintptr_t>(word & ~(kAwaitedSlot | kPairSlot));
 }
-
-// Null if the slot is held for a PairLock.
-inline const void* rw_lock_in_slot(std::uint64_t word) noexcept {
-  return (word & kOwnerlessSlot) != 0 ? nullptr : reinterpret_cast<const void*>(lock_in_slot(word));
-}
-
-// The bits that a slot's owner may have besides a thread_pointer().
-constexpr std::uintptr_t kReadInTransaction = 1;  // The read is a hardware transaction.
-constexpr std::uintptr_t kInheritedRead = 2;      // The read began before this process was forked.
 
 // 32 sets of 32 rows, or for a model checker 2 of 8. See reader_rows.h.
 inline constexpr unsigned kReaderRowBits = kBucketBits == 1 ? 4 : 10;
 inline constexpr std::uint32_t kReaderSets = kBucketBits == 1 ? 2 : 32;
 inline constexpr std::uint32_t kReaderRows = 1U << kReaderRowBits;
 inline constexpr std::uint32_t kRowsPerSet = kReaderRows / kReaderSets;
+inline constexpr std::uint32_t kSlotsPerRow = kBucketBits == 1 ? 2 : 8;
 
 struct alignas(kCacheLine) ReaderRow {
-  std::array<ReaderSlot, 4> slots;
+  std::array<ReaderSlot, kSlotsPerRow> columns;
 };
 
 // The sleepers of one batch that are still to be woken. See wake_board.h.
@@ -159,7 +149,7 @@ struct ProcessState {
 
   // Read by every slow path and seldom written.
   std::array<Hint<Crowd>, kBuckets> crowds;
-  std::array<Atomic<bool>, kBuckets> rousings;  // The buckets for which lot::rouse() is pending.
+  std::array<Atomic<std::uint8_t>, kBuckets> rousings;  // See rousing.h.
   struct alignas(kCacheLine) {
     Atomic<Nanos> next_check;  // When to ask the system again how many CPUs there are.
     // The most pauses between two quick polls (spin.h). Zero if the last answer was one CPU.
@@ -275,10 +265,16 @@ inline bool may_have_forked(ProcessState& state = process_state()) noexcept {
   return fork_marks(state).status.load(kAcquire) != ForkMarks::kReady;
 }
 
+// Whether this is a forked child whose table is not right yet. It never waits.
+inline bool awaits_repair() noexcept {
+  // Acquire: pairs with the release that announces a repair.
+  return may_have_forked() && fork_marks().process_id.load(kAcquire) != this_process_id();
+}
+
 // Returns once the table is right for this process, whichever thread repairs it.
 PARKLOT_INTERNAL_API void repair_if_forked() noexcept;
 
-// Call it before using a bucket, a pin or a reader slot that has an owner.
+// Call it before using a bucket or a pin.
 inline void notice_fork() noexcept {
   if (may_have_forked()) [[unlikely]] {
     repair_if_forked();

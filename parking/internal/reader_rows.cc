@@ -1,7 +1,5 @@
 #include "parklot/parking/internal/reader_rows.h"
 
-#include <algorithm>
-#include <cstddef>
 #include <cstdint>
 
 #include "parklot/parking/internal/process_state.h"
@@ -10,39 +8,23 @@
 namespace parklot::internal {
 namespace {
 
-// What a slot holds while its row changes hands. No lock has this address, so no writer waits for
-// it. The slot gets no owner, so a forked child frees it.
-constexpr std::uint64_t kChangingHands = 4;
-
 // The row that comes `distance` after `row`, round and round its set.
 std::uint32_t row_after(std::uint32_t row, std::uint32_t distance) {
   return set_of(row) * kRowsPerSet + (row + distance) % kRowsPerSet;
 }
 
-// Acquire, and release below: a writer that finds the slot free afterwards must still see the end
-// of the last read that was in it.
-bool try_claim(ReaderSlot& slot) {
-  std::uint64_t free = 0;
-  return slot.lock.compare_exchange_strong(free, kChangingHands, kAcquire, kRelaxed);
-}
-
 // If the row is idle, makes `thread` its tenant, and leaves the former one in `thread`.
 bool try_swap_tenant(std::uint32_t row, std::uintptr_t& thread) {
   ProcessState& state = process_state();
-  auto& slots = state.readers[row].slots;
-  const auto is_taken = [](const ReaderSlot& slot) { return slot.lock.load(kRelaxed) != 0; };
-  // Not std::ranges::any_of, whose symbol would keep an unoptimised library from being unloaded.
-  if (std::any_of(slots.begin(), slots.end(), is_taken)) return false;
+  for (const ReaderSlot& slot : state.readers[row].columns) {
+    if (slot.load(kRelaxed) != 0) return false;
+  }
   Atomic<std::uint32_t>& used = state.tenancy.used[set_of(row)];
   const std::uint32_t bit = 1U << row % kRowsPerSet;
   if ((used.load(kSeqCst) & bit) == 0) used.fetch_or(bit, kSeqCst);
-  std::size_t claimed = 0;
-  while (claimed < slots.size() && try_claim(slots[claimed])) ++claimed;
-  const bool is_idle = claimed == slots.size();
-  if (is_idle) thread = state.tenancy.tenants[row].exchange(thread, kRelease);
-  // Release: whoever claims one of them next sees the new tenant.
-  for (std::size_t i = 0; i < claimed; ++i) slots[i].lock.store(0, kRelease);
-  return is_idle;
+  // Release: pairs with the acquire in is_tenant().
+  thread = state.tenancy.tenants[row].exchange(thread, kRelease);
+  return true;
 }
 
 // Gives `thread` some other row of the set of `home`, and returns that or kNoRow.
@@ -62,8 +44,6 @@ std::uint32_t move_away_from(std::uint32_t home, std::uintptr_t thread) {
 }
 
 PARKLOT_INTERNAL_NOINLINE std::uint32_t take_row(std::uintptr_t self, std::uint32_t home) {
-  // A repair could free the slots that we claim, and a reader must not wait for it.
-  if (may_have_forked()) return kNoRow;
   std::uintptr_t homeless = self;
   if (!try_swap_tenant(home, homeless)) return move_away_from(home, self);
   if (homeless != 0 && homeless != self) move_away_from(home, homeless);
@@ -72,13 +52,18 @@ PARKLOT_INTERNAL_NOINLINE std::uint32_t take_row(std::uintptr_t self, std::uint3
 
 }  // namespace
 
-std::uint32_t find_or_take_row(std::uintptr_t self) noexcept {
+std::uint32_t find_row(std::uintptr_t self) noexcept {
   const ProcessState& state = process_state();
   const std::uint32_t home = home_row_of(self);
   for (std::uint32_t distance = 0; distance < kRowsPerSet; ++distance) {
     if (is_tenant(self, row_after(home, distance), state)) return row_after(home, distance);
   }
-  return take_row(self, home);
+  return kNoRow;
+}
+
+std::uint32_t find_or_take_row(std::uintptr_t self) noexcept {
+  const std::uint32_t row = find_row(self);
+  return row != kNoRow ? row : take_row(self, home_row_of(self));
 }
 
 }  // namespace parklot::internal

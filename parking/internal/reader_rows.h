@@ -12,10 +12,9 @@
 // is a vacant one if possible. If not, its tenant loses it. That thread has probably ended, and
 // otherwise becomes a newcomer again.
 //
-// A row changes hands only while it is idle: the thread that changes it first claims all its slots.
-// An RwLock's reader looks at the tenant again after it has claimed a slot. So its read is always
-// in a row of which its thread is the tenant, and that is how the read is found when it ends. A
-// race between two moves can leave a thread with two rows, or with none, which does no harm.
+// All that is only for speed. A row is taken only if it looks idle, but it may still change hands
+// under a read, and a race between two moves can leave a thread with two rows, or with none. The
+// slots do not say whose they are, so that does no harm.
 //
 // Each set has a bit for each row that has ever had a tenant, and writers look only at those rows.
 // The bit is set before the tenant is written, in sequentially consistent order. So a writer that
@@ -49,8 +48,11 @@ inline bool is_tenant(std::uintptr_t thread, std::uint32_t row,
   return state.tenancy.tenants[row].load(kAcquire) == thread;
 }
 
-// A row for the calling thread. It never waits, and so returns kNoRow if the thread has none and
-// every row of its set is in use, or the table awaits its repair after a fork.
+// The row of the calling thread, or kNoRow.
+PARKLOT_INTERNAL_API std::uint32_t find_row(std::uintptr_t self) noexcept;
+
+// The same, but it takes one if need be. It never waits, and so still returns kNoRow if every row
+// of the thread's set is in use.
 PARKLOT_INTERNAL_API std::uint32_t find_or_take_row(std::uintptr_t self) noexcept;
 
 // Calls `bool visit(row)` on each row of the set that has ever had a tenant, until it returns

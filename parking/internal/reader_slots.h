@@ -6,20 +6,14 @@
 // so at least one of the two sees the other. A reader whose slot is taken, as by its read of
 // another lock, must count itself in the lock instead.
 //
-// A slot is held in one of two ways:
+// A slot does not say whose read it holds. The two locks that use the table empty it differently:
 //
-//   With an owner   For RwLock, whose unlock_shared() must find out whether the calling thread's
-//                   read is in the slot. Once the read has begun, the reader writes its thread
-//                   pointer as the slot's owner, and only that thread removes it. So a thread that
-//                   finds itself there holds the slot.
-//   Ownerless       For PairLock, whose guard remembers its slot and may move to any thread. No
-//                   owner is written, since the thread that began the read may not be the one that
-//                   ends it.
+//   RwLock     By a compare-exchange, since any thread may take the slot for its own read, or move
+//              it to the lock's count. Nobody ever parks on such a slot.
+//   PairLock   By a store (held_word.h), since only the guard that remembers the slot empties it.
 //
-// A forked child inherits the slots. It frees those that it knows to be of threads that are gone,
-// and marks the owners of the rest with kInheritedRead. If it then makes a new lock at the address
-// that such a slot names, the new lock must free the slot, or that would be mistaken for a
-// read of the new lock.
+// A forked child inherits the slots. It marks those of an RwLock with kInheritedSlot, so that a new
+// lock at the same address can free them, and does not take them for reads of its own.
 #ifndef PARKLOT_PARKING_INTERNAL_READER_SLOTS_H_
 #define PARKLOT_PARKING_INTERNAL_READER_SLOTS_H_
 
@@ -34,112 +28,88 @@
 
 namespace parklot::internal {
 
-static_assert(kAwaitedSlot == held_word::kAwaited);
+static_assert(kAwaitedSlot == held_word::kAwaited && kInheritedSlot == held_word::kAwaited);
 
 // The slot for one lock in one row. The lock's address must be a multiple of four, and is never
-// dereferenced. It must not be used while may_have_forked(), except after notice_fork().
-class SlotRef {
+// dereferenced.
+class AnySlotRef {
  public:
-  SlotRef(std::uint32_t row, const void* lock, ProcessState& state = process_state()) noexcept
-      : SlotRef(row, lock, state, 0) {}
-
-  // For readers. A claim is either given back, or gets an owner and is released.
-
   bool try_claim() const noexcept {
     std::uint64_t free = 0;
-    return slot_->lock.compare_exchange_strong(free, lock_, kSeqCst, kRelaxed);
+    return word_->compare_exchange_strong(free, claim_, kSeqCst, kRelaxed);
   }
 
-  void give_back() const noexcept {
-    held_word::release(slot_->lock, 0, KeyKind::kReaderSlot, *state_);
+  // It acquires the release of a reader that has left.
+  [[nodiscard]] bool has_reader() const noexcept {
+    return ((load_in_scan(*word_, kSeqCst) ^ claim_) & ~(kInheritedSlot | kInTransaction)) == 0;
   }
 
-  void set_owner(std::uintptr_t owner) const noexcept { slot_->owner.store(owner, kRelaxed); }
+  [[nodiscard]] ReaderSlot& word() const noexcept { return *word_; }
 
-  [[nodiscard]] bool is_held_by(std::uintptr_t owner) const noexcept {
-    return slot_->owner.load(kRelaxed) == owner &&
-           held_word::holds(slot_->lock.load(kRelaxed), lock_);
+ protected:
+  // This bit of the address is flipped for a read that is a hardware transaction.
+  static constexpr std::uint64_t kInTransaction = std::uint64_t{1} << 63;
+
+  AnySlotRef(std::uint32_t row, const void* lock, ProcessState& state, std::uint64_t mark) noexcept
+      : word_(&state.readers[row].columns[bucket_of(lock) % kSlotsPerRow]),
+        claim_(reinterpret_cast<std::uintptr_t>(lock) | mark) {}
+
+  [[nodiscard]] std::uint64_t claim() const noexcept { return claim_; }
+
+ private:
+  ReaderSlot* word_;
+  std::uint64_t claim_;
+};
+
+// An RwLock's.
+class SlotRef : public AnySlotRef {
+ public:
+  SlotRef(std::uint32_t row, const void* lock, ProcessState& state = process_state()) noexcept
+      : AnySlotRef(row, lock, state, 0) {}
+
+  // False if the slot does not name the lock, or is inherited.
+  bool try_empty() const noexcept { return try_empty_from(claim()); }
+
+  // The same, inherited or not.
+  bool try_sweep() const noexcept {
+    return has_reader() && (try_empty() || try_empty_from(claim() | kInheritedSlot));
   }
 
-  // The owner with its bits, if that is `thread` and the slot is this lock's. Otherwise zero.
-  [[nodiscard]] std::uintptr_t owner_if(std::uintptr_t thread) const noexcept {
-    const std::uintptr_t owner = slot_->owner.load(kRelaxed);
-    const bool is_own = (owner & ~(kReadInTransaction | kInheritedRead)) == thread;
-    return is_own && held_word::holds(slot_->lock.load(kRelaxed), lock_) ? owner : 0;
+  void empty_if_inherited() const noexcept {
+    if (has_reader()) try_empty_from(claim() | kInheritedSlot);
   }
 
-  void release() const noexcept {
-    slot_->owner.store(0, kRelaxed);
-    give_back();
+  // For a hardware transaction, which makes plain stores atomic and hides them.
+
+  bool try_claim_in_transaction() const noexcept { return replace(0, claim() ^ kInTransaction); }
+  bool try_empty_in_transaction() const noexcept { return replace(claim() ^ kInTransaction, 0); }
+
+ private:
+  // Release: pairs with has_reader(). Acquire: a thread that finds its slot emptied by another also
+  // sees the record that the other has left in its place.
+  bool try_empty_from(std::uint64_t value) const noexcept {
+    return word().compare_exchange_strong(value, 0, kAcqRel, kAcquire);
   }
 
-  // Any number of threads may try this at once. Only one clears kInheritedRead, and that one frees
-  // the slot. Later reads never carry the bit.
-  void release_if_inherited() const noexcept {
-    std::uintptr_t owner = slot_->owner.load(kRelaxed);
-    if ((owner & kInheritedRead) != 0 && has_reader() &&
-        slot_->owner.compare_exchange_strong(owner, 0, kRelaxed, kRelaxed)) {
-      give_back();
-    }
-  }
-
-  // The same inside a hardware transaction, which makes plain stores atomic and hides them.
-
-  bool try_claim_in_transaction(std::uintptr_t owner) const noexcept {
-    if (slot_->lock.load(kRelaxed) != 0) return false;
-    slot_->lock.store(lock_, kRelaxed);
-    slot_->owner.store(owner, kRelaxed);
+  bool replace(std::uint64_t from, std::uint64_t to) const noexcept {
+    if (word().load(kRelaxed) != from) return false;
+    word().store(to, kRelaxed);
     return true;
   }
+};
 
-  void release_in_transaction() const noexcept {
-    slot_->owner.store(0, kRelaxed);
-    slot_->lock.store(0, kRelaxed);
-  }
+// A PairLock's. Any thread may give it back.
+class PairSlotRef : public AnySlotRef {
+ public:
+  PairSlotRef(std::uint32_t row, const void* lock, ProcessState& state = process_state()) noexcept
+      : AnySlotRef(row, lock, state, kPairSlot) {}
 
-  // For writers. Both acquire the release of a reader that has left.
-
-  [[nodiscard]] bool has_reader() const noexcept {
-    return held_word::holds(load_in_scan(slot_->lock, kSeqCst), lock_);
-  }
+  void give_back() const noexcept { held_word::release(word(), 0, KeyKind::kReaderSlot); }
 
   [[nodiscard]] bool await_no_reader(const Deadline& deadline) const noexcept {
     return !has_reader() ||
-           held_word::await_release(slot_->lock, lock_, KeyKind::kReaderSlot, deadline);
+           held_word::await_release(word(), claim(), KeyKind::kReaderSlot, deadline);
   }
-
-  // The parts of that wait, for an event loop.
-  [[nodiscard]] Key key() const noexcept { return {&slot_->lock, KeyKind::kReaderSlot}; }
-  [[nodiscard]] bool mark_awaited() const noexcept {
-    return held_word::mark_awaited(slot_->lock, lock_);
-  }
-
- protected:
-  SlotRef(std::uint32_t row, const void* lock, ProcessState& state, std::uint64_t mark) noexcept
-      : state_(&state),
-        slot_(&state.readers[row].slots[bucket_of(lock) % 4]),
-        lock_(reinterpret_cast<std::uintptr_t>(lock) | mark) {}
-
-  [[nodiscard]] held_word::Word& word() const noexcept { return slot_->lock; }
-
- private:
-  const ProcessState* state_;
-  ReaderSlot* slot_;
-  std::uint64_t lock_;
-};
-
-// The same slot, held without an owner. Any thread may give it back, at any time.
-class OwnerlessSlotRef : private SlotRef {
- public:
-  OwnerlessSlotRef(std::uint32_t row, const void* lock,
-                   ProcessState& state = process_state()) noexcept
-      : SlotRef(row, lock, state, kOwnerlessSlot) {}
-
-  using SlotRef::await_no_reader;
-  using SlotRef::give_back;
-  using SlotRef::has_reader;
-  using SlotRef::try_claim;
-  using SlotRef::word;
 };
 
 }  // namespace parklot::internal

@@ -1,20 +1,46 @@
-// The lot's part in surviving signal handlers: rouse() and holds_a_queue_lock() of parking_lot.h.
+#include "parklot/parking/internal/rousing.h"
+
+#include <cstddef>
 #include <cstdint>
+#include <mutex>
 
 #include "parklot/parking/internal/bucket.h"
-#include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/tsan_edges.h"
 
 namespace parklot::internal::lot {
 namespace {
 
-// The first waiter of some key in the tree that rouse() is for, or null.
-const Waiter* find_rousable(const Waiter* node) {
-  if (node == nullptr) return nullptr;
-  const KeyKind kind = kind_of(Key(node->key));
-  if (kind == KeyKind::kMutex || kind == KeyKind::kPthreadCondition) return node;
-  const Waiter* found = find_rousable(node->children[0]);
-  return found != nullptr ? found : find_rousable(node->children[1]);
+// The bits of a bucket's flag.
+constexpr std::uint8_t kByTest = 1;
+constexpr std::uint8_t kLocks = 2;
+
+// Takes the waiters that `requests` is for, from all the keys at and below `link`. Emptying a queue
+// moves another key to its place in the tree, so the keys below a node are served before it.
+void take_roused(const Plain<Waiter*>& link, std::uint8_t requests, Batch& woken) {
+  Waiter* front = link;
+  if (front == nullptr) return;
+  for (const Plain<Waiter*>& child : front->children) take_roused(child, requests, woken);
+  const Key key = front->key;
+  const KeyKind kind = kind_of(key);
+  const bool is_lock = kind == KeyKind::kMutex || kind == KeyKind::kPthreadCondition;
+  if (is_lock ? (requests & kLocks) == 0 : (requests & kByTest) == 0 || !is_roused_by_test(kind)) {
+    return;
+  }
+  WaitQueue queue = queue_of(key);
+  const std::size_t others = woken.size();
+  woken.take_picked(queue, [&](const Waiter& waiter) {
+    if (is_lock) return FilterOp::kUnpark;
+    const RouseTest& test = RouseTest::of(waiter.token);
+    return test.ask(test, key.address(), woken.size() - others);
+  });
+}
+
+void request_rousing(const void* address, std::uint8_t request) {
+  // Nobody can be parked before the repair, which the interrupted thread may be making.
+  if (awaits_repair()) return;
+  const std::uint32_t index = bucket_of(address);
+  process_state().rousings[index].fetch_or(request, kRelease);
+  serve_rousing(index);
 }
 
 }  // namespace
@@ -22,33 +48,47 @@ const Waiter* find_rousable(const Waiter* node) {
 // If the bucket is locked, its holder will see the request after its unlock.
 void serve_rousing(std::uint32_t index) {
   Bucket& bucket = bucket_at(index);
-  Atomic<bool>& is_requested = process_state().rousings[index];
+  Atomic<std::uint8_t>& pending = process_state().rousings[index];
   do {
     if (!bucket.lock.try_lock_or_tell_holder()) return;
     tsan::did_acquire(&bucket.lock);
-    // Acquire: pairs with the release in rouse(), so that those who park after this see what the
-    // signal handler did before it.
-    is_requested.exchange(false, kAcquire);
+    // Acquire: pairs with the release in request_rousing(), so that the tests, and those who park
+    // after this, see what the signal handler did before it.
+    const std::uint8_t requests = pending.exchange(0, kAcquire);
     Batch woken;
-    while (const Waiter* front = find_rousable(bucket.root)) {
-      WaitQueue queue = queue_of(front->key);
-      while (!queue.empty()) woken.take(queue, *queue.front());
-    }
+    take_roused(bucket.root, requests, woken);
+    woken.note_time();
     tsan::will_release(&bucket.lock);
     bucket.lock.unlock();
     woken.wake(0, index);
-  } while (is_requested.load(kRelaxed));
+  } while (pending.load(kRelaxed) != 0);
+}
+
+bool try_unpark(Key key, FunctionRef<FilterOp(Token, Priority)> filter,
+                FunctionRef<void(UnparkResult)> callback) noexcept {
+  const std::uint32_t index = bucket_of(key.address());
+  if (awaits_repair() || !bucket_at(index).lock.try_lock_briefly()) return false;
+  Batch woken;
+  {
+    const BucketLock lock(index, std::adopt_lock);
+    WaitQueue queue = queue_of(key);
+    woken.take_picked(
+        queue, [filter](const Waiter& waiter) { return filter(waiter.token, rank_of(waiter)); });
+    callback(woken.result(queue));
+  }
+  woken.wake(0, index);
+  return true;
+}
+
+void rouse(const void* address) noexcept { request_rousing(address, kByTest); }
+
+void rouse_locks(const void* address) noexcept {
+  notice_fork();
+  request_rousing(address, kLocks);
 }
 
 bool holds_a_queue_lock() noexcept {
   return holds_bucket(thread_pointer(), this_thread_hints().held_bucket);
-}
-
-void rouse(const void* address) noexcept {
-  notice_fork();
-  const std::uint32_t index = bucket_of(address);
-  process_state().rousings[index].exchange(true, kRelease);
-  serve_rousing(index);
 }
 
 }  // namespace parklot::internal::lot

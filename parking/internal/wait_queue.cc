@@ -24,6 +24,10 @@ Priority rank_of(const Waiter& waiter) noexcept {
   return waiter.priority;
 }
 
+void note_passed(Waiter& waiter) noexcept {
+  waiter.times_passed = static_cast<std::uint8_t>(waiter.times_passed + 1);
+}
+
 WaitQueue::WaitQueue(Plain<Waiter*>& root, Key key) noexcept : link_(&root), front_(root) {
   for (std::uint64_t path = path_of(key); front_ != nullptr && Key(front_->key) != key;) {
     path = std::rotl(path, 1);
@@ -38,7 +42,7 @@ void WaitQueue::push_back(Waiter& waiter) noexcept {
   while (priority != 0 && successor != front_) {
     Waiter* ahead = (successor != nullptr ? successor : front_)->previous;
     if (rank_of(*ahead) >= priority) break;
-    ahead->times_passed = static_cast<std::uint8_t>(ahead->times_passed + 1);
+    note_passed(*ahead);
     successor = ahead;
   }
   insert(waiter, successor);

@@ -23,6 +23,9 @@ namespace parklot::internal {
 // A waiter's rank is its priority, or above every priority once nobody may pass it any more.
 Priority rank_of(const Waiter& waiter) noexcept;
 
+// Counts one more thread that has gone ahead of the waiter.
+void note_passed(Waiter& waiter) noexcept;
+
 // A view of one key's queue. Use it under the bucket's lock, and drop it before changing another
 // queue of the same bucket.
 class WaitQueue {

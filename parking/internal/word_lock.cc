@@ -7,9 +7,13 @@
 
 namespace parklot::internal {
 
-void WordLock::lock_slow() noexcept {
+bool WordLock::spin() noexcept {
   const auto take = [this] { return word_.load(kRelaxed) == kFree && try_lock(); };
-  if (spin_for(tuning::kQueueLockSpin, take)) return;
+  return spin_for(tuning::kQueueLockSpin, take);
+}
+
+void WordLock::lock_slow() noexcept {
+  if (spin()) return;
   // A thread that has slept cannot know whether others still do, so it assumes that they do.
   while (word_.exchange(kHeldWithSleepers, kAcquire) != kFree) {
     sleep_on(word_, kHeldWithSleepers, Alarm{});

@@ -22,6 +22,9 @@ class WordLock {
     if (!try_lock()) lock_slow();
   }
 
+  // Like try_lock(), but polls for as long as a running holder should need.
+  bool try_lock_briefly() noexcept { return try_lock() || spin(); }
+
   // Like try_lock(). If it fails, the holder sees our earlier writes once it has unlocked.
   bool try_lock_or_tell_holder() noexcept {
     // It writes the word even if that changes nothing, so that there is a release to pair with.
@@ -50,6 +53,7 @@ class WordLock {
   static constexpr std::uint32_t kHeldWithSleepers = 2;
   static constexpr std::uint32_t kHeldToWakeTwo = 3;
 
+  PARKLOT_INTERNAL_API bool spin() noexcept;
   PARKLOT_INTERNAL_API void lock_slow() noexcept;
 
   Atomic<std::uint32_t> word_{kFree};

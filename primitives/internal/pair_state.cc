@@ -13,7 +13,7 @@ void PairState::forget_inherited_reads() noexcept {
   if (!process_state().forks.has_inherited_reads.load(kRelaxed)) return;
   for (unsigned side = 0; side < 2; ++side) {
     all_used_rows([&](std::uint32_t row) {
-      if (const OwnerlessSlotRef slot = slot_of(side, row); slot.has_reader()) slot.give_back();
+      if (const PairSlotRef slot = slot_of(side, row); slot.has_reader()) slot.give_back();
       return true;
     });
   }
@@ -47,7 +47,7 @@ void PairState::await_inactive_unread() noexcept {
   const unsigned side = active_side() ^ 1U;
   const Deadline never;
   all_used_rows([&](std::uint32_t row) {
-    const OwnerlessSlotRef slot = slot_of(side, row);
+    const PairSlotRef slot = slot_of(side, row);
     return tsan::did_acquire(&slot.word(), slot.await_no_reader(never));
   });
 

@@ -82,15 +82,15 @@ class PARKLOT_INTERNAL_API PairState {
     return narrow<unsigned>(started & 1U);
   }
 
-  OwnerlessSlotRef slot_of(unsigned side, std::uint32_t row,
-                           ProcessState& state = process_state()) noexcept {
+  PairSlotRef slot_of(unsigned side, std::uint32_t row,
+                      ProcessState& state = process_state()) noexcept {
     return {row, &unfinished_[side], state};
   }
 
   Read begin_read_in(std::uint32_t row, ProcessState& state) noexcept {
     // The guard remembers the slot, so it does not matter if the row changes hands just now.
     const unsigned side = side_of(started_.load(kRelaxed));
-    const OwnerlessSlotRef slot = slot_of(side, row, state);
+    const PairSlotRef slot = slot_of(side, row, state);
     const Read read{side, &slot.word()};
     if (slot.try_claim()) [[likely]] {
       // Also the acquire that pairs with the release in publish().

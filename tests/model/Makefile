@@ -29,7 +29,7 @@ bin/%: obj/$(MODEL)/%_cases.o $(LIBRARY:%=obj/%.o) $(GLUE:%=obj/%.o)
 bin/fork bin/row bin/slot: obj/primitives/internal/pair_state.o
 bin/async bin/async_lock bin/fork bin/known_bit bin/priority bin/row bin/rw_lock bin/slot: \
   obj/parking/hardware_elision.o obj/parking/internal/held_word.o \
-  obj/primitives/internal/rw_word.o
+  $(addprefix obj/primitives/internal/rw/,draining.o gate.o reading.o)
 bin/preload: obj/tools/preload/condition.o
 bin/rw_group: obj/parking/hardware_elision.o obj/parking/internal/held_word.o
 bin/signal: obj/primitives/event.o obj/primitives/latch.o obj/primitives/semaphore.o
@@ -37,6 +37,8 @@ bin/snapshot: obj/parking/internal/held_word.o obj/primitives/internal/pair_stat
 bin/async bin/async_lock: obj/parking/internal/async/loop.o \
   obj/primitives/internal/async/lock_steps.o
 bin/async bin/select bin/stop: obj/primitives/event.o obj/primitives/semaphore.o
+bin/fork: obj/primitives/semaphore.o
+bin/rouse: $(addprefix obj/primitives/,atomic_wait.o event.o latch.o semaphore.o)
 bin/atomic_wait: obj/primitives/atomic_wait.o
 bin/select: obj/parking/internal/choice.o
 bin/stop: obj/primitives/latch.o

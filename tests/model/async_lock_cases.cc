@@ -6,6 +6,7 @@
 
 #include "parklot/primitives/async_waits.h"
 #include "parklot/tests/model/async.h"
+#include "parklot/tests/model/rw_locks.h"
 
 namespace parklot::model {
 namespace {
@@ -24,13 +25,8 @@ struct OnRwLock {
   Plain<int> value{0};
 
   OnRwLock() {
-    as_thread(1, [this] {
-      if (!kIsRead) return lock.lock();
-      lock.lock_shared();
-      if (kHolder == kCountedReader) return;
-      lock.unlock_shared();
-      lock.lock_shared();
-    });
+    if (kHolder == kSlotReader) prime(lock);
+    as_thread(1, [this] { kIsRead ? lock.lock_shared() : lock.lock(); });
   }
 
   void use(bool writes) {
@@ -72,17 +68,19 @@ using Write = OnRwLock<true, kHolder>;
 template <Holder kHolder>
 using Read = OnRwLock<false, kHolder>;
 
-constexpr Plan kTwo{.preemptions = 3, .random = 2'000};
+// Without timers, since those of a writer's phases would hide a lost wake.
+constexpr Plan kTwo{.preemptions = 3, .random = 2'000, .has_timers = false};
 const Case<Begins<Write<kWriter>>> write("write", kTwo);
 const Case<Begins<Write<kFairWriter>>> admitted("write_admitted", kTwo);
 const Case<Begins<Write<kCountedReader>>> counted("write_behind_a_count", kTwo);
-const Case<Begins<Write<kCountedReader>>> hot("write_behind_a_count_hot",
-                                              {.random = 2'000, .fence = Fence::kMissing});
+const Case<Begins<Write<kCountedReader>>> hot("write_behind_a_count_hot", {.random = 2'000,
+                                                                           .fence = Fence::kMissing,
+                                                                           .has_timers = false});
 const Case<Begins<Write<kSlotReader>>> slot("write_behind_a_slot", kTwo);
 const Case<Begins<Read<kWriter>>> read("read", kTwo);
 const Case<Begins<Read<kFairWriter>>> read_admitted("read_admitted", kTwo);
 
-constexpr Plan kThree{.threads = 3, .oddities = 0, .random = 4'000};
+constexpr Plan kThree{.threads = 3, .oddities = 0, .random = 4'000, .has_timers = false};
 const Case<Leaves<Write<kWriter>, End::kNever>> duty("write_with_duty", kThree);
 const Case<Leaves<Write<kWriter>, End::kCancel>> cancel("cancel_with_duty", kThree);
 const Case<Leaves<Write<kFairWriter>, End::kDestroyWait>> with_gate("destroy_with_the_gate",
@@ -110,6 +108,19 @@ constexpr Plan kTimed{.threads = 3, .preemptions = 1, .oddities = 0, .random = 4
 const Case<EndsDraining<Write<kSlotReader>, End::kStop>> stop("stop_while_draining", kThree);
 const Case<EndsDraining<Write<kCountedReader>, End::kDeadline>> timeout("timeout_while_draining",
                                                                         kTimed);
+
+// The reader for which the wait drains reads again, so the loop's timers must let it pass.
+struct NestedRead : Waiting<Write<kCountedReader>, End::kNever> {
+  void run(int thread) {
+    if (thread == 0) {
+      start();
+      return finish();
+    }
+    block();
+    release();
+  }
+};
+const Case<NestedRead> nested("nested_read", {.random = 2'000});
 
 // The step from one queue to the next by itself, with the two in different buckets. Thread 1 does
 // what a stop request would.

@@ -9,7 +9,9 @@
 #include "parklot/primitives/mutex.h"
 #include "parklot/primitives/pair_lock.h"
 #include "parklot/primitives/rw_lock.h"
+#include "parklot/primitives/semaphore.h"
 #include "parklot/tests/model/locks.h"
+#include "parklot/tests/model/rw_locks.h"
 
 namespace parklot::model {
 namespace {
@@ -22,6 +24,7 @@ template <typename T>
 struct Forks {
   Forks(const char* name, const char* name_with_handlers, Plan plan = {}) noexcept {
     plan.random = 2'000;
+    plan.has_timers = false;
     plan.sets = 1U << kDead;
     plan.fork = Fork::kZeroesAPage;
     Case<T>(name, plan);
@@ -53,42 +56,47 @@ const Forks<TableWasBusy> crowd("three_await_the_repair", "three_await_the_repai
 
 // An RwLock that every thread's next read may take by its slot.
 struct Primed : Locked<RwLock> {
-  Primed() {
-    for (int thread = 0; thread < kMaxThreads; ++thread) {
-      as_thread(thread, [this] { const std::shared_lock counted(lock, std::try_to_lock); });
-    }
-  }
+  Primed() { prime(lock); }
   void begin_read_as(int thread) {
     as_thread(thread, [this] { lock.lock_shared(); });
   }
   void expect_a_reader() { check(!lock.try_lock(), "a read was forgotten"); }
 };
 
-// The forking thread knows that the read is not its own.
-struct DeadThreadRead : Primed {
-  DeadThreadRead() {
-    begin_read_as(kDead);
-    as_thread(0, fork_without_child_handlers);
-  }
-  void run(int /*thread*/) { pass(); }
-};
-const Forks<DeadThreadRead> dead("dead_thread_read", "dead_thread_read_handlers", {.threads = 1});
-
-// A dead thread had claimed its slot and not yet looked at the lock, which is therefore free.
-struct DeadThreadWasEntering : Primed {
-  DeadThreadWasEntering() {
-    const std::uint32_t row = internal::find_or_take_row(thread_pointers[kDead]);
+// The forking thread holds the lock, and a dead thread had claimed its slot too late.
+struct DeadThreadWasTurningBack : Primed {
+  DeadThreadWasTurningBack() {
+    lock.lock();
+    const std::uint32_t row = internal::find_or_take_row(thread_pointers[0]);
     check(internal::SlotRef(row, &lock).try_claim(), "the slot was taken");
     as_thread(0, fork_without_child_handlers);
   }
   void run(int thread) {
-    if (thread == 0) return fork_handlers().in_child();
+    if (thread == 0) return lock.unlock();
+    {
+      const std::shared_lock outer(lock);
+      const std::shared_lock inner(lock);
+    }
     check(lock.try_lock(), "a dead thread's slot kept a writer out");
     lock.unlock();
   }
 };
-const Forks<DeadThreadWasEntering> entering("dead_thread_was_entering",
-                                            "dead_thread_was_entering_handlers");
+const Forks<DeadThreadWasTurningBack> turning("dead_thread_was_turning_back",
+                                              "dead_thread_was_turning_back_handlers");
+
+// The read was moved to the forking thread before the fork.
+struct InheritsARead : Primed {
+  InheritsARead() {
+    begin_read_as(kDead);
+    as_thread(0, fork_without_child_handlers);
+  }
+  void run(int thread) {
+    if (thread != 0) return pass();
+    section.pass();
+    lock.unlock_shared();
+  }
+};
+const Forks<InheritsARead> moved("inherits_a_read", "inherits_a_read_handlers");
 
 struct NewThreadReads : Primed {
   NewThreadReads() { as_thread(0, fork_without_child_handlers); }
@@ -160,6 +168,8 @@ struct MadeAnew : Primed {
     } else if (how == FirstRead::kPlain || !lock.try_lock_shared()) {
       lock.lock_shared();
     }
+    // This one overlaps, and so sets the bit of the group that has the old slot.
+    if (lock.try_lock_shared()) lock.unlock_shared();
     if (how == FirstRead::kTried) expect_a_reader();
     static_cast<void>(section.passes());
     lock.unlock_shared();
@@ -199,7 +209,7 @@ const Forks<ForksAgain<1>> twice("forks_again", "forks_again_handlers",
 // In a new PID namespace, the child has the id that its parent has outside.
 struct ChildHasTheSameId : Primed {
   ChildHasTheSameId() {
-    begin_read_as(kDead);
+    internal::process_state().buckets[0].lock.lock();
     as_thread(0, fork_handlers().before);
   }
   void run(int /*thread*/) { fork_handlers().in_child(); }
@@ -231,23 +241,18 @@ struct ReadEndsDuringAFork : Primed {
 const Case<ReadEndsDuringAFork> ends("read_ends_during_a_fork",
                                      {.random = 0, .fork = Fork::kRunsHandlers});
 
-// Threads 1 and 2 have no row yet, and read a PairLock, which never waits for the repair. The
-// repair must not free a slot that is changing hands, which could then be freed again under a read.
-struct PairReaderNeedsARow {
-  PairLock<int> pair;
-  PairReaderNeedsARow() { as_thread(0, fork_without_child_handlers); }
-  void run(int thread) {
-    if (thread == 0) return fork_handlers().in_child();
-    const auto guard = pair.read();
-    if (thread == 2) return;
-    let_others_run();
-    pair.store(1);
-    check(!pair.try_write(), "a read was forgotten");
+// A signal's handler releases while thread 1 has yet to repair the table, or is doing so. It must
+// neither wait for that nor lose the wake.
+struct ReleasesBeforeTheRepair {
+  Semaphore semaphore;
+  ReleasesBeforeTheRepair() {
+    internal::process_state().buckets[internal::bucket_of(&semaphore)].lock.lock();
+    as_thread(0, fork_without_child_handlers);
   }
+  void run(int thread) { thread == 0 ? semaphore.release() : semaphore.acquire(); }
+  ~ReleasesBeforeTheRepair() { internal::notice_fork(); }
 };
-const Forks<PairReaderNeedsARow> needs_row(
-    "pair_reader_needs_a_row", "pair_reader_needs_a_row_handlers",
-    {.threads = 3, .preemptions = 3, .oddities = 0, .share_a_home = true});
+const Forks<ReleasesBeforeTheRepair> releases("release", "release_handlers");
 
 // The guard was made by a thread that the child does not have.
 template <bool kConstructsAnew>

@@ -233,7 +233,7 @@ struct RousesCondition : Monitor<0> {
     lock.lock();
     items = 1;
     lock.unlock();
-    if (condition.state().may_have_waiters()) internal::lot::rouse(&condition);
+    if (condition.state().may_have_waiters()) internal::lot::rouse_locks(&condition);
   }
 };
 const Case<RousesCondition> rouses_condition("rouses_condition", {.threads = 3});

@@ -7,12 +7,15 @@
 #include "parklot/primitives/pair_lock.h"
 #include "parklot/primitives/rw_lock.h"
 #include "parklot/tests/model/case.h"
+#include "parklot/tests/model/rw_locks.h"
 
 namespace parklot::model {
 namespace {
 
-constexpr Plan kTwo = {.preemptions = 3, .random = 3'000, .share_a_home = true};
-constexpr Plan kThree = {.threads = 3, .oddities = 0, .random = 10'000, .share_a_home = true};
+constexpr Plan kTwo = {
+    .preemptions = 3, .random = 3'000, .has_timers = false, .share_a_home = true};
+constexpr Plan kThree = {
+    .threads = 3, .oddities = 0, .random = 10'000, .has_timers = false, .share_a_home = true};
 
 void take_row() { internal::find_or_take_row(internal::thread_pointer()); }
 
@@ -21,7 +24,7 @@ struct Scene {
   RwLock& lock = make_in_bucket<RwLock>(0);
   Plain<int> value{0};
 
-  Scene() { const std::shared_lock counted(lock, std::try_to_lock); }
+  Scene() { prime(lock); }
   ~Scene() { check(lock.try_lock(), "the lock did not end free"); }
 
   void read() {
@@ -68,20 +71,21 @@ struct EvictedFromAFullSet : Scene {
 };
 const Case<EvictedFromAFullSet> full("full_set", kThree);
 
-// Thread 1 takes the row while it holds a counted read. It must not take thread 0's late claim of
-// the slot there for a read of its own.
+// Thread 1 takes the row while it holds a counted read, and may end that read by emptying the slot
+// that thread 0 has claimed there. Thread 2, if there is one, writes.
 struct FormerTenantClaims : Scene {
   FormerTenantClaims() {
     as_thread(0, take_row);
     as_thread(1, [this] { check(lock.try_lock_shared(), "the set-up's read failed"); });
   }
   void run(int thread) {
-    if (thread == 0) return read();
+    if (thread != 1) return thread == 0 ? read() : write();
     take_row();
     lock.unlock_shared();
   }
 };
 const Case<FormerTenantClaims> former("former_tenant_claims", kTwo);
+const Case<FormerTenantClaims> former_written("former_tenant_turns_back", kThree);
 
 // Thread 0 has been moved from its home, and joins its own read there while a writer comes.
 struct RecursiveAwayFromHome : Scene {

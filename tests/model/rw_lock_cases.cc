@@ -9,6 +9,7 @@
 #include "parklot/parking/internal/waiting_hints.h"
 #include "parklot/primitives/rw_lock.h"
 #include "parklot/tests/model/case.h"
+#include "parklot/tests/model/rw_locks.h"
 
 namespace parklot::model {
 namespace {
@@ -27,6 +28,7 @@ struct Scene {
   bool writing = false;
   bool bystander_reads = false;
   bool upgrader_stays = false;
+  Cue help;
 
   ~Scene() {
     if (bystander_reads) as_thread(kBystander, [this] { lock.unlock_shared(); });
@@ -60,12 +62,7 @@ struct Scene {
 
   void fresh() {}
 
-  // Every thread's next read may use its slot.
-  void primed() {
-    for (int thread = 0; thread < kMaxThreads; ++thread) {
-      as_thread(thread, [this] { const std::shared_lock counted(lock, std::try_to_lock); });
-    }
-  }
+  void primed() { prime(lock); }
 
   template <int kThread, bool kBySlot>
   void read_by() {
@@ -73,6 +70,16 @@ struct Scene {
     as_thread(kThread, [this] { lock.lock_shared(); });
     check(((word() & RwWord::kCount) == 0) == kBySlot, "the set-up's read went the other way");
     bystander_reads = kThread == kBystander;
+  }
+
+  // Reads by slot that begin on a bystander and on thread 0, and end wherever the parts say.
+  void two_slot_reads() {
+    primed();
+    for (const int thread : {kBystander, 0}) as_thread(thread, [this] { lock.lock_shared(); });
+  }
+  void slot_read_from_elsewhere() {
+    primed();
+    as_thread(kBystander, [this] { lock.lock_shared(); });
   }
 
   void written() { lock.lock(); }
@@ -188,6 +195,25 @@ struct Scene {
     end_read();
   }
 
+  // The same by a plain read, which may have to wait for a phase in which the writer lets it pass.
+  void nest() {
+    lock.lock_shared();
+    lock.unlock_shared();
+    end_read();
+  }
+  void await_help() {
+    help.await_it();
+    end_read();
+  }
+  void give_help() {
+    read();
+    help.give();
+  }
+  void end_read_by_unlock() {
+    look();
+    lock.unlock();
+  }
+
   void write_and_assert() {
     lock.lock();
     check(lock.is_locked_exclusive(), "the writer was told that it does not hold the lock");
@@ -243,55 +269,64 @@ constexpr auto kSlotRead = &S::read_by<0, true>;
 constexpr auto kCountedRead = &S::read_by<0, false>;
 constexpr auto kReadTwice = &S::each<&S::read, &S::read>;
 constexpr auto kWriteTwice = &S::each<&S::write, &S::write>;
-constexpr Plan kDeep = {.preemptions = 3};
-constexpr Plan kWide = {.preemptions = 1};
-constexpr Plan kHot = {.preemptions = 3, .fence = Fence::kMissing};
+// The timers of a writer's phases would hide a lost wake, so most cases run without any.
+constexpr Plan kTwo = {.has_timers = false};
+constexpr Plan kDeep = {.preemptions = 3, .has_timers = false};
+constexpr Plan kDeeper = {.preemptions = 4, .has_timers = false};
+constexpr Plan kWide = {.preemptions = 1, .has_timers = false};
+constexpr Plan kHot = {.preemptions = 3, .fence = Fence::kMissing, .has_timers = false};
+constexpr Plan kTimed = {.preemptions = 1};
 
 const std::array kPlays = {
     // Readers against writers.
-    play<&S::fresh, kReadTwice, kWriteTwice>("read_against_write", {}),
+    play<&S::fresh, kReadTwice, kWriteTwice>("read_against_write", kTwo),
     play<&S::primed, &S::read, &S::write>("slot_against_write", kDeep),
     play<&S::primed, &S::read, &S::write>("slot_against_write_hot", kHot),
     play<&S::primed, &S::read, &S::write>("spins", {.preemptions = 3, .spins = true}),
-    play<&S::primed, &S::read, &S::read, &S::write>("one_set", {.oddities = 0}),
-    play<&S::primed, kReadTwice, kWriteTwice>("groups_cleared", {.sets = 0b10}),
-    play<&S::primed, &S::read, &S::read, &S::write>("two_sets", {.preemptions = 1, .sets = 0b10}),
+    play<&S::primed, &S::read, &S::read, &S::write>("one_set",
+                                                    {.oddities = 0, .has_timers = false}),
+    play<&S::fresh, kReadTwice, kReadTwice, &S::write>("overlap", kWide),
+    play<&S::primed, kReadTwice, kWriteTwice>("groups_cleared",
+                                              {.has_timers = false, .sets = 0b10}),
+    play<&S::primed, &S::read, &S::read, &S::write>(
+        "two_sets", {.preemptions = 1, .has_timers = false, .sets = 0b10}),
     play<&S::primed, &S::read, &S::try_write>("try_against_slot", kDeep),
     play<&S::fresh, &S::try_read, &S::try_write, &S::write>("tries", kWide),
-    play<&S::primed, &S::read_and_assert, &S::write_and_assert>("assertions", {}),
+    play<&S::primed, &S::read_and_assert, &S::write_and_assert>("assertions", kTwo),
 
-    // Releases, by store where the flag is cold, against a thread that comes to park.
-    play<kSlotRead, &S::end_read, &S::write>("slot_store_against_park", {.preemptions = 4}),
-    play<kCountedRead, &S::end_read, &S::write>("count_against_park", {.preemptions = 4}),
-    play<&S::written, &S::end_write, &S::read>("store_against_reader", {.preemptions = 4}),
-    play<&S::written, &S::end_write, &S::write>("store_against_writer", {.preemptions = 4}),
+    // Releases against a thread that comes to park.
+    play<kSlotRead, &S::end_read, &S::write>("slot_against_sweep", kDeep),
+    play<kCountedRead, &S::end_read, &S::write>("count_against_park", kDeeper),
+    play<&S::written, &S::end_write, &S::read>("store_against_reader", kDeeper),
+    play<&S::written, &S::end_write, &S::write>("store_against_writer", kDeeper),
 
-    // The queue at the gate.
+    // The queues at the gate.
     play<&S::written, &S::last<&S::end_write>, &S::write, &S::peruse>("duty", kWide),
     play<&S::written, &S::last<&S::end_write>, &S::read, &S::write, &S::write>(
-        "duty_after_hand_over", {.preemptions = 0}),
+        "duty_after_hand_over", {.preemptions = 0, .has_timers = false}),
     play<&S::written, &S::barge<1>, &S::read>("hand_over_to_reader", kDeep),
     play<&S::written, &S::barge<3>, &S::write>("hand_over_to_writer", {.clock = Clock::kRaces}),
     play<&S::primed, &S::write_fairly, &S::write, &S::read>("unlock_fair", kWide),
 
     // Timeouts. A bystander's read outlasts the case, so nothing else rescues a stranded thread.
     play<&S::read_by<kBystander, true>, &S::write_in_vain, &S::read, &S::peruse>(
-        "writer_gives_up_on_slot", kWide),
+        "writer_gives_up_on_slot", {.preemptions = 1, .oddities = 0}),
     play<&S::read_by<kBystander, false>, &S::write_in_vain, &S::read, &S::peruse>(
-        "writer_gives_up_on_count", kWide),
+        "writer_gives_up_on_count", {.preemptions = 1, .oddities = 0}),
     play<&S::read_and_upgradable<true>, &S::upgrade_in_vain, &S::read>("upgrade_gives_up_on_slot",
-                                                                       {}),
+                                                                       {.oddities = 0}),
     play<&S::read_and_upgradable<false>, &S::upgrade_in_vain, &S::read>("upgrade_gives_up_on_count",
-                                                                        {}),
+                                                                        {.clock = Clock::kJumps}),
     play<kSlotRead, &S::end_read, &S::each<&S::timed_write, &S::write>>("timeout_against_slot",
                                                                         {.clock = Clock::kJumps}),
     play<kCountedRead, &S::end_read, &S::each<&S::timed_write, &S::write>>(
-        "timeout_against_count", {.preemptions = 3, .clock = Clock::kJumps}),
+        "timeout_against_count", {.clock = Clock::kJumps}),
     play<kSlotRead, &S::end_read, &S::upgrade<true>, &S::write>("upgrade_timeout_against_write",
-                                                                kWide),
+                                                                {.preemptions = 1, .oddities = 0}),
     play<&S::written, &S::last<&S::end_write>, &S::timed_write, &S::write>("woken_writer_gives_up",
-                                                                           kWide),
-    play<&S::written, &S::end_write, &S::timed_read, &S::write>("hand_over_against_timeout", kWide),
+                                                                           kTimed),
+    play<&S::written, &S::end_write, &S::timed_read, &S::write>("hand_over_against_timeout",
+                                                                kTimed),
     play<&S::read_by<kBystander, true>, &S::write_too_late, &S::read_at_once>("expired_write", {}),
     play<&S::read_and_upgradable<true>, &S::upgrade_too_late, &S::read_at_once>("expired_upgrade",
                                                                                 {}),
@@ -308,6 +343,24 @@ const std::array kPlays = {
     play<kSlotRead, &S::read_again, &S::try_write>("recursive_against_try", kDeep),
     play<kCountedRead, &S::read_again, &S::write>("recursive_from_count", kDeep),
     play<kCountedRead, &S::end_read, &S::join_readers, &S::write>("recursive_stranger", kWide),
+
+    // Plain reads that a reader waits for.
+    play<kSlotRead, &S::nest, &S::write>("nested_in_a_slot", {}),
+    play<kCountedRead, &S::nest, &S::write>("nested_in_a_count", {}),
+    play<kCountedRead, &S::nest, &S::upgrade<false>>("nested_against_upgrade", {}),
+    play<kSlotRead, &S::await_help, &S::give_help, &S::write>("helper", kTimed),
+    play<kSlotRead, &S::end_read_by_unlock, &S::write>("unlock_ends_a_slot", kDeep),
+    play<kCountedRead, &S::end_read_by_unlock, &S::write>("unlock_ends_a_count", kDeep),
+
+    // Reads that end on another thread.
+    play<&S::slot_read_from_elsewhere, &S::end_read, &S::write>("travels", kDeep),
+    play<&S::slot_read_from_elsewhere, &S::end_read, &S::try_write>("travels_against_try", kDeep),
+    play<&S::slot_read_from_elsewhere, &S::end_read, kReadTwice>("travels_beside_reads", kDeep),
+    play<&S::slot_read_from_elsewhere, &S::end_read, &S::read, &S::write>("travels_beside_both",
+                                                                          kWide),
+    play<&S::two_slot_reads, &S::end_read, &S::end_read, &S::write>("sweep_against_owner", kTwo),
+    play<&S::two_slot_reads, &S::read, &S::end_read, &S::end_read, &S::write>(
+        "two_travel", {.exhaustive = false, .has_timers = false}),
 
     play<&S::primed, &S::each<&S::read, &S::timed_write, &S::join_readers>,
          &S::each<&S::upgrade<true>, &S::read, &S::write_fairly>,
@@ -350,17 +403,16 @@ struct Neighbours {
     second.read();
   }
 };
-const Case<Neighbours> neighbours("neighbours", {.threads = 3, .preemptions = 1, .random = 5'000});
+const Case<Neighbours> neighbours(
+    "neighbours", {.threads = 3, .preemptions = 1, .random = 5'000, .has_timers = false});
 
 // Thread 1 frees the lock once it has had it, perhaps while thread 0's release has not returned.
-template <auto kLock, auto kUnlock, bool kPrimed = false>
+template <auto kLock, auto kUnlock, bool kPrimed = false, int kBegunBy = 0>
 struct Freed {
   RwLock* lock = new RwLock;
   Freed() {
-    as_thread(0, [this] {
-      if (kPrimed) const std::shared_lock guard(*lock);
-      (lock->*kLock)();
-    });
+    if (kPrimed) prime(*lock);
+    as_thread(kBegunBy, [this] { (lock->*kLock)(); });
   }
   void run(int thread) {
     if (thread == 0) return (lock->*kUnlock)();
@@ -370,13 +422,15 @@ struct Freed {
   }
 };
 using L = RwLock;
-constexpr Plan kFreed = {.preemptions = 3, .random = 2'000};
+constexpr Plan kFreed = {.preemptions = 3, .random = 2'000, .has_timers = false};
 const Case<Freed<&L::lock, &L::unlock>> freed("freed_after_write", kFreed);
 const Case<Freed<&L::lock, &L::unlock_fair>> freed_fair("freed_after_unlock_fair", kFreed);
 const Case<Freed<&L::lock_upgrade, &L::unlock_upgrade>> freed_upgrade("freed_after_upgrader",
                                                                       kFreed);
 const Case<Freed<&L::lock_shared, &L::unlock_shared>> freed_count("freed_after_count", kFreed);
 const Case<Freed<&L::lock_shared, &L::unlock_shared, true>> freed_slot("freed_after_slot", kFreed);
+const Case<Freed<&L::lock_shared, &L::unlock_shared, true, kBystander>> freed_sweep(
+    "freed_after_sweep", kFreed);
 
 }  // namespace
 }  // namespace parklot::model

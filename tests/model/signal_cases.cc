@@ -254,25 +254,30 @@ const Case<SharesAWord> shares("bits_two_locks", {.threads = 3, .preemptions = 1
 
 // Thread 0 relocks at once. At its last unlock the waiter has lost for long enough, or often
 // enough, and must be handed the lock.
-template <int kUnlocks>
-struct Barges : Locked<TwoBits> {
-  Barges() { lock.lock(); }
+template <typename Lock, int kUnlocks>
+struct Barges : Locked<Lock> {
+  Barges() { this->lock.lock(); }
   void run(int thread) {
-    if (thread != 0) return pass();
+    if (thread != 0) return this->pass();
     for (int round = 0; round < kUnlocks; ++round) {
       let_others_run();
-      section.pass();
-      lock.unlock();
-      if (!lock.try_lock()) return;
+      this->section.pass();
+      this->lock.unlock();
+      if (!this->lock.try_lock()) return;
     }
-    check(section.passes() == kUnlocks + 1, "an overdue waiter was passed over");
-    lock.unlock();
+    check(this->section.passes() == kUnlocks + 1, "an overdue waiter was passed over");
+    this->lock.unlock();
   }
 };
-const Case<Barges<internal::tuning::kMostLostTurns + 1>> no_clock("bits_hand_over_without_a_clock",
-                                                                  {.preemptions = 1, .random = 0});
-const Case<Barges<2>> hand_over("bits_hand_over",
-                                {.preemptions = 3, .random = 5'000, .clock = Clock::kRaces});
+const Case<Barges<OnePermit, 3>> permit_handed("semaphore_hand_over", {.preemptions = 3,
+                                                                       .oddities = 0,
+                                                                       .random = 5'000,
+                                                                       .clock = Clock::kRaces});
+const Case<Barges<TwoBits, internal::tuning::kMostLostTurns + 1>> no_clock(
+    "bits_hand_over_without_a_clock", {.preemptions = 1, .random = 0});
+const Case<Barges<TwoBits, 2>> hand_over("bits_hand_over", {.preemptions = 3,
+                                                            .random = 5'000,
+                                                            .clock = Clock::kRaces});
 
 }  // namespace
 }  // namespace parklot::model

@@ -72,7 +72,7 @@ TEST(ReaderRows, StayWithTheirTenantsWhileInUse) {
   }
   EXPECT_EQ(rows.size(), std::size_t{internal::kRowsPerSet});
   EXPECT_GT(refused, 0U);
-  for (const internal::SlotRef& slot : held) slot.give_back();
+  for (const internal::SlotRef& slot : held) EXPECT_TRUE(slot.try_empty());
 }
 
 }  // namespace

@@ -50,8 +50,11 @@ constinit RwLock rw_lock;
     const std::shared_lock reading(rw_lock);
   }
   change_threads();
-  // After its first read, a thread's reads go by its slot.
-  out_of_sight([] { const std::shared_lock reading(rw_lock); });
+  // Once two of its reads have overlapped, a thread's reads go by its slot.
+  out_of_sight([] {
+    const std::shared_lock outer(rw_lock);
+    const std::shared_lock inner(rw_lock);
+  });
   rw_lock.lock_shared();
   out_of_sight([] { rw_lock.unlock_shared(); });
   out_of_sight([] { rw_lock.lock_shared(); });

@@ -123,25 +123,27 @@ TEST(MisuseDeathTest, LeavingAModeOfAnRwLockThatIsNotHeld) {
   expect_death(message, [] { RwLock().unlock_and_lock_upgrade(); });
   expect_death(message, [] { RwLock().unlock_upgrade(); });
   expect_death(message, [] { RwLock().unlock_upgrade_and_lock_shared(); });
-  expect_death("unlock_shared of an RwLock that this thread does not hold",
-               [] { RwLock().unlock_shared(); });
   expect_death("upgrade of an RwLock that is not held in upgrade mode",
                [] { RwLock().unlock_upgrade_and_lock(); });
 }
 
-TEST(MisuseDeathTest, UnlockingAnRwLockThatIsOnlyRead) {
-  if (!internal::kDebug) GTEST_SKIP() << "a release build does not check its fast paths";
-  expect_death("unlock of an RwLock that is not held in that mode", [] {
+TEST(MisuseDeathTest, UnlockingAFreeRwLock) {
+  const char* message = "unlock of an RwLock that is not locked";
+  expect_death(message, [] { RwLock().unlock(); });
+  expect_death(message, [] { RwLock().unlock_shared(); });
+  // The word does not show that no slot has a read.
+  expect_death(message, [] {
     RwLock lock;
-    lock.lock_shared();
-    lock.unlock();
+    prime(lock);
+    lock.unlock_shared();
   });
-  // The waiting writer has made the word look written.
+}
+
+TEST(MisuseDeathTest, UnlockingAnRwLockAsItsUpgrader) {
   expect_death("unlock of an RwLock that is not held in that mode", [] {
     RwLock lock;
-    const Key readers = begin_read(lock, Way::kBySlot);
-    std::thread([&] { lock.lock(); }).detach();
-    await_parked(readers, 1);
+    std::thread([&] { lock.lock_shared(); }).join();
+    lock.lock_upgrade();
     lock.unlock();
   });
 }
@@ -164,7 +166,7 @@ TEST(MisuseDeathTest, OverflowingTheReadersOfAnRwLockByAHandOver) {
     const RwWord::Word full = RwWord::kMaxReaders * RwWord::kReader + RwWord::kWriter;
     std::memcpy(static_cast<void*>(&word), &full, sizeof full);
     std::thread([] { word.read(); }).detach();
-    await_parked(word.key(), 1);
+    await_parked({&word, internal::KeyKind::kRwLockRead}, 1);
     word.pass_gate(RwWord::kWriter, 0);
   });
 }

@@ -91,14 +91,19 @@ class Elision : public testing::Test {
 
 using Slots = Elision;
 
-TEST_F(Slots, OnlyTheFirstReadIsCounted) {
+TEST_F(Slots, AreUsedFromAnOverlapOfReadsUntilTheNextWrite) {
   RwLock lock;
-  lock.lock_shared();
-  EXPECT_EQ(counted_readers(lock), 1U);
-  lock.unlock_shared();
-  expect_an_elided_read(lock);
-  EXPECT_TRUE(try_write(lock));
-  expect_an_elided_read(lock);
+  for (int round = 0; round < 2; ++round) {
+    for (int read = 0; read < 3; ++read) {
+      const std::shared_lock alone(lock);
+      EXPECT_EQ(counted_readers(lock), 1U);
+    }
+    prime(lock);
+    expect_an_elided_read(lock);
+    expect_an_elided_read(lock);
+    EXPECT_TRUE(try_write(lock));
+    EXPECT_EQ(word_of(lock), 0U);
+  }
 }
 
 TEST_F(Slots, ReadsWorkOnALockInReadOnlyMemory) {
@@ -116,37 +121,17 @@ TEST_F(Slots, ReadsWorkOnALockInReadOnlyMemory) {
 #endif
 }
 
-TEST_F(Slots, AWriteSendsSeveralReadersBackToTheCount) {
+TEST_F(Slots, AWriterThatMustParkMovesTheirReadsToTheCount) {
   RwLock lock;
-  prime(lock);
-  const auto one_group = word_of(lock);
-  // The threads stay, so that each has a new name.
-  std::vector<std::thread> threads;
-  std::atomic<std::size_t> primed = 0;
-  std::atomic<bool> done = false;
-  while (word_of(lock) == one_group) {
-    threads.push_back(start([&] {
-      prime(lock);
-      ++primed;
-      await([&] { return done.load(); });
-    }));
-    await([&] { return primed == threads.size(); });
-  }
-  done = true;
-  for (std::thread& thread : threads) thread.join();
-  EXPECT_TRUE(try_write(lock));
-  EXPECT_EQ(word_of(lock), 0U);
-}
-
-TEST_F(Slots, AWriterParksBehindAnElidedReader) {
-  RwLock lock;
-  ASSERT_TRUE(begin_read(lock, Way::kBySlot) == slot_key_of(lock));
+  const Key readers = begin_read(lock, Way::kBySlot);
+  ASSERT_EQ(counted_readers(lock), 0U);
   bool written = false;
   std::thread writer = start([&] {
     const std::lock_guard guard(lock);
     written = true;
   });
-  await_parked(slot_key_of(lock), 1);
+  await_parked(readers, 1);
+  EXPECT_EQ(counted_readers(lock), 1U);
   EXPECT_FALSE(written);
   lock.unlock_shared();
   writer.join();
@@ -160,9 +145,8 @@ TEST_F(Slots, AReaderThatTurnsBackDoesNotHideTheWriter) {
   const internal::SlotRef slot(internal::find_or_take_row(internal::thread_pointer()), &lock);
   const std::lock_guard guard(lock);
   ASSERT_TRUE(slot.try_claim());
-  slot.set_owner(internal::thread_pointer() + 4);
   EXPECT_TRUE(lock.is_locked_exclusive());
-  slot.release();
+  EXPECT_TRUE(slot.try_empty());
 }
 
 TEST_F(Slots, AThreadHoldsThousandsOfLocks) {
@@ -175,7 +159,7 @@ TEST_F(Slots, AThreadHoldsThousandsOfLocks) {
   for (RwLock& lock : locks) prime(lock);
   for (RwLock& lock : locks) lock.lock_shared();
   const auto by_slot = std::ranges::count(locks, 0U, counted_readers);
-  EXPECT_TRUE(by_slot > 0 && by_slot <= 4) << by_slot;
+  EXPECT_TRUE(by_slot > 0 && by_slot <= internal::kSlotsPerRow) << by_slot;
   // From the back first, where the locks have to pass over the slots of those at the front.
   for (std::size_t i = 0; i < locks.size(); ++i) {
     RwLock& lock = locks[i % 2 == 0 ? locks.size() - 1 - i / 2 : i / 2];
@@ -233,7 +217,7 @@ TEST_F(Slots, AThreadThatCanGetNoRowIsCounted) {
   lock.lock_shared();
   EXPECT_EQ(counted_readers(lock), 1U);
   lock.unlock_shared();
-  for (const internal::SlotRef& slot : held) slot.give_back();
+  for (const internal::SlotRef& slot : held) EXPECT_TRUE(slot.try_empty());
   expect_an_elided_read(lock);
 }
 
@@ -395,7 +379,7 @@ TEST_F(Simulated, AReaderThatFindsAWriterLeavesItsTransactionToWait) {
         if (writer.joinable()) return;
         writer = start([&] {
           const std::lock_guard guard(lock);
-          await_parked(key_of(lock), 1);
+          await_parked(read_key_of(lock), 1);
           EXPECT_EQ(unit.depth, 0);
           written = true;
         });

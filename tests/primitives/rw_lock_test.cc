@@ -1,4 +1,5 @@
-// RwLock's modes, queue and guards. rw_lock_elision_test.cc has the reads that write nothing.
+// RwLock's modes, queues and guards. rw_lock_elision_test.cc has the reads that write nothing, and
+// rw_lock_reads_test.cc those that nest or change threads.
 #include "parklot/primitives/rw_lock.h"
 
 #include <array>
@@ -70,6 +71,10 @@ constexpr Mode kWrite{'w',          &L::lock,         &L::unlock,
 constexpr std::array kModes = {kRead, kAgain, kUpgrade, kWrite};
 constexpr std::array kWays = {Way::kCounted, Way::kBySlot};
 
+std::size_t parked_at_gate(const RwLock& lock) {
+  return parked_on(key_of(lock)) + parked_on(read_key_of(lock));
+}
+
 void pass(RwLock& lock, const Mode& mode) {
   (lock.*mode.lock)();
   (lock.*mode.unlock)();
@@ -132,7 +137,8 @@ TEST(RwLock, EveryFormThatWaitsGetsInAfterAWriter) {
         (lock.*mode.unlock)();
       });
     });
-    await_parked(key_of(lock), 12);
+    await_parked(key_of(lock), 6);
+    await_parked(read_key_of(lock), 6);
     value = 1;
     (lock.*unlock)();
     waiters.join();
@@ -183,7 +189,7 @@ TEST(RwLock, ADowngradeLetsParkedReadersIn) {
     RwLock lock;
     lock.lock();
     std::thread readers = start([&] { run_many(3, [&](int) { pass(lock, kRead); }); });
-    await_parked(key_of(lock), 3);
+    await_parked(read_key_of(lock), 3);
     (lock.*downgrade)();
     readers.join();
     (lock.*unlock)();
@@ -226,7 +232,7 @@ TEST(RwLock, ARecursiveReadLetsAnotherThreadsPassAParkedWriter) {
   EXPECT_TRUE(is_idle(lock));
 }
 
-TEST(RwLock, AParkedWriterStopsNewReadsButNotRecursiveOnes) {
+TEST(RwLock, AParkedWriterNeverStopsARecursiveRead) {
   for (const Way way : kWays) {
     for (const bool upgrades : {false, true}) {
       RwLock lock;
@@ -238,7 +244,6 @@ TEST(RwLock, AParkedWriterStopsNewReadsButNotRecursiveOnes) {
         lock.unlock();
       });
       await_parked(readers, 1);
-      EXPECT_EQ(open_modes(lock), way == Way::kCounted ? "a" : "");
       EXPECT_FALSE(lock.is_locked_exclusive());
 
       lock.lock_shared_recursive();
@@ -269,7 +274,8 @@ TEST(RwLock, AWriterThatGivesUpOnReadersStrandsNobody) {
       await_parked(readers, 1);
       std::thread others =
           start([&] { run_many(4, [&](int i) { pass(lock, i < 2 ? kRead : kUpgrade); }); });
-      await_parked(key_of(lock), 4);
+      // The readers are queued or have been let past, as the writer's phase happens to be.
+      await_parked(key_of(lock), 2);
       JumpingClock::jump(1ms);
       writer.join();
       others.join();
@@ -297,10 +303,15 @@ TEST(RwLock, AFailedUpgradeLeavesTheUpgraderAndFreesTheReaders) {
     });
     await([&] { return tried.load(); });
     await_parked(readers, 1);
-    std::thread reader = start([&] { pass(lock, kRead); });
-    await_parked(key_of(lock), 1);
+    std::atomic<bool> is_queued = false;
+    std::thread reader = start([&] {
+      while (!is_queued) pass(lock, kRead);
+    });
+    await_parked(read_key_of(lock), 1);
+    is_queued = true;
     JumpingClock::jump(1ms);
     reader.join();
+    await([&] { return (word_of(lock) & internal::RwWord::kUpgrader) != 0; });
     lock.unlock_shared();
     EXPECT_EQ(open_modes(lock), "ra");
     may_leave = true;
@@ -328,11 +339,11 @@ TEST(RwLock, UnlockFairAdmitsTheReadersAndThenTheFirstWriter) {
         writers += name;
       }
     }));
-    await_parked(key_of(lock), threads.size());
+    await([&] { return parked_at_gate(lock) == threads.size(); });
   }
   lock.unlock_fair();
   EXPECT_EQ(counted_readers(lock), 2U);
-  EXPECT_FALSE(lock.try_lock_shared());
+  EXPECT_FALSE(lock.try_lock_upgrade());
   may_leave = true;
   for (std::thread& thread : threads) thread.join();
   EXPECT_EQ(writers, "12");
@@ -352,7 +363,7 @@ void expect_to_get_past(const Mode& crowd, const Mode& newcomer) {
     while (!done) {
       (lock.*crowd.lock)();
       const int entry = ++entries;
-      await([&] { return entries != entry || parked_on(key_of(lock)) != 0 || done; });
+      await([&] { return entries != entry || parked_at_gate(lock) != 0 || done; });
       (lock.*crowd.unlock)();
     }
   });

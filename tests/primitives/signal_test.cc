@@ -15,6 +15,7 @@
 
 #include "gtest/gtest.h"
 #include "parklot/parking/internal/tuning.h"
+#include "parklot/primitives/select.h"
 #include "parklot/primitives/std.h"
 #include "parklot/tests/support/signals.h"
 #include "parklot/tests/support/threads.h"
@@ -160,6 +161,32 @@ TEST(Semaphore, WakesOneWaiterForEachPermitInOrder) {
   }
   EXPECT_TRUE(semaphore.try_acquire());
   EXPECT_FALSE(semaphore.try_acquire());
+}
+
+// A pool of one connection, whose holder gives it back and asks again at once.
+TEST(Semaphore, ServesAWaiterThatKeepsLosing) {
+  for (const bool selects : {false, true}) {
+    Semaphore pool(1);
+    pool.acquire();
+    std::atomic<bool> is_served = false;
+    std::thread waiter([&] {
+      selects ? static_cast<void>(select(on_acquire(pool))) : pool.acquire();
+      is_served = true;
+    });
+    // To the waiter, each of these wakes is a release whose permit another thread has taken.
+    for (std::uint32_t turn = 0; turn < internal::tuning::kMostLostTurns; ++turn) {
+      await_parked(key_of(pool), 1);
+      unpark_one(key_of(pool));
+    }
+    await_parked(key_of(pool), 1);
+    pool.release();
+    const bool has_barged = pool.try_acquire();
+    EXPECT_FALSE(has_barged);
+    if (has_barged) pool.release();
+    waiter.join();
+    EXPECT_TRUE(is_served);
+    EXPECT_FALSE(pool.try_acquire());
+  }
 }
 
 TEST(Semaphore, AWaiterThatIsWokenInVainKeepsItsTurn) {

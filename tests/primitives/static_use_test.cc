@@ -129,7 +129,7 @@ TEST(StaticUse, AnRwLockCallsNoNewAndKeepsErrno) {
   RwLock lock;
   lock.lock();
   expect_no_side_effects(
-      key_of(lock), [&] { const std::shared_lock guard(lock); }, [&] { lock.unlock(); });
+      read_key_of(lock), [&] { const std::shared_lock guard(lock); }, [&] { lock.unlock(); });
   for (const Way way : {Way::kCounted, Way::kBySlot}) {
     expect_no_side_effects(
         begin_read(lock, way), [&] { const std::lock_guard guard(lock); },

@@ -55,6 +55,7 @@ struct LockWait {
 };
 
 struct ReadWait : LockWait<RwLock> {
+  Key key() { return read_key_of(lock); }
   bool wait_for(auto span) { return leave(lock.try_lock_shared_for(span)); }
   bool wait_until(auto time) { return leave(lock.try_lock_shared_until(time)); }
   bool leave(bool locked) {

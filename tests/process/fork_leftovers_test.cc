@@ -94,7 +94,8 @@ class Bystander {
 bool can_write(RwLock& lock) { return std::unique_lock(lock, std::try_to_lock).owns_lock(); }
 
 void read_by_slot(RwLock& lock) {
-  require(begin_read(lock, Way::kBySlot) == slot_key_of(lock), "a read by slot in", scenario);
+  begin_read(lock, Way::kBySlot);
+  require(counted_readers(lock) == 0, "a read by slot in", scenario);
 }
 
 void early_thread_reads() {
@@ -125,15 +126,20 @@ void early_thread_repairs() {
   check_and_end();
 }
 
-void dead_thread_read() {
+// As when that thread has moved its std::shared_lock to the one that forks.
+void read_of_another_thread() {
   RwLock lock;
   const Bystander reader([&] { read_by_slot(lock); }, [&] { lock.unlock_shared(); });
-  in_a_child([&] { require(can_write(lock), "the other thread's read to be gone"); });
+  in_a_child([&] {
+    require(!can_write(lock), "the other thread's read to last");
+    lock.unlock_shared();
+    require(can_write(lock), "the other thread's read to end");
+  });
 }
 
 void use_anew(RwLock& lock) {
   std::construct_at(&lock);
-  for (int i = 0; i < 2; ++i) const std::shared_lock reading(lock);
+  prime(lock);
   const std::lock_guard writing(lock);
 }
 
@@ -249,7 +255,7 @@ void fork_without_handlers() {
 constexpr auto kScenarios = std::to_array<std::pair<const char*, void (*)()>>({
     {"early_thread_reads", early_thread_reads},
     {"early_thread_repairs", early_thread_repairs},
-    {"dead_thread_read", dead_thread_read},
+    {"read_of_another_thread", read_of_another_thread},
     {"rw_lock_constructed_anew", rw_lock_constructed_anew},
     {"rw_lock_zeroed", rw_lock_zeroed},
     {"rw_lock_read_by_a_handler", rw_lock_read_by_a_handler_and_constructed_anew},

@@ -187,7 +187,7 @@ TEST_F(Priority, OrdersTheConsumersOfAQueue) {
 TEST_F(Priority, ARealTimeWriterDoesNotWaitForAnOrdinaryReaderThatIsStillQueued) {
   RwLock lock;
   lock.lock();
-  queue(key_of(lock), 0, [&](const auto& served) {
+  queue(read_key_of(lock), 0, [&](const auto& served) {
     const std::shared_lock guard(lock);
     served();
   });

@@ -91,11 +91,11 @@ struct OverdueWait : MutexWait<kUntimed> {
 template <Form kForm>
 using WriteWait = LockWait<RwLock, KeyKind::kRwLockGate, kForm>;
 
-template <auto kLock, auto kUnlock>
-struct WaitBehindWriter : WriteWait<kUntimed> {
+template <auto kLock, auto kUnlock, KeyKind kKind = KeyKind::kRwLockGate>
+struct WaitBehindWriter : LockWait<RwLock, kKind, kUntimed> {
   void wait() {
-    (lock.*kLock)();
-    (lock.*kUnlock)();
+    (this->lock.*kLock)();
+    (this->lock.*kUnlock)();
   }
 };
 
@@ -425,7 +425,8 @@ constexpr std::array kWaits = {
     entry<RecursiveWait<kSteady>>("RecursiveMutex::try_lock_for"),
     entry<WriteWait<kUntimed>>("RwLock::lock"),
     entry<WriteWait<kWall>>("RwLock::try_lock_until"),
-    entry<WaitBehindWriter<&RwLock::lock_shared, &RwLock::unlock_shared>>("RwLock::lock_shared"),
+    entry<WaitBehindWriter<&RwLock::lock_shared, &RwLock::unlock_shared, KeyKind::kRwLockRead>>(
+        "RwLock::lock_shared"),
     entry<WaitBehindWriter<&RwLock::lock_upgrade, &RwLock::unlock_upgrade>>("RwLock::lock_upgrade"),
     entry<WaitBehindReader<Way::kCounted, false>>("RwLock::lock, behind a counted reader"),
     entry<WaitBehindReader<Way::kBySlot, false>>("RwLock::lock, behind a slot"),

@@ -136,8 +136,12 @@ struct SharedCell {
     if (form == 0 && !lock.try_lock_shared()) return;
     const std::size_t seen = look(random);
     if (random.one_in(8)) {
-      check(lock.try_lock_shared_recursive(), "a reader gets in again");
-      lock.unlock_shared();
+      if (random.one_in(2)) {
+        check(lock.try_lock_shared_recursive(), "a reader gets in again");
+      } else {
+        lock.lock_shared();
+      }
+      random.one_in(2) ? lock.unlock() : lock.unlock_shared();
       check(look(random) == seen, "no writer gets between nested reads");
     }
     lock.unlock_shared();

@@ -8,19 +8,14 @@
 
 namespace parklot::test {
 
-// Where threads wait for a writer or an upgrader.
+// Where writers and upgraders wait for the gate.
 inline Key key_of(const RwLock& lock) { return {&lock, internal::KeyKind::kRwLockGate}; }
 
-// Where a writer waits for the counted readers.
-inline Key count_key_of(const RwLock& lock) { return {&lock, internal::KeyKind::kRwLockDrain}; }
+// Where readers wait for a writer.
+inline Key read_key_of(const RwLock& lock) { return {&lock, internal::KeyKind::kRwLockRead}; }
 
-// Where a writer waits for the calling thread's read by slot.
-inline Key slot_key_of(const RwLock& lock) {
-  auto& row =
-      internal::process_state().readers[internal::find_or_take_row(internal::thread_pointer())];
-  return {&row.slots[internal::bucket_of(&lock) % row.slots.size()].lock,
-          internal::KeyKind::kReaderSlot};
-}
+// Where a writer waits for the readers.
+inline Key count_key_of(const RwLock& lock) { return {&lock, internal::KeyKind::kRwLockDrain}; }
 
 inline internal::RwWord::Word word_of(const RwLock& lock) {
   return reinterpret_cast<const internal::RwWord&>(lock).peek();
@@ -35,25 +30,26 @@ inline bool is_idle(const RwLock& lock) {
   return (word_of(lock) & ~internal::RwWord::kGroups) == 0 && !lock.is_locked();
 }
 
-// Lets the calling thread's next read use its slot.
-inline void prime(RwLock& lock) {
+// Lets the calling thread's reads use its slot until the next write, by making two that overlap.
+inline void prime(RwLock& lock) PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
   lock.lock_shared();
+  lock.lock_shared();
+  lock.unlock_shared();
   lock.unlock_shared();
 }
 
 enum class Way { kCounted, kBySlot };
 
-// Begins a read of a lock that no writer holds, and returns where a writer would wait for it.
+// Begins a read of a lock that no writer holds, and returns where a writer would wait for it. The
+// read is counted after all if the thread's slot is in use.
 inline Key begin_read(RwLock& lock, Way way) PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
-  if (way == Way::kCounted) {
-    if (!lock.try_lock_shared()) internal::fatal("the test's read was refused");
-    return count_key_of(lock);
+  if (way == Way::kBySlot) {
+    prime(lock);
+    lock.lock_shared();
+  } else if (!lock.try_lock_shared()) {
+    internal::fatal("the test's read was refused");
   }
-  prime(lock);
-  const auto before = counted_readers(lock);
-  lock.lock_shared();
-  // Another thread may have the slot.
-  return counted_readers(lock) == before ? slot_key_of(lock) : count_key_of(lock);
+  return count_key_of(lock);
 }
 
 }  // namespace parklot::test

@@ -71,10 +71,10 @@ std::size_t parked_writers(const PairLock<T>& pair) {
   const char* mutex = reinterpret_cast<const char*>(&pair) + sizeof(internal::PairState);
   std::size_t count = parked_on(key_of(pair)) + parked_on({mutex, internal::KeyKind::kMutex});
   for (const internal::ReaderRow& row : internal::process_state().readers) {
-    for (const internal::ReaderSlot& slot : row.slots) {
+    for (const internal::ReaderSlot& slot : row.columns) {
       const std::uint64_t offset =
-          slot.lock.load(std::memory_order_relaxed) - reinterpret_cast<std::uintptr_t>(&pair);
-      if (offset < sizeof pair) count += parked_on({&slot.lock, internal::KeyKind::kReaderSlot});
+          slot.load(std::memory_order_relaxed) - reinterpret_cast<std::uintptr_t>(&pair);
+      if (offset < sizeof pair) count += parked_on({&slot, internal::KeyKind::kReaderSlot});
     }
   }
   return count;

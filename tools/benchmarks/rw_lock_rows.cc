@@ -114,10 +114,10 @@ void add_rw_lock_rows(std::vector<Row>& rows) {
                     locks,
                     {{goal}}});
   };
-  add_mix(0, 1, 1.6);
-  for (const std::uint32_t threads : thread_counts({2})) add_mix(0, threads, 5);
+  add_mix(0, 1, 1);
+  for (const std::uint32_t threads : thread_counts({2})) add_mix(0, threads, 2.2);
   for (const std::uint32_t threads : thread_counts({2})) add_mix(1, threads, 2.5);
-  for (const std::uint32_t writes : {10U, 100U, 500U, 1000U}) {
+  for (const std::uint32_t writes : {20U, 100U, 500U, 1000U}) {
     for (const std::uint32_t threads : thread_counts({1, 2, 8})) add_mix(writes, threads, 1);
   }
   for (const std::uint32_t steps : {200U, 1'000U, 5'000U}) {

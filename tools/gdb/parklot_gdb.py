@@ -42,9 +42,9 @@ def process_state() -> Value:
 def slot_readers(lock: Value) -> int:
     """How many readers have announced themselves in the table instead of in the lock."""
     return sum(
-        number(slot["lock"]) & ~1 == int(lock.address)
+        number(slot) & ~1 == int(lock.address)
         for row in elements(process_state()["readers"])
-        for slot in elements(row["slots"])
+        for slot in elements(row["columns"])
     )
 
 
@@ -80,9 +80,9 @@ def bit_mutex(value: Value) -> str:
 
 def rw_lock(value: Value) -> str:
     word = number(value)
-    readers = (word >> (38 if value.type.sizeof >= 8 else 14)) + slot_readers(value)
+    readers = (word >> (25 if value.type.sizeof >= 8 else 13)) + slot_readers(value)
     if word & 1:
-        state = f"a writer waits for {count(readers, 'reader')}" if readers else "write-locked"
+        state = f"a writer waits for {count(readers, 'reader')}" if word & 16 else "write-locked"
     elif word & 2:
         state = f"held by an upgrader and {count(readers, 'reader')}"
     else:
@@ -245,6 +245,7 @@ def owner_of(waiter: Value, stacks: list[tuple[int, Any]]) -> str:
 KINDS = {
     "User": "custom",
     "RwLockGate": "RwLock",
+    "RwLockRead": "RwLock",
     "RwLockDrain": "RwLock's readers",
     "ReaderSlot": "an elided reader",
     "Rest": "a rest from spinning",

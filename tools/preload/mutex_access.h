@@ -7,6 +7,7 @@
 #include "parklot/parking/deadline.h"
 #include "parklot/parking/internal/heat.h"
 #include "parklot/parking/internal/process_state.h"
+#include "parklot/parking/internal/rousing.h"
 #include "parklot/parking/internal/waiter.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/seam.h"
@@ -81,7 +82,7 @@ struct MutexAccess {
   // For a signal handler. It hands nothing over, since that needs the queue's lock.
   static void unlock_and_rouse(Mutex& mutex) {
     // Release: pairs with the acquire of the next holder.
-    if ((mutex.state_.exchange(0, kRelease) & Mutex::kParked) != 0) lot::rouse(&mutex);
+    if ((mutex.state_.exchange(0, kRelease) & Mutex::kParked) != 0) lot::rouse_locks(&mutex);
   }
 
   // For a thread that will not return to lock_slow() or lock_after_wake(). It may have been given

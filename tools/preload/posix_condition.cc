@@ -5,6 +5,7 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "parklot/parking/internal/rousing.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/tools/preload/mutex_access.h"
 #include "parklot/tools/preload/slow_path.h"
@@ -39,7 +40,7 @@ Image image_of_monotonic() {
 
 int PosixCondition::notify_slow(PosixCondition self, Condition::State state, bool all) {
   const SlowPath path;
-  path.is_nested() ? lot::rouse(&self.condition()) : self.condition().notify(state, all);
+  path.is_nested() ? lot::rouse_locks(&self.condition()) : self.condition().notify(state, all);
   return 0;
 }
 

@@ -1,6 +1,7 @@
 #include "parklot/tools/preload/posix_mutex.h"
 
 #include "parklot/parking/deadline.h"
+#include "parklot/parking/internal/rousing.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/tools/preload/slow_path.h"
@@ -83,7 +84,7 @@ void PosixMutex::finish_unlock(Mutex* mutex, MutexAccess::Rest rest) {
   if (rest == MutexAccess::Rest::kUnlock && MutexAccess::unlock_if_unawaited(*mutex)) return;
   const SlowPath path;
   if (rest == MutexAccess::Rest::kWake) {
-    path.is_nested() ? lot::rouse(mutex) : MutexAccess::wake_next(mutex);
+    path.is_nested() ? lot::rouse_locks(mutex) : MutexAccess::wake_next(mutex);
   } else {
     path.is_nested() ? MutexAccess::unlock_and_rouse(*mutex) : MutexAccess::unlock(*mutex);
   }

@@ -11,6 +11,7 @@
 
 #include "parklot/parking/internal/heat.h"
 #include "parklot/parking/internal/process_state.h"
+#include "parklot/parking/internal/rousing.h"
 #include "parklot/parking/internal/saturating.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/keep_errno.h"

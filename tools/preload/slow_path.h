@@ -8,7 +8,7 @@
 //   waiter must leave its queue before the stack that holds it is reused.
 // - They call pthread functions in a signal handler. If that has interrupted the lot, the call is
 //   "nested", and its thread may be holding a queue's lock. So a nested unlock or notification uses
-//   lot::rouse(), and a nested lock polls. A nested condition wait has no such remedy.
+//   lot::rouse_locks(), and a nested lock polls. A nested condition wait has no such remedy.
 //
 // The preload is compiled without exceptions, so that cancellation unwinds through it without
 // libstdc++. Its destructors do not run then.

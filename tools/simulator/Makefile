@@ -3,7 +3,8 @@
 
 # The shipped sources, without the opt-in libraries. os.cc stands in for platform/.
 LIBRARY := $(wildcard $(addprefix parklot/,parking/*.cc parking/internal/*.cc primitives/*.cc \
-  primitives/internal/*.cc primitives/internal/mutex/*.cc primitives/internal/ring/*.cc))
+  primitives/internal/*.cc primitives/internal/mutex/*.cc primitives/internal/ring/*.cc \
+  primitives/internal/rw/*.cc))
 SIMULATOR := $(wildcard parklot/tools/simulator/*.cc) \
   $(addprefix parklot/tools/benchmarks/scaling/,chart.cc curves.cc)
 

@@ -1,6 +1,7 @@
 #include "parklot/parking/internal/async/loop.h"
 
 #include "parklot/parking/internal/process_state.h"
+#include "parklot/parking/internal/ticker.h"
 
 namespace parklot::internal {
 
@@ -35,7 +36,7 @@ void AsyncOperation::begin() noexcept {
   if (stop_.stop_possible()) watch_stop_(*this, true);
   has_expired_ = deadline_.expired();
   if (!has_expired_) {
-    if (has_deadline) loop_->add_timer(*this);
+    loop_->set_timer(*this, /*tick=*/0);
     park_or_get_ready();
   } else if (tries_by_validating()) {
     park_or_get_ready();
@@ -59,6 +60,7 @@ void AsyncOperation::park_or_get_ready() noexcept {
   is_parked_ = lot::enqueue(*this, still_wanted, was_woken_) != lot::Place::kNone;
   if (is_parked_) {
     move_to_end_of(loop_->parked_);
+    if (const Nanos span = tick(); span != 0) loop_->set_timer(*this, span);
   } else {
     get_ready();
   }
@@ -182,8 +184,12 @@ AsyncOperation::Timers& AsyncLoop::timers_of(Alarm::Clock clock) noexcept {
   return timers_[clock == Alarm::kWall ? 1 : 0];
 }
 
-void AsyncLoop::add_timer(AsyncOperation& operation) noexcept {
-  const Alarm alarm = DeadlineAccess::alarm(operation.deadline_);
+// For the operation's deadline or its next tick, whichever comes first. It replaces any other.
+void AsyncLoop::set_timer(AsyncOperation& operation, Nanos tick) noexcept {
+  if (operation.timers_ != nullptr)
+    std::exchange(operation.timers_, nullptr)->erase(operation.timer_);
+  const Alarm alarm = alarm_within(operation.deadline_, tick);
+  if (alarm.clock == Alarm::kNone) return;
   auto& timers = timers_of(alarm.clock);
   operation.timers_ = &timers;
   operation.timer_ = timers.emplace(alarm.time, &operation);
@@ -197,15 +203,15 @@ void AsyncLoop::expire(Alarm::Clock clock) noexcept {
   while (!timers.empty() && timers.begin()->first <= now) {
     AsyncOperation& operation = *timers.extract(timers.begin()).mapped();
     operation.timers_ = nullptr;
-    // The timer of a deadline on a user's own clock is only an estimate, so ask that clock, and set
-    // a new timer if it is behind. Do not ask the wall clock again. If it had just been set back,
-    // the new timer would still be before `now`, and this loop would spin until the clock caught
-    // up.
+    // A steady timer may be a tick, or only an estimate of a user's own clock. So ask the deadline,
+    // and set a new timer if it has not come. Do not ask the wall clock again. If it had just been
+    // set back, the new timer would still be before `now`, and this loop would spin until the clock
+    // caught up.
     operation.has_expired_ = clock == Alarm::kWall || operation.deadline_.expired();
     if (operation.has_expired_) {
       operation.leave_queue();
     } else {
-      add_timer(operation);
+      set_timer(operation, operation.tick());
     }
   }
   if (!timers.empty()) doorbell_->set_alarm({clock, timers.begin()->first});

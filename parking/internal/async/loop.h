@@ -128,6 +128,8 @@ class PARKLOT_INTERNAL_API AsyncOperation : private Waiter, private ListLink {
   virtual Token prepare() noexcept { return 0; }
   // Under the queue's lock: whether to park.
   virtual bool validate() noexcept = 0;
+  // After each park, and again whenever its last result has passed. Zero means no further call.
+  virtual Nanos tick() noexcept { return 0; }
   // Whether a wait that begins after its deadline makes its one try with validate() instead of
   // attempt(), as AsyncPark does.
   [[nodiscard]] virtual bool tries_by_validating() const noexcept { return false; }
@@ -282,7 +284,7 @@ class PARKLOT_INTERNAL_API AsyncLoop {
 
   static AsyncOperation* first_of(const ListLink& list) noexcept;
   void take_in(Waiter* posted) noexcept;
-  void add_timer(AsyncOperation& operation) noexcept;
+  void set_timer(AsyncOperation& operation, Nanos tick) noexcept;
   void expire(Alarm::Clock clock) noexcept;
   AsyncOperation::Timers& timers_of(Alarm::Clock clock) noexcept;
 

@@ -52,15 +52,19 @@ Stuck copy_stuck(const Waiter& waiter, Nanos now) {
   Stuck stuck{describe(waiter, now), *waiter.record.load(kAcquire)};
   stuck.thread.key = stuck.record.wanted.address();
   stuck.thread.kind = kind_name(stuck.record.wanted);
-  stuck.is_draining = kind == KeyKind::kRwLockDrain || kind == KeyKind::kReaderSlot;
-  stuck.only_reads = kind == KeyKind::kRwLockGate && (waiter.token & kRwRoleMask) == kRwReadRole;
+  stuck.is_draining = kind == KeyKind::kRwLockDrain;
+  stuck.only_reads = kind == KeyKind::kRwLockRead;
   return stuck;
 }
 
 // Whether `waiter` cannot go on before `other` has.
 bool waits_for(const Stuck& waiter, const Stuck& other) {
   const Key lock = waiter.record.wanted;
-  if (!waiter.is_draining && other.is_draining && other.record.wanted == lock) return true;
+  // A writer that waits for readers holds up other writers, but lets new readers past in time.
+  if (!waiter.is_draining && !waiter.only_reads && other.is_draining &&
+      other.record.wanted == lock) {
+    return true;
+  }
   return std::ranges::any_of(other.holds(), [&](const Hold& hold) {
     if (hold.lock != lock) return false;
     if (waiter.is_draining) return hold.mode == HoldMode::kShared;

@@ -133,6 +133,7 @@ std::string_view kind_name(Key key) noexcept {
     case KeyKind::kOnce:
       return "Once";
     case KeyKind::kRwLockGate:
+    case KeyKind::kRwLockRead:
       return "RwLock";
     case KeyKind::kRwLockDrain:
       return "RwLock's readers";

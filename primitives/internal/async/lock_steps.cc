@@ -38,8 +38,7 @@ void MutexSteps::leave(bool done) noexcept {
 // ---- RwLock
 
 Key RwLockSteps::queue() const noexcept {
-  if (!is_past_gate_) return word_->key();
-  return slot_.has_value() ? slot_->key() : word_->drain_key();
+  return is_past_gate_ ? word_->drain_key() : RwWord::queue_of(word_, role());
 }
 
 void RwLockSteps::on_wake(Token wake) noexcept {
@@ -56,16 +55,15 @@ bool RwLockSteps::attempt() noexcept {
     if (!word_->enter_if_open(role(), has_duty_ ? RwWord::kParked : 0)) return false;
     is_past_gate_ = true;
   }
-  return role() == RwWord::kToRead || !word_->has_readers();
+  return role() == RwWord::kToRead || word_->try_end_draining();
 }
 
 Token RwLockSteps::prepare() noexcept {
   may_wait_ = true;
   if (is_past_gate_) {
-    slot_ = word_->find_reader_slot();
     pin_.reset();
-    if (slot_.has_value()) pin_.emplace(slot_->key().address());
-    return reinterpret_cast<Token>(word_);  // As in held_word::await_release().
+    word_->sweep();
+    return 0;
   }
   // As for a Mutex.
   if (!pin_.has_value() && !RwWord::is_open(word_->peek(), role())) pin_.emplace(word_);
@@ -74,22 +72,21 @@ Token RwLockSteps::prepare() noexcept {
 }
 
 bool RwLockSteps::validate() noexcept {
-  if (is_past_gate_) {
-    return slot_.has_value() ? slot_->mark_awaited() : word_->mark_draining();
-  }
+  if (is_past_gate_) return word_->mark_awaited();
   if (!pin_.has_value() || !word_->mark_if_shut(role(), is_overdue_)) return false;
   has_duty_ = false;
   return true;
 }
 
+Nanos RwLockSteps::tick() noexcept {
+  return is_past_gate_ && role() == RwWord::kToWrite ? phases_.advance(*word_) : 0;
+}
+
 // A wait that ends early gives back what it has: a read, the gate, or the duty.
 void RwLockSteps::leave(bool done) noexcept {
   if (!is_past_gate_ && has_duty_) RwWord::wake_at_gate(word_);
-  if (is_past_gate_ && role() == RwWord::kToWrite) {
-    word_->end_draining();
-    if (!done) word_->leave_gate(RwWord::kWriter, 0);
-  } else if (is_past_gate_ && !done) {
-    word_->end_counted_read();
+  if (is_past_gate_ && !done) {
+    role() == RwWord::kToWrite ? word_->leave_gate(RwWord::kWriter, 0) : word_->end_any_read();
   }
   pin_.reset();
 }

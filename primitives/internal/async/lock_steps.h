@@ -1,6 +1,6 @@
 // The waits for a Mutex and an RwLock, cut into the steps that ../steps/signals.h describes.
 //
-// They follow the waits of mutex.cc and rw_word.cc, but never spin. Unlike a thread, they ask for a
+// They follow the waits of mutex.cc and ../rw/, but never spin. Unlike a thread, they ask for a
 // hand-over only when their patience has run out, because a lock that is handed to one of them
 // stands idle until its event loop runs.
 #ifndef PARKLOT_PRIMITIVES_INTERNAL_ASYNC_LOCK_STEPS_H_
@@ -13,11 +13,10 @@
 #include "parklot/parking/internal/hold_mode.h"
 #include "parklot/parking/internal/lock_events.h"
 #include "parklot/parking/internal/patience.h"
-#include "parklot/parking/internal/reader_slots.h"
 #include "parklot/parking/key.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/config.h"
-#include "parklot/primitives/internal/rw_word.h"
+#include "parklot/primitives/internal/rw/word.h"
 #include "parklot/primitives/mutex.h"
 #include "parklot/primitives/rw_lock.h"
 
@@ -57,6 +56,7 @@ class PARKLOT_INTERNAL_API RwLockSteps {
   Token prepare() noexcept;
   bool validate() noexcept;
   void on_wake(Token wake) noexcept;
+  Nanos tick() noexcept;
   void leave(bool done) noexcept;
 
   [[nodiscard]] bool result(bool done) const noexcept {
@@ -75,10 +75,8 @@ class PARKLOT_INTERNAL_API RwLockSteps {
   bool has_lost_ = false;
   bool is_overdue_ = false;
   bool has_duty_ = false;
-  // While draining: the slot to wait for, or none to wait for the count.
-  std::optional<SlotRef> slot_;
-  // For the lock's word at the gate, and then for the slot's.
   std::optional<HeatPin> pin_;
+  RwWord::Phases phases_;
   Patience patience_;
 };
 

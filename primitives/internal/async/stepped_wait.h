@@ -47,6 +47,10 @@ class SteppedWait : public Awaitable<SteppedWait<Steps>, ResultOf<Steps>> {
 
   bool validate() noexcept final { return steps_.validate(); }
   void on_wake(Token wake) noexcept final { steps_.on_wake(wake); }
+  Nanos tick() noexcept final {
+    if constexpr (requires { steps_.tick(); }) return steps_.tick();
+    return 0;
+  }
   void leave(bool done) noexcept final { steps_.leave(done); }
   ResultOf<Steps> result() noexcept { return steps_.result(this->status() == AsyncStatus::kDone); }
 

@@ -25,20 +25,25 @@ class AcquireSteps {
   explicit AcquireSteps(Semaphore& semaphore) noexcept : semaphore_(&semaphore) {}
 
   [[nodiscard]] Key queue() const noexcept { return semaphore_->key(); }
-  bool attempt() noexcept { return semaphore_->try_acquire(); }
-  static Token prepare() noexcept { return 0; }
+  bool attempt() noexcept { return waiting_.has_permit || semaphore_->try_acquire(); }
+  Token prepare() noexcept { return waiting_.prepare(); }
   bool validate() noexcept { return semaphore_->mark_if_empty(); }
-  void on_wake(Token /*wake*/) noexcept { was_woken_ = true; }
+  void on_wake(Token /*wake*/) noexcept { waiting_.was_woken = true; }
 
   void leave(bool done) const noexcept {
-    if (was_woken_ && !done) unpark_one(queue());
+    if (done) return;
+    if (waiting_.has_permit) {
+      semaphore_->release();
+    } else if (waiting_.was_woken) {
+      unpark_one(queue());
+    }
   }
 
   static bool result(bool done) noexcept { return done; }
 
  private:
   Semaphore* semaphore_;
-  bool was_woken_ = false;
+  Semaphore::Waiting waiting_;
 };
 
 class EventSteps {
@@ -47,11 +52,12 @@ class EventSteps {
 
   [[nodiscard]] Key queue() const noexcept { return event_->key(); }
   [[nodiscard]] bool attempt() const noexcept { return was_set_ || event_->is_set(); }
-  static Token prepare() noexcept { return 0; }
+  [[nodiscard]] Token prepare() const noexcept { return event_->prepare_to_park(); }
 
   bool validate() noexcept {
-    was_set_ = !event_->mark_if_unset();
-    return !was_set_;
+    const Event::Outlook outlook = event_->mark_if_unset();
+    was_set_ = outlook == Event::Outlook::kIsSet;
+    return outlook == Event::Outlook::kPark;
   }
 
   void on_wake(Token /*wake*/) noexcept { was_set_ = true; }

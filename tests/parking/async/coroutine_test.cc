@@ -113,7 +113,7 @@ bool another_thread_can_read(RwLock& lock) {
   return can;
 }
 
-TEST_P(Loops, AWriterWaitsForEachKindOfReaderAndKeepsNewOnesOut) {
+TEST_P(Loops, AWriterWaitsForEachKindOfReaderAndLetsNewOnesPassByTurns) {
   Loop loop(GetParam());
   for (const Way way : {Way::kCounted, Way::kBySlot}) {
     for (const bool cancels : {false, true}) {
@@ -122,7 +122,10 @@ TEST_P(Loops, AWriterWaitsForEachKindOfReaderAndKeepsNewOnesOut) {
       AsyncUniqueLock wait(loop.port(), lock);
       wait.start([&](std::unique_lock<RwLock> guard) { EXPECT_EQ(guard.owns_lock(), !cancels); });
       while (parked_on(reader) == 0) loop.turn();
-      EXPECT_FALSE(another_thread_can_read(lock));
+      // The phases change only when the loop runs.
+      for (const bool lets_pass : {true, false, true, false}) {
+        while (another_thread_can_read(lock) != lets_pass) loop.turn();
+      }
       if (cancels) {
         wait.cancel();
         loop.run();

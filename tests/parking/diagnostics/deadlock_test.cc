@@ -23,6 +23,7 @@
 #include "parklot/parking/diagnostics.h"
 #include "parklot/primitives/bit_mutex.h"
 #include "parklot/tests/parking/diagnostics/sizes.h"
+#include "parklot/tests/support/rw_locks.h"
 #include "parklot/tests/support/threads.h"
 #include "parklot/tests/support/watchdog.h"
 
@@ -126,12 +127,7 @@ void lock() {
 void read() { rw.lock_shared(); }
 void lock_upgrade() { rw.lock_upgrade(); }
 
-// A thread's second read goes through a reader slot.
-void read_elided() {
-  rw.lock_shared();
-  rw.unlock_shared();
-  rw.lock_shared();
-}
+void read_elided() { parklot::test::begin_read(rw, parklot::test::Way::kBySlot); }
 
 [[gnu::noinline]] void wants_b() {
   b.lock();
@@ -207,11 +203,6 @@ TEST(Deadlocks, RelockingOnesOwnLock) {
   expect_cycles("A:RwLock", {{read_elided, lock<rw>}});
   expect_cycles("A:RwLock", {{lock_upgrade, lock<rw>}});
   expect_cycles("A:RwLock", {{lock_upgrade, lock_upgrade}});
-}
-
-TEST(Deadlocks, ANestedReadBehindAWriter) {
-  expect_cycles("A:RwLock B:RwLock", {{nothing, lock<rw>}, {read, read}});
-  expect_cycles("A:RwLock B:RwLock", {{nothing, lock<rw>}, {read_elided, read}});
 }
 
 TEST(Deadlocks, ThroughAnRwLockAndAMutex) {
@@ -338,6 +329,19 @@ TEST(NoDeadlock, OverALockThatWasReleasedOrNeverWon) {
   }
 }
 
+// The first thread's read has ended on another, so its write waits only for the main thread's.
+TEST(NoDeadlock, AfterAReadHasEndedOnAnotherThread) {
+  in_child([] {
+    read();
+    const Action pass_a_read_on = [] {
+      read();
+      std::thread([] { rw.unlock_shared(); }).join();
+    };
+    stage({{pass_a_read_on, lock<rw>}});
+    EXPECT_EQ(summary(), "");
+  });
+}
+
 TEST(NoDeadlock, WithMoreLocksThanAThreadCanRecord) {
   in_child([] {
     static std::array<parklot::Mutex, 100> many;
@@ -383,6 +387,7 @@ TEST(NoDeadlock, UnderStress) {
           writing.lock();
         } else {
           reading.lock();
+          const std::shared_lock nested(rw);
         }
         const std::lock_guard last(fair);
         if (!first.owns_lock()) static_cast<void>(first.try_lock_for(50us));

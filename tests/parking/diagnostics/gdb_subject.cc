@@ -67,8 +67,10 @@ int main() {
   recursive.lock();
   bits.lock();
   written.lock();
-  // The first read is counted in the lock, and the second has a slot.
+  // Once two reads have overlapped, the next has a slot.
   read_twice.lock_shared();
+  read_twice.lock_shared();
+  read_twice.unlock_shared();
   read_twice.lock_shared();
   upgradable.lock_upgrade();
   done_once.call_once([] {});
@@ -93,9 +95,6 @@ int main() {
   });
   park_thread("four", [] {
     running_once.call_once([] {
-      // The second read goes through a slot.
-      draining.lock_shared();
-      draining.unlock_shared();
       draining.lock_shared();
       unset_event.wait();
     });

@@ -47,7 +47,7 @@ WAITS = {
     "two": "Mutex at # <wanted_mutex>, with a deadline",
     "three": "Condvar at # <condvar>",
     "four": "Event at # <unset_event>",
-    "five": "an elided reader at # <draining>",
+    "five": "RwLock's readers at # <draining>",
 }
 
 

@@ -27,6 +27,7 @@
 #include "parklot/primitives/recursive_mutex.h"
 #include "parklot/primitives/rw_lock.h"
 #include "parklot/tests/parking/diagnostics/waiting.h"
+#include "parklot/tests/support/rw_locks.h"
 #include "parklot/tests/support/watchdog.h"
 
 namespace {
@@ -34,6 +35,8 @@ namespace {
 using namespace std::chrono_literals;
 using namespace waiting;
 using parklot::read_holder_profile;
+using parklot::test::begin_read;
+using parklot::test::Way;
 using std::chrono::microseconds;
 using Clock = std::chrono::steady_clock;
 namespace blame = parklot::internal::blame;
@@ -138,17 +141,12 @@ TEST_F(Holders, OfAnRwLockAreChargedInEveryMode) {
   lock.lock_upgrade();
   culprit({write}, [&] { lock.unlock_upgrade(); });
   expect_only_culprit("an upgrader");
-  ASSERT_TRUE(lock.try_lock_shared());
-  culprit({write, read, read}, [&] { lock.unlock_shared(); });
-  expect_only_culprit("a counted reader, for a writer and those behind it", 3);
-  read();
-  lock.lock_shared();
-  culprit({write, read, read}, [&] {
-    EXPECT_EQ(parklot::parked_threads()[0].kind, "an elided reader");
-    lock.unlock_shared();
-  });
-  EXPECT_EQ(parklot::read_lock_profile().entries.at(0).lock.address, &lock);
-  expect_only_culprit("an elided reader, for a writer and those behind it", 3);
+  for (const Way way : {Way::kCounted, Way::kBySlot}) {
+    begin_read(lock, way);
+    culprit({write, write, write}, [&] { lock.unlock_shared(); });
+    EXPECT_EQ(parklot::read_lock_profile().entries.at(0).lock.address, &lock);
+    expect_only_culprit("a reader, for a writer and those behind it", 3);
+  }
 }
 
 TEST_F(Holders, OfAOnceAreChargedForCallersAlone) {
@@ -223,12 +221,36 @@ TEST_F(Holders, AreChargedForWaitersThatGaveUp) {
   parklot::RwLock rw;
   rw.lock();
   expect_charge_for_timeout("a writer", rw, [&] { rw.unlock(); });
-  // The first read is counted, and the second has a slot.
-  for (const char* what : {"a counted reader", "an elided reader"}) {
-    rw.lock_shared();
+  for (const Way way : {Way::kCounted, Way::kBySlot}) {
+    const char* what = way == Way::kCounted ? "a counted reader" : "an elided reader";
+    begin_read(rw, way);
     expect_charge_for_timeout(what, rw, [&] { rw.unlock_shared(); });
     EXPECT_EQ(parklot::read_lock_profile().entries.at(0).lock.address, &rw) << what;
   }
+}
+
+// The writer wakes such readers, but it is the reader inside that has kept them waiting. The test
+// plays the writer, so that it decides when each phase begins.
+TEST_F(Holders, ThatReadAreChargedForReadersThatAWriterLetsPass) {
+  using parklot::internal::RwWord;
+  RwWord lock;
+  lock.read();
+  ASSERT_TRUE(lock.try_enter(RwWord::kToWrite));
+  RwWord::Phases phases;
+  const auto begin_phase = [&] { let_time_pass(std::chrono::nanoseconds(phases.advance(lock))); };
+  begin_phase();
+  begin_phase();
+  const Action read = [&] {
+    lock.read();
+    lock.end_read();
+  };
+  std::jthread reader(read);
+  await_waiters(1);
+  begin_phase();
+  reader.join();
+  culprit({}, [&] { lock.end_read(); });
+  lock.leave_gate(RwWord::kWriter, 0);
+  expect_only_culprit("a reader");
 }
 
 TEST_F(Holders, AreChargedForSpinners) {

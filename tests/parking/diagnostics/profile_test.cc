@@ -24,6 +24,7 @@
 #include "parklot/parking/internal/ticks.h"
 #include "parklot/primitives/bit_mutex.h"
 #include "parklot/primitives/event.h"
+#include "parklot/primitives/pair_lock.h"
 #include "parklot/primitives/ring_queue.h"
 #include "parklot/primitives/semaphore.h"
 #include "parklot/tests/parking/diagnostics/sizes.h"
@@ -309,15 +310,16 @@ TEST(ParkedThreads, NamesEachThreadLongestWaitFirst) {
 }
 
 TEST(ParkedThreads, GivesTheLockThatAWriterWaitsForAndNotTheReadersSlot) {
-  parklot::RwLock lock;
-  lock.lock_shared();
-  lock.unlock_shared();
-  lock.lock_shared();
-  block([&] { take_turn(lock); },
+  parklot::PairLock<int> pair;
+  auto reading = pair.read();
+  pair.store(1);
+  block([&] { pair.store(2); },
         [&] {
           EXPECT_EQ(parked_threads()[0].kind, "an elided reader");
-          EXPECT_EQ(parked_threads()[0].key, &lock);
-          lock.unlock_shared();
+          const std::uintptr_t offset = reinterpret_cast<std::uintptr_t>(parked_threads()[0].key) -
+                                        reinterpret_cast<std::uintptr_t>(&pair);
+          EXPECT_LT(offset, sizeof pair);
+          reading.reset();
         });
 }
 

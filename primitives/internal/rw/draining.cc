@@ -1,0 +1,158 @@
+// How a writer that has the gate of an RwLock waits for the readers inside. word.h has the
+// overview. An upgrader does the same, once it has changed kUpgrader to kWriter.
+//
+// The writer keeps new readers out, or overlapping reads would starve it. But a reader inside may
+// be waiting for one of those new reads: its own nested read, or that of a thread to which it has
+// given work. The lock cannot tell such a reader from one that is merely slow. So the writer first
+// spins with the readers shut out, which is enough for most reads to end. Then it sweeps the slots
+// (reading.cc), parks until the count is zero, and meanwhile goes through phases:
+//
+//   open   shut   open      shut      open            shut
+//   |------|------|---------|---------|---------------|---------------| ...
+//
+// In an open phase it sets kLetsPass, and new readers may join those inside. In a shut phase they
+// wait. Each pair of phases is twice as long as the last. So a shut phase soon outlasts any read
+// that depends on no other, and the writer gets in after a few times the length of that read. A
+// read that does depend on others goes on in the open phases, and so at half speed at worst.
+//
+// The writer gets in whenever the count reaches zero, in either phase. If its deadline passes, it
+// leaves the gate again. A failed upgrade goes back to kUpgrader, and admits the readers that have
+// queued meanwhile.
+#include <chrono>
+#include <utility>
+
+#include "parklot/parking/internal/blame.h"
+#include "parklot/parking/internal/lock_events.h"
+#include "parklot/parking/internal/spin.h"
+#include "parklot/parking/internal/ticker.h"
+#include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/parking_lot.h"
+#include "parklot/primitives/internal/rw/word.h"
+
+namespace parklot::internal {
+namespace {
+
+// The last phase is an open one, and has no end. Outside the model checker it begins after years.
+#ifdef PARKLOT_INTERNAL_MODEL
+constexpr unsigned kMostPhases = 3;
+#else
+constexpr unsigned kMostPhases = 85;
+#endif
+
+}  // namespace
+
+Nanos RwWord::Phases::advance(RwWord& lock) noexcept {
+  if (begun_ == kMostPhases) return 0;
+  const Nanos now = steady_now();
+  // A signal may have cut the sleep short. But if the clock stands still, each sleep is a phase.
+  if (std::exchange(called_at_, now) != now && now < ends_at_) return ends_at_ - now;
+  if (begun_ == 0) began_at_ = now;
+  const Nanos length = tuning::kSpin << begun_ / 2;
+  ends_at_ = now + length;
+  // Relaxed: a reader that finds the lock shut does so under the lock of the queue that we empty.
+  if (begun_++ % 2 == 0) {
+    lock.word_.fetch_or(kLetsPass, kRelaxed);
+    if (blame::is_on()) blame::claim_for_gate(&lock, began_at_);
+    unpark_all(queue_of(&lock, kToRead), kRetry);
+  } else {
+    lock.word_.fetch_and(~kLetsPass, kRelaxed);
+  }
+  return begun_ == kMostPhases ? 0 : length;
+}
+
+bool RwWord::end_draining_if_uncounted() noexcept {
+  // Acquire: pairs with the release of each counted reader, and of a sweep.
+  for (Word word = peek(); (word & kCounted) == 0;) {
+    if (word_.compare_exchange_weak(word, word & ~(kDraining | kLetsPass | kAwaited | kGroups),
+                                    kAcquire, kRelaxed)) {
+      return true;
+    }
+  }
+  return false;
+}
+
+bool RwWord::try_end_draining() noexcept {
+  const Word word = peek();
+  if ((word & kDraining) == 0) return true;
+  // A forked child must mark the slots that it has inherited before their group bits are cleared.
+  notice_fork();
+  return all_slots(word, [](SlotRef slot) { return !slot.has_reader(); }) &&
+         end_draining_if_uncounted();
+}
+
+bool RwWord::mark_awaited() noexcept {
+  Word word = peek();
+  while ((word & kCounted) != 0) {
+    if (word_.compare_exchange_weak(word, word | kAwaited, kRelaxed, kRelaxed)) return true;
+  }
+  return false;
+}
+
+bool RwWord::drain(const Deadline& deadline) noexcept {
+  if (try_end_draining()) return true;
+  if (deadline.expired()) return false;
+  const events::Contention contention(key());
+  const auto spin = [&](auto done) {
+    return spin_until(done, deadline, {blame::count_of(this), this});
+  };
+  const auto empties = [&](SlotRef slot) {
+    return !slot.has_reader() || spin([&slot] { return !slot.has_reader(); });
+  };
+  if (all_slots(peek(), empties) && spin([this] { return end_draining_if_uncounted(); })) {
+    return true;
+  }
+
+  sweep();
+  Phases phases;
+  const auto tick = [&] { return phases.advance(*this); };
+  Ticker ticker(deadline, tick);
+  const auto mark = [this] { return mark_awaited(); };
+  while (!end_draining_if_uncounted()) {
+    const ParkOptions options{.deadline = deadline, .spin = false};
+    if (lot::park(drain_key(), mark, options, ticker.sleeper()).status == ParkStatus::kTimedOut) {
+      return false;
+    }
+  }
+  return true;
+}
+
+// The try forms look for readers before they set kWriter, so that a try that is bound to fail does
+// not stop new readers. They look again afterwards, and that look is the one that counts.
+
+bool RwWord::try_write() noexcept {
+  if (has_readers() || !try_enter(kToWrite)) return false;
+  if (try_end_draining()) return true;
+  leave_gate(kWriter, 0);
+  return false;
+}
+
+void RwWord::write_slow() noexcept { write_until(Deadline::never()); }
+
+bool RwWord::write_until(const Deadline& deadline) noexcept {
+  if (deadline.expired()) return false;
+  Word word = peek();
+  const bool at_once = is_open(word, kToWrite) && try_swap_in(word, kToWrite, 0);
+  if (!at_once && !enter(kToWrite, deadline)) return false;
+  if (drain(deadline)) return true;
+  leave_gate(kWriter, 0);
+  return false;
+}
+
+bool RwWord::try_upgrade() noexcept {
+  return !has_readers() && upgrade(Deadline::after(std::chrono::seconds(0)));
+}
+
+bool RwWord::upgrade_until(const Deadline& deadline) noexcept {
+  return !deadline.expired() && upgrade(deadline);
+}
+
+bool RwWord::upgrade(const Deadline& deadline) noexcept {
+  if ((word_.fetch_add((kWriter | kDraining) - kUpgrader, kSeqCst) & kUpgrader) == 0) {
+    fatal("upgrade of an RwLock that is not held in upgrade mode");
+  }
+  if (drain(deadline)) return true;
+  leave_gate(kWriter, kUpgrader);
+  return false;
+}
+
+}  // namespace parklot::internal

@@ -1,0 +1,200 @@
+// The gate of an RwLock: how threads wait for a writer or an upgrader. word.h has the overview.
+//
+// A thread that cannot get past the gate spins, and then parks. Readers have one queue, and writers
+// and upgraders another, so that a wake never has to search past threads that it leaves asleep. The
+// two have one address, and so one lock. Whoever leaves the gate does one of two things:
+//
+// - It opens the gate, and then wakes all the queued readers and the first writer or upgrader. They
+//   compete with running threads. As in Mutex (see mutex.cc), opening clears kParked, and the woken
+//   writer or upgrader has the duty of setting it again if others remain.
+// - If a waiter is overdue and has set kHandOver, it passes the gate on instead. It picks the same
+//   threads, but counts the readers in and sets the gate's bit on their behalf before it wakes
+//   them. A writer admitted in this way waits only for that batch of readers. Readers and
+//   writers then alternate, and neither starves.
+//
+// A waiter becomes overdue when its patience runs out (patience.h). A reader that writers may be
+// shutting out is overdue from its first park: see queue_at_gate(). One whose deadline passes
+// leaves its bits set, and the next thread to leave the gate clears them.
+//
+// Where many threads run at once, readers and writers spin by the rules of throng.h.
+#include <cstdint>
+#include <utility>
+
+#include "parklot/parking/internal/lock_events.h"
+#include "parklot/parking/internal/patience.h"
+#include "parklot/parking/internal/spin.h"
+#include "parklot/parking/internal/throng.h"
+#include "parklot/parking/parking_lot.h"
+#include "parklot/primitives/internal/rw/word.h"
+
+namespace parklot::internal {
+namespace {
+
+using Word = RwWord::Word;
+
+// The bits that only a writer's wait for readers has.
+constexpr Word kOfDraining = RwWord::kDraining | RwWord::kLetsPass;
+
+// Chooses whom to wake: the first writer or upgrader if `gate_is_free`, and then every reader.
+//
+// There is one exception. With `writer_may_go_first`, readers of lower rank (see wait_queue.h) than
+// a picked writer stay queued, and that writer wakes them when it leaves the gate. If they were
+// admitted now, a real-time writer would have to wait until they got a CPU.
+struct Admission {
+  bool gate_is_free;
+  bool writer_may_go_first = false;
+  Priority writers_rank = 0;
+  Word claims = 0;  // What must be added to the word to admit the picked threads.
+  // Overdue waiters rejoin at the front, so only the first that stays in each queue is asked.
+  bool overdue_remain = false;
+
+  FilterOp operator()(Token token, Priority rank) {
+    const auto role = static_cast<RwWord::Role>(token & ~RwWord::kOverdue);
+    if (role == RwWord::kToRead ? rank < writers_rank : !std::exchange(gate_is_free, false)) {
+      overdue_remain |= (token & RwWord::kOverdue) != 0;
+      return FilterOp::kStop;
+    }
+    if (role == RwWord::kToRead) {
+      claims += RwWord::kReader;
+      // This one has been passed too often, and those behind it have waited nearly as long.
+      if (rank > kDeadlinePriority) writers_rank = 0;
+    } else if (role == RwWord::kToWrite) {
+      claims += RwWord::kWriter | RwWord::kDraining;
+      if (writer_may_go_first) writers_rank = rank;
+    } else {
+      claims += RwWord::kUpgrader;
+    }
+    return FilterOp::kUnpark;
+  }
+};
+
+}  // namespace
+
+// One attempt, on a `word` that is open to `role`. Updates `word` if it fails.
+bool RwWord::try_swap_in(Word& word, Role role, Word duty) noexcept {
+  const Word as_writer = (word & kRead) != 0 ? kWriter | kDraining : kWriter;
+  const Word next = role == kToRead ? with_counted_read(word)
+                                    : word | (role == kToWrite ? as_writer : kUpgrader) | duty;
+  // Sequentially consistent for a writer, which looks at the slots next; an acquire for the rest.
+  return word_.compare_exchange_strong(word, next, kSeqCst, kRelaxed);
+}
+
+bool RwWord::enter_if_open(Role role, Word duty) noexcept {
+  if (role == kToRead) forget_earlier_lock();
+  for (Word word = peek(); is_open(word, role);) {
+    if (try_swap_in(word, role, duty)) return true;
+  }
+  return false;
+}
+
+bool RwWord::spin_to_enter(Role role, Word duty, const Deadline& deadline) noexcept {
+  const auto grab = [this, role, duty] { return enter_if_open(role, duty); };
+  if (role == kToRead && is_still_thronged(this)) return spin_as_reader(this, grab, deadline);
+  const auto take = [this, role, duty] {
+    Word word = peek();
+    return is_open(word, role) && try_swap_in(word, role, duty);
+  };
+  return spin_for_lock(this, take, grab);
+}
+
+bool RwWord::enter(Role role, const Deadline& deadline) noexcept {
+  if (role == kToRead) forget_earlier_lock();
+  if (deadline.expired()) return try_enter(role);
+  const events::Contention contention(key());
+  return spin_to_enter(role, 0, deadline) || try_enter(role) || queue_at_gate(role, deadline);
+}
+
+bool RwWord::mark_if_shut(Role role, bool overdue) noexcept {
+  for (Word word = peek(); !is_open(word, role);) {
+    if (word_.compare_exchange_weak(word, word | kParked | (overdue ? kHandOver : 0), kRelaxed,
+                                    kRelaxed)) {
+      return true;
+    }
+  }
+  return false;
+}
+
+bool RwWord::queue_at_gate(Role role, const Deadline& deadline) noexcept {
+  const HeatPin pin(this);
+  Patience patience;
+  Word duty = 0;
+  // A reader asks for a hand-over at once if writers may be shutting readers out. They are not if
+  // this writer is waiting for readers. A hand-over would then do harm: it would count in sleeping
+  // readers, the next writer would have to park until they had woken, more readers would park
+  // behind it, and so on without end. The same goes for a throng, unless it is all waiting for one
+  // long write.
+  bool overdue = role == kToRead && (peek() & kDraining) == 0 && !is_throng_moving(this);
+  const auto enter_or_mark = [&] {
+    while (!mark_if_shut(role, overdue)) {
+      Word word = peek();
+      if (is_open(word, role) && try_swap_in(word, role, duty)) return false;
+    }
+    return true;
+  };
+
+  for (bool was_woken = false;; was_woken = true) {
+    const ParkResult result = park(queue_of(this, role), enter_or_mark,
+                                   {.deadline = deadline,
+                                    .token = role | (overdue ? kOverdue : 0),
+                                    .at_front = was_woken,
+                                    .spin = overdue});
+    if (!result) return result.status == ParkStatus::kInvalid;
+    if (result.token == kAdmitted) return true;
+    // A thread with the duty must take the gate with kParked, or set kParked in enter_or_mark(). So
+    // it does not look at its deadline here, and goes through park() once more. A reader that gets
+    // in may ignore the duty, because the same wake also gave it to a writer or an upgrader.
+    duty = result.token == kRetryWithDuty ? kParked : 0;
+    if (enter_if_open(role, duty)) return true;
+    overdue = overdue || patience.is_exhausted();
+    if (!overdue && spin_to_enter(role, duty, deadline)) return true;
+  }
+}
+
+void RwWord::leave_gate(Word held, Word kept) noexcept {
+  // A writer that becomes an upgrader keeps the gate, but readers may now enter. Nobody else would
+  // wake those that are queued, so it admits them even if none has asked for a hand-over.
+  const Word needs_queue = kept == kUpgrader ? kParked : kHandOver;
+  Word word = peek();
+  // Release: pairs with the acquire of the next holder.
+  do {
+    if ((word & held) == 0) fatal(kWrongMode);
+    if ((word & needs_queue) != 0) {
+      pass_gate(held, kept);
+      return;
+    }
+  } while (!word_.compare_exchange_weak(word, sum_of(word & ~(held | kOfDraining | kParked), kept),
+                                        kRelease, kRelaxed));
+
+  if ((word & kParked) != 0) {
+    wake_at_gate(this);
+  } else {
+    note_quiet_release(this);
+  }
+}
+
+// The lock has been released and may have been destroyed, so `released` is only a key. If a new
+// RwLock has that address by now, waiters of the new one are woken, and merely try again.
+void RwWord::wake_at_gate(const RwWord* released) noexcept {
+  Admission admission{.gate_is_free = true};
+  lot::unpark_from_both(queue_of(released, kToWrite), queue_of(released, kToRead),
+                        lot::borrow(admission),
+                        [](bool more_waiters) { return more_waiters ? kRetryWithDuty : kRetry; });
+}
+
+void RwWord::pass_gate(Word held, Word kept) noexcept {
+  Admission admission{.gate_is_free = kept != kUpgrader, .writer_may_go_first = kept == 0};
+  const auto admit = [&](bool more_waiters) {
+    const Word added = sum_of(admission.claims, kept) + (more_waiters ? kParked : 0) +
+                       (admission.overdue_remain ? kHandOver : 0);
+    const Word removed = held | kOfDraining | kParked | kHandOver;
+    Word word = peek();
+    // Sequentially consistent, because this may set kWriter for an admitted writer, which looks at
+    // the slots next. For the other threads it is the release of our section.
+    while (!word_.compare_exchange_weak(word, sum_of(word & ~removed, added), kSeqCst, kRelaxed)) {
+    }
+    return kAdmitted;
+  };
+  lot::unpark_from_both(key(), queue_of(this, kToRead), lot::borrow(admission), admit);
+}
+
+}  // namespace parklot::internal

@@ -1,0 +1,203 @@
+// How a read of an RwLock begins and ends. word.h has the overview.
+//
+// Groups. Looking at every row of slots would make each write slow. So the rows are divided into
+// groups, and the word has a bit for each. A thread may read by slot only while its group's bit is
+// set, and a writer looks only at the rows of those groups. A counted read sets its thread's bit if
+// it finds another read or another bit. A writer clears them all. So a lock that one thread reads
+// at a time never touches the table, and where writes are frequent a writer has few rows to look
+// at.
+//
+// Ending a read. A thread empties its own slot if that names the lock, and otherwise lowers the
+// count. If the count is zero too, the read began on another thread and is in that thread's slot.
+// The thread then sweeps, and lowers the count after all.
+//
+// Sweeping moves every read in a slot to the count:
+//
+//   set kSweeping, which keeps new reads out of the slots
+//   empty each slot that names the lock, and count those
+//   add that number to the count, and clear kSweeping and the group bits
+//
+// A reader whose slot has been emptied lowers the count, perhaps before the addition. Nobody waits
+// for a sweep but a writer, to which kSweeping is one more reader. The lock cannot be freed under
+// a sweep, because the thread that makes it has a read or the gate.
+#include <cstdint>
+
+#include "parklot/parking/internal/blame.h"
+#include "parklot/parking/parking_lot.h"
+#include "parklot/platform/internal/tsan_edges.h"
+#include "parklot/primitives/internal/rw/word.h"
+
+namespace parklot::internal {
+namespace {
+
+constexpr const char* kNotHeld = "unlock of an RwLock that is not locked";
+
+}  // namespace
+
+// ---- Beginning
+
+// The usual read by slot. All the rest is out of line, so that this needs no stack frame.
+void RwWord::read_beside_others() noexcept {
+  const std::uintptr_t self = thread_pointer();
+  const std::uint32_t home = home_row_of(self);
+  ProcessState* state = known_state.load(kAcquire);
+  if (state == nullptr || !may_use_slot(peek(), home) || state->hardware_elision.load(kRelaxed) ||
+      !is_tenant(self, home, *state) || !try_read_in_row(home, *state)) [[unlikely]] {
+    read_slow();
+  }
+}
+
+PARKLOT_INTERNAL_NOINLINE void RwWord::read_slow() noexcept {
+  const std::uintptr_t self = thread_pointer();
+  if (may_use_slot(peek(), home_row_of(self))) {
+    if (const std::uint32_t row = find_or_take_row(self); row != kNoRow) {
+      ProcessState& state = process_state();
+      if (state.hardware_elision.load(kRelaxed) && read_in_transaction(row)) return;
+      if (try_read_in_row(row, state)) return;
+    }
+  }
+  if (!try_read()) enter(kToRead, Deadline::never());
+}
+
+inline bool RwWord::try_read_in_row(std::uint32_t row, ProcessState& state) noexcept {
+  const SlotRef slot(row, this, state);
+  if (!slot.try_claim()) return false;
+  // Also the acquire that pairs with the last writer's release.
+  if (may_use_slot(word_.load(kSeqCst), row)) [[likely]] {
+    return true;
+  }
+  // If the slot has been emptied, whoever did so took the claim for a read, and left another record
+  // in its place.
+  if (!slot.try_empty()) end_any_read();
+  return false;
+}
+
+// The transaction reads the word, so the CPU aborts it if any thread writes there. It also fills in
+// a slot, so that this thread's unlock_shared() finds the read. No other thread sees that, because
+// the slot is cleared again before the commit.
+bool RwWord::read_in_transaction(std::uint32_t row) noexcept {
+  return begin_elision([&] {
+    return may_use_slot(word_.load(kAcquire), row) && is_tenant(thread_pointer(), row) &&
+           SlotRef(row, this).try_claim_in_transaction();
+  });
+}
+
+RwWord::Word RwWord::with_counted_read(Word word) noexcept {
+  const bool overlaps = (word & kRead) != 0 && (word & (kWriter | kSweeping)) == 0;
+  return sum_of(word, kReader) | (overlaps ? group_of(home_row_of(thread_pointer())) : 0);
+}
+
+bool RwWord::try_read() noexcept {
+  if (enter_if_open(kToRead, 0)) return true;
+  // A thread whose own slot names the lock is reading it already, so the writer is waiting for it.
+  if ((peek() & kGroups) == 0) return false;
+  const std::uint32_t row = find_row(thread_pointer());
+  return row != kNoRow && SlotRef(row, this).has_reader() && try_read_again();
+}
+
+bool RwWord::try_read_again() noexcept {
+  // A writer completes its write by a compare-exchange that finds no count, so it cannot miss this.
+  Word word = peek();
+  while ((word & kWriter) == 0 || ((word & kDraining) != 0 && (word & kRead) != 0)) {
+    // Acquire: pairs with the release of the last writer.
+    if (word_.compare_exchange_weak(word, sum_of(word, kReader), kAcquire, kRelaxed)) return true;
+  }
+  return false;
+}
+
+// A forked child inherits its parent's slots, and may construct a new lock at the address of one
+// that the parent was reading. A thread that the child does not have may also have claimed a slot
+// just as a writer came. Neither slot is a read, and that shows: the bit of its group is clear. So
+// a thread frees such slots before it sets the bit.
+void RwWord::forget_earlier_lock() const noexcept {
+  notice_fork();
+  if (!process_state().forks.has_inherited_reads.load(kRelaxed)) [[likely]] {
+    return;
+  }
+  // Acquire: if another thread has set the bit, we also see that it has freed the slots.
+  all_slots(group_of(home_row_of(thread_pointer())) & ~word_.load(kAcquire), [](SlotRef slot) {
+    slot.empty_if_inherited();
+    return true;
+  });
+}
+
+// ---- Ending
+
+void RwWord::end_read_beside_others() noexcept {
+  const std::uintptr_t self = thread_pointer();
+  const std::uint32_t home = home_row_of(self);
+  ProcessState* state = known_state.load(kAcquire);
+  // While the group's bit is clear, a slot with this address is no read: see forget_earlier_lock().
+  if (state == nullptr || (peek() & group_of(home)) == 0 || !is_tenant(self, home, *state) ||
+      !SlotRef(home, this, *state).try_empty()) [[unlikely]] {
+    end_read_slow();
+  }
+}
+
+PARKLOT_INTERNAL_NOINLINE void RwWord::end_read_slow() noexcept {
+  const std::uintptr_t self = thread_pointer();
+  const std::uint32_t row = (peek() & group_of(home_row_of(self))) != 0 ? find_row(self) : kNoRow;
+  if (row != kNoRow) {
+    const SlotRef slot(row, this);
+    if (slot.has_reader() && slot.try_empty()) return;
+    if (slot.try_empty_in_transaction()) {
+      tsan::will_commit(&word_);
+      return end_elision();
+    }
+  }
+  end_any_read();
+}
+
+PARKLOT_INTERNAL_NOINLINE void RwWord::end_any_read() noexcept {
+  const Key writer = drain_key();
+  const void* count = blame::count_of(this);
+  for (Word word = peek();;) {
+    if ((word & kCounted) == 0) {
+      if ((word & kGroups) == 0) fatal(kNotHeld);
+      sweep();
+      word = peek();
+      continue;
+    }
+    const bool is_last = (word & kCounted) == kReader;
+    const Word next = (word - kReader) & ~(is_last ? kAwaited : 0);
+    // Release: pairs with the acquire of the next writer, whose writes must follow our reads.
+    if (!word_.compare_exchange_weak(word, next, kRelease, kRelaxed)) continue;
+    if (is_last && (word & kAwaited) != 0) {
+      unpark_one(writer);
+    } else if (is_last && blame::is_claimed(count)) {
+      blame::answer_claim(count);
+    }
+    return;
+  }
+}
+
+// It does nothing if another thread is sweeping.
+void RwWord::sweep() noexcept {
+  notice_fork();
+  Word word = peek();
+  // Sequentially consistent, like a writer's step before it looks at the slots.
+  do {
+    if ((word & kGroups) == 0 || (word & kSweeping) != 0) return;
+  } while (!word_.compare_exchange_weak(word, word | kSweeping, kSeqCst, kRelaxed));
+  Word swept = 0;
+  all_slots(word, [&swept](SlotRef slot) {
+    if (slot.try_sweep()) swept += kReader;
+    return true;
+  });
+  const Word cleared = kSweeping | (word & kGroups);
+  // Release: the next writer will not look at these slots, so it acquires through us the releases
+  // of the readers that have left them.
+  const Word after = word_.fetch_add(swept - cleared, kRelease) + swept - cleared;
+  if (after / kReader > kMaxReaders) fatal(kNotHeld);
+}
+
+bool RwWord::has_readers() const noexcept {
+  // The count is checked last, because a sweep or a recursive read can move a read from a slot to
+  // the count. Acquire: pairs with the release of each counted reader.
+  const Word word = word_.load(kAcquire);
+  if ((word & kGroups) == 0) return (word & kCounted) != 0;
+  return !all_slots(word, [](SlotRef slot) { return !slot.has_reader(); }) ||
+         (word_.load(kAcquire) & kCounted) != 0;
+}
+
+}  // namespace parklot::internal

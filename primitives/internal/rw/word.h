@@ -1,0 +1,277 @@
+// How RwLock works, on its one word. rw_lock.h is the interface.
+//
+// Reading (reading.cc). A read is recorded in one of two places. A lone reader adds one to the
+// count in the word. If readers on several cores all did that, they would fight over its cache
+// line. So once two reads have overlapped, a reader instead writes the lock's address into a slot
+// of a process-wide table (reader_slots.h), and only loads the word. A record does not say whose
+// read it is. The readers are simply the count plus the slots, and ending a read removes any one
+// record. That is why a read may end on any thread.
+//
+// The gate (gate.cc). Writers and upgraders exclude each other by two bits that work like a Mutex.
+// A writer's bit also keeps new readers out, and an upgrader's does not.
+//
+// Draining (draining.cc). A writer that has the gate must still wait for the readers inside:
+//
+//   read by slot                            write
+//     claim the slot                          take the gate, with kDraining
+//     load the word                           wait until no slot names this lock
+//     if it has kWriter:                      wait until the count is zero
+//       end the read, and wait                clear kDraining
+//
+// Reader and writer each write and then look, in sequentially consistent order, so at least one
+// sees the other.
+//
+// A writer's unlock is a plain store while the lock's heat flag is cold: see heat.h. Once a release
+// has let another thread in, the lock may be freed, so a wake that follows uses its address only as
+// a key.
+#ifndef PARKLOT_PRIMITIVES_INTERNAL_RW_WORD_H_
+#define PARKLOT_PRIMITIVES_INTERNAL_RW_WORD_H_
+
+#include <bit>
+#include <cstdint>
+
+#include "parklot/parking/deadline.h"
+#include "parklot/parking/hardware_elision.h"
+#include "parklot/parking/internal/heat.h"
+#include "parklot/parking/internal/known_bit.h"
+#include "parklot/parking/internal/reader_slots.h"
+#include "parklot/parking/key.h"
+#include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/os.h"
+#include "parklot/platform/internal/seam.h"
+
+namespace parklot::internal {
+
+class RwLockSteps;
+
+// The fields of the word, from the low bits up:
+//
+//   kWriter    A writer has the gate. It holds the lock unless kDraining is set too.
+//   kUpgrader  An upgrader has the gate. Readers come and go.
+//   kParked    Threads may be queued at the gate. Set only with one of the two bits above. If it is
+//              clear while writers or upgraders are queued, a woken thread has the duty.
+//   kHandOver  With kParked: the gate must be passed on, not opened.
+//   kDraining  With kWriter: there may still be readers inside.
+//   known      For the checked build: see parking/internal/known_bit.h.
+//   kLetsPass  With kDraining: for now, new readers may join those inside.
+//   kAwaited   The reader that brings the count to zero must clear this and wake the writer. It
+//              stays set if the writer gives up.
+//   kSweeping  A thread is moving the reads in slots to the count, which may be negative meanwhile.
+//   groups     A bit for each group of rows of slots that may have reads of this lock.
+//   count      The number of counted reads.
+class PARKLOT_INTERNAL_API RwWord {
+ public:
+  using Word = std::uintptr_t;
+
+  static constexpr Word kWriter = 1;
+  static constexpr Word kUpgrader = 2;
+  static constexpr Word kParked = 4;
+  static constexpr Word kHandOver = 8;
+  static constexpr Word kDraining = 16;
+  static_assert(kKnownInWord == 32);
+  static constexpr Word kLetsPass = 64;
+  static constexpr Word kAwaited = 128;
+  static constexpr Word kSweeping = 256;
+  static constexpr unsigned kFirstGroup = 9;
+#ifdef PARKLOT_INTERNAL_GROUP_BITS
+  // For the model checker, which has too few rows to fill a group.
+  static constexpr unsigned kGroupBits = PARKLOT_INTERNAL_GROUP_BITS;
+#else
+  static constexpr unsigned kGroupBits = sizeof(Word) >= 8 ? 16 : 4;
+#endif
+  static constexpr Word kReader = Word{1} << (kFirstGroup + kGroupBits);
+  static constexpr Word kGroups = kReader - (Word{1} << kFirstGroup);
+  static constexpr Word kCount = ~(kReader - 1);
+  static constexpr Word kMaxReaders = kCount / kReader / 2;
+  static constexpr Word kGate = kWriter | kUpgrader;
+  // If any of these is set, a reader is inside or may be.
+  static constexpr Word kCounted = kCount | kSweeping;
+  static constexpr Word kRead = kCounted | kGroups;
+
+  // What a thread comes for. Its park token is that, with kOverdue if it has asked for a hand-over.
+  enum Role : std::uintptr_t { kToRead, kToUpgrade, kToWrite };
+  static constexpr std::uintptr_t kOverdue = 4;
+
+  static constexpr const char* kWrongMode = "unlock of an RwLock that is not held in that mode";
+
+  // The lock's name for the diagnostics, and the queue of its writers and upgraders.
+  [[nodiscard]] Key key() const noexcept { return queue_of(this, kToWrite); }
+  [[nodiscard]] Word peek() const noexcept { return word_.load(kRelaxed); }
+
+  static constexpr bool is_written(Word word) noexcept {
+    return (word & (kWriter | kDraining)) == kWriter;
+  }
+
+  // ---- Reading
+
+  // Both look before they write, so that readers by slot leave the word's cache line shared.
+
+  void read() noexcept {
+    Word free = known_bit_of(word_);
+    // Acquire: pairs with the release of the last writer.
+    if (peek() != free ||
+        !word_.compare_exchange_strong(free, free + kReader, kAcquire, kRelaxed)) {
+      read_beside_others();
+    }
+  }
+
+  void end_read() noexcept {
+    const Word free = known_bit_of(word_);
+    Word alone = free + kReader;
+    // Release: pairs with the acquire of the next writer, whose writes must follow our reads.
+    if (peek() != alone || !word_.compare_exchange_strong(alone, free, kRelease, kRelaxed)) {
+      end_read_beside_others();
+    }
+  }
+
+  // These never wait. They count the read, and never claim a slot. If they did, a try_lock_shared()
+  // and a try_lock() could each see the other, and both fail on a lock that nobody holds. The
+  // second joins any readers inside, even past a waiting writer.
+  bool try_read() noexcept;
+  bool try_read_again() noexcept;
+
+  // Whether any thread is inside, by count or by slot.
+  [[nodiscard]] bool has_readers() const noexcept;
+
+  // ---- The gate
+
+  // These get past the gate. For kToWrite, the caller must still drain().
+  bool try_enter(Role role) noexcept { return enter_if_open(role, 0); }
+  bool enter(Role role, const Deadline& deadline) noexcept;
+
+  // Clears `held`, which is kWriter or kUpgrader. In the same step it takes `kept`, which is zero,
+  // or for a downgrade kReader or kUpgrader.
+  void leave_gate(Word held, Word kept) noexcept;
+
+  // The same, but the queued threads get the lock before anyone else can.
+  void pass_gate(Word held, Word kept) noexcept;
+
+  // ---- Writing
+
+  void write() noexcept {
+    Word free = known_bit_of(word_);
+    // Acquire: pairs with the releases of the last writer and of the readers since.
+    if (!word_.compare_exchange_strong(free, free | kWriter, kAcquire, kRelaxed)) write_slow();
+  }
+
+  // The timed forms follow a failed try, and do nothing once the deadline has passed.
+  bool try_write() noexcept;
+  bool write_until(const Deadline& deadline) noexcept;
+  bool try_upgrade() noexcept;
+  bool upgrade_until(const Deadline& deadline) noexcept;
+
+  void end_write() noexcept {
+    const HeatFlag flag(this);
+    if (flag.is_cold()) [[likely]] {
+      // Release: pairs with the acquire of the next holder. `this` is only a key from here on.
+      word_.store(known_bit_of(word_), kRelease);
+      if (flag.warmed_meanwhile()) [[unlikely]] {
+        wake_at_gate(this);
+      }
+    } else {
+      leave_gate(kWriter, 0);
+    }
+  }
+
+  // The phases of one writer's long wait for readers. See draining.cc.
+  class PARKLOT_INTERNAL_API Phases {
+   public:
+    // Begins the next phase if it is due. Returns how soon to call again, or zero for never.
+    Nanos advance(RwWord& lock) noexcept;
+
+   private:
+    unsigned begun_ = 0;
+    Nanos began_at_ = 0;  // Of the first phase.
+    Nanos ends_at_ = 0;   // Of the present one.
+    Nanos called_at_ = 0;
+  };
+
+ private:
+  friend class RwLockSteps;
+
+  // What a woken thread is told.
+  enum Wake : std::uintptr_t {
+    kRetry,
+    kRetryWithDuty,  // Writers or upgraders are still parked.
+    kAdmitted,       // The word has been changed on your behalf.
+  };
+
+  static constexpr bool is_open(Word word, Role role) noexcept {
+    if (role != kToRead) return (word & kGate) == 0;
+    return (word & kWriter) == 0 || ((word & kLetsPass) != 0 && (word & kCounted) != 0);
+  }
+
+  // Adds counted reads, or bits that `word` lacks.
+  static Word sum_of(Word word, Word added) noexcept {
+    constexpr Word kSign = ~(~Word{0} >> 1);
+    if (((word + added) & ~word & kSign) != 0) fatal("an RwLock has too many readers");
+    return word + added;
+  }
+
+  static constexpr Word group_of(std::uint32_t row) noexcept {
+    return Word{1} << (kFirstGroup + set_of(row) % kGroupBits);
+  }
+
+  static constexpr bool may_use_slot(Word word, std::uint32_t row) noexcept {
+    return (word & (kWriter | kSweeping | group_of(row))) == group_of(row);
+  }
+
+  // Calls `visit` on this lock's slot in each row of the groups in `word`, until it returns false.
+  template <typename Visit>
+  bool all_slots(Word word, Visit visit) const noexcept {
+    for (Word groups = (word & kGroups) >> kFirstGroup; groups != 0; groups &= groups - 1) {
+      ProcessState& state = process_state();
+      const auto visit_row = [&](std::uint32_t row) { return visit(SlotRef(row, this, state)); };
+      const auto group = static_cast<std::uint32_t>(std::countr_zero(groups));
+      for (std::uint32_t set = group; set < kReaderSets; set += kGroupBits) {
+        if (!all_used_rows(state, set, visit_row)) return false;
+      }
+    }
+    return true;
+  }
+
+  // ---- In reading.cc
+
+  void read_beside_others() noexcept;
+  void read_slow() noexcept;
+  bool try_read_in_row(std::uint32_t row, ProcessState& state) noexcept;
+  bool read_in_transaction(std::uint32_t row) noexcept;
+  // What a reader makes of a `word` that is open to it.
+  static Word with_counted_read(Word word) noexcept;
+  void forget_earlier_lock() const noexcept;
+  void end_read_beside_others() noexcept;
+  void end_read_slow() noexcept;
+  void end_any_read() noexcept;
+  void sweep() noexcept;
+
+  // ---- In gate.cc. `duty` is kParked if the caller must set that bit as it takes the gate.
+
+  static Key queue_of(const RwWord* word, Role role) noexcept {
+    return {word, role == kToRead ? KeyKind::kRwLockRead : KeyKind::kRwLockGate};
+  }
+  static void wake_at_gate(const RwWord* released) noexcept;
+  bool try_swap_in(Word& word, Role role, Word duty) noexcept;
+  bool enter_if_open(Role role, Word duty) noexcept;
+  bool spin_to_enter(Role role, Word duty, const Deadline& deadline) noexcept;
+  // Under the queue's lock. Asks for a wake and returns true, unless the gate is open to `role`.
+  bool mark_if_shut(Role role, bool overdue) noexcept;
+  bool queue_at_gate(Role role, const Deadline& deadline) noexcept;
+
+  // ---- In draining.cc
+
+  [[nodiscard]] Key drain_key() const noexcept { return {this, KeyKind::kRwLockDrain}; }
+  void write_slow() noexcept;
+  bool upgrade(const Deadline& deadline) noexcept;
+  bool drain(const Deadline& deadline) noexcept;
+  // These complete a write if no reader is left. The second is for when the slots are empty.
+  bool try_end_draining() noexcept;
+  bool end_draining_if_uncounted() noexcept;
+  // Under the lock of the drain's queue. Asks for a wake and returns true, if there is a count.
+  bool mark_awaited() noexcept;
+
+  Atomic<Word> word_{0};
+};
+
+}  // namespace parklot::internal
+
+#endif  // PARKLOT_PRIMITIVES_INTERNAL_RW_WORD_H_
