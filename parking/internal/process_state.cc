@@ -54,6 +54,7 @@ void forget_other_threads(ProcessState& state) {
   for (WakeBoard& board : state.wake_boards) {
     if (board.is_taken.load(kRelaxed)) board.is_taken.store(false, kRelaxed);
   }
+  state.once_runs.forget_all_but(is_forking_thread ? thread_pointer() : 0);
   state.heating.lock.forget_holder();
   // Another thread may have been half way through changing it.
   if (state.order_graph.load(kRelaxed) != nullptr) state.order_graph.store(nullptr, kRelaxed);

@@ -12,6 +12,7 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "parklot/parking/internal/once_runs.h"
 #include "parklot/parking/internal/thread_hints.h"
 #include "parklot/parking/internal/word_lock.h"
 #include "parklot/parking/key.h"
@@ -31,9 +32,8 @@ struct Waiter;
 using ContentionObserver = void (*)(Key lock, Nanos start, Nanos end);
 // Is told how long a hold has kept others waiting, by the thread that ends it. See blame.h.
 using BlameObserver = void (*)(Key lock, Nanos waited);
-// Is told of locks that are taken in conflicting orders. See lock_order.h. If it finds that one of
-// them is gone, it reports nothing and returns that one's address.
-using OrderObserver = const void* (*)(const OrderCycle&);
+// Is told of locks that are taken in conflicting orders. See lock_order.h.
+using OrderObserver = void (*)(const OrderCycle&);
 // Sets the thread's mask of blocked signals, and returns the last one.
 using SignalMasker = std::uint64_t (*)(std::uint64_t mask) noexcept;
 
@@ -155,6 +155,7 @@ struct ProcessState {
     // The most pauses between two quick polls (spin.h). Zero if the last answer was one CPU.
     Atomic<std::uint32_t> pauses_per_poll;
     Atomic<bool> are_many;     // Whether the last answer was kManyCpus.
+    Atomic<Nanos> one_since;   // Since when every answer has been one CPU, or zero.
     Atomic<Nanos> next_yield;  // When the ban on yields ends. See yield.h.
     Atomic<Nanos> yield_ban;   // How long that ban was.
   } cpus;
@@ -186,7 +187,8 @@ struct ProcessState {
     Atomic<Nanos> next_cooling;
     Plain<std::uint32_t> coolings;  // Of hot flags, since the last fence.
     Plain<Nanos> last_fence_took;
-    Plain<Nanos> debt_ends;  // When the fences so far will have been paid for.
+    Plain<std::uint32_t> slow_fences;  // Rises with each slow fence, and falls with each quick one.
+    Plain<Nanos> debt_ends;            // When the fences so far will have been paid for.
   } heating;
   alignas(kCacheLine) std::array<Atomic<std::uint32_t>, kBuckets> pins;
 
@@ -202,6 +204,7 @@ struct ProcessState {
   // See primitives/atomic_wait.cc.
   std::array<Atomic<std::uint32_t>, std::size_t{1} << kAtomicWaitBits> atomic_waiters;
   std::array<Die, (kBuckets + 7) / 8> dice;
+  OnceRuns<(kBuckets < 32 ? 2 : kBuckets / 16)> once_runs;
 
   HintTable<(kBuckets + 15) / 16> hints;
   std::array<Claim, (kBuckets + 7) / 8> claims;
