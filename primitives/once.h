@@ -2,6 +2,7 @@
 #ifndef PARKLOT_PRIMITIVES_ONCE_H_
 #define PARKLOT_PRIMITIVES_ONCE_H_
 
+#include <cstddef>
 #include <cstdint>
 #include <functional>
 #include <utility>
@@ -17,6 +18,9 @@ namespace parklot {
 //   once.call_once([] { table = load_table(); });
 class PARKLOT_INTERNAL_API Once {
  public:
+  // The name in std.h, so that `flag.~once_flag()` compiles and a derived class can name its base.
+  using once_flag = Once;
+
   constexpr Once() noexcept = default;
   Once(const Once&) = delete;
   Once& operator=(const Once&) = delete;
@@ -26,6 +30,9 @@ class PARKLOT_INTERNAL_API Once {
   //
   // If the function throws, only its caller sees the exception, and one waiting or later caller
   // runs its own function. A function that calls its own Once waits forever.
+  //
+  // A forked child does not wait for a thread that it does not have: if another thread was running
+  // its function at the fork, the child's first caller runs its own.
   template <typename Function, typename... Args>
   void call_once(Function&& function, Args&&... args) {
     if (!is_completed()) [[unlikely]] {
@@ -41,7 +48,7 @@ class PARKLOT_INTERNAL_API Once {
 
   // Waits until some thread's call has completed, even if none has begun.
   void wait() const noexcept {
-    if (!is_completed()) wait_for_turn(/*wants_to_run=*/false);
+    if (!is_completed()) wait_for_turn(/*attempt=*/nullptr);
   }
 
  private:
@@ -50,29 +57,46 @@ class PARKLOT_INTERNAL_API Once {
   //    0        1      0    The same, and threads are parked in wait().
   //    1       0/1     0    A function is running; with kParked, its end must wake everyone.
   //    0        0      1    Completed. Final.
+  //
+  // With kRunning, the five highest bits hold the stamp of the process in which the run began. See
+  // parking/internal/once_runs.h.
   static constexpr std::uint8_t kRunning = 1;
   static constexpr std::uint8_t kParked = 2;
   static constexpr std::uint8_t kDone = 4;
+  static constexpr unsigned kStampShift = 3;
+
+  // One caller's run of its function.
+  struct Attempt {
+    std::uint8_t running = 0;  // The state that it set, apart from kParked.
+    bool has_completed = false;
+    std::size_t entry = 0;      // Its place in the list of runs,
+    std::uintptr_t thread = 0;  // and the thread under which it is listed there.
+  };
 
   // Ends the turn on every way out of the function.
-  struct Attempt {
+  struct Finisher {
     Once* once;
-    std::uint8_t outcome = 0;
-    ~Attempt() { once->finish(outcome); }
+    const Attempt* attempt;
+    ~Finisher() { once->finish(*attempt); }
   };
 
   // Out of line, or Clang saves its registers ahead of the fast path.
   template <typename Function, typename... Args>
   PARKLOT_INTERNAL_NOINLINE void call_slow(Function&& function, Args&&... args) {
-    if (!wait_for_turn(/*wants_to_run=*/true)) return;
-    Attempt attempt{this};
+    Attempt attempt;
+    if (!wait_for_turn(&attempt)) return;
+    const Finisher finisher{this, &attempt};
     static_cast<void>(std::invoke(std::forward<Function>(function), std::forward<Args>(args)...));
-    attempt.outcome = kDone;
+    attempt.has_completed = true;
   }
 
-  // True if the caller is now the one to run its function, false once a call has completed.
-  bool wait_for_turn(bool wants_to_run) const noexcept;
-  void finish(std::uint8_t outcome) noexcept;
+  // True if the caller is now the one to run its function, false once a call has completed. With
+  // null it only waits.
+  bool wait_for_turn(Attempt* attempt) const noexcept;
+  // Whether a function is running on a thread that this process has.
+  [[nodiscard]] bool has_runner(std::uint8_t state) const noexcept;
+  [[nodiscard]] bool try_to_begin(std::uint8_t state, Attempt& attempt) const noexcept;
+  void finish(const Attempt& attempt) noexcept;
 
   mutable internal::Atomic<std::uint8_t> state_{0};
 };

@@ -1,4 +1,7 @@
 // Once.
+#include <cstdint>
+
+#include "parklot/parking/internal/process_state.h"
 #include "parklot/primitives/once.h"
 #include "parklot/tests/model/case.h"
 
@@ -46,6 +49,71 @@ struct WaiterFrees {
   }
 };
 const Case<WaiterFrees> freed("freed", {.preemptions = 4});
+
+// A thread that the child does not have was running its function at the fork.
+struct Abandoned : RunsOnce {
+  Abandoned() {
+    // No call can be left half way here, so this does what its beginning would: it lists the run,
+    // and sets kRunning with the first stamp.
+    internal::process_state().once_runs.add(&once, thread_pointers[kMaxThreads - 1]);
+    reinterpret_cast<Atomic<std::uint8_t>&>(once).store(1, kRelaxed);
+    as_thread(0, fork_without_child_handlers);
+  }
+};
+const Case<Abandoned> abandoned(
+    "abandoned", {.threads = 3, .preemptions = 1, .random = 5'000, .fork = Fork::kZeroesAPage});
+const Case<Abandoned> abandoned_handlers("abandoned_handlers",
+                                         {.random = 5'000, .fork = Fork::kRunsHandlers});
+
+// Thread 0 forks inside its function, and starts thread 1 in the child.
+template <bool kThrows>
+struct RunnerForks {
+  struct Failure {};
+  Once once;
+  Section section;
+  Cue forked;
+  Atomic<int> start{0};  // Orders memory as the start of a thread does.
+  void run(int thread) {
+    if (thread == 1) {
+      forked.await_it();
+      start.fetch_add(1, kAcquire);
+      return once.call_once([&] { section.pass(); });
+    }
+    try {
+      once.call_once([&] {
+        fork_without_child_handlers();
+        fork_handlers().in_child();
+        start.fetch_add(1, kRelease);
+        forked.give();
+        section.pass();
+        if (kThrows) throw Failure{};
+      });
+    } catch (Failure) {
+      check(kThrows, "an exception came from nowhere");
+    }
+  }
+  ~RunnerForks() { check(section.passes() == (kThrows ? 2 : 1), "a wrong number of calls"); }
+};
+const Case<RunnerForks<false>> forks("runner_forks", {.fork = Fork::kZeroesAPage});
+const Case<RunnerForks<true>> forks_throws("runner_forks_and_throws", {.fork = Fork::kZeroesAPage});
+
+// The child calls the Once from inside its function, and that function then throws.
+struct ChildReenters {
+  struct Failure {};
+  Once once;
+  void run(int /*thread*/) {
+    try {
+      once.call_once([&] {
+        fork_without_child_handlers();
+        once.call_once([] {});
+        throw Failure{};
+      });
+    } catch (Failure) {
+      check(once.is_completed(), "a throw undid a completed call");
+    }
+  }
+};
+const Case<ChildReenters> reenters("child_reenters", {.threads = 1, .fork = Fork::kZeroesAPage});
 
 }  // namespace
 }  // namespace parklot::model

@@ -1,10 +1,12 @@
 #include "parklot/primitives/once.h"
 
 #include <memory>
+#include <new>
 #include <stdexcept>
 #include <thread>
 
 #include "gtest/gtest.h"
+#include "parklot/primitives/std.h"
 #include "parklot/tests/support/locks.h"
 #include "parklot/tests/support/threads.h"
 #include "parklot/tests/support/watchdog.h"
@@ -73,3 +75,25 @@ TEST(Once, WaitOutlastsAFailedAttemptAndMayThenDeleteIt) {
 
 }  // namespace
 }  // namespace parklot::test
+
+// Outside the library's namespace, where the bare name is not otherwise in scope.
+namespace {
+
+struct DerivedFlag : parklot::once_flag {
+  DerivedFlag() : once_flag() {}
+  once_flag& base() { return *this; }
+};
+
+TEST(Once, AnswersToItsStandardName) {
+  DerivedFlag derived;
+  parklot::call_once(derived.base(), [] {});
+  EXPECT_TRUE(derived.is_completed());
+
+  parklot::once_flag flag;
+  parklot::call_once(flag, [] {});
+  flag.~once_flag();
+  new (&flag) parklot::once_flag;
+  EXPECT_FALSE(flag.is_completed());
+}
+
+}  // namespace
