@@ -13,7 +13,8 @@
 
 namespace parklot {
 
-// Whether the fence is in use. It turns false for good if the system ever refuses one.
+// Whether the fence is in use. It turns false for good if the system ever refuses one, or if
+// most fences take over a millisecond, as under gVisor.
 inline bool process_fence_enabled() noexcept {
   return internal::process_state().heating.fence_works.load(internal::kRelaxed);
 }

@@ -50,10 +50,13 @@ void cool(std::uint32_t index) {
   state.pins[index].fetch_sub(kCooling, kRelease);
 }
 
-// Puts off the cooling of flags, and adds to the debt, for a fence that has just ended.
+// For a fence that has just ended: notes whether it was slow, puts off the cooling of flags, and
+// adds to the debt.
 void pay_for_fence(Nanos began) {
   auto& heating = process_state().heating;
   const Nanos now = steady_now();
+  const std::uint32_t slow = heating.slow_fences;
+  heating.slow_fences = now - began > tuning::kSlowFence ? slow + 1 : std::max(slow, 1U) - 1;
   // One slow fence may only have been preempted, or have had to register the process.
   const Nanos took = std::min<Nanos>(now - began, tuning::kSlowestFence);
   const Nanos price = std::min<Nanos>(took, heating.last_fence_took) * tuning::kTimePerFenceTime;
@@ -91,6 +94,7 @@ void give_up_fence() {
 void warm(std::uint32_t index) {
   ProcessState& state = process_state();
   if (state.heat[index].load(kRelaxed) == Heat::kHot) return;
+  if (state.heating.slow_fences >= tuning::kMostSlowFences) return give_up_fence();
   const bool is_in_debt = state.heating.debt_ends - steady_now() > tuning::kMostFenceDebt;
   if (!(is_in_debt ? try_to_warm(0, kBuckets) : try_to_warm(index, index + 1))) give_up_fence();
 }

@@ -31,6 +31,10 @@
 // each fence is timed, and puts cooling off by many times its own length. Those times also add up
 // to a "debt", which shrinks as time passes. While the debt is large, a fence makes every flag hot
 // at once.
+//
+// On some systems, such as gVisor, every fence takes milliseconds, which the waiter feels however
+// seldom it comes. So if slow fences come to outnumber quick ones by far, the next fence is the
+// last, and leaves every flag hot for good.
 #ifndef PARKLOT_PARKING_INTERNAL_HEAT_H_
 #define PARKLOT_PARKING_INTERNAL_HEAT_H_
 

@@ -99,7 +99,8 @@ constexpr std::uint32_t kQuickYieldsToPardon = 256;
 // How long a thread polls a queue's own lock, which is held for a few dozen instructions.
 constexpr Nanos kQueueLockSpin = 3 * kMicro;
 
-// How often the process asks again whether it has more than one CPU, and so may spin.
+// How often the process asks again whether it has more than one CPU, and so may spin. It is also
+// how long every answer must have been one CPU before spinning stops.
 constexpr Nanos kCpuCheckInterval = 100 * kMilli;
 
 // ---- Restraint
@@ -233,6 +234,12 @@ constexpr Nanos kSlowestFence = 250 * kMicro;
 // Once fences have run up this much debt, each warms every flag. Less makes a few contended locks
 // slow down the unlocks of all others; more allows a longer run of fences.
 constexpr Nanos kMostFenceDebt = 100 * kMilli;
+
+// A fence that takes longer than kSlowFence is slow. The process gives the fence up for good once a
+// run of fences has had kMostSlowFences more slow ones than quick ones. With fewer, a busy machine
+// that preempts some fences could lose its fast unlock; with more, more waits are delayed first.
+constexpr Nanos kSlowFence = kMilli;
+constexpr std::uint32_t kMostSlowFences = 16;
 
 // ---- Event loops. See async/budget.h.
 

@@ -67,6 +67,16 @@ struct WarmedWithAnother : RefusedElsewhere {
 };
 const Case<WarmedWithAnother> with_another("warmed_with_another", {.threads = 3});
 
+// Fences have proved slow, so the next is the last, whichever flag it is for.
+struct TooSlow : RefusedElsewhere {
+  TooSlow() { internal::process_state().heating.slow_fences = internal::tuning::kMostSlowFences; }
+  ~TooSlow() override {
+    check(!process_fence_enabled(), "a slow fence was kept");
+    check(!internal::HeatFlag(&lock).is_cold(), "the last fence left a flag cold");
+  }
+};
+const Case<TooSlow> too_slow("fence_too_slow", {.threads = 3});
+
 struct SwitchedOff : UnlockAgainstPark {
   void meddle() override { disable_process_fence(); }
   ~SwitchedOff() override { check(!internal::HeatFlag(&lock).is_cold(), "a flag stayed cold"); }
