@@ -30,15 +30,35 @@ std::uint32_t measure_pauses_per_poll() {
       std::clamp<Nanos>(kPauses * tuning::kQuickPollGap / took, 1, kMost));
 }
 
-bool may_spin(Nanos now) {
-  // Relaxed: a stale answer costs one wasted or one skipped spin.
+// A thread sees only its own CPUs and the main thread's. If it finds several, that holds for the
+// process. If it finds one, other threads may still be pinned elsewhere. So the question then stays
+// open, and each thread that waits asks for itself, once in each period. Spinning stops when none
+// has found several for a whole period.
+//
+// Relaxed, here and in may_spin(): a stale answer costs some wasted or skipped spins.
+void check_cpus(Nanos now) {
   auto& cpus = process_state().cpus;
-  if (now >= cpus.next_check.load(kRelaxed)) {
-    cpus.next_check.store(now + tuning::kCpuCheckInterval, kRelaxed);
-    const std::uint32_t count = count_cpus(fork_marks().process_id.load(kRelaxed));
-    cpus.are_many.store(count == kManyCpus, kRelaxed);
-    cpus.pauses_per_poll.store(count > 1 ? measure_pauses_per_poll() : 0, kRelaxed);
+  ThreadHints& hints = own_waiting_hints();
+  const auto period = static_cast<std::uint16_t>(now / tuning::kCpuCheckInterval % UINT16_MAX + 1);
+  if (hints.found_one_cpu_in == period) return;
+  cpus.next_check.store(now + tuning::kCpuCheckInterval, kRelaxed);
+  const std::uint32_t count = count_cpus(fork_marks().process_id.load(kRelaxed));
+  if (count > 1) {
+    cpus.one_since.store(0, kRelaxed);
+  } else {
+    hints.found_one_cpu_in = period;
+    cpus.next_check.store(now, kRelaxed);
+    const Nanos since = cpus.one_since.load(kRelaxed);
+    if (since == 0) return cpus.one_since.store(now, kRelaxed);
+    if (now - since < tuning::kCpuCheckInterval) return;
   }
+  cpus.are_many.store(count == kManyCpus, kRelaxed);
+  cpus.pauses_per_poll.store(count > 1 ? measure_pauses_per_poll() : 0, kRelaxed);
+}
+
+bool may_spin(Nanos now) {
+  auto& cpus = process_state().cpus;
+  if (now >= cpus.next_check.load(kRelaxed)) check_cpus(now);
   return cpus.pauses_per_poll.load(kRelaxed) != 0;
 }
 

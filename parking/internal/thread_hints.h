@@ -125,7 +125,9 @@ struct alignas(kCacheLine) ThreadHints {
   Hint<Nanos> priority_asked_at;
   // When it last woke from a park, and how long that wake took to arrive.
   Hint<Nanos> woke_at;
-  Hint<std::uint32_t> wake_latency;
+  Hint<std::uint16_t> wake_latency;
+  // Names the period in which it last found that it has only one CPU, or is zero. See spin.cc.
+  Hint<std::uint16_t> found_one_cpu_in;
   Hint<std::uint32_t> last_waiter;
   // The low bits of the time at which its spins as a reader will be paid for. See throng.h.
   Hint<std::uint32_t> spin_debt_ends;

@@ -21,6 +21,7 @@ ThreadHints& own_waiting_hints() noexcept {
     hints.spins_after_wake = {};
     hints.turns = {};
     hints.quick_yields = 0;
+    hints.found_one_cpu_in = 0;
     hints.wake_latency = 0;
     hints.spin_debt_ends = 0;
     hints.priority_asked_at = 0;
@@ -32,7 +33,8 @@ void note_wake_received(std::uint32_t sent) noexcept {
   ThreadHints& hints = own_waiting_hints();
   const Nanos now = steady_now();
   hints.woke_at = now;
-  hints.wake_latency = static_cast<std::uint32_t>(
+  static_assert(tuning::kLongestWakeAllowance <= UINT16_MAX);
+  hints.wake_latency = static_cast<std::uint16_t>(
       std::clamp<Nanos>(time_since(sent, now), 0, tuning::kLongestWakeAllowance));
 }
 

@@ -44,8 +44,9 @@ PARKLOT_INTERNAL_API bool process_fence() noexcept;
 PARKLOT_INTERNAL_API void outwait_store_buffers() noexcept;
 
 // How many CPUs the process may use: 1, 2, or kManyCpus for any more and if the system does not
-// say. Makes system calls: cache the answer. It is told this_process_id(), so that waiting needs no
-// getpid, which a sandbox may forbid. With zero it may look at the calling thread alone.
+// say. On Linux it counts only those of the calling thread and of the main one. Makes system calls:
+// cache the answer. It is told this_process_id(), so that waiting needs no getpid, which a sandbox
+// may forbid. With zero it may look at the calling thread alone.
 constexpr std::uint32_t kManyCpus = 3;
 PARKLOT_INTERNAL_API std::uint32_t count_cpus(std::uint32_t process_id) noexcept;
 

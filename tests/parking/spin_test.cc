@@ -112,7 +112,7 @@ TEST_F(Spin, LastsLongerWhileAWokenThreadGetsGoing) {
 
 // A wake that arrives before its thread has fallen asleep shows nothing, and is repeated.
 TEST_F(Spin, BothEndsOfAWakeTakeNoteOfIt) {
-  constexpr std::uint32_t kLatency = 1'234;
+  constexpr std::uint16_t kLatency = 1'234;
   internal::ThreadHints& hints = internal::own_waiting_hints();
   hints.wake_latency = kLatency;
   Nanos before = 0;
