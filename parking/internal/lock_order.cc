@@ -81,17 +81,33 @@ void use_graph(Key lock, Use use) {
   own->is_checking_order = false;
 }
 
+template <typename Visit>
+void for_each_thread(Visit visit) {
+  for (const auto& list : process_state().thread_records) {
+    // Acquire: as in holders.cc.
+    for (ThreadRecord* record = list.load(kAcquire); record != nullptr; record = record->next) {
+      visit(record->ordered);
+    }
+  }
+}
+
 // Under the graph's lock.
 void forget_address(OrderGraph& graph, const void* lock) {
   graph.forget(lock);
   if (holds_near(lock).load(kRelaxed) == 0) return;
-  for (const auto& list : process_state().thread_records) {
-    // Acquire: as in holders.cc.
-    for (ThreadRecord* record = list.load(kAcquire); record != nullptr; record = record->next) {
-      while (record->ordered.remove(lock)) {
-      }
+  for_each_thread([lock](Holds& holds) {
+    while (holds.remove(lock)) {
     }
-  }
+  });
+}
+
+// Under the graph's lock. In a cycle that is about to deadlock, every lock is held.
+void see_held_locks(OrderGraph& graph) {
+  for_each_thread([&graph](const Holds& holds) {
+    for (std::size_t entry = 0; entry != holds.end(); ++entry) {
+      if (const void* lock = holds.address_at(entry)) graph.see(lock);
+    }
+  });
 }
 
 // The bit is set under the graph's lock. So whoever sees it, and then takes that lock, finds the
@@ -106,46 +122,51 @@ void introduce(OrderGraph& graph, Key lock) {
 
 // For a program without the diagnostics library, or whose allocator takes parklot's locks.
 void warn_of(const OrderCycle& cycle) {
-  // Nothing here can tell whether the other locks of a longer cycle still exist.
-  if (cycle.length != 2) return;
   std::array<char, 320> line{};
   static_cast<void>(std::snprintf(
       line.data(), line.size(),
       "lock-order inversion: the lock at %p is asked for while the one at %p is held, and earlier "
-      "it was the other way round. Stacks need the diagnostics library, and an allocator that "
+      "it was the other way round%s. Stacks need the diagnostics library, and an allocator that "
       "does not use parklot",
-      cycle.steps[0].wanted.address(), cycle.steps[0].held.address()));
+      cycle.steps[0].wanted.address(), cycle.steps[0].held.address(),
+      cycle.length == 2 ? "" : ", through other locks"));
   warn(line.data());
+}
+
+void report(const OrderCycle& cycle) {
+  // Acquire: pairs with the release that installs it.
+  const OrderObserver tell = process_state().observers.order.load(kAcquire);
+  tell != nullptr ? tell(cycle) : warn_of(cycle);
 }
 
 // Out of line, since its frame is large.
 PARKLOT_INTERNAL_NOINLINE void add_step(OrderGraph& graph, const Holds& holds, std::size_t entry,
                                         Key wanted) {
   const KeepErrno keep;
-  const auto& observers = process_state().observers;
+  const bool may_unwind = process_state().observers.may_unwind_in_locks.load(kRelaxed);
   // The unwinder may take a lock, so it must not run under the graph's.
-  OrderStep step{{},
-                 wanted,
-                 system_thread_id(this_thread_id()),
-                 observers.may_unwind_in_locks.load(kRelaxed) ? capture_stack() : Stack()};
+  OrderStep step{
+      {}, wanted, system_thread_id(this_thread_id()), may_unwind ? capture_stack() : Stack()};
   OrderCycle cycle;
-  for (const void* gone = nullptr;;) {
-    {
-      const std::lock_guard guard(graph);
-      if (gone != nullptr) {
-        // The step may close another cycle, among locks that do exist.
-        graph.forget(gone);
-        graph.forget_step(step.held.address(), wanted.address());
-      }
-      // Only now, because the hold may have been forgotten meanwhile.
-      step.held = holds.at(entry);
-      if (step.held.address() == nullptr || !graph.add(step, cycle)) return;
-    }
-    // Acquire: pairs with the release that installs it.
-    const OrderObserver tell = observers.order.load(kAcquire);
-    if (tell == nullptr) return warn_of(cycle);
-    gone = tell(cycle);
-    if (gone == nullptr) return;
+  {
+    const std::lock_guard guard(graph);
+    // Only now, because the hold may have been forgotten meanwhile.
+    step.held = holds.at(entry);
+    if (step.held.address() == nullptr) return;
+    const bool is_inverted = graph.add(step, cycle);
+    if (graph.has_had_a_suspect()) see_held_locks(graph);
+    if (!is_inverted) return;
+  }
+  report(cycle);
+}
+
+// Out of line for the same reason.
+PARKLOT_INTERNAL_NOINLINE void report_proved_cycles(OrderGraph& graph, const void* lock_in_use) {
+  const KeepErrno keep;
+  for (OrderCycle cycle;; report(cycle)) {
+    const std::lock_guard guard(graph);
+    graph.see(lock_in_use);
+    if (!graph.take_proved_cycle(cycle)) return;
   }
 }
 
@@ -169,6 +190,7 @@ void check(Key lock) noexcept {
         add_step(graph, holds, entry, lock);
       }
     }
+    if (graph.has_had_a_suspect()) report_proved_cycles(graph, lock.address());
   });
 }
 

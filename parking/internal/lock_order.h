@@ -11,9 +11,10 @@
 // - A thread unlocks a lock that it did not take. The thread that did was perhaps not holding it in
 //   any real sense.
 //
-// It cannot know that a lock has been destroyed. One that is destroyed while held still counts as
-// held, until a new lock is used at its address. And a cycle of three or more may run through a
-// lock that has been freed, until its memory is reused.
+// It cannot know that a lock has been destroyed, since a lock has no destructor and its memory may
+// be left as it was. So a cycle of three or more is reported only when each of its locks is known
+// to have existed as the cycle closed: some thread held it then, or one has asked for it since. A
+// lock that is destroyed while held still counts as held, until a new lock is used at its address.
 #ifndef PARKLOT_PARKING_INTERNAL_LOCK_ORDER_H_
 #define PARKLOT_PARKING_INTERNAL_LOCK_ORDER_H_
 
@@ -37,6 +38,10 @@ class Holds {
 
   // Every entry from here on is empty.
   [[nodiscard]] std::size_t end() const noexcept { return end_.load(std::memory_order_relaxed); }
+  // Null if the entry is empty. For any thread.
+  [[nodiscard]] const void* address_at(std::size_t entry) const noexcept {
+    return locks_[entry].load(std::memory_order_relaxed);
+  }
   // Its address is null if the entry is empty. Only for the thread itself.
   [[nodiscard]] Key at(std::size_t entry) const noexcept {
     return {locks_[entry].load(std::memory_order_relaxed), kinds_[entry]};

@@ -1,5 +1,7 @@
 #include "parklot/parking/internal/order_graph.h"
 
+#include <algorithm>
+
 #include "parklot/parking/internal/process_state.h"
 #include "parklot/platform/internal/tsan_edges.h"
 
@@ -28,6 +30,7 @@ void OrderGraph::remove(Edge& edge) noexcept {
     *links.pointer_to_this = links.next;
     if (links.next != nullptr) links.next->links[chain].pointer_to_this = links.pointer_to_this;
   }
+  std::replace(suspects_.begin(), suspects_.end(), &edge, static_cast<Edge*>(nullptr));
   edge.next_in_line = free_;
   free_ = &edge;
 }
@@ -50,10 +53,6 @@ OrderGraph::Edge* OrderGraph::find(const void* held, const void* wanted) noexcep
   return edge;
 }
 
-void OrderGraph::forget_step(const void* held, const void* wanted) noexcept {
-  if (Edge* edge = find(held, wanted)) remove(*edge);
-}
-
 bool OrderGraph::renew(const void* held, const void* wanted) noexcept {
   Edge* edge = find(held, wanted);
   if (edge != nullptr) edge->is_recent = true;
@@ -73,13 +72,11 @@ OrderGraph::Edge& OrderGraph::make_room() noexcept {
   return edge;
 }
 
-// A breadth-first search. Returns the last edge of the path, or null.
-const OrderGraph::Edge* OrderGraph::find_path(const void* from, const void* to) noexcept {
-  if (Edge* direct = find(from, to)) {
-    direct->distance = 1;
-    direct->reached_from = nullptr;
-    return direct;
-  }
+// A breadth-first search. Returns the last edge of the path, or null. If `proved_for` is not zero,
+// it is the time of a suspect, and the path keeps to earlier steps and to locks that were seen
+// later.
+const OrderGraph::Edge* OrderGraph::find_path(const void* from, const void* to,
+                                              std::uint64_t proved_for) noexcept {
   // Usual for a new lock, and it saves searching all that lies behind a much-used one.
   if (head(kByWanted, to, to) == nullptr) return nullptr;
   ++searches_;
@@ -89,6 +86,7 @@ const OrderGraph::Edge* OrderGraph::find_path(const void* from, const void* to) 
     for (Edge* edge = head(kByHeld, held, held); edge != nullptr;
          edge = edge->links[kByHeld].next) {
       if (edge->step.held.address() != held || edge->has_closed_a_cycle) continue;
+      if (proved_for != 0 && (edge->added_at > proved_for || edge->seen_at < proved_for)) continue;
       if (edge->search == searches_) return;  // So have all the others from this lock.
       edge->search = searches_;
       edge->reached_from = reached_from;
@@ -112,26 +110,64 @@ bool OrderGraph::add(const OrderStep& step, OrderCycle& cycle) noexcept {
   const void* held = step.held.address();
   const void* wanted = step.wanted.address();
   if (renew(held, wanted)) return false;
-  const Edge* last = find_path(wanted, held);
-  if (last != nullptr) {
-    cycle.length = last->distance + std::size_t{1};
+  const Edge* opposite = find(wanted, held);
+  const bool is_inverted = opposite != nullptr;
+  if (is_inverted) {
+    cycle.length = 2;
     cycle.steps[0] = step;
-    for (const Edge* edge = last; edge != nullptr; edge = edge->reached_from) {
-      cycle.steps[edge->distance] = edge->step;
-    }
+    cycle.steps[1] = opposite->step;
   }
+  const bool is_suspect = !is_inverted && find_path(wanted, held, 0) != nullptr;
 
   Edge& edge = make_room();
   edge.step = step;
   edge.is_recent = false;
-  edge.has_closed_a_cycle = last != nullptr;
+  edge.has_closed_a_cycle = is_inverted;
+  edge.added_at = ++clock_;
+  edge.seen_at = 0;
   for (const Chain chain : {kByHeld, kByWanted, kByBoth}) {
     Edge*& first = head(chain, held, wanted);
     edge.links[chain] = {first, &first};
     if (first != nullptr) first->links[chain].pointer_to_this = &edge.links[chain].next;
     first = &edge;
   }
-  return last != nullptr;
+  if (is_suspect) {
+    suspects_[next_suspect_++ % suspects_.size()] = &edge;
+    last_suspect_at_ = clock_;
+    has_had_a_suspect_.store(true, std::memory_order_relaxed);
+    see(wanted);
+  }
+  return is_inverted;
+}
+
+void OrderGraph::see(const void* lock) noexcept {
+  for (Edge* edge = head(kByHeld, lock, lock); edge != nullptr; edge = edge->links[kByHeld].next) {
+    if (edge->step.held.address() != lock) continue;
+    // The rest of the chain is older, so the lock's other edges are up to date as well.
+    if (edge->seen_at >= last_suspect_at_) return;
+    edge->seen_at = clock_;
+    if (edge->added_at < last_suspect_at_) may_have_a_proof_ = true;
+  }
+}
+
+bool OrderGraph::take_proved_cycle(OrderCycle& cycle) noexcept {
+  if (!may_have_a_proof_) return false;
+  for (Edge*& suspect : suspects_) {
+    if (suspect == nullptr) continue;
+    const OrderStep& step = suspect->step;
+    const Edge* last = find_path(step.wanted.address(), step.held.address(), suspect->added_at);
+    if (last == nullptr) continue;
+    cycle.length = last->distance + std::size_t{1};
+    cycle.steps[0] = step;
+    for (const Edge* edge = last; edge != nullptr; edge = edge->reached_from) {
+      cycle.steps[edge->distance] = edge->step;
+    }
+    suspect->has_closed_a_cycle = true;
+    suspect = nullptr;
+    return true;
+  }
+  may_have_a_proof_ = false;
+  return false;
 }
 
 }  // namespace parklot::internal

@@ -11,10 +11,8 @@
 #include "parklot/parking/diagnostics.h"
 #include "parklot/parking/internal/diagnostics/names.h"
 #include "parklot/parking/internal/holders.h"
-#include "parklot/parking/internal/known_bit.h"
 #include "parklot/parking/internal/order_graph.h"
 #include "parklot/parking/internal/process_state.h"
-#include "parklot/platform/internal/diagnostics/peek.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/tsan_edges.h"
 
@@ -26,17 +24,6 @@ constinit std::atomic<InversionHandler> user_handler = nullptr;
 
 // The program's own observer, if this copy is a plugin's and has taken its place.
 constinit std::atomic<OrderObserver> displaced = nullptr;
-
-// A lock in the middle of a cycle may have been freed since, or replaced by a new one. Freed memory
-// that has not been reused still looks like the lock.
-bool may_still_exist(Key lock) {
-  if (kind_of(lock) == KeyKind::kRwLockGate) {
-    std::uintptr_t word = 0;
-    return peek(lock.address(), &word, sizeof word) && (word & kKnownInWord) != 0;
-  }
-  std::uint8_t byte = 0;
-  return peek(lock.address(), &byte, sizeof byte) && (byte & kKnownInByte) != 0;
-}
 
 // Not the nothrow form, which an allocator library may supply beside the program's own.
 void try_operator_new(std::size_t size) {
@@ -67,12 +54,7 @@ bool allocator_takes_locks() {
   return own->holder.locks_taken != before;
 }
 
-const void* observe_cycle(const OrderCycle& cycle) {
-  // Where nothing can be looked at, no lock is known to exist, and none is known to have gone.
-  if (std::size_t copy = 0; cycle.length > 2 && !peek(&cycle.length, &copy, 1)) return nullptr;
-  for (std::size_t i = 2; i < cycle.length; ++i) {
-    if (!may_still_exist(cycle.steps[i].held)) return cycle.steps[i].held.address();
-  }
+void observe_cycle(const OrderCycle& cycle) {
   Namer namer;
   LockOrderInversion inversion;
   for (std::size_t i = 0; i < cycle.length; ++i) {
@@ -87,7 +69,6 @@ const void* observe_cycle(const OrderCycle& cycle) {
   } else {
     warn(inversion.to_string().c_str());
   }
-  return nullptr;
 }
 
 }  // namespace
@@ -123,9 +104,13 @@ std::string LockOrderInversion::to_string() const {
   std::string text = absl::StrCat("lock-order inversion among ", steps.size(), " locks");
   for (std::size_t i = 0; i < steps.size(); ++i) {
     const Step& step = steps[i];
-    absl::StrAppend(&text, i == 0 ? "\n  now thread " : "\n  earlier, thread ", step.thread,
-                    i == 0 ? " holds " : " held ", internal::lock_in_words(step.held),
-                    i == 0 ? " and asks for " : " and asked for ",
+    // A longer cycle may be reported some time after its last step.
+    const bool is_now = i == 0 && steps.size() == 2;
+    const char* when = "earlier,";
+    if (i == 0) when = is_now ? "now" : "last,";
+    absl::StrAppend(&text, "\n  ", when, " thread ", step.thread, is_now ? " holds " : " held ",
+                    internal::lock_in_words(step.held),
+                    is_now ? " and asks for " : " and asked for ",
                     internal::lock_in_words(step.wanted), internal::stack_lines(step.stack));
   }
   return text;

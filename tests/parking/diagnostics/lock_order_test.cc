@@ -6,6 +6,7 @@
 #include <array>
 #include <atomic>
 #include <chrono>
+#include <cstdlib>
 #include <cstring>
 #include <memory>
 #include <mutex>
@@ -25,7 +26,6 @@
 #include "parklot/primitives/recursive_mutex.h"
 #include "parklot/primitives/rw_lock.h"
 #include "parklot/tests/parking/diagnostics/waiting.h"
-#include "parklot/tests/support/seccomp.h"
 #include "parklot/tests/support/watchdog.h"
 
 static_assert(parklot::kCheckedBuild, "build this with --define parklot=checked");
@@ -121,7 +121,44 @@ TEST_F(Order, IsReportedBeforeTheThreadWaits) {
 TEST_F(Order, IsFollowedThroughMoreLocks) {
   std::array<Mutex, 5> forks;
   for (std::size_t i = 0; i < 5; ++i) nest(forks[i], forks[(i + 1) % 5]);
-  EXPECT_EQ(take_reports().at(0).steps.size(), 5U);
+  // The last step has shown that its own two locks exist. The others may be gone.
+  for (std::size_t i = 1; i < 4; ++i) {
+    EXPECT_EQ(take_reports().size(), 0U);
+    take_turn(forks[i]);
+  }
+  const auto found = take_reports();
+  ASSERT_EQ(found.size(), 1U);
+  ASSERT_EQ(found[0].steps.size(), 5U);
+  EXPECT_EQ(found[0].steps[0].held.address, &forks[4]);
+  EXPECT_NE(found[0].to_string().find("5 locks\n  last, thread "), std::string::npos);
+  for (std::size_t i = 0; i < 5; ++i) nest(forks[i], forks[(i + 1) % 5]);
+}
+
+// As it is when the threads are about to deadlock.
+TEST_F(Order, ThroughALockThatIsHeldIsReportedAtOnce) {
+  Mutex a, middle, b;
+  nest(a, middle);
+  nest(middle, b);
+  const std::lock_guard lock(middle);
+  std::thread([&] {
+    nest(b, a);
+    EXPECT_EQ(take_reports().size(), 1U);
+  }).join();
+}
+
+TEST_F(Order, ThatRanThroughALockThatHasGoneCountsInALaterCycle) {
+  Mutex a, b, later;
+  {
+    Mutex gone;
+    nest(a, gone);
+    nest(gone, b);
+  }
+  nest(b, a);
+  nest(a, later);
+  nest(later, b);
+  EXPECT_EQ(take_reports().size(), 0U);
+  take_turn(a);
+  EXPECT_EQ(take_reports().size(), 1U);
 }
 
 TEST_F(Order, IsNotFollowedThroughALockThatHasGone) {
@@ -130,6 +167,7 @@ TEST_F(Order, IsNotFollowedThroughALockThatHasGone) {
   nest(replaced, b);
   new (&replaced) Mutex;
   nest(b, a);
+  take_turn(replaced);
 
   void* page = mmap(nullptr, 1, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
   nest(c, *static_cast<Mutex*>(page));
@@ -148,22 +186,8 @@ TEST_F(Order, ThroughALockThatHasGoneHidesNoOther) {
   nest(live[1], b);
   new (&replaced) Mutex;
   nest(b, a);
+  for (Mutex& lock : live) take_turn(lock);
   EXPECT_EQ(take_reports().at(0).steps.size(), 4U);
-}
-
-TEST_F(Order, OfAPairIsReportedWhereMemoryCannotBeLookedAt) {
-  if (!parklot::test::has_seccomp_filters()) GTEST_SKIP() << "this system has no seccomp filters";
-  const auto in_sandbox = [] {
-    if (!parklot::test::filter_system_call(SYS_process_vm_readv, SECCOMP_RET_ERRNO | EPERM))
-      _exit(2);
-    Mutex a, b, c;
-    nest(a, b);
-    nest(b, c);
-    nest(c, a);
-    nest(b, a);
-    _exit(reports.size() == 1 && reports[0].steps.size() == 2 ? 0 : 1);
-  };
-  EXPECT_EXIT(in_sandbox(), testing::ExitedWithCode(0), "");
 }
 
 TEST_F(Order, IsNotLostAmongManyNewLocks) {
@@ -217,6 +241,58 @@ TYPED_TEST(OrderOf, ANewLockAtAnOldAddressStartsAfresh) {
   nest(other, *lock);
   EXPECT_EQ(take_reports().size(), 0U);
   nest(*lock, other);
+  EXPECT_EQ(take_reports().size(), 1U);
+}
+
+// Has `lend` make a lock, which is taken after one lock and before another, and then end its life.
+// Those two are then taken in the opposite order. Returns how many reports that gives.
+template <typename Lock, typename Lend>
+std::size_t reports_around(Lend lend) {
+  Lock a, b;
+  lend([&](Lock& middle) {
+    nest(a, middle);
+    nest(middle, b);
+  });
+  for (int i = 0; i < 2; ++i) nest(b, a);
+  return take_reports().size();
+}
+
+// The lock lies far down the stack, where later calls leave its bytes alone.
+template <typename Lock, typename Use>
+[[gnu::noinline]] void lend_from_a_frame(Use use) {
+  std::array<Lock, 65'536 / sizeof(Lock)> locks;
+  use(locks[0]);
+}
+
+TYPED_TEST(OrderOf, ALockThatHasGoneLinksNoOthers) {
+  using Lock = TypeParam;
+  // The allocator writes only to the start of a block that is freed.
+  using Block = std::array<Lock, 64>;
+  const auto deleted = [](auto use) { use(std::make_unique<Block>()->back()); };
+  const auto returned = [](auto use) { lend_from_a_frame<Lock>(use); };
+  const auto destroyed_in_place = [](auto use) {
+    alignas(Lock) static std::array<std::byte, sizeof(Lock)> memory;
+    Lock* lock = new (memory.data()) Lock;
+    use(*lock);
+    std::destroy_at(lock);
+  };
+  const auto never_constructed = [](auto use) {
+    void* zeroes = std::calloc(1, sizeof(Block));
+    use(static_cast<Block*>(zeroes)->back());
+    std::free(zeroes);
+  };
+  EXPECT_EQ(reports_around<Lock>(deleted), 0U);
+  EXPECT_EQ(reports_around<Lock>(returned), 0U);
+  EXPECT_EQ(reports_around<Lock>(destroyed_in_place), 0U);
+  EXPECT_EQ(reports_around<Lock>(never_constructed), 0U);
+}
+
+TYPED_TEST(OrderOf, ALockThatLivesOnLinksOthers) {
+  TypeParam a, middle, b;
+  nest(a, middle);
+  nest(middle, b);
+  nest(b, a);
+  take_turn(middle);
   EXPECT_EQ(take_reports().size(), 1U);
 }
 

@@ -16,10 +16,14 @@ namespace {
 
 class Orders : public testing::Test {
  protected:
-  // The length of the cycle that the step closes, or zero.
+  // The length of the cycle that the step closes, or zero. All the locks still exist.
   std::size_t add(std::size_t held, std::size_t wanted) {
     const OrderStep step{&locks[held], &locks[wanted], 0, {}};
-    if (!graph->add(step, cycle)) return 0;
+    holders.insert(held);
+    if (!graph->add(step, cycle)) {
+      for (const std::size_t holder : holders) graph->see(&locks[holder]);
+      if (!graph->take_proved_cycle(cycle)) return 0;
+    }
     EXPECT_EQ(cycle.steps[0].held, step.held);
     for (std::size_t i = 0; i < cycle.length; ++i) {
       EXPECT_EQ(cycle.steps[i].wanted, cycle.steps[(i + 1) % cycle.length].held);
@@ -33,6 +37,7 @@ class Orders : public testing::Test {
 
   std::vector<char> locks = std::vector<char>(100'000);
   std::unique_ptr<OrderGraph> graph = std::make_unique<OrderGraph>();
+  std::set<std::size_t> holders;
   OrderCycle cycle;
 };
 
