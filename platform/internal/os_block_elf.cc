@@ -14,18 +14,23 @@
 //
 // Inside a dlmopen namespace the list leaves out the program, so on Linux the walk begins with that
 // whatever the list says. Nor can the list lead to a block whose copies have all been unloaded, or
-// are libraries of another namespace. So on Linux a new block is put at an agreed address if that
-// is free, and a copy that finds no block in the list looks there before it makes one.
+// are libraries of another namespace. So on Linux a new block is put at the first of a few agreed
+// addresses that is free, and a copy that finds no block in the list looks there before it makes
+// one.
 #ifdef __ELF__
 
 #include <link.h>
 #include <sys/mman.h>
 #ifdef __linux__
 #include <sys/auxv.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 #endif
 
+#include <algorithm>
 #include <array>
 #include <atomic>
+#include <cerrno>
 #include <cstdint>
 #include <cstdio>
 #include <cstring>
@@ -177,30 +182,82 @@ bool is_in_programs_namespace() {
   return dl_iterate_phdr(is_program, nullptr) != 0;
 }
 
-// ---- The agreed address
+// ---- The agreed addresses
 
 constexpr std::array<std::uint32_t, 3> kSignature = {0x9A4C107B, 0x5E1FD3C6, kLayout};
 
-// A little below the program, where the system maps nothing unless it runs out of room. Null if
-// there is no such place, or no safe way to look at it.
-ProcessBlock* agreed_address() {
-  constexpr std::uintptr_t kStep = std::uintptr_t{384} * 1024;
-  static_assert(sizeof(ProcessBlock) <= kStep);
-  const std::uintptr_t steps = program_segments() / kStep;
-  if (PARKLOT_INTERNAL_BACK_END != 0 || steps <= kTableLayout) return nullptr;
-  return reinterpret_cast<ProcessBlock*>((steps - kTableLayout) * kStep);
-}
-
-// Whatever is there may be a stranger's, and unreadable.
-bool is_block([[maybe_unused]] const ProcessBlock* block) {
-#if PARKLOT_INTERNAL_BACK_END == 0
-  for (std::size_t i = 0; i < kSignature.size(); ++i) {
-    if (!is_readable_and_equal(&block->signature[i], kSignature[i])) return false;
-  }
-  return true;
+// Whether the program lies among the libraries, as it does after `ld.so ./program`. The kernel has
+// then loaded no interpreter.
+bool program_is_among_libraries() {
+#ifdef __linux__
+  return getauxval(AT_BASE) == 0 && describe_program().dlpi_addr != 0;
 #else
   return false;
 #endif
+}
+
+// Places where the system maps nothing unless it runs out of room. There are several because blocks
+// of other layouts may have taken some. They are just below the program, or far from it if there is
+// no room there. All are null if the program's address is unknown.
+std::array<ProcessBlock*, 4> agreed_addresses() {
+  constexpr std::uintptr_t kStep = std::uintptr_t{384} * 1024;
+  static_assert(sizeof(ProcessBlock) <= kStep);
+  constexpr std::uintptr_t kFar = (std::uintptr_t{1} << (sizeof(void*) >= 8 ? 37 : 30)) / kStep;
+  std::array<ProcessBlock*, 4> addresses{};
+  if (program_segments() == 0) return addresses;
+  std::uintptr_t steps = program_segments() / kStep;
+  if (steps <= addresses.size() || program_is_among_libraries()) {
+    steps = steps > kFar + addresses.size() ? steps - kFar : steps + kFar;
+  }
+  for (ProcessBlock*& address : addresses)
+    address = reinterpret_cast<ProcessBlock*>(--steps * kStep);
+  return addresses;
+}
+
+// Whatever is at an agreed address may be a stranger's, and unreadable, so the kernel must look.
+// Out of line, so that the check of the pthreads back end can tell its futex call from any other.
+PARKLOT_INTERNAL_NOINLINE bool holds_value([[maybe_unused]] const std::atomic<std::uint32_t>* word,
+                                           [[maybe_unused]] std::uint32_t value) {
+#if PARKLOT_INTERNAL_BACK_END == 0
+  return is_readable_and_equal(word, value);
+#elif defined(__linux__) && defined(SYS_futex)
+  // The one futex call of the pthreads back end. It waits for no time, in any layout of a timespec.
+  constexpr int kWaitPrivate = 128;  // FUTEX_WAIT_PRIVATE, whose header musl lacks.
+  const std::array<std::int64_t, 2> no_time{};
+  return syscall(SYS_futex, word, kWaitPrivate, value, no_time.data()) == -1 &&
+         (this_thread_errno() == ETIMEDOUT || this_thread_errno() == EINTR);
+#else
+  return false;
+#endif
+}
+
+bool is_block(const ProcessBlock* block) {
+  for (std::size_t i = 0; i < kSignature.size(); ++i) {
+    if (!holds_value(&block->signature[i], kSignature[i])) return false;
+  }
+  return true;
+}
+
+ProcessBlock* map_block(ProcessBlock* wish) {
+  return static_cast<ProcessBlock*>(map_zeroes(sizeof(ProcessBlock), wish));
+}
+
+struct Offer {
+  ProcessBlock* block;
+  bool is_new;
+};
+
+// The block at an agreed address, or else a new one. Blocks are never unmapped, so there is none
+// beyond the first address that is free.
+Offer find_or_map_block() {
+  for (ProcessBlock* const agreed : agreed_addresses()) {
+    if (agreed == nullptr) break;
+    ProcessBlock* const fresh = map_block(agreed);
+    if (fresh == agreed) return {fresh, true};
+    munmap(fresh, sizeof *fresh);
+    if (is_block(agreed)) return {agreed, false};
+  }
+  return {map_block(nullptr), true};
 }
 
 // Returns the anchor's block, after giving it one if it has none.
@@ -208,15 +265,13 @@ ProcessBlock* settle(Anchor& anchor) {
   // Acquire and release, here and below: whoever finds a block also finds it mapped.
   ProcessBlock* found = anchor.block.load(kAcquire);
   if (found != nullptr) return found;
-  ProcessBlock* const agreed = agreed_address();
-  auto* const fresh = static_cast<ProcessBlock*>(map_zeroes(sizeof(ProcessBlock), agreed));
-  ProcessBlock* const offered =
-      agreed != nullptr && fresh != agreed && is_block(agreed) ? agreed : fresh;
+  const auto [offered, is_new] = find_or_map_block();
   if (anchor.block.compare_exchange_strong(found, offered, kAcqRel, kAcquire)) found = offered;
-  if (found != fresh) {
-    munmap(fresh, sizeof *fresh);
+  if (!is_new) return found;
+  if (found != offered) {
+    munmap(offered, sizeof *offered);
   } else {
-    for (std::size_t i = 0; i < kSignature.size(); ++i) fresh->signature[i].store(kSignature[i]);
+    for (std::size_t i = 0; i < kSignature.size(); ++i) found->signature[i].store(kSignature[i]);
   }
   return found;
 }
@@ -264,10 +319,10 @@ ProcessBlock& join_the_other_copies() {
   // The walk has normally filled in this copy's anchor, but not if its note was removed.
   if (walk.block != nullptr) parklot_anchor.block.store(walk.block, kRelease);
   ProcessBlock& block = *settle(parklot_anchor);
-  const ProcessBlock* const agreed = agreed_address();
+  const auto agreed = agreed_addresses();
 
   if (walk.stranger[0] != '\0') warn_cannot_share(block, walk.stranger.data());
-  if (!program_has_a_copy && (agreed == nullptr || &block != agreed)) {
+  if (!program_has_a_copy && std::count(agreed.begin(), agreed.end(), &block) == 0) {
     if (!is_in_programs_namespace())
       warn_cannot_share(block, "copies outside its dlmopen namespace");
     if (!walk.saw_own_anchor) warn_cannot_share(block, "others, since .note.parklot was removed");

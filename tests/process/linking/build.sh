@@ -85,7 +85,7 @@ build_library() {
 build_test() {
   local out=$BUILDS/$1 name
   mkdir -p "$out"
-  for name in host module sharing static_host early_use large_tls; do
+  for name in host module sharing static_host early_use large_tls no_wishes; do
     compile "$1" "$SOURCES/$name.cc" "$out/$name.o"
   done
   [[ $1 != musl-* ]] || compile "$1" "$SOURCES/musl/runtime.cc" "$out/runtime.o"
@@ -127,6 +127,11 @@ link_bare_host() {
 # link_host BUILD LINKER OUTPUT [ARG...]: the program, with a static copy.
 link_host() {
   link_with_copy "${@:1:3}" "$BUILDS/${1%%-*}-test"/{host,module,sharing}.o "${@:4}"
+}
+
+# loader_of PROGRAM
+loader_of() {
+  readelf --segments "$1" | sed -n 's/.*program interpreter: \(.*\)]/\1/p'
 }
 
 # For a library that the program is to load at start-up although it refers to nothing in it.

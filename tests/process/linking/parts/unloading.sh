@@ -2,11 +2,14 @@
 # A plugin with parklot unloads as it would without, and leaves nothing behind but the one table.
 
 plan_unloading() {
-  local build check
+  local build check linker
   for build in {gcc,clang}-{plain,debug,checked,checked-debug}; do
     plan_builds "$build" "${build%%-*}-test"
     for check in leaves_no_trace unloads reloads; do plan_check "$check" "$build"; done
   done
+  plan_builds gcc-portable
+  for linker in "${LINKERS[@]}"; do plan_check reloads_in_any_program "$linker"; done
+  plan_check reloads_beside_another_layout
   plan_check headers_leave_no_trace
   plan_check unloads_during_forks
 }
@@ -60,6 +63,31 @@ reloads() {
   link_plugin "$1" bfd a.so
   expect_silence ./bare reload local:./a.so
   expect_silence ./no-pie reload local:./a.so
+}
+
+# reloads_in_any_program LINKER: the table's place follows from the program's. lld and mold put a
+# program that is not position-independent at 2 MiB, and some targets put it at 64 KiB.
+reloads_in_any_program() {
+  local program mode lowest=-Wl,-Ttext-segment=0x10000
+  [[ $1 != lld && $1 != mold ]] || lowest=-Wl,--image-base=0x10000
+  link_bare_host gcc-plain "$1" pie
+  link_bare_host gcc-plain "$1" no-pie -no-pie
+  link_bare_host gcc-plain "$1" lowest -no-pie "$lowest"
+  for mode in plain portable; do
+    link_plugin "gcc-$mode" "$1" a.so
+    for program in pie no-pie lowest; do
+      expect_silence "./$program" reload local:./a.so
+      expect_silence "$(loader_of "$program")" "./$program" reload local:./a.so
+    done
+  done
+}
+
+# The other back end's table has taken the first agreed address.
+reloads_beside_another_layout() {
+  link_plugin gcc-portable bfd other.so "-Wl,--version-script=$SOURCES/hide_all.map"
+  link_plugin gcc-plain bfd a.so "-Wl,--version-script=$SOURCES/hide_all.map"
+  link_bare_host gcc-plain lld no-pie -no-pie "$AT_START" ./other.so
+  expect_warning ./no-pie reload local:./a.so
 }
 
 unloads_during_forks() {

@@ -54,36 +54,39 @@ checks_can_fail() {
   fi
 }
 
-# A copy in another dlmopen namespace may have no way to the table. That is so on the pthreads back
-# end, and can be when the program is started through the loader, which maps it among the libraries.
+# link_without_agreed_address BUILD OUTPUT: a plugin that cannot put a table where others look.
+link_without_agreed_address() {
+  link_plugin "$1" bfd "$2" "-Wl,--version-script=$SOURCES/hide_all.map" -Wl,--wrap=mmap \
+    "$BUILDS/gcc-test/no_wishes.o"
+}
+
+# A copy in another dlmopen namespace finds the table at an agreed address, with either back end and
+# however the program was started. Where there is no such address, it says that it cannot share.
 namespace_is_never_silent() {
-  local mode loader
+  local mode
+  link_bare_host gcc-plain bfd bare
   for mode in plain portable; do
     link_host "gcc-$mode" bfd "$mode"
     link_plugin "gcc-$mode" bfd "$mode.so"
+    expect_silence "./$mode" share own "namespace:./$mode.so"
+    expect_silence "$(loader_of "$mode")" "./$mode" share own "namespace:./$mode.so"
+    expect_silence ./bare share {local,namespace}":./$mode.so"
+    expect_silence "$(loader_of bare)" ./bare share {local,namespace}":./$mode.so"
   done
-  loader=$(loader_of plain)
-  expect_sharing_or_warning ./portable share own namespace:./portable.so
-  expect_sharing_or_warning "$loader" ./plain share own namespace:./plain.so
+  link_without_agreed_address gcc-plain astray.so
+  expect_warning ./bare coexist {local,namespace}:./astray.so
 }
 
-# Tools that edit a finished library may move its note, or remove it. The program is started through
-# the loader, so that the copies cannot meet at the agreed address instead.
+# Tools that edit a finished library may move its note, or remove it. These copies cannot meet at an
+# agreed address instead.
 edited_notes() {
-  local loader
   link_bare_host gcc-plain bfd bare
-  link_plugin gcc-plain bfd a.so "-Wl,--version-script=$SOURCES/hide_all.map"
-  loader=$(loader_of bare)
+  link_without_agreed_address gcc-plain a.so
   cp a.so moved.so
   patchelf --set-rpath "$(printf '/long%.0s' {1..400})" moved.so
-  expect_silence "$loader" ./bare share local:./{moved,a}.so
+  expect_silence ./bare share local:./{moved,a}.so
   objcopy --remove-section=.note.parklot a.so removed.so 2>/dev/null
-  expect_sharing_or_warning "$loader" ./bare share local:./{removed,a}.so
-}
-
-# loader_of PROGRAM
-loader_of() {
-  readelf --segments "$1" | sed -n 's/.*program interpreter: \(.*\)]/\1/p'
+  expect_sharing_or_warning ./bare share local:./{removed,a}.so
 }
 
 # expect_sharing_or_warning COMMAND...: one run decides, since the addresses differ in the next.
