@@ -212,6 +212,9 @@ class PARKLOT_INTERNAL_API DeadlockWatchdog {
 // Only a wait without a deadline counts, so a try_lock, a timed lock, std::scoped_lock and
 // lock_together may take their locks in any order. A BitMutex, a Once and an upgrade are not
 // checked.
+//
+// A cycle of three locks or more must also be known to have no lock that is gone. So its report may
+// come later, when the last of its locks to be in doubt is asked for again.
 
 struct LockOrderInversion {
   // A thread asked for one lock while it held another.
@@ -222,15 +225,15 @@ struct LockOrderInversion {
     std::vector<std::string> stack;  // Where it asked, outermost first.
   };
 
-  // The first is happening now. Each wants the lock that the next held, and the last wants the one
-  // that the first holds. There are two, unless the cycle runs through more locks.
+  // The first is the latest, and in a cycle of two it is happening now. Each wants the lock that
+  // the next held, and the last wants the one that the first held.
   std::vector<Step> steps;
 
   [[nodiscard]] PARKLOT_INTERNAL_API std::string to_string() const;
 };
 
 // Has `handler` called for each inversion. With null, which is the default, they are printed on
-// standard error. It runs on the thread of the first step, which still holds its locks, so it must
+// standard error. It runs on a thread that is asking for a lock and may hold others, so it must
 // not take those. It may end the program, but must not throw. It is never called in an
 // unchecked build, or if the program's allocator takes parklot's locks.
 using InversionHandler = void (*)(const LockOrderInversion&);
