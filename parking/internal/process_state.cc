@@ -34,7 +34,7 @@ void mark_inherited(ReaderSlot& slot) {
 // The parked bits that the other threads left in lock words are only hints, which the next unlock
 // corrects. Every heat flag is valid with nobody parked. It writes only where it must, so that
 // untouched pages stay shared with the parent.
-void forget_other_threads(ProcessState& state) {
+void forget_other_threads(ProcessState& state, bool is_forking_thread) {
   for (Bucket& bucket : state.buckets) {
     bucket.lock.forget_holder();
     if (bucket.holder != 0) bucket.holder = 0;
@@ -60,10 +60,10 @@ void forget_other_threads(ProcessState& state) {
   if (state.order_graph.load(kRelaxed) != nullptr) state.order_graph.store(nullptr, kRelaxed);
 }
 
-void repair() {
+void repair(bool is_forking_thread) {
   ProcessState& state = process_state();
   if (state.forks.repairs.fetch_add(1, kRelaxed) != 0) {
-    forget_other_threads(state);
+    forget_other_threads(state, is_forking_thread);
   } else {
     // A new table has the marks of a child too, but nothing to forget. It must be watched from now
     // on, and this may be before any constructor has run.
@@ -75,14 +75,14 @@ void repair() {
 
 // One thread repairs, and the others wait for it. A lock would not do here: if the child forked
 // again while a thread held it, the grandchild could never be repaired.
-void repair_once() {
+void repair_once(bool is_forking_thread) {
   ForkMarks& marks = fork_marks();
   const std::uint32_t self = this_process_id();
   // Acquire, here and in the loop: pairs with the release below.
   std::uint32_t owner = marks.process_id.load(kAcquire);
   if (owner == self) return;
   if (marks.repairer_id.exchange(self, kRelaxed) != self) {
-    repair();
+    repair(is_forking_thread);
     marks.process_id.store(self, kRelease);
   } else {
     for (; owner != self; owner = marks.process_id.load(kAcquire)) {
@@ -115,12 +115,12 @@ void after_fork_in_parent() {
 }
 
 void after_fork_in_child() {
-  repair_once();
+  repair_once(/*is_forking_thread=*/true);
   // In a new PID namespace the child may have its parent's id, and then repair_once() has done
   // nothing. So repair now, unless a repair has run since before_fork(): a second one would wipe
   // out the child's new threads.
   if (this_thread_hints().repairs_before_fork == process_state().forks.repairs.load(kRelaxed)) {
-    repair();
+    repair(/*is_forking_thread=*/true);
   }
 }
 
@@ -130,14 +130,14 @@ PARKLOT_INTERNAL_AT_LOAD(watch_forks) {
     // Each copy of the library registers its own, since any of them may be unloaded.
     on_fork(before_fork, after_fork_in_parent, after_fork_in_child);
   } else if (is_in_program(reinterpret_cast<const void*>(&before_fork))) {
-    // A program is never unloaded, so a handler is safe there. It has the child repaired at once,
-    // before a sandbox can forbid getpid.
-    on_fork(nullptr, nullptr, repair_once);
+    // A program is never unloaded, so a handler is safe there. It has the child repaired at once:
+    // by the thread that knows which Once it runs, and before a sandbox can forbid getpid.
+    on_fork(nullptr, nullptr, [] { repair_once(/*is_forking_thread=*/true); });
   }
 }
 
 }  // namespace
 
-void repair_if_forked() noexcept { repair_once(); }
+void repair_if_forked() noexcept { repair_once(is_first_thread()); }
 
 }  // namespace parklot::internal
