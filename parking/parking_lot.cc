@@ -239,6 +239,12 @@ ParkResult park(Key key, FunctionRef<bool()> validate, FunctionRef<void()> befor
                 FunctionRef<void(const void*, bool)> timed_out, const ParkOptions& options,
                 const SecondLook* look, Sleeper* sleeper) {
   alignas(kCacheLine) Waiter self;
+  return park_as(self, key, validate, before_sleep, timed_out, options, look, sleeper);
+}
+
+ParkResult park_as(Waiter& self, Key key, FunctionRef<bool()> validate,
+                   FunctionRef<void()> before_sleep, FunctionRef<void(const void*, bool)> timed_out,
+                   const ParkOptions& options, const SecondLook* look, Sleeper* sleeper) {
   self.bucket.store(bucket_of(key.address()), kRelaxed);
   self.key = key;
   self.token = options.token;
@@ -287,6 +293,16 @@ bool watch_for(FunctionRef<bool()> ready, const Deadline& deadline) noexcept {
 UnparkResult unpark_one(Key key, FunctionRef<Token(UnparkResult)> callback) noexcept {
   const auto pick = [](WaitQueue& queue, Batch& woken) {
     if (!queue.empty()) woken.take(queue, *queue.front());
+  };
+  return unpark(key, pick, callback);
+}
+
+UnparkResult unpark_waiter(Key key, Waiter& waiter,
+                           FunctionRef<Token(UnparkResult)> callback) noexcept {
+  const auto pick = [&](WaitQueue& queue, Batch& woken) {
+    // After a requeue to another bucket, the lock that we hold no longer guards its other fields.
+    if (waiter.bucket.load(kRelaxed) != bucket_of(key.address())) return;
+    if (waiter.previous != nullptr && Key(waiter.key) == key) woken.take(queue, waiter);
   };
   return unpark(key, pick, callback);
 }

@@ -121,6 +121,18 @@ PARKLOT_INTERNAL_API ParkResult park(Key key, FunctionRef<bool()> validate,
                                      const ParkOptions& options, const SecondLook* look = nullptr,
                                      Sleeper* sleeper = nullptr);
 
+// The same, with a new Waiter that the caller provides, so that it can be given to unpark_waiter().
+PARKLOT_INTERNAL_API ParkResult park_as(Waiter& self, Key key, FunctionRef<bool()> validate,
+                                        FunctionRef<void()> before_sleep,
+                                        FunctionRef<void(const void*, bool)> timed_out,
+                                        const ParkOptions& options, const SecondLook* look,
+                                        Sleeper* sleeper);
+
+// Like unpark_one(), but wakes `waiter` if it is in the queue of `key`, and otherwise nobody. It
+// does not search the queue. It may be called before, during or after the waiter's park.
+PARKLOT_INTERNAL_API UnparkResult unpark_waiter(Key key, Waiter& waiter,
+                                                FunctionRef<Token(UnparkResult)> callback) noexcept;
+
 inline ParkResult park(Key key, FunctionRef<bool()> validate, const ParkOptions& options,
                        Sleeper* sleeper) {
   return park(key, validate, [] {}, [](const void*, bool) {}, options, nullptr, sleeper);
