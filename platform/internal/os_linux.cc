@@ -3,6 +3,7 @@
 
 #include <linux/futex.h>
 #include <linux/membarrier.h>
+#include <pthread.h>
 #include <sched.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
@@ -15,6 +16,7 @@
 #include <cstdint>
 #include <limits>
 
+#include "parklot/platform/internal/cancellation.h"
 #include "parklot/platform/internal/environment.h"
 #include "parklot/platform/internal/keep_errno.h"
 #include "parklot/platform/internal/os.h"
@@ -31,8 +33,17 @@ long system_call(long number, Args... args) {
   return result == -1 ? -this_thread_errno() : result;
 }
 
+// Makes one futex system call, and returns what system_call() would.
+using FutexCall = long (*)(long number, const void* word, int operation, std::uint32_t value,
+                           const void* time);
+
+long plain_futex(long number, const void* word, int operation, std::uint32_t value,
+                 const void* time) {
+  return system_call(number, word, operation, value, time, nullptr, FUTEX_BITSET_MATCH_ANY);
+}
+
 // The kernel's timespec is two `Field`s, whatever size the C library gives time_t.
-template <typename Field>
+template <typename Field, FutexCall kCall>
 long futex_with(long number, const void* word, int operation, std::uint32_t value, Alarm alarm) {
   constexpr Nanos kSecond = 1'000'000'000;
   const Nanos time = std::max<Nanos>(alarm.time, 0);  // The kernel rejects a negative time.
@@ -40,29 +51,29 @@ long futex_with(long number, const void* word, int operation, std::uint32_t valu
       static_cast<Field>(std::min<Nanos>(time / kSecond, std::numeric_limits<Field>::max())),
       static_cast<Field>(time % kSecond)};
   if (alarm.clock == Alarm::kWall) operation |= FUTEX_CLOCK_REALTIME;
-  return system_call(number, word, operation, value,
-                     alarm.clock == Alarm::kNone ? nullptr : until.data(), nullptr,
-                     FUTEX_BITSET_MATCH_ANY);
+  return kCall(number, word, operation, value,
+               alarm.clock == Alarm::kNone ? nullptr : until.data());
 }
 
+template <FutexCall kCall = plain_futex>
 long futex(const void* word, int operation, std::uint32_t value, Alarm alarm) {
 #if defined(SYS_futex_time64) && defined(SYS_futex)
   // The 32-bit call where it will do. Kernels before 5.1 lack the other, and sandboxes of that age
   // forbid it, some of them by killing the process. A kernel may also lack the 32-bit one.
   constexpr Nanos kLatest = Nanos{std::numeric_limits<std::int32_t>::max()} * 1'000'000'000;
   const auto call = [&](bool wide) {
-    return wide ? futex_with<std::int64_t>(SYS_futex_time64, word, operation, value, alarm)
-                : futex_with<std::int32_t>(SYS_futex, word, operation, value, alarm);
+    return wide ? futex_with<std::int64_t, kCall>(SYS_futex_time64, word, operation, value, alarm)
+                : futex_with<std::int32_t, kCall>(SYS_futex, word, operation, value, alarm);
   };
   const bool needs_wide = alarm.time > kLatest;
   const long result = call(needs_wide);
   return result != -ENOSYS && result != -EPERM ? result : call(!needs_wide);
 #elif defined(SYS_futex_time64)
-  return futex_with<std::int64_t>(SYS_futex_time64, word, operation, value, alarm);
+  return futex_with<std::int64_t, kCall>(SYS_futex_time64, word, operation, value, alarm);
 #elif defined(__x86_64__)  // Also x32, whose long is shorter than the kernel's.
-  return futex_with<std::int64_t>(SYS_futex, word, operation, value, alarm);
+  return futex_with<std::int64_t, kCall>(SYS_futex, word, operation, value, alarm);
 #else
-  return futex_with<long>(SYS_futex, word, operation, value, alarm);
+  return futex_with<long, kCall>(SYS_futex, word, operation, value, alarm);
 #endif
 }
 
@@ -87,6 +98,42 @@ bool has_one_thread() {
 void sleep_on(const Atomic<std::uint32_t>& word, std::uint32_t expected, Alarm alarm) noexcept {
   require_futex_wait(futex(&word, FUTEX_WAIT_BITSET_PRIVATE, expected, alarm));
 }
+
+#ifdef __GLIBC__
+namespace {
+
+// pthread_cancel interrupts a raw system call only while cancellation is asynchronous. The
+// unwinding may then begin at any instruction here, and would end the program if the compiler had
+// given this function any clean-up. So it has no destructors, and no sanitizer's code.
+#if __has_attribute(disable_sanitizer_instrumentation)
+__attribute__((disable_sanitizer_instrumentation))
+#else
+__attribute__((no_sanitize("address", "thread")))
+#endif
+PARKLOT_INTERNAL_NOINLINE long
+cancellable_futex(long number, const void* word, int operation, std::uint32_t value,
+                  const void* time) {
+  int type = 0;
+  // NOLINTNEXTLINE(concurrency-thread-canceltype-asynchronous,cert-pos47-c)
+  pthread_setcanceltype(PTHREAD_CANCEL_ASYNCHRONOUS, &type);
+  const long result =
+      syscall(number, word, operation, value, time, nullptr, FUTEX_BITSET_MATCH_ANY);
+  pthread_setcanceltype(type, nullptr);
+  return result == -1 ? -this_thread_errno() : result;
+}
+
+}  // namespace
+
+void cancellation_point() { pthread_testcancel(); }
+
+void sleep_cancellably(const Atomic<std::uint32_t>& word, std::uint32_t expected, Alarm alarm,
+                       void (*clean_up)(void*), void* argument) {
+  const KeepErrno keep;
+  pthread_cleanup_push(clean_up, argument);
+  require_futex_wait(futex<cancellable_futex>(&word, FUTEX_WAIT_BITSET_PRIVATE, expected, alarm));
+  pthread_cleanup_pop(0);
+}
+#endif
 
 void wake_one(const Atomic<std::uint32_t>* word) noexcept {
   // An error can only mean that the word is gone, and its sleeper with it.
