@@ -10,6 +10,7 @@
 #include "parklot/parking/internal/process_state.h"
 #include "parklot/parking/internal/reader_rows.h"
 #include "parklot/parking/internal/tuning.h"
+#include "parklot/platform/internal/cancellation.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/process_block.h"
 #include "parklot/platform/internal/transaction.h"
@@ -141,6 +142,15 @@ void sleep_on(const Atomic<std::uint32_t>& word, std::uint32_t expected, Alarm a
   if (word.latest() != expected || model::oddity("a sleep ends spuriously")) return;
   if (!model::sleep(&word, plan.has_timers && alarm.clock != Alarm::kNone))
     now = std::max(now, alarm.time);
+}
+
+void cancellation_point() {}
+
+// Weak, so that a case can cancel its threads.
+[[gnu::weak]] void sleep_cancellably(const Atomic<std::uint32_t>& word, std::uint32_t expected,
+                                     Alarm alarm, void (* /*clean_up*/)(void*),
+                                     void* /*argument*/) {
+  sleep_on(word, expected, alarm);
 }
 
 void wake_one(const Atomic<std::uint32_t>* word) noexcept {

@@ -1,6 +1,6 @@
-// The std::stop_callback of a WaitLimit and of an asynchronous wait, for the model. The real one
-// takes the model's threads for one, and so would not wait in its destructor for a callback that is
-// running. The model cannot see the order that it gives, either.
+// The std::stop_callback of a WaitLimit, a condition wait and an asynchronous wait, for the model.
+// The real one takes the model's threads for one, and so would not wait in its destructor for a
+// callback that is running. The model cannot see the order that it gives, either.
 #ifndef PARKLOT_TESTS_MODEL_STOP_CALLBACK_H_
 #define PARKLOT_TESTS_MODEL_STOP_CALLBACK_H_
 
@@ -10,10 +10,11 @@
 
 #include "parklot/tests/model/machine.h"
 
-// seam.h includes this, before either of the two callbacks is declared.
+// seam.h includes this, before any of those callbacks is declared.
 template <typename Callback>
   requires(
       requires(Callback callback) { callback.limit; } ||
+      requires(Callback callback) { callback.waiter; } ||
       requires(Callback callback) { callback.operation; })
 class std::stop_callback<Callback> {  // NOLINT(bugprone-std-namespace-modification)
  public:

@@ -9,6 +9,7 @@
 #include <unordered_map>
 #include <vector>
 
+#include "parklot/platform/internal/cancellation.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/process_block.h"
 #include "parklot/platform/internal/thread_exit.h"
@@ -110,6 +111,13 @@ void sleep_on(const Atomic<std::uint32_t>& word, std::uint32_t expected, Alarm a
   const auto time = static_cast<Time>(alarm.time - kBootTime) + kTimerSlack;
   simulator::sleep(alarm.clock == Alarm::kNone ? kNever : time);
   if (alarm.clock != Alarm::kNone) std::erase(futex.sleepers, running);
+}
+
+void cancellation_point() {}
+
+void sleep_cancellably(const Atomic<std::uint32_t>& word, std::uint32_t expected, Alarm alarm,
+                       void (* /*clean_up*/)(void*), void* /*argument*/) {
+  sleep_on(word, expected, alarm);
 }
 
 void wake_one(const Atomic<std::uint32_t>* word) noexcept {
