@@ -37,6 +37,12 @@ concept StandardClock = requires {
   requires std::is_same_v<decltype(T::now()), typename T::time_point>;
 };
 
+// A std::chrono time point of a clock that the OS cannot sleep on.
+template <typename T>
+concept OnForeignClock = requires { typename T::clock; } &&
+                         !std::is_same_v<typename T::clock, std::chrono::steady_clock> &&
+                         !std::is_same_v<typename T::clock, std::chrono::system_clock>;
+
 struct DeadlineAccess;
 
 }  // namespace internal
@@ -64,7 +70,8 @@ class Deadline {
 
   // Takes a time point of any clock. A system_clock deadline follows changes to the wall clock.
   // With a clock of your own, a wait sleeps for the time that seems to be left and then asks the
-  // clock again; its now() must not throw.
+  // clock again. Its now() must not throw: the timed functions of std.h and of the condition
+  // variables pass an exception on only if they are given the time point itself.
   template <internal::TimePoint Time>
   static Deadline at(const Time& time) noexcept {
     return deadline_at(internal::TimeTag{}, time);
@@ -98,6 +105,19 @@ class Deadline {
 
 namespace internal {
 
+// Reads the clock. Zero if it has reached `time`, and otherwise at least one.
+template <typename Clock, typename Span>
+Nanos nanos_until(const std::chrono::time_point<Clock, Span>& time) {
+  static_assert(StandardClock<Clock>, "a deadline's clock must meet the Clock requirements");
+  const auto end = saturating_ceil<typename Clock::duration>(time.time_since_epoch());
+  const typename Clock::duration now = Clock::now().time_since_epoch();
+  if (!(now < end)) return 0;
+  // In floating point because the difference may not fit the clock's own type.
+  using Left = std::chrono::duration<long double, typename Clock::duration::period>;
+  const Nanos left = to_nanos(Left(end) - Left(now));
+  return left > 0 ? left : 1;
+}
+
 struct DeadlineAccess {
   static constexpr Deadline on(Alarm::Clock clock, Nanos time) noexcept {
     Deadline deadline;
@@ -113,6 +133,20 @@ struct DeadlineAccess {
     Deadline deadline;
     std::memcpy(deadline.ticks_.data(), &since_epoch, sizeof since_epoch);
     deadline.time_left_ = &time_left<Clock>;
+    return deadline;
+  }
+
+  // A deadline that is `Nanos reader()` away. The reader must outlive it.
+  template <typename Reader>
+  static Deadline read_by(const Reader& reader) noexcept {
+    const void* address = &reader;
+    Deadline deadline;
+    std::memcpy(deadline.ticks_.data(), static_cast<const void*>(&address), sizeof address);
+    deadline.time_left_ = [](const Deadline::Ticks& ticks) -> Nanos {
+      const void* stored = nullptr;
+      std::memcpy(static_cast<void*>(&stored), ticks.data(), sizeof stored);
+      return (*static_cast<const Reader*>(stored))();
+    };
     return deadline;
   }
 
@@ -135,12 +169,7 @@ struct DeadlineAccess {
   static Nanos time_left(const Deadline::Ticks& ticks) noexcept {
     typename Clock::duration end{};
     std::memcpy(static_cast<void*>(&end), ticks.data(), sizeof end);
-    const typename Clock::duration now = Clock::now().time_since_epoch();
-    if (!(now < end)) return 0;
-    // In floating point because the difference may not fit the clock's own type.
-    using Left = std::chrono::duration<long double, typename Clock::duration::period>;
-    const Nanos left = to_nanos(Left(end) - Left(now));
-    return left > 0 ? left : 1;
+    return nanos_until(std::chrono::time_point<Clock>(end));
   }
 };
 

@@ -21,16 +21,24 @@
 // If the mutex is free, no unlock is coming to wake the moved threads. That is why one is woken
 // directly. If others were moved, it gets the duty of setting the mutex's kParked (see mutex.cc).
 //
+// The standard wants all waiters to use one mutex, but glibc does not mind. A waiter that finds
+// another mutex in the word writes "several" there. Notifications then wake waiters and move none,
+// until the queue is empty again.
+//
 // A waiter's deadline may pass on either queue. On the Condvar's, that is a timeout. On the
-// mutex's, the thread has already been notified, and reports so. A stop request finds its own
-// waiter on the Condvar's queue by the park token, and wakes only that one. In every case the
-// thread then locks the mutex, without a deadline.
+// mutex's, the thread has already been notified, and reports so. A stop request wakes its own
+// waiter, if that is still on the Condvar's queue. In every case the thread then locks the mutex,
+// without a deadline.
 #include "parklot/primitives/condvar.h"
 
 #include <cstddef>
+#include <cstdint>
+#include <optional>
 
 #include "parklot/parking/internal/heat.h"
 #include "parklot/parking/parking_lot.h"
+#include "parklot/platform/internal/cancellation.h"
+#include "parklot/primitives/internal/condition_park.h"
 
 namespace parklot {
 
@@ -39,26 +47,23 @@ using internal::kRelease;
 
 namespace {
 
-constexpr const char* kTwoMutexes =
-    "threads wait on one Condvar with two different mutexes at once";
-
 Key key(const Condvar* condvar) { return {condvar, internal::KeyKind::kCondvar}; }
 
 }  // namespace
 
-bool Condvar::block_on(Mutex& mutex, const Deadline& deadline,
-                       const internal::Cancellation& cancellation) noexcept {
+bool Condvar::block_on(Mutex& mutex, const Deadline& deadline, internal::ConditionSleep& sleep) {
   if (!mutex.is_locked()) internal::fatal("Condvar wait with a Mutex that is not locked");
-  forget_other_mutex(mutex);
+  internal::cancellation_point();
   // A notification may put this thread on the mutex's queue at any moment, and every thread there
-  // needs a pin. See heat.h.
-  const internal::HeatPin pin(&mutex);
+  // needs a pin. See heat.h. It is dropped by hand, because a cancellation runs no destructors in a
+  // build without exceptions.
+  std::optional<internal::HeatPin> pin;
+  pin.emplace(&mutex);
 
   const auto validate = [&] {
-    if (cancellation.requested()) return false;
+    if (sleep.is_stopped()) return false;
     const Mutex* in_use = mutex_.load(kRelaxed);
-    if (in_use != nullptr && in_use != &mutex) internal::fatal(kTwoMutexes);
-    mutex_.store(&mutex, kRelaxed);
+    mutex_.store(in_use == nullptr || in_use == &mutex ? &mutex : several(), kRelaxed);
     return true;
   };
   bool in_time = true;
@@ -68,37 +73,35 @@ bool Condvar::block_on(Mutex& mutex, const Deadline& deadline,
     in_time = false;
     if (was_last) mutex_.store(nullptr, kRelease);
   };
-  const ParkResult result = park(key(this), validate, [&] { mutex.unlock_atomically(); }, timed_out,
-                                 {.deadline = deadline, .token = cancellation.id});
-
-  if (result) {
-    mutex.lock_after_wake(result.token);
-  } else if (result.status == ParkStatus::kTimedOut && !mutex.acquire()) {
-    mutex.lock_slow();
-  }
+  const auto relock = [&](ParkResult result) {
+    if (result) {
+      mutex.lock_after_wake(result.token);
+    } else if (result.status == ParkStatus::kTimedOut && !mutex.acquire()) {
+      mutex.lock_slow();
+    }
+    pin.reset();
+  };
+  const Key own = key(this);
+  const auto cancelled = [&](ParkResult result) {
+    if (in_time) internal::pass_notification_on(own, Mutex::kNotified);
+    relock(result);
+  };
+  relock(internal::park_for_condition(
+      sleep.waiter, own, validate, [&] { mutex.unlock_atomically(); }, timed_out, deadline,
+      cancelled));
   return in_time;
 }
 
-// If the word names another mutex, either the user has made a mistake, or this is a forked child
-// and the waiters were its parent's threads. In the child the queue is empty, so clear the word.
-void Condvar::forget_other_mutex(const Mutex& mutex) noexcept {
-  const Mutex* in_use = mutex_.load(kRelaxed);
-  if (in_use == nullptr || in_use == &mutex) return;
-  unpark_filter(
-      key(this), [](Token) { return FilterOp::kStop; },
-      [this](UnparkResult result) {
-        if (!result.more_waiters) mutex_.store(nullptr, kRelease);
-        return Token{0};
-      });
-}
-
 std::size_t Condvar::notify_slow(Mutex* mutex, bool all) noexcept {
+  bool has_several = false;
   const auto choose = [&](bool has_waiters) {
     // Touch the mutex only if a waiter is queued, which proves that the mutex still exists. The
     // last waiter may have just left, or in a forked child may never have been there.
     if (!has_waiters) return RequeueOp::kAbort;
-    // If the mutex has changed, those who were waiting when we were called have all left.
-    if (mutex_.load(kRelaxed) != mutex) return RequeueOp::kAbort;
+    const Mutex* in_use = mutex_.load(kRelaxed);
+    has_several = in_use == several();
+    // If it is one other mutex now, those who were waiting when we were called have all left.
+    if (has_several || in_use != mutex) return RequeueOp::kAbort;
     if (mutex->mark_if_locked(Mutex::kParked)) {
       return all ? RequeueOp::kRequeueAll : RequeueOp::kRequeueOne;
     }
@@ -111,12 +114,25 @@ std::size_t Condvar::notify_slow(Mutex* mutex, bool all) noexcept {
   };
   const UnparkResult result =
       internal::lot::unpark_requeue(key(this), Mutex::key(mutex), choose, finish);
-  return result.unparked + result.requeued;
+  return has_several ? wake_without_moving(all) : result.unparked + result.requeued;
 }
 
-void Condvar::cancel(Condvar* condvar, Token id) noexcept {
-  internal::cancel_wait(key(condvar), id, Mutex::kNotified,
-                        [condvar] { condvar->mutex_.store(nullptr, kRelease); });
+std::size_t Condvar::wake_without_moving(bool all) noexcept {
+  std::size_t most = all ? SIZE_MAX : 1;
+  const auto pick = [&most](Token) { return most-- > 0 ? FilterOp::kUnpark : FilterOp::kStop; };
+  const auto finish = [this](UnparkResult result) {
+    if (!result.more_waiters) mutex_.store(nullptr, kRelease);
+    return Mutex::kNotified;
+  };
+  return unpark_filter(key(this), pick, finish).unparked;
+}
+
+void Condvar::stop(Condvar* condvar, internal::Waiter& waiter) noexcept {
+  const auto finish = [condvar](UnparkResult result) {
+    if (result.unparked != 0 && !result.more_waiters) condvar->mutex_.store(nullptr, kRelease);
+    return Token{Mutex::kNotified};
+  };
+  internal::lot::unpark_waiter(key(condvar), waiter, finish);
 }
 
 }  // namespace parklot

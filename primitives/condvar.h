@@ -22,8 +22,8 @@ namespace parklot {
 // guard of a Guarded<T>.
 //
 // A notification moves waiters to the mutex's queue, so they wake in turn as the lock becomes
-// free. Threads that wait at the same time must use the same mutex. The Condvar may be freed as
-// soon as all its waiters have been notified, before they return.
+// free. If they wait with different mutexes at once, it wakes them instead. The Condvar may be
+// freed as soon as all its waiters have been notified or stopped, before they return.
 //
 //   std::unique_lock lock(mutex);
 //   not_empty.wait(lock, [&] { return !queue.empty(); });
@@ -34,8 +34,7 @@ class PARKLOT_INTERNAL_API Condvar : public internal::ConditionWaits<Condvar> {
   Condvar& operator=(const Condvar&) = delete;
 
   // Each wait is called with `lock` held, releases it while it waits, and returns with it held.
-  // There are no spurious wake-ups. A timeout is any std::chrono duration, and a deadline is any
-  // time point or a Deadline.
+  // A timeout is any std::chrono duration, and a deadline is any time point or a Deadline.
   //
   //   void           wait(lock)
   //   std::cv_status wait_for(lock, timeout)
@@ -56,6 +55,13 @@ class PARKLOT_INTERNAL_API Condvar : public internal::ConditionWaits<Condvar> {
   //
   // These also end when a stop is requested, which wakes no other waiter. They return the last
   // value of `ready()`.
+  //
+  // A time point's clock is read with `lock` held, and may throw. With glibc, pthread_cancel ends a
+  // thread that waits, which takes the lock again first.
+  //
+  // A wake-up is spurious in only two cases. A clock of your own has not reached its time point
+  // when the time that seemed to be left has passed. Or a cancelled thread passes on a notification
+  // that it had been given.
   using ConditionWaits::wait;
   using ConditionWaits::wait_for;
   using ConditionWaits::wait_until;
@@ -75,6 +81,28 @@ class PARKLOT_INTERNAL_API Condvar : public internal::ConditionWaits<Condvar> {
  private:
   friend class internal::ConditionWaits<Condvar>;
 
+  static constexpr bool kReadsClockUnderLock = true;
+
+  // Tells the checking tools that a wait releases the mutex, and takes it again on every way out.
+  // It is in the header because the library itself may have been built without ThreadSanitizer.
+  class Relocking {
+   public:
+    explicit Relocking(Key key) noexcept : key_(key) {
+      internal::events::before_unlock(key_);
+      internal::events::before_lock(key_);
+      internal::events::Contention::want(key_);
+    }
+    Relocking(const Relocking&) = delete;
+    Relocking& operator=(const Relocking&) = delete;
+    ~Relocking() {
+      internal::events::Contention::want(Key());
+      internal::events::after_lock(key_);
+    }
+
+   private:
+    Key key_;
+  };
+
   std::size_t notify(bool all) noexcept {
     // A waiter sets this before it unlocks the mutex, so any notifier that has held the mutex since
     // then sees it. Acquire: pairs with the release that clears it, so that a caller who finds
@@ -87,35 +115,32 @@ class PARKLOT_INTERNAL_API Condvar : public internal::ConditionWaits<Condvar> {
   template <typename Lock>
     requires(!requires(Lock& lock) { lock.mutex(); } &&
              std::is_convertible_v<Lock&, std::unique_lock<Mutex>&>)
-  bool block(Lock& wrapper, const Deadline& deadline, const internal::Cancellation& cancellation) {
+  bool block(Lock& wrapper, const Deadline& deadline, internal::ConditionSleep& sleep) {
     std::unique_lock<Mutex>& lock = wrapper;
-    return block(lock, deadline, cancellation);
+    return block(lock, deadline, sleep);
   }
 
   template <typename Lock>
-  bool block(Lock& lock, const Deadline& deadline, const internal::Cancellation& cancellation) {
+  bool block(Lock& lock, const Deadline& deadline, internal::ConditionSleep& sleep) {
     static_assert(std::is_convertible_v<decltype(lock.mutex()), Mutex*>,
                   "a Condvar waits on a parklot::Mutex; use CondvarAny for other locks");
     if (!lock.owns_lock()) internal::fatal("Condvar wait with a guard that holds no lock");
     Mutex& mutex = *lock.mutex();
-    // Annotated here because the library itself may have been built without ThreadSanitizer.
-    internal::events::before_unlock(Mutex::key(&mutex));
-    internal::events::before_lock(Mutex::key(&mutex));
-    internal::events::Contention::want(Mutex::key(&mutex));
-    const bool in_time = block_on(mutex, deadline, cancellation);
-    internal::events::Contention::want(Key());
-    internal::events::after_lock(Mutex::key(&mutex));
-    return in_time;
+    const Relocking relocking(Mutex::key(&mutex));
+    return block_on(mutex, deadline, sleep);
   }
 
-  bool block_on(Mutex& mutex, const Deadline& deadline,
-                const internal::Cancellation& cancellation) noexcept;
-  void forget_other_mutex(const Mutex& mutex) noexcept;
+  bool block_on(Mutex& mutex, const Deadline& deadline, internal::ConditionSleep& sleep);
   std::size_t notify_slow(Mutex* mutex, bool all) noexcept;
-  static void cancel(Condvar* condvar, Token id) noexcept;
+  std::size_t wake_without_moving(bool all) noexcept;
+  static void stop(Condvar* condvar, internal::Waiter& waiter) noexcept;
 
-  // The mutex of the waiting threads, or null if there are none. It changes only under the queue's
-  // lock. In a forked child it may be set with nobody there, until the next notify or wait.
+  // Stands for more than one mutex. No Mutex can have this address.
+  Mutex* several() noexcept { return reinterpret_cast<Mutex*>(this); }
+
+  // The mutex of the waiting threads, or several(), or null if there are none. It changes only
+  // under the queue's lock. It may be set with nobody there, as in a forked child, until the next
+  // notification.
   internal::Atomic<Mutex*> mutex_{nullptr};
 };
 

@@ -3,6 +3,8 @@
 #include <cstddef>
 
 #include "parklot/parking/parking_lot.h"
+#include "parklot/platform/internal/cancellation.h"
+#include "parklot/primitives/internal/condition_park.h"
 
 namespace parklot {
 
@@ -15,18 +17,29 @@ Key key(const CondvarAny* condvar) { return {condvar, internal::KeyKind::kCondva
 
 }  // namespace
 
-ParkStatus CondvarAny::park_after(absl::FunctionRef<void()> unlock, const Deadline& deadline,
-                                  const internal::Cancellation& cancellation) noexcept {
+ParkStatus CondvarAny::park_after(absl::FunctionRef<bool()> unlock,
+                                  absl::FunctionRef<void()> relock, const Deadline& deadline,
+                                  internal::ConditionSleep& sleep) {
+  internal::cancellation_point();
   const auto validate = [&] {
-    if (cancellation.requested()) return false;
+    if (sleep.is_stopped()) return false;
     has_waiters_.store(true, kRelaxed);
     return true;
   };
   const auto timed_out = [this](const void*, bool was_last) {
     if (was_last) has_waiters_.store(false, kRelease);
   };
-  const ParkOptions options{.deadline = deadline, .token = cancellation.id};
-  return park(key(this), validate, unlock, timed_out, options).status;
+  const Key own = key(this);
+  const auto unlock_or_leave = [&] {
+    if (!unlock() && !stop(this, sleep.waiter)) internal::pass_notification_on(own, 0);
+  };
+  const auto cancelled = [&](ParkResult result) {
+    if (result) internal::pass_notification_on(own, 0);
+    relock();
+  };
+  return internal::park_for_condition(sleep.waiter, own, validate, unlock_or_leave, timed_out,
+                                      deadline, cancelled)
+      .status;
 }
 
 std::size_t CondvarAny::notify_slow(std::size_t most) noexcept {
@@ -38,9 +51,12 @@ std::size_t CondvarAny::notify_slow(std::size_t most) noexcept {
   return unpark_filter(key(this), pick, finish).unparked;
 }
 
-void CondvarAny::cancel(CondvarAny* condvar, Token id) noexcept {
-  internal::cancel_wait(key(condvar), id, Token{0},
-                        [condvar] { condvar->has_waiters_.store(false, kRelease); });
+bool CondvarAny::stop(CondvarAny* condvar, internal::Waiter& waiter) noexcept {
+  const auto finish = [condvar](UnparkResult result) {
+    if (result.unparked != 0 && !result.more_waiters) condvar->has_waiters_.store(false, kRelease);
+    return Token{0};
+  };
+  return internal::lot::unpark_waiter(key(condvar), waiter, finish).unparked != 0;
 }
 
 }  // namespace parklot

@@ -12,23 +12,26 @@
 #include "parklot/platform/internal/seam.h"
 #include "parklot/platform/thread_annotations.h"
 #include "parklot/primitives/internal/condition_waits.h"
+#include "parklot/primitives/internal/held_exception.h"
 #include "parklot/primitives/internal/modes.h"
 
 namespace parklot {
 
 // Has the interface of std::condition_variable_any. It waits on anything with lock() and unlock(),
-// on a ScopedLock, and on the guard of a Guarded. If the lock throws inside a wait, the program
-// ends.
+// on a ScopedLock, and on the guard of a Guarded. If the lock's unlock() or lock() throws, the wait
+// passes the exception on.
 //
 // It cannot queue threads on a foreign lock, so notify_all wakes them all at once: with a Mutex,
-// prefer Condvar. It may be freed as soon as all its waiters have been notified.
+// prefer Condvar. It may be freed as soon as all its waiters have been notified or stopped.
 class PARKLOT_INTERNAL_API CondvarAny : public internal::ConditionWaits<CondvarAny> {
  public:
   constexpr CondvarAny() noexcept = default;
   CondvarAny(const CondvarAny&) = delete;
   CondvarAny& operator=(const CondvarAny&) = delete;
 
-  // The same nine waits as Condvar's, with the same promises. See condvar.h.
+  // The same nine waits as Condvar's, with the same promises. See condvar.h. But a clock of your
+  // own is read while the lock is released, and causes no spurious wake-up. If it throws, the lock
+  // is taken again first.
   //
   //   wait(lock)                     wait(lock, [stop,] ready)
   //   wait_for(lock, timeout)        wait_for(lock, [stop,] timeout, ready)
@@ -47,6 +50,8 @@ class PARKLOT_INTERNAL_API CondvarAny : public internal::ConditionWaits<CondvarA
  private:
   friend class internal::ConditionWaits<CondvarAny>;
 
+  static constexpr bool kReadsClockUnderLock = false;
+
   std::size_t notify(std::size_t most) noexcept {
     // A waiter sets this before it releases its lock, so any notifier that has held the lock since
     // then sees it. Acquire: pairs with the release that clears it, so that a caller who finds
@@ -64,31 +69,37 @@ class PARKLOT_INTERNAL_API CondvarAny : public internal::ConditionWaits<CondvarA
 
   template <typename Lock>
   bool block(Lock& lock, const Deadline& deadline,
-             const internal::Cancellation& cancellation) noexcept
-      PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
+             internal::ConditionSleep& sleep) PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
     if constexpr (requires { lock.unlock(); }) {
-      const ParkStatus status = park_after(
-          [&]() PARKLOT_NO_THREAD_SAFETY_ANALYSIS { lock.unlock(); }, deadline, cancellation);
-      if (status != ParkStatus::kInvalid) lock.lock();
+      internal::HeldException held;
+      const auto unlock = [&] {
+        return held.run([&]() PARKLOT_NO_THREAD_SAFETY_ANALYSIS { lock.unlock(); });
+      };
+      const auto relock = [&]() PARKLOT_NO_THREAD_SAFETY_ANALYSIS { lock.lock(); };
+      const ParkStatus status = park_after(unlock, relock, deadline, sleep);
+      held.rethrow_if_any();
+      if (status != ParkStatus::kInvalid) relock();
       return status != ParkStatus::kTimedOut;
     } else {
       if (!lock.owns_lock()) internal::fatal("CondvarAny wait with a guard that holds no lock");
       if constexpr (requires { requires Lock::kMode != internal::HoldMode::kExclusive; }) {
         InMode<decltype(lock.mutex()), Lock::kMode> in_mode{lock.mutex()};
-        return block(in_mode, deadline, cancellation);
+        return block(in_mode, deadline, sleep);
       } else {
-        return block(*lock.mutex(), deadline, cancellation);
+        return block(*lock.mutex(), deadline, sleep);
       }
     }
   }
 
-  ParkStatus park_after(absl::FunctionRef<void()> unlock, const Deadline& deadline,
-                        const internal::Cancellation& cancellation) noexcept;
+  // It returns at once if `unlock()` is false. It calls `relock` only if the thread is cancelled.
+  ParkStatus park_after(absl::FunctionRef<bool()> unlock, absl::FunctionRef<void()> relock,
+                        const Deadline& deadline, internal::ConditionSleep& sleep);
   std::size_t notify_slow(std::size_t most) noexcept;
-  static void cancel(CondvarAny* condvar, Token id) noexcept;
+  // Returns whether the waiter was still queued.
+  static bool stop(CondvarAny* condvar, internal::Waiter& waiter) noexcept;
 
-  // Changes only under the queue's lock. In a forked child it may be set with nobody there, until
-  // the next notify.
+  // Changes only under the queue's lock. It may be set with nobody there, as in a forked child,
+  // until the next notification.
   internal::Atomic<bool> has_waiters_{false};
 };
 

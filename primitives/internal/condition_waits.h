@@ -2,6 +2,7 @@
 #ifndef PARKLOT_PRIMITIVES_INTERNAL_CONDITION_WAITS_H_
 #define PARKLOT_PRIMITIVES_INTERNAL_CONDITION_WAITS_H_
 
+#include <chrono>
 #include <condition_variable>
 #include <functional>
 #include <utility>
@@ -9,33 +10,31 @@
 #include "absl/functional/function_ref.h"
 #include "parklot/parking/deadline.h"
 #include "parklot/parking/internal/stop_token.h"
-#include "parklot/parking/parking_lot.h"
+#include "parklot/parking/internal/waiter.h"
+#include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/os.h"
+#include "parklot/primitives/internal/throwing_clock.h"
 
 namespace parklot::internal {
 
-// How one wait can be called off from outside.
-struct Cancellation {
-  // The park token by which the canceller finds the waiter: an even number, or zero for none.
-  Token id;
-  // Asked under the queue's lock, which the canceller takes after making it true.
-  absl::FunctionRef<bool()> requested;
+// One sleep of a condition wait.
+//
+// A stop request takes the Waiter out of the queue itself, and need not search for it. It does not
+// leave that to the waiting thread, as a WaitLimit would. Once request_stop() has returned, a
+// notify_one must go to another waiter, and the condition variable may be freed.
+struct ConditionSleep {
+  alignas(kCacheLine) Waiter waiter;
+  // Asked under the queue's lock, which a stop request takes after making it true.
+  absl::FunctionRef<bool()> is_stopped;
 };
 
-// Sends `wake` to the waiter whose token is `id`, and calls `emptied` if it was the last. If no
-// such waiter is queued, the condition variable may already have been freed, so `emptied` is not
-// called.
-template <typename Emptied>
-void cancel_wait(Key key, Token id, Token wake, Emptied emptied) noexcept {
-  unpark_filter(
-      key, [id](Token token) { return token == id ? FilterOp::kUnpark : FilterOp::kSkip; },
-      [&](UnparkResult result) {
-        if (result.unparked != 0 && !result.more_waiters) emptied();
-        return wake;
-      });
-}
-
-// `Derived` provides `bool block(lock, deadline, cancellation)`, which is false after a timeout,
-// and `static void cancel(Derived*, id)`.
+// `Derived` provides:
+//
+// - `bool block(lock, deadline, ConditionSleep&)`, which is false after a timeout.
+// - A static `stop(Derived*, Waiter&)`, which wakes that waiter unless it has left the queue.
+//   If it has, the condition variable may have been freed.
+// - `kReadsClockUnderLock`, which says where a user's own clock is read. Each follows libstdc++,
+//   because a clock may need the lock to be held, or may take that lock itself.
 //
 // Every function is called with `lock` held, and returns with it held. Clang's -Wthread-safety
 // cannot see that from here, and would warn at a direct call of a predicate that is marked as
@@ -56,9 +55,9 @@ class ConditionWaits {
   template <typename Lock, TimePoint Time>
   std::cv_status wait_until(Lock& lock, const Time& deadline) {
     const auto never = [] { return false; };
-    return self()->block(lock, Deadline::at(deadline), Cancellation{0, never})
-               ? std::cv_status::no_timeout
-               : std::cv_status::timeout;
+    ConditionSleep sleep{{}, never};
+    return block_until(lock, deadline, sleep) ? std::cv_status::no_timeout
+                                              : std::cv_status::timeout;
   }
 
   template <typename Lock, typename Predicate>
@@ -96,13 +95,10 @@ class ConditionWaits {
     if (stop.stop_requested()) return static_cast<bool>(std::invoke(ready));
     if (std::invoke(ready)) return true;
     const auto stopped = [&stop] { return stop.stop_requested(); };
-    const Cancellation cancellation{reinterpret_cast<Token>(&stop), stopped};
-    const auto cancel = [condition = self(), id = cancellation.id] {
-      Derived::cancel(condition, id);
-    };
-    const StopCallback<decltype(cancel)> on_stop(stop, cancel);
     for (;;) {
-      const bool in_time = self()->block(lock, Deadline::at(deadline), cancellation);
+      ConditionSleep sleep{{}, stopped};
+      const StopCallback<Stop> on_stop(stop, Stop{self(), &sleep.waiter});
+      const bool in_time = block_until(lock, deadline, sleep);
       // The stop is looked at first, so that the last answer reflects all that came before it.
       if (!in_time || stopped()) return static_cast<bool>(std::invoke(ready));
       if (std::invoke(ready)) return true;
@@ -112,6 +108,29 @@ class ConditionWaits {
  private:
   friend Derived;
   constexpr ConditionWaits() noexcept = default;
+
+  struct Stop {
+    Derived* condition;
+    Waiter* waiter;
+    void operator()() const noexcept { Derived::stop(condition, *waiter); }
+  };
+
+  // False after a timeout.
+  template <typename Lock, typename Time>
+  bool block_until(Lock& lock, const Time& time, ConditionSleep& sleep) {
+    const auto block = [&](const Deadline& deadline) {
+      return self()->block(lock, deadline, sleep);
+    };
+    if constexpr (OnForeignClock<Time> && Derived::kReadsClockUnderLock) {
+      // If the clock turns out to be slow, this is a spurious wake-up. We cannot just wait again,
+      // because a notification may have come while we were out of the queue.
+      const Nanos left = nanos_until(time);
+      return block(Deadline::after(std::chrono::nanoseconds(left))) ||
+             (left > 0 && nanos_until(time) > 0);
+    } else {
+      return wait_or_rethrow(time, block);
+    }
+  }
 
   Derived* self() noexcept { return static_cast<Derived*>(this); }
 };

@@ -4,6 +4,7 @@
 #include <mutex>
 #include <stop_token>
 
+#include "parklot/platform/internal/cancellation.h"
 #include "parklot/primitives/condvar.h"
 #include "parklot/primitives/condvar_any.h"
 #include "parklot/tests/model/locks.h"
@@ -177,5 +178,125 @@ struct StopsAfterFree : Monitor<Condition> {
 const Case<StopsAfterFree<Condvar>> stops_freed("stop_after_free", {.threads = 3});
 const Case<StopsAfterFree<CondvarAny>> any_stops_freed("any_stop_after_free", {.threads = 3});
 
+// A stopped waiter counts as notified, so the condition may be freed once the request has returned.
+template <typename Condition>
+struct FreedAfterStop : Monitor<Condition> {
+  std::stop_source source;
+  Cue is_waiting;
+  void run(int thread) {
+    if (thread == 1) {
+      std::unique_lock guard(this->lock);
+      is_waiting.give();
+      this->condition.wait(guard, source.get_token(), [] { return false; });
+      return;
+    }
+    is_waiting.await_it();
+    const std::lock_guard guard(this->lock);
+    source.request_stop();
+    check(!this->condition.notify_one(), "a notification went to a stopped waiter");
+    delete &this->condition;
+  }
+};
+const Case<FreedAfterStop<Condvar>> freed_stopped("freed_after_stop", {});
+const Case<FreedAfterStop<CondvarAny>> any_freed_stopped("any_freed_after_stop", {});
+
+// Two threads wait at once, each with a mutex of its own.
+template <bool kAll>
+struct TwoMutexes : Monitor<Condvar> {
+  Mutex& other = make_in_bucket<Mutex>(1);
+  Plain<bool> other_is_ready{false};
+  void run(int thread) {
+    if (thread == 1) {
+      std::unique_lock guard(lock);
+      condition.wait(guard, [this]() -> bool { return ready; });
+    } else if (thread == 2) {
+      std::unique_lock guard(other);
+      condition.wait(guard, [this]() -> bool { return other_is_ready; });
+    } else {
+      const std::lock_guard first(lock);
+      const std::lock_guard second(other);
+      ready = true;
+      other_is_ready = true;
+      if (kAll) return static_cast<void>(condition.notify_all());
+      condition.notify_one();
+      condition.notify_one();
+    }
+  }
+};
+const Case<TwoMutexes<true>> two_all("two_mutexes", kThree);
+const Case<TwoMutexes<false>> two_each("two_mutexes_one_each", kThree);
+
+// The second mutex arrives while a notifier has the first in hand.
+struct SecondMutexAgainstNotify : Monitor<Condvar> {
+  Mutex& other = make_in_bucket<Mutex>(1);
+  void run(int thread) {
+    if (thread == 0) return announce(/*while_locked=*/true);
+    if (thread == 1) return await();
+    std::unique_lock guard(other);
+    condition.wait_for(guard, kTimeout);
+  }
+};
+const Case<SecondMutexAgainstNotify> second_mutex("second_mutex_against_notify", kThree);
+
+// Thread 1's wait ends by an exception: from its lock's unlock(), or as if it were cancelled in its
+// sleep. The one notification must then reach thread 2, which waits behind it.
+struct Unwinding {};
+bool cancels_thread_one = false;
+
+template <typename Condition, bool kByCancellation>
+struct LeavesByUnwinding : Monitor<Condition> {
+  Cue first_is_queued;
+
+  struct Refusing {
+    LeavesByUnwinding* test;
+    void lock() { test->lock.lock(); }
+    void unlock() {
+      test->lock.unlock();
+      step();
+      throw Unwinding{};
+    }
+  };
+
+  LeavesByUnwinding() { cancels_thread_one = kByCancellation; }
+  ~LeavesByUnwinding() { cancels_thread_one = false; }
+
+  void run(int thread) {
+    if (thread == 1) return wait_and_unwind();
+    first_is_queued.await_it();
+    std::unique_lock guard(this->lock);
+    if (thread == 2) return this->condition.wait(guard, [this]() -> bool { return this->ready; });
+    this->ready = true;
+    this->condition.notify_one();
+  }
+
+  void wait_and_unwind() {
+    std::unique_lock guard(this->lock);
+    first_is_queued.give();
+    try {
+      if constexpr (kByCancellation) {
+        this->condition.wait(guard);
+        this->condition.notify_one();  // It was notified before it slept.
+      } else {
+        guard.release();
+        Refusing refusing{this};
+        this->condition.wait(refusing);
+      }
+    } catch (const Unwinding&) {  // NOLINT(bugprone-empty-catch)
+    }
+    if (kByCancellation) this->section.pass();
+  }
+};
+const Case<LeavesByUnwinding<Condvar, true>> cancelled("cancelled", kThree);
+const Case<LeavesByUnwinding<CondvarAny, true>> any_cancelled("any_cancelled", kThree);
+const Case<LeavesByUnwinding<CondvarAny, false>> any_throws("any_unlock_throws", kThree);
+
 }  // namespace
 }  // namespace parklot::model
+
+void parklot::internal::sleep_cancellably(const Atomic<std::uint32_t>& word, std::uint32_t expected,
+                                          Alarm alarm, void (*clean_up)(void*), void* argument) {
+  if (!model::cancels_thread_one || model::current_thread != 1)
+    return sleep_on(word, expected, alarm);
+  clean_up(argument);
+  throw model::Unwinding{};
+}

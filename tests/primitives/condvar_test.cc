@@ -1,8 +1,12 @@
 #include "parklot/primitives/condvar.h"
 
+#include <array>
 #include <atomic>
 #include <chrono>
+#include <cstddef>
+#include <functional>
 #include <mutex>
+#include <stdexcept>
 #include <thread>
 #include <vector>
 
@@ -130,6 +134,24 @@ TYPED_TEST(AnyCondvar, TimesOutWithOneMutexThenWaitsWithAnother) {
   waiter.join();
 }
 
+TYPED_TEST(AnyCondvar, WaitsWithTwoMutexesAtOnce) {
+  std::array<Mutex, 2> mutexes;
+  TypeParam condvar;
+  auto threads = start_waiters(key_of(condvar), 4, [&](std::size_t i) {
+    std::unique_lock lock(mutexes[i % 2]);
+    condvar.wait(lock);
+  });
+  {
+    // The first waiter must not have to wait for the other mutex.
+    const std::lock_guard other(mutexes[1]);
+    EXPECT_TRUE(condvar.notify_one());
+    threads.front().join();
+    threads.erase(threads.begin());
+    EXPECT_EQ(condvar.notify_all(), 3U);
+  }
+  join(threads);
+}
+
 TYPED_TEST(AnyCondvar, ATimeoutReturnsThePredicatesLastValue) {
   Mutex mutex;
   TypeParam condvar;
@@ -177,6 +199,24 @@ TYPED_TEST(AnyCondvar, AStopWakesOnlyItsOwnWaiter) {
     const ScopedLock lock(mutex);
     ready = true;
     EXPECT_EQ(condvar.notify_all(), 2U);
+  }
+  join(threads);
+}
+
+TYPED_TEST(AnyCondvar, ANotificationAfterAStopGoesToAnotherWaiter) {
+  Mutex mutex;
+  TypeParam condvar;
+  std::vector<std::stop_source> stops(2);
+  bool ready = false;
+  auto threads = start_waiters(key_of(condvar), 2, [&](std::size_t i) {
+    std::unique_lock lock(mutex);
+    condvar.wait(lock, stops[i].get_token(), [&] { return ready; });
+  });
+  {
+    const ScopedLock lock(mutex);
+    stops[0].request_stop();
+    ready = true;
+    EXPECT_TRUE(condvar.notify_one());
   }
   join(threads);
 }
@@ -283,6 +323,49 @@ TEST(CondvarAny, WaitsWithForeignLocks) {
   wait_with<FairMutex>();
   wait_with<RecursiveMutex>();
   wait_with<ParkingLock>();
+}
+
+// It throws from lock() or from unlock(), after it has called `before_throwing`.
+struct ThrowingLock {
+  bool throws_in_unlock;
+  std::function<void()> before_throwing = [] {};
+  int locks = 0;
+
+  void lock() {
+    ++locks;
+    throw std::runtime_error("lock");
+  }
+  void unlock() const {
+    before_throwing();
+    if (throws_in_unlock) throw std::runtime_error("unlock");
+  }
+};
+
+TEST(CondvarAny, PassesOnAnExceptionFromItsLock) {
+  for (const bool in_unlock : {true, false}) {
+    CondvarAny condvar;
+    ThrowingLock lock{in_unlock};
+    EXPECT_THROW(condvar.wait_for(lock, in_unlock ? 1h : 0h), std::runtime_error);
+    EXPECT_EQ(lock.locks, in_unlock ? 0 : 1);
+    EXPECT_FALSE(condvar.notify_one());
+  }
+}
+
+TEST(CondvarAny, AWaitWhoseUnlockThrowsUsesUpNoNotification) {
+  Mutex mutex;
+  CondvarAny condvar;
+  std::thread behind;
+  ThrowingLock lock{true};
+  lock.before_throwing = [&] {
+    behind = std::thread([&] {
+      std::unique_lock guard(mutex);
+      condvar.wait(guard);
+    });
+    await_parked(key_of(condvar), 2);
+    condvar.notify_one();
+  };
+  EXPECT_THROW(condvar.wait(lock), std::runtime_error);
+  behind.join();
 }
 
 }  // namespace

@@ -200,7 +200,7 @@ TYPED_TEST(Timeout, OutlastsAClockThatJumpsBack) {
   JumpingClock::jump(-500us);
   const std::int64_t readings = JumpingClock::readings();
   await([&] { return JumpingClock::readings() > readings + 10; });
-  EXPECT_EQ(parked_on(wait.key()), 1U);
+  await_parked(wait.key(), 1);  // A Condvar's waiter leaves the queue to read the clock.
   JumpingClock::jump(1ms);
   waiter.join();
   wait.open();
