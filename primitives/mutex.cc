@@ -214,7 +214,8 @@ void Mutex::hand_over(bool may_offer) noexcept {
   // kHandOver: any other overdue waiter asks again after its next lost turn. If it was not, keep
   // kHandOver set only while an overdue waiter is still queued. If the bit outlived a waiter that
   // has timed out, nobody would clear it, and every unlock would hand over. Overdue waiters rejoin
-  // near the front, so the search is short if there is one.
+  // near the front, and only so many real-time threads may pass them, so the search ends there.
+  unsigned left_to_search = internal::tuning::kMostTimesPassed;
   const auto first_only = [&](Token token) {
     if (!std::exchange(picked, true)) {
       picked_token = token;
@@ -223,7 +224,7 @@ void Mutex::hand_over(bool may_offer) noexcept {
     if (is_overdue(picked_token) || (state_.load(kRelaxed) & kHandOver) == 0)
       return FilterOp::kStop;
     request_stands = is_overdue(token);
-    return request_stands ? FilterOp::kStop : FilterOp::kSkip;
+    return request_stands || --left_to_search == 0 ? FilterOp::kStop : FilterOp::kSkip;
   };
   unpark_filter(key(this), first_only, [&](UnparkResult result) -> Token {
     std::uint8_t next = state_.load(kRelaxed) & kLasting;

@@ -39,6 +39,9 @@ class MutexSteps;
 //   }
 class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
  public:
+  // Its name in std.h, for `lock.~mutex()` and for `mutex::lock()` in a derived class.
+  using mutex = Mutex;
+
   constexpr Mutex() noexcept = default;
   Mutex(const Mutex&) = delete;
   Mutex& operator=(const Mutex&) = delete;
@@ -68,6 +71,7 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
                                             acquire() || lock_slow(Deadline::at(deadline)));
   }
 
+  // Any thread may call it. On a free lock it ends the program, or with NDEBUG does nothing.
   void unlock() noexcept PARKLOT_RELEASE() {
     if constexpr (internal::kDebug) check_locked();
     internal::events::before_unlock(key(this));
@@ -79,7 +83,7 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
         wake_next(this, 1);
       }
     } else {
-      unlock_atomically();
+      unlock_if_locked();
     }
     internal::events::after_unlock();
   }
@@ -256,7 +260,7 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
   }
 
   // The park token of an overdue waiter says how it wants the lock: outright, or as an offer.
-  // Waiters that a Condvar has moved to this queue keep their own tokens, which are even.
+  // Waiters that a Condvar has moved to this queue keep their own token, which is zero.
   static constexpr std::uintptr_t kOverdue = 1;
   static constexpr std::uintptr_t kWantsOffer = 3;
 
@@ -272,7 +276,7 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
     return overdue ? kParked | kHandOver : kParked;
   }
 
-  static Key key(const Mutex* mutex) noexcept { return {mutex, internal::KeyKind::kMutex}; }
+  static Key key(const Mutex* address) noexcept { return {address, internal::KeyKind::kMutex}; }
 
   static constexpr bool is_free_but_not_zero(std::uint8_t state) noexcept {
     return (state & kLocked) == 0 && state != 0;

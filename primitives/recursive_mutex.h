@@ -21,6 +21,9 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") RecursiveMutex {
   using Depth = std::conditional_t<sizeof(void*) >= 8, std::uint32_t, std::uint16_t>;
 
  public:
+  // Its name in std.h, for `lock.~recursive_mutex()` and for derived classes.
+  using recursive_mutex = RecursiveMutex;
+
   static constexpr std::uint32_t kMaxDepth = std::numeric_limits<Depth>::max();
 
   constexpr RecursiveMutex() noexcept = default;
@@ -49,9 +52,12 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") RecursiveMutex {
     return enter([&] { return mutex_.try_lock_until(deadline); });
   }
 
+  // On a thread that does not hold the lock it ends the program, or with NDEBUG does nothing.
   void unlock() noexcept PARKLOT_RELEASE() PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
-    if (internal::kDebug ? !is_held_by_this_thread() : depth_ == 0) {
-      internal::fatal("unlock of a RecursiveMutex that this thread does not hold");
+    if (!is_held_by_this_thread()) [[unlikely]] {
+      if (internal::kDebug)
+        internal::fatal("unlock of a RecursiveMutex that this thread does not hold");
+      return;
     }
     depth_ = internal::narrow<Depth>(depth_ - 1);
     if (depth_ != 0) return;
@@ -63,7 +69,7 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") RecursiveMutex {
   [[nodiscard]] bool is_locked() const noexcept { return mutex_.is_locked(); }
 
   [[nodiscard]] bool is_held_by_this_thread() const noexcept {
-    return owner_.load(internal::kRelaxed) == internal::this_thread_id();
+    return owner_.load(internal::kRelaxed) == internal::thread_pointer();
   }
 
   // Ends the program unless this thread holds the lock.
@@ -80,8 +86,8 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") RecursiveMutex {
  private:
   template <typename Acquire>
   bool enter(Acquire acquire) noexcept {
-    const std::uintptr_t self = internal::this_thread_id();
-    // Relaxed: only this thread ever writes its own id here, or removes it.
+    const std::uintptr_t self = internal::thread_pointer();
+    // Relaxed: only this thread ever writes its own value here, or removes it.
     if (owner_.load(internal::kRelaxed) != self) {
       if (!acquire()) return false;
       owner_.store(self, internal::kRelaxed);
