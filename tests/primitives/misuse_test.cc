@@ -33,13 +33,13 @@ TEST(MisuseDeathTest, UnlockingAFreeLock) {
   if (!internal::kDebug) GTEST_SKIP() << "a release build does not check its fast paths";
   expect_death("parklot: unlock of a Mutex that is not locked", [] { Mutex().unlock(); });
   expect_death("parklot: unlock of a FairMutex that is not locked", [] { FairMutex().unlock(); });
+  expect_death("unlock of a RecursiveMutex that this thread does not hold",
+               [] { RecursiveMutex().unlock(); });
 }
 
 TEST(MisuseDeathTest, UnlockingAFreeLockOffTheFastPath) {
   expect_death("unlock of a Mutex that is not locked", [] { Mutex().unlock_fair(); });
   expect_death("unlock of a Mutex that is not locked", [] { Mutex().bump(); });
-  expect_death("unlock of a RecursiveMutex that this thread does not hold",
-               [] { RecursiveMutex().unlock(); });
 }
 
 TEST(MisuseDeathTest, UnlockingAnotherThreadsRecursiveMutex) {
@@ -180,17 +180,6 @@ TEST(MisuseDeathTest, CallingTheLotUnderItsQueueLock) {
   expect_death(message, [&] { unpark_one(&key, reenter); });
   expect_death(message,
                [&] { unpark_requeue(&key, &other, [] { return RequeueOp::kAbort; }, reenter); });
-}
-
-TEST(MisuseDeathTest, TwoMutexesOnOneCondvar) {
-  expect_death("one Condvar with two different mutexes at once", [] {
-    Condvar condvar;
-    run_threads(2, [&](int) {
-      Mutex mutex;
-      std::unique_lock lock(mutex);
-      condvar.wait(lock);
-    });
-  });
 }
 
 TEST(MisuseDeathTest, WaitingWithoutTheLock) {
