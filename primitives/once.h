@@ -17,6 +17,9 @@ namespace parklot {
 //   once.call_once([] { table = load_table(); });
 class PARKLOT_INTERNAL_API Once {
  public:
+  // Its name in std.h.
+  using once_flag = Once;
+
   constexpr Once() noexcept = default;
   Once(const Once&) = delete;
   Once& operator=(const Once&) = delete;

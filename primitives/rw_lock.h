@@ -34,6 +34,9 @@ class PARKLOT_CAPABILITY("mutex") RwLock {
   using Mode = internal::HoldMode;
 
  public:
+  // Its name in std.h.
+  using shared_mutex = RwLock;
+
   constexpr RwLock() noexcept = default;
   RwLock(const RwLock&) = delete;
   RwLock& operator=(const RwLock&) = delete;
