@@ -1,15 +1,21 @@
 // The standard's spellings, so that migrating is replacing `std::` with `parklot::`. The standard's
 // guards and algorithms (std::lock_guard, std::unique_lock, std::scoped_lock, std::lock) work on
 // them unchanged. As in the standard, no two of these names are the same type.
+//
+// Where a name is a class of its own, it declares the standard's members again, in the standard's
+// form. A program can then take their addresses and give their template arguments, and an exception
+// from a clock reaches the caller.
 #ifndef PARKLOT_PRIMITIVES_STD_H_
 #define PARKLOT_PRIMITIVES_STD_H_
 
+#include <chrono>
 #include <condition_variable>
 #include <cstddef>
 #include <mutex>
 #include <shared_mutex>
 #include <utility>
 
+#include "parklot/parking/deadline.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/tsan.h"
@@ -17,6 +23,7 @@
 #include "parklot/primitives/barrier.h"
 #include "parklot/primitives/condvar.h"
 #include "parklot/primitives/condvar_any.h"
+#include "parklot/primitives/internal/throwing_clock.h"
 #include "parklot/primitives/latch.h"
 #include "parklot/primitives/mutex.h"
 #include "parklot/primitives/once.h"
@@ -27,10 +34,63 @@
 namespace parklot {
 
 using mutex = Mutex;
-class PARKLOT_CAPABILITY("mutex") timed_mutex : public Mutex {};
+class PARKLOT_CAPABILITY("mutex") timed_mutex : public Mutex {
+ public:
+  void lock() noexcept PARKLOT_ACQUIRE() PARKLOT_NO_THREAD_SAFETY_ANALYSIS { Mutex::lock(); }
+  [[nodiscard]] bool try_lock() noexcept
+      PARKLOT_TRY_ACQUIRE(true) PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
+    return Mutex::try_lock();
+  }
+  void unlock() noexcept PARKLOT_RELEASE() PARKLOT_NO_THREAD_SAFETY_ANALYSIS { Mutex::unlock(); }
+
+  using Mutex::try_lock_for;
+  template <typename Rep, typename Period>
+  [[nodiscard]] bool try_lock_for(const std::chrono::duration<Rep, Period>& timeout) noexcept
+      PARKLOT_TRY_ACQUIRE(true) PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
+    return Mutex::try_lock_for(timeout);
+  }
+
+  using Mutex::try_lock_until;
+  template <typename Clock, typename Span>
+  [[nodiscard]] bool try_lock_until(const std::chrono::time_point<Clock, Span>& time)
+      PARKLOT_TRY_ACQUIRE(true) PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
+    return internal::wait_or_rethrow(
+        time, [this](const Deadline& deadline)
+                  PARKLOT_NO_THREAD_SAFETY_ANALYSIS { return Mutex::try_lock_until(deadline); });
+  }
+};
 
 using recursive_mutex = RecursiveMutex;
-class PARKLOT_CAPABILITY("mutex") recursive_timed_mutex : public RecursiveMutex {};
+class PARKLOT_CAPABILITY("mutex") recursive_timed_mutex : public RecursiveMutex {
+ public:
+  void lock() noexcept PARKLOT_ACQUIRE() PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
+    RecursiveMutex::lock();
+  }
+  [[nodiscard]] bool try_lock() noexcept
+      PARKLOT_TRY_ACQUIRE(true) PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
+    return RecursiveMutex::try_lock();
+  }
+  void unlock() noexcept PARKLOT_RELEASE() PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
+    RecursiveMutex::unlock();
+  }
+
+  using RecursiveMutex::try_lock_for;
+  template <typename Rep, typename Period>
+  [[nodiscard]] bool try_lock_for(const std::chrono::duration<Rep, Period>& timeout) noexcept
+      PARKLOT_TRY_ACQUIRE(true) PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
+    return RecursiveMutex::try_lock_for(timeout);
+  }
+
+  using RecursiveMutex::try_lock_until;
+  template <typename Clock, typename Span>
+  [[nodiscard]] bool try_lock_until(const std::chrono::time_point<Clock, Span>& time)
+      PARKLOT_TRY_ACQUIRE(true) PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
+    return internal::wait_or_rethrow(
+        time, [this](const Deadline& deadline) PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
+          return RecursiveMutex::try_lock_until(deadline);
+        });
+  }
+};
 
 using shared_mutex = RwLock;
 class PARKLOT_CAPABILITY("mutex") shared_timed_mutex : public RwLock {
@@ -43,6 +103,56 @@ class PARKLOT_CAPABILITY("mutex") shared_timed_mutex : public RwLock {
     } else {
       unlock_shared();
     }
+  }
+
+  void lock() noexcept PARKLOT_ACQUIRE() PARKLOT_NO_THREAD_SAFETY_ANALYSIS { RwLock::lock(); }
+  [[nodiscard]] bool try_lock() noexcept
+      PARKLOT_TRY_ACQUIRE(true) PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
+    return RwLock::try_lock();
+  }
+
+  using RwLock::try_lock_for;
+  template <typename Rep, typename Period>
+  [[nodiscard]] bool try_lock_for(const std::chrono::duration<Rep, Period>& timeout) noexcept
+      PARKLOT_TRY_ACQUIRE(true) PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
+    return RwLock::try_lock_for(timeout);
+  }
+
+  using RwLock::try_lock_until;
+  template <typename Clock, typename Span>
+  [[nodiscard]] bool try_lock_until(const std::chrono::time_point<Clock, Span>& time)
+      PARKLOT_TRY_ACQUIRE(true) PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
+    return internal::wait_or_rethrow(
+        time, [this](const Deadline& deadline)
+                  PARKLOT_NO_THREAD_SAFETY_ANALYSIS { return RwLock::try_lock_until(deadline); });
+  }
+
+  void lock_shared() noexcept PARKLOT_ACQUIRE_SHARED() PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
+    RwLock::lock_shared();
+  }
+  [[nodiscard]] bool try_lock_shared() noexcept
+      PARKLOT_TRY_ACQUIRE_SHARED(true) PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
+    return RwLock::try_lock_shared();
+  }
+  void unlock_shared() noexcept PARKLOT_RELEASE_SHARED() PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
+    RwLock::unlock_shared();
+  }
+
+  using RwLock::try_lock_shared_for;
+  template <typename Rep, typename Period>
+  [[nodiscard]] bool try_lock_shared_for(const std::chrono::duration<Rep, Period>& timeout) noexcept
+      PARKLOT_TRY_ACQUIRE_SHARED(true) PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
+    return RwLock::try_lock_shared_for(timeout);
+  }
+
+  using RwLock::try_lock_shared_until;
+  template <typename Clock, typename Span>
+  [[nodiscard]] bool try_lock_shared_until(const std::chrono::time_point<Clock, Span>& time)
+      PARKLOT_TRY_ACQUIRE_SHARED(true) PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
+    return internal::wait_or_rethrow(
+        time, [this](const Deadline& deadline) PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
+          return RwLock::try_lock_shared_until(deadline);
+        });
   }
 };
 
@@ -65,7 +175,7 @@ PARKLOT_INTERNAL_API void notify_and_unlock_at_exit(Condvar& condition, Mutex& m
 
 // Keeps the mutex locked until this thread has ended and its thread_local objects have been
 // destroyed. Then notifies all, and unlocks. It allocates a few words. A plugin that calls it must
-// not be unloaded until the thread has ended. On Windows it may come before those destructors.
+// stay loaded until that unlock. On Windows it may come before those destructors.
 inline void notify_all_at_thread_exit(Condvar& condition, std::unique_lock<Mutex> lock) {
   if (!lock.owns_lock())
     internal::fatal("notify_all_at_thread_exit with a guard that holds no lock");
@@ -81,19 +191,50 @@ void call_once(once_flag& flag, Function&& function, Args&&... args) {
   flag.call_once(std::forward<Function>(function), std::forward<Args>(args)...);
 }
 
-template <std::ptrdiff_t LeastMaxValue = Semaphore::max()>
+// It counts no further than a Semaphore does. A larger argument compiles, and max() then gives the
+// real limit.
+template <std::ptrdiff_t LeastMaxValue = (Semaphore::max)()>
 class counting_semaphore : public Semaphore {
-  static_assert(LeastMaxValue >= 0 && LeastMaxValue <= Semaphore::max(),
-                "a semaphore counts from 0 to 2^31 - 1");
+  static_assert(LeastMaxValue >= 0, "a semaphore counts from 0");
 
  public:
   constexpr explicit counting_semaphore(std::ptrdiff_t desired) noexcept : Semaphore(desired) {}
-  static constexpr std::ptrdiff_t max() noexcept { return LeastMaxValue; }
+
+  static constexpr std::ptrdiff_t(max)() noexcept {
+    return LeastMaxValue < (Semaphore::max)() ? LeastMaxValue : (Semaphore::max)();
+  }
+
+  // This hides the form that takes a stop_token, so that its address names one function.
+  void acquire() noexcept { Semaphore::acquire(); }
+  [[nodiscard]] bool try_acquire() noexcept { return Semaphore::try_acquire(); }
+  void release(std::ptrdiff_t update = 1) noexcept { Semaphore::release(update); }
+
+  using Semaphore::try_acquire_for;
+  template <typename Rep, typename Period>
+  bool try_acquire_for(const std::chrono::duration<Rep, Period>& timeout) noexcept {
+    return Semaphore::try_acquire_for(timeout);
+  }
+
+  using Semaphore::try_acquire_until;
+  template <typename Clock, typename Span>
+  bool try_acquire_until(const std::chrono::time_point<Clock, Span>& time) {
+    return internal::wait_or_rethrow(
+        time, [this](const Deadline& deadline) { return Semaphore::try_acquire_until(deadline); });
+  }
 };
 
 using binary_semaphore = counting_semaphore<1>;
 
-using latch = Latch;
+class latch : public Latch {
+ public:
+  constexpr explicit latch(std::ptrdiff_t expected) noexcept : Latch(expected) {}
+
+  // This hides the form that takes a stop_token, so that its address names one function.
+  void wait() const noexcept { Latch::wait(); }
+  [[nodiscard]] bool try_wait() const noexcept { return Latch::try_wait(); }
+  void count_down(std::ptrdiff_t update = 1) noexcept { Latch::count_down(update); }
+  void arrive_and_wait(std::ptrdiff_t update = 1) noexcept { Latch::arrive_and_wait(update); }
+};
 
 // A class, because Clang before 19 cannot deduce the argument of an alias template.
 template <typename Completion = internal::NoCompletion>
@@ -101,6 +242,15 @@ class barrier : public Barrier<Completion> {
  public:
   constexpr explicit barrier(std::ptrdiff_t expected, Completion completion = Completion())
       : Barrier<Completion>(expected, std::move(completion)) {}
+
+  using typename Barrier<Completion>::arrival_token;
+
+  [[nodiscard]] arrival_token arrive(std::ptrdiff_t update = 1) noexcept {
+    return Barrier<Completion>::arrive(update);
+  }
+  void wait(arrival_token&& token) const noexcept { Barrier<Completion>::wait(std::move(token)); }
+  void arrive_and_wait() noexcept { Barrier<Completion>::arrive_and_wait(); }
+  void arrive_and_drop() noexcept { Barrier<Completion>::arrive_and_drop(); }
 };
 
 // So that the guards and their tags may change prefix too. Not std::lock, which would collide with
