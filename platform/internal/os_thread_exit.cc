@@ -10,10 +10,12 @@
 #include <atomic>
 #include <cstdint>
 #include <cstdlib>
+#include <utility>
 
 #include "parklot/platform/internal/keep_errno.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/thread_exit.h"
+#include "parklot/platform/internal/unloading.h"
 
 namespace parklot::internal {
 namespace {
@@ -56,9 +58,10 @@ void run_exit_tasks(ExitTask* task) {
 // ours. So the tasks are put off until the second round of destructors.
 void destroy_exit_key_value(void* value) {
   auto* newest = static_cast<ExitTask*>(value);
-  if (newest->is_due) return run_exit_tasks(newest);
-  newest->is_due = true;
-  if (pthread_setspecific(key_in(exit_key.load()), newest) != 0) run_exit_tasks(newest);
+  const bool is_due = std::exchange(newest->is_due, true);
+  if (!is_due && pthread_setspecific(key_in(exit_key.load()), newest) == 0) return;
+  hold_off_unloading();
+  run_exit_tasks(newest);
 }
 
 pthread_key_t find_or_make_exit_key() {

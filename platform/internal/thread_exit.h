@@ -13,8 +13,8 @@ struct ExitTask {
 };
 
 // Has the task run when the calling thread ends or calls exit(). On POSIX that is after the
-// destructors of its thread_local objects. This library must stay loaded until then. A task that is
-// added in one of the last two rounds of pthread key destructors may never run.
+// destructors of its thread_local objects. This library must stay loaded until the task has begun.
+// A task that is added in one of the last two rounds of pthread key destructors may never run.
 PARKLOT_INTERNAL_API void at_thread_exit(ExitTask& task) noexcept;
 
 }  // namespace parklot::internal

@@ -1,6 +1,7 @@
 // notify_all_at_thread_exit in a plugin, in a forked child and at exit().
 #include <dlfcn.h>
 #include <pthread.h>
+#include <sched.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -39,6 +40,26 @@ TEST(ThreadExit, APluginUsesItWhileItIsLoadedAndUnloadedAndLeavesNoKey) {
     dlclose(plugin);
     EXPECT_EQ(dlopen(kPlugin, RTLD_NOW | RTLD_NOLOAD), nullptr);
   }
+  EXPECT_EQ(next_key(), before);
+}
+
+TEST(ThreadExit, APluginMayBeUnloadedOnceTheWaiterHasWoken) {
+  constexpr const char* kPlugin = "tests/process/libthread_exit_detached_plugin.so";
+  const pthread_key_t before = next_key();
+  std::thread([&] {
+    // On one CPU, the woken thread usually runs before the one that woke it goes on.
+    cpu_set_t one;
+    CPU_ZERO(&one);
+    CPU_SET(static_cast<unsigned>(sched_getcpu()), &one);
+    sched_setaffinity(0, sizeof one, &one);
+    for (int round = 0; round < 200; ++round) {
+      void* plugin = dlopen(kPlugin, RTLD_NOW);
+      ASSERT_NE(plugin, nullptr) << dlerror();  // NOLINT(concurrency-mt-unsafe)
+      reinterpret_cast<void (*)()>(dlsym(plugin, "run_detached_thread"))();
+      dlclose(plugin);
+      ASSERT_EQ(dlopen(kPlugin, RTLD_NOW | RTLD_NOLOAD), nullptr);
+    }
+  }).join();
   EXPECT_EQ(next_key(), before);
 }
 
