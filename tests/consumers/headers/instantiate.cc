@@ -47,7 +47,9 @@ template class parklot::BitMutex<std::uint64_t, 62>;
 template class parklot::PairLock<int>;
 template class parklot::SeqLock<char>;
 template class parklot::SeqLock<std::array<char, 21>>;
+template class parklot::barrier<>;
 template class parklot::counting_semaphore<1>;
+template class parklot::counting_semaphore<PTRDIFF_MAX>;
 template class parklot::AsyncPop<parklot::RingQueue<int>>;
 template class parklot::AsyncPush<parklot::CompactRingQueue<int>>;
 
@@ -98,6 +100,7 @@ void use_condition(Condition& condition, Held&& held) {
   condition.wait_for(held, span, ready);
   condition.wait_until(held, time);
   condition.wait_until(held, time, ready);
+  condition.wait_until(held, OwnClock::now(), ready);
 #ifdef __cpp_lib_jthread
   condition.wait(held, std::stop_token(), ready);
   condition.wait_for(held, std::stop_token(), span, ready);
@@ -160,7 +163,7 @@ void use_lot(int* from, const volatile char* to) {
   unpark_requeue(from, to, [] { return RequeueOp::kAbort; }, token);
 }
 
-void use_signals(Semaphore& semaphore, const Latch& countdown, const Event& event,
+void use_signals(binary_semaphore& semaphore, const Latch& countdown, const Event& event,
                  std::atomic<std::uint8_t>& word) {
   with_each_span([&](auto span) {
     static_cast<void>(semaphore.try_acquire_for(span) && countdown.wait_for(span) &&
@@ -230,12 +233,12 @@ void use_guards(Guarded<std::pair<int, std::string>, RwLock>& pair, Guarded<int,
   first->first = *second;
 }
 
-void use_atomics(std::atomic<double>& real, std::atomic<std::uint8_t>& small,
+void use_atomics(std::atomic<double>& real, std::atomic<std::uint8_t>& tiny,
                  std::atomic<int*>& pointer, const internal::StopToken& stop) {
   atomic_wait(real, 1);
-  atomic_wait(small, 1, stop);
+  atomic_wait(tiny, 1, stop);
   atomic_wait_for(pointer, nullptr, absl::Seconds(1));
-  atomic_wait_until(small, 1, OwnClock::now());
+  atomic_wait_until(tiny, 1, OwnClock::now());
   atomic_notify_one(real);
   atomic_notify_all(pointer);
 }
