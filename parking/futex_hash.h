@@ -15,11 +15,11 @@ namespace parklot {
 // starts, and on other kernels and systems.
 inline std::size_t futex_hash_size() noexcept { return internal::futex_table_size(); }
 
-// Asks for `slots`, rounded up to a power of two from 2 to 2^20. About as many as there will be
-// sleeping threads is right. False if the system has no such table, or refuses. It may block for
+// Asks for `count` slots, rounded up to a power of two from 2 to 2^20. About as many as there will
+// be sleeping threads is right. False if the system has no such table, or refuses. It may block for
 // tens of milliseconds, and a forked child does not inherit the size.
-inline bool resize_futex_hash(std::size_t slots) noexcept {
-  return internal::resize_futex_table(slots);
+inline bool resize_futex_hash(std::size_t count) noexcept {
+  return internal::resize_futex_table(count);
 }
 
 }  // namespace parklot

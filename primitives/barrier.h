@@ -41,13 +41,13 @@ class Barrier {
     std::uint32_t phase_;
   };
 
-  static constexpr std::ptrdiff_t max() noexcept { return INT32_MAX; }
+  static constexpr std::ptrdiff_t(max)() noexcept { return INT32_MAX; }
 
   constexpr explicit Barrier(std::ptrdiff_t expected, Completion completion = Completion())
       : expected_(static_cast<std::uint32_t>(expected)),
         missing_(static_cast<std::uint32_t>(expected)),
         completion_(std::move(completion)) {
-    if (expected < 0 || expected > max()) internal::fatal("a Barrier's count must be 0 to max()");
+    if (expected < 0 || expected > (max)()) internal::fatal("a Barrier's count must be 0 to max()");
   }
   Barrier(const Barrier&) = delete;
   Barrier& operator=(const Barrier&) = delete;

@@ -24,7 +24,7 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") RecursiveMutex {
   // Its name in std.h, for `lock.~recursive_mutex()` and for derived classes.
   using recursive_mutex = RecursiveMutex;
 
-  static constexpr std::uint32_t kMaxDepth = std::numeric_limits<Depth>::max();
+  static constexpr std::uint32_t kMaxDepth = (std::numeric_limits<Depth>::max)();
 
   constexpr RecursiveMutex() noexcept = default;
   RecursiveMutex(const RecursiveMutex&) = delete;

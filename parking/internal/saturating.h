@@ -12,8 +12,8 @@
 
 namespace parklot::internal {
 
-inline constexpr Nanos kMaxNanos = std::numeric_limits<Nanos>::max();
-inline constexpr Nanos kMinNanos = std::numeric_limits<Nanos>::min();
+inline constexpr Nanos kMaxNanos = (std::numeric_limits<Nanos>::max)();
+inline constexpr Nanos kMinNanos = (std::numeric_limits<Nanos>::min)();
 
 // `from` rounded up to a `To`, or the nearer end of To's range. NaN gives min().
 template <typename To, typename Rep, typename Period>
@@ -31,15 +31,15 @@ constexpr To saturating_ceil(std::chrono::duration<Rep, Period> from) noexcept {
                               static_cast<long double>(Scale::den);
     // The margin covers the rounding of `ticks` where long double has only 53 bits.
     constexpr long double kMargin = 1 - 0x1p-50L;
-    if (ticks >= static_cast<long double>(To::max().count()) * kMargin) return To::max();
-    if (!(ticks > static_cast<long double>(To::min().count()) * kMargin)) return To::min();
+    if (ticks >= static_cast<long double>((To::max)().count()) * kMargin) return (To::max)();
+    if (!(ticks > static_cast<long double>((To::min)().count()) * kMargin)) return (To::min)();
 
     if constexpr (std::is_floating_point_v<ToRep>) {
       // The cast picks the nearest value, which may be below. A step of epsilon passes the next.
       const auto nearest = static_cast<ToRep>(ticks);
       if (static_cast<long double>(nearest) >= ticks) return To(nearest);
       const ToRep size = nearest < 0 ? -nearest : nearest;
-      return To(nearest + size * ToLimits::epsilon() + ToLimits::min());
+      return To(nearest + size * ToLimits::epsilon() + (ToLimits::min)());
     } else if constexpr (!ToLimits::is_integer) {
       return To(static_cast<ToRep>(ticks));
     } else if constexpr (std::is_integral_v<Rep> && sizeof(Rep) <= sizeof(std::intmax_t) &&
