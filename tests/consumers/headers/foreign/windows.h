@@ -6,13 +6,16 @@
 #undef NOMINMAX
 #include <windows.h>
 
-// In C++, MinGW's windows.h leaves out min, max and small, which Microsoft's defines.
-#include <minmax.h>
+// In C++, MinGW's windows.h leaves out these three, which Microsoft's defines.
+#ifndef min
+#define min(a, b) (((a) < (b)) ? (a) : (b))
+#define max(a, b) (((a) > (b)) ? (a) : (b))
+#endif
 #ifndef small
 #define small char
 #endif
 
-#if !defined(min) || !defined(near) || !defined(interface)
+#if !defined(near) || !defined(interface)
 #error "windows.h has not defined its usual macros"
 #endif
 
