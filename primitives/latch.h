@@ -22,11 +22,11 @@ namespace parklot {
 //   loaded.wait();
 class PARKLOT_INTERNAL_API Latch {
  public:
-  static constexpr std::ptrdiff_t max() noexcept { return INT32_MAX; }
+  static constexpr std::ptrdiff_t(max)() noexcept { return INT32_MAX; }
 
   constexpr explicit Latch(std::ptrdiff_t expected) noexcept
       : state_(static_cast<std::uint32_t>(expected) * kOne) {
-    if (expected < 0 || expected > max()) internal::fatal("a Latch's count must be 0 to max()");
+    if (expected < 0 || expected > (max)()) internal::fatal("a Latch's count must be 0 to max()");
   }
   Latch(const Latch&) = delete;
   Latch& operator=(const Latch&) = delete;

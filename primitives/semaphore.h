@@ -28,11 +28,11 @@ class AcquireSteps;
 //   connections.release();
 class PARKLOT_INTERNAL_API Semaphore {
  public:
-  static constexpr std::ptrdiff_t max() noexcept { return INT32_MAX; }
+  static constexpr std::ptrdiff_t(max)() noexcept { return INT32_MAX; }
 
   constexpr explicit Semaphore(std::ptrdiff_t permits = 0) noexcept
       : state_(static_cast<std::uint32_t>(permits) * kPermit) {
-    if (permits < 0 || permits > max()) internal::fatal("a Semaphore's count must be 0 to max()");
+    if (permits < 0 || permits > (max)()) internal::fatal("a Semaphore's count must be 0 to max()");
   }
   Semaphore(const Semaphore&) = delete;
   Semaphore& operator=(const Semaphore&) = delete;
@@ -99,7 +99,7 @@ class PARKLOT_INTERNAL_API Semaphore {
   static constexpr std::uint32_t kPermit = 2;
 
   static std::uint32_t plus(std::uint32_t state, std::ptrdiff_t permits) noexcept {
-    if (permits < 0 || permits > max() - static_cast<std::ptrdiff_t>(state / kPermit)) {
+    if (permits < 0 || permits > (max)() - static_cast<std::ptrdiff_t>(state / kPermit)) {
       internal::fatal("a Semaphore was released by a negative count, or beyond max()");
     }
     return state + static_cast<std::uint32_t>(permits) * kPermit;

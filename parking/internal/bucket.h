@@ -52,7 +52,7 @@ class PARKLOT_INTERNAL_HIDDEN BucketLock {
   explicit BucketLock(std::uint32_t index) : BucketLock(index, index) {}
 
   BucketLock(std::uint32_t one, std::uint32_t other)
-      : low_(std::min(one, other)), high_(std::max(one, other)) {
+      : low_((std::min)(one, other)), high_((std::max)(one, other)) {
     notice_fork();
     // A thread that already holds a bucket is in a callback, and could deadlock here.
     if (holds_bucket(thread_, held_bucket_)) {

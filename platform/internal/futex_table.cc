@@ -29,9 +29,9 @@ std::size_t futex_table_size() noexcept {
 }
 
 // Never zero, which would move the process to the system-wide table for good.
-bool resize_futex_table(std::size_t slots) noexcept {
+bool resize_futex_table(std::size_t count) noexcept {
   return control(kSetSlots,
-                 std::bit_ceil(std::clamp<std::size_t>(slots, 2, std::size_t{1} << 20))) == 0;
+                 std::bit_ceil(std::clamp<std::size_t>(count, 2, std::size_t{1} << 20))) == 0;
 }
 
 }  // namespace parklot::internal
@@ -41,7 +41,7 @@ bool resize_futex_table(std::size_t slots) noexcept {
 namespace parklot::internal {
 
 std::size_t futex_table_size() noexcept { return 0; }
-bool resize_futex_table(std::size_t /*slots*/) noexcept { return false; }
+bool resize_futex_table(std::size_t /*count*/) noexcept { return false; }
 
 }  // namespace parklot::internal
 

@@ -9,7 +9,7 @@
 namespace parklot::internal {
 
 PARKLOT_INTERNAL_API std::size_t futex_table_size() noexcept;
-PARKLOT_INTERNAL_API bool resize_futex_table(std::size_t slots) noexcept;
+PARKLOT_INTERNAL_API bool resize_futex_table(std::size_t count) noexcept;
 
 }  // namespace parklot::internal
 

@@ -180,7 +180,7 @@ class PackedRing {
                           InThrong in_throng) noexcept {
     for (unsigned losses = 0;;) {
       const View view = counters_.view(side);
-      const std::size_t wanted = std::min(most, narrow<std::size_t>(available(view)));
+      const std::size_t wanted = (std::min)(most, narrow<std::size_t>(available(view)));
       if (wanted == 0) {
         if (view.own.is_saturated() && outwait_saturation(side, view)) [[unlikely]] {
           continue;
@@ -189,7 +189,7 @@ class PackedRing {
       }
       // Half of what the counter can still count, so that one batch leaves room for other threads.
       const auto share = narrow<std::size_t>((Counter::kMaxPending - view.own.pending() + 1) / 2);
-      const std::size_t count = wanted == 1 ? 1 : std::min(wanted, share);
+      const std::size_t count = wanted == 1 ? 1 : (std::min)(wanted, share);
       if (counters_.try_replace(side, view, view.own.claimed(narrow<Position>(count)))) [[likely]] {
         return {view.own.next(), count, count != wanted};
       }

@@ -63,7 +63,7 @@ template <typename Error>
 
 inline std::size_t rounded_capacity(std::size_t wanted, std::size_t cell_size) {
   if (wanted == 0) refuse<std::invalid_argument>("a ring's capacity must be at least 1");
-  constexpr auto kMaxBytes = static_cast<std::size_t>(std::numeric_limits<std::ptrdiff_t>::max());
+  constexpr auto kMaxBytes = static_cast<std::size_t>((std::numeric_limits<std::ptrdiff_t>::max)());
   if (wanted > kMaxRingCapacity || std::bit_ceil(wanted) > kMaxBytes / cell_size) {
     refuse<std::length_error>("a ring's capacity is beyond kMaxCapacity or the address space");
   }
