@@ -102,7 +102,7 @@ class [[nodiscard]] Guard
   Guard(Lock& lock, T& value, bool locked) noexcept : Guard::GuardBase(lock, value, locked) {}
 };
 
-// A guard that shares its lock with other readers. It must end on the thread that made it.
+// A guard that shares its lock with other readers.
 template <typename T, typename Lock>
 using ReadGuard = Guard<const T, Lock, true>;
 
