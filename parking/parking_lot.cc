@@ -285,7 +285,7 @@ UnparkResult unpark_one(Key key, FunctionRef<Token(UnparkResult)> callback) noex
 
 UnparkResult unpark_waiter(Key key, Waiter& waiter,
                            FunctionRef<Token(UnparkResult)> callback) noexcept {
-  const auto pick = [&](WaitQueue& queue, Batch& woken) {
+  const auto pick = [&](WaitQueue& queue, Batch& woken, blame::Release&) {
     // After a requeue to another bucket, the lock that we hold no longer guards its other fields.
     if (waiter.bucket.load(kRelaxed) != bucket_of(key.address())) return;
     if (waiter.previous != nullptr && Key(waiter.key) == key) woken.take(queue, waiter);

@@ -95,21 +95,12 @@ class PARKLOT_CAPABILITY("mutex") recursive_timed_mutex : public RecursiveMutex 
 using shared_mutex = RwLock;
 class PARKLOT_CAPABILITY("mutex") shared_timed_mutex : public RwLock {
  public:
-  // Also ends a read. The standard leaves that undefined, but glibc has one unlock for both modes,
-  // and code relies on it. RwLock itself does not pay for telling them apart.
-  void unlock() noexcept PARKLOT_RELEASE() PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
-    if (is_locked_exclusive()) {
-      RwLock::unlock();
-    } else {
-      unlock_shared();
-    }
-  }
-
   void lock() noexcept PARKLOT_ACQUIRE() PARKLOT_NO_THREAD_SAFETY_ANALYSIS { RwLock::lock(); }
   [[nodiscard]] bool try_lock() noexcept
       PARKLOT_TRY_ACQUIRE(true) PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
     return RwLock::try_lock();
   }
+  void unlock() noexcept PARKLOT_RELEASE() PARKLOT_NO_THREAD_SAFETY_ANALYSIS { RwLock::unlock(); }
 
   using RwLock::try_lock_for;
   template <typename Rep, typename Period>
