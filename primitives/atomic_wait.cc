@@ -37,8 +37,8 @@ Atomic<std::uint32_t>& count_of(const void* atomic) {
 struct Waiting : lot::RouseTest {
   explicit Waiting(ChangeTest test) : RouseTest{take_if_changed}, has_changed(test) {}
 
-  static FilterOp take_if_changed(const RouseTest& self, const void* atomic,
-                                  std::size_t /*picked*/) noexcept {
+  static FilterOp take_if_changed(RouseTest& self, const void* atomic,
+                                  std::size_t& /*tally*/) noexcept {
     if (!static_cast<const Waiting&>(self).has_changed()) return FilterOp::kSkip;
     count_of(atomic).fetch_sub(1, kRelaxed);
     return FilterOp::kUnpark;
@@ -63,7 +63,7 @@ bool await_change(const void* atomic, ChangeTest has_changed, WaitLimit& limit) 
     return false;
   };
   const auto timed_out = [&](const void*, bool) { count.fetch_sub(1, kRelaxed); };
-  const Waiting self(has_changed);
+  Waiting self(has_changed);
   const ParkOptions options{.deadline = limit.deadline(), .token = self.token(), .spin = false};
   for (;;) {
     const ParkResult result = lot::park(

@@ -22,13 +22,13 @@ using internal::lot::RouseTest;
 
 Token Event::prepare_to_park() const noexcept {
   if ((state_.load(kRelaxed) & kOwed) != 0) wake_if_owed();
-  static constexpr RouseTest kTest{[](const RouseTest&, const void* event, std::size_t) noexcept {
+  static constinit RouseTest test{[](RouseTest&, const void* event, std::size_t&) noexcept {
     const auto& state = static_cast<const Event*>(event)->state_;
     // Acquire: pairs with the release in set_and_wake(), and the wake passes that on.
     const bool is_owed = internal::tsan::did_acquire(&state, (state.load(kAcquire) & kOwed) != 0);
     return is_owed ? FilterOp::kUnpark : FilterOp::kStop;
   }};
-  return kTest.token();
+  return test.token();
 }
 
 void Event::wake_if_owed() const noexcept {

@@ -29,7 +29,7 @@ bool Latch::wait_slow(const Deadline& deadline, internal::Sleeper* sleeper) cons
   // Release: see lot::rouse().
   const auto counting = [this] { return state_.fetch_or(kParked, internal::kRelease) >= kOne; };
   using internal::lot::RouseTest;
-  const RouseTest test{[](const RouseTest&, const void* latch, std::size_t) noexcept {
+  RouseTest test{[](RouseTest&, const void* latch, std::size_t&) noexcept {
     return static_cast<const Latch*>(latch)->try_wait() ? FilterOp::kUnpark : FilterOp::kStop;
   }};
   const ParkOptions options{.deadline = deadline, .token = test.token(), .spin = false};

@@ -14,12 +14,16 @@ namespace parklot {
 using internal::kAcqRel;
 using internal::kRelaxed;
 
-// A rouse wakes one waiter for each permit that is there, and hands none over.
-Semaphore::Waiting::Waiting() noexcept
-    : RouseTest{[](const RouseTest&, const void* semaphore, std::size_t picked) noexcept {
-        const std::uint32_t state = static_cast<const Semaphore*>(semaphore)->state_.load(kRelaxed);
-        return picked < state / kPermit ? FilterOp::kUnpark : FilterOp::kStop;
-      }} {}
+// A rouse wakes one waiter for each permit that is there, and takes it for one that is overdue.
+FilterOp Semaphore::Waiting::take_if_permitted(RouseTest& self, const void* semaphore,
+                                               std::size_t& woken) noexcept {
+  auto& waiter = static_cast<Waiting&>(self);
+  auto& pool = *const_cast<Semaphore*>(static_cast<const Semaphore*>(semaphore));
+  if (woken >= pool.state_.load(kRelaxed) / kPermit) return FilterOp::kStop;
+  waiter.has_permit = waiter.is_overdue && internal::tsan::did_acquire(&pool.state_, pool.try_acquire());
+  if (!waiter.has_permit) ++woken;
+  return FilterOp::kUnpark;
+}
 
 bool Semaphore::acquire_slow(const Deadline& deadline, internal::Sleeper* sleeper) noexcept {
   if (deadline.expired()) return false;

@@ -27,11 +27,11 @@ void take_roused(const Plain<Waiter*>& link, std::uint8_t requests, Batch& woken
     return;
   }
   WaitQueue queue = queue_of(key);
-  const std::size_t others = woken.size();
+  std::size_t tally = 0;
   woken.take_picked(queue, [&](const Waiter& waiter) {
     if (is_lock) return FilterOp::kUnpark;
-    const RouseTest& test = RouseTest::of(waiter.token);
-    return test.ask(test, key.address(), woken.size() - others);
+    RouseTest& test = RouseTest::of(waiter.token);
+    return test.ask(test, key.address(), tally);
   });
 }
 

@@ -26,12 +26,12 @@ namespace parklot::internal::lot {
 
 // The park token of every waiter on a key that is_roused_by_test() is the address of one of these.
 struct RouseTest {
-  // Runs under the queue's lock, on any thread. `primitive` is the key's address, and still exists
-  // because a thread waits for it. `picked` waiters of this key are already being woken. The waiter
-  // is woken with the token 0.
-  FilterOp (*ask)(const RouseTest& self, const void* primitive, std::size_t picked) noexcept;
+  // Runs under the queue's lock, on any thread, and a waiter that it picks is woken with the token
+  // 0. `primitive` is the key's address, and still exists because a thread waits for it. `tally` is
+  // zero for the first waiter of the key, and is then the test's own to keep.
+  FilterOp (*ask)(RouseTest& self, const void* primitive, std::size_t& tally) noexcept;
 
-  [[nodiscard]] Token token() const noexcept { return reinterpret_cast<Token>(this); }
+  [[nodiscard]] Token token() noexcept { return reinterpret_cast<Token>(this); }
 
   template <typename Derived = RouseTest>
   static Derived& of(Token token) noexcept {

@@ -270,7 +270,6 @@ struct Barges : Locked<Lock> {
   }
 };
 const Case<Barges<OnePermit, 3>> permit_handed("semaphore_hand_over", {.preemptions = 3,
-                                                                       .oddities = 0,
                                                                        .random = 5'000,
                                                                        .clock = Clock::kRaces});
 const Case<Barges<TwoBits, internal::tuning::kMostLostTurns + 1>> no_clock(

@@ -196,6 +196,19 @@ TEST_F(Priority, ARealTimeWriterDoesNotWaitForAnOrdinaryReaderThatIsStillQueued)
   EXPECT_EQ(order_served(), (Order{1, 0}));
 }
 
+TEST_F(Priority, AReaderIsPassedByRealTimeWritersOnlySoOften) {
+  constexpr int kMost = internal::tuning::kMostTimesPassed;
+  RwLock lock;
+  lock.lock();
+  queue(read_key_of(lock), 0, [&](const auto& served) {
+    const std::shared_lock guard(lock);
+    served();
+  });
+  for (int i = 0; i < kMost + 2; ++i) queue(key_of(lock), 1, locking(lock));
+  lock.unlock();
+  EXPECT_EQ(order_served().at(kMost), 0);
+}
+
 TEST_F(Priority, AnOrdinaryWaiterIsPassedOnlySoOften) {
   constexpr int kMost = internal::tuning::kMostTimesPassed;
   Mutex mutex;
