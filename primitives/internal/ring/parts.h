@@ -32,8 +32,8 @@ namespace parklot::internal {
 
 inline constexpr std::size_t kMaxRingCapacity = std::size_t{1} << (sizeof(void*) >= 8 ? 30 : 20);
 
-// Positions start this far below the point at which they wrap, so that every ring, and every test,
-// goes through the wrap.
+// A PackedRing's positions start this far below the point at which they wrap, so that every such
+// ring, and every test, goes through the wrap.
 inline constexpr std::uint64_t kPositionsBeforeWrap = 3;
 
 // What a thread learns from its last look at the ring before it sleeps.

@@ -8,22 +8,25 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
-#include <memory>
 
 #include "parklot/parking/internal/heat.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/seam.h"
+#include "parklot/primitives/internal/ring/cell_array.h"
 #include "parklot/primitives/internal/ring/parts.h"
 #include "parklot/primitives/internal/ring/sleepers.h"
 
 namespace parklot::internal {
 
 // Pushes are numbered, and so are pops. A ticket is twice that number, which leaves bit 0 free, and
-// it decides the cell. While a cell serves ticket t, its `turn` goes through these values:
+// it decides the cell. Let s be the first ticket of the lap that ticket t is in. While a cell
+// serves t, its `turn` goes through these values:
 //
-//   t                  Free for the push of t, or being filled by it.
-//   t + 1              Full, or being emptied by the pop of t.
-//   t + 2 * capacity   Free for the push of the next lap.
+//   s                  Free for the push of t, or being filled by it.
+//   s + 1              Full, or being emptied by the pop of t.
+//   s + 2 * capacity   Free for the push of the next lap.
+//
+// So every turn starts as zero, and a new ring need not touch its cells.
 //
 // The head and the tail are the next tickets to pop and to push. Bit 0 of the tail means closed.
 template <typename T>
@@ -40,18 +43,14 @@ class TurnRing {
 
   struct Claim {
     Cell* cell = nullptr;
-    Ticket ticket = 0;
+    Ticket lap_start = 0;
 
     explicit operator bool() const noexcept { return cell != nullptr; }
     [[nodiscard]] void* storage() const noexcept { return cell->bytes.data(); }
   };
 
   explicit TurnRing(std::size_t wanted)
-      : mask_(rounded_capacity(wanted, sizeof(Cell)) - 1), cells_(new Cell[capacity()]) {
-    for (Ticket ticket = kFirst; ticket != kFirst + lap(); ticket += kStep) {
-      cell_of(ticket).turn.store(ticket, kRelaxed);
-    }
-  }
+      : mask_(rounded_capacity(wanted, sizeof(Cell)) - 1), cells_(capacity()) {}
 
   [[nodiscard]] std::size_t capacity() const noexcept { return mask_ + 1; }
   RingSleepers& sleepers() noexcept { return sleepers_; }
@@ -82,12 +81,12 @@ class TurnRing {
     Ticket head = head_.load(kSeqCst);
     if (!is_evictable(head) || !head_.compare_exchange_strong(head, head + kStep, kSeqCst))
       return {};
-    return {&cell_of(head), head};
+    return claim_of(head);
   }
 
   Claim reuse(Claim oldest) noexcept {
     // The tail cannot have moved, since its cell is the one that we hold.
-    return {oldest.cell, tail_.fetch_add(kStep, kSeqCst)};
+    return {oldest.cell, lap_start_of(tail_.fetch_add(kStep, kSeqCst))};
   }
 
   [[nodiscard]] Outlook push_outlook() const noexcept {
@@ -133,7 +132,6 @@ class TurnRing {
   static constexpr Ticket kFull = 1;
   static constexpr Ticket kClosed = 1;
   static constexpr Ticket kStep = 2;
-  static constexpr Ticket kFirst = 0 - kPositionsBeforeWrap * kStep;
 
   [[nodiscard]] Ticket lap() const noexcept { return Ticket{capacity()} * kStep; }
 
@@ -141,10 +139,19 @@ class TurnRing {
     return cells_[narrow<std::size_t>(ticket / kStep & mask_)];
   }
 
+  [[nodiscard]] Ticket lap_start_of(Ticket ticket) const noexcept {
+    return ticket & ~(Ticket{mask_} * kStep);
+  }
+
+  [[nodiscard]] Claim claim_of(Ticket ticket) const noexcept {
+    return {&cell_of(ticket), lap_start_of(ticket)};
+  }
+
   // Zero if it is the turn of `ticket` in that phase; negative if not yet, positive if no longer.
   [[nodiscard]] std::int64_t lead(Ticket ticket, Ticket phase,
                                   std::memory_order order) const noexcept {
-    return static_cast<std::int64_t>(cell_of(ticket).turn.load(order) - (ticket + phase));
+    const Claim place = claim_of(ticket);
+    return static_cast<std::int64_t>(place.cell->turn.load(order) - (place.lap_start + phase));
   }
 
   [[nodiscard]] bool is_evictable(Ticket head) const noexcept {
@@ -155,13 +162,13 @@ class TurnRing {
     for (unsigned losses = 0;; ++losses) {
       Ticket ticket = end.load(kRelaxed);
       if ((ticket & kClosed) != 0) return {};
-      Cell& cell = cell_of(ticket);
+      const Claim next = claim_of(ticket);
       // Acquire: pairs with the release in finish(), by the cell's last user.
       const std::int64_t ahead = lead(ticket, phase, kAcquire);
       if (ahead < 0) return {};
       if (ahead == 0 && end.compare_exchange_strong(ticket, ticket + kStep, kSeqCst, kRelaxed))
           [[likely]] {
-        return {&cell, ticket};
+        return next;
       }
       back_off_from_ring(&end, losses, in_throng);
     }
@@ -191,9 +198,9 @@ class TurnRing {
   bool finish_run(Run<Ticket> run, Ticket advance) noexcept {
     for (std::size_t index = 1; index != run.count; ++index) {
       const Ticket ticket = run.first + index * kStep;
-      cell_of(ticket).turn.store(ticket + advance, kRelease);
+      cell_of(ticket).turn.store(lap_start_of(ticket) + advance, kRelease);
     }
-    return finish({&cell_of(run.first), run.first}, advance);
+    return finish(claim_of(run.first), advance);
   }
 
   // The caller looks at the sleepers' flags next. It sees a flag that was set before our claim,
@@ -202,7 +209,7 @@ class TurnRing {
   // sees the store, or we see the heat flag here and add a full barrier. See "Open claims" in
   // sleepers.h.
   bool finish(Claim claim, Ticket advance) noexcept {
-    claim.cell->turn.store(claim.ticket + advance, kRelease);
+    claim.cell->turn.store(claim.lap_start + advance, kRelease);
     if (HeatFlag(&sleepers_).warmed_meanwhile()) [[unlikely]] {
       claim.cell->turn.fetch_add(0, kSeqCst);
       note_quiet_release(&sleepers_);
@@ -211,10 +218,10 @@ class TurnRing {
   }
 
   // Two lines apart, because CPUs fetch lines in pairs.
-  alignas(2 * kCacheLine) Atomic<Ticket> tail_{kFirst};
-  alignas(2 * kCacheLine) Atomic<Ticket> head_{kFirst};
+  alignas(2 * kCacheLine) Atomic<Ticket> tail_{0};
+  alignas(2 * kCacheLine) Atomic<Ticket> head_{0};
   alignas(2 * kCacheLine) std::size_t mask_;
-  std::unique_ptr<Cell[]> cells_;
+  CellArray<Cell> cells_;
   RingSleepers sleepers_;
 };
 
