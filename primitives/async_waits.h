@@ -18,6 +18,9 @@
 //                                It may destroy the wait, and must not throw.
 //   void cancel()                Makes a pending wait end as cancelled when the loop next runs.
 //   AsyncStatus status() const   Whether and how the wait has ended.
+//   exception() const            For AsyncPop and AsyncPush with a callback: a std::exception_ptr
+//                                to what moving the item threw, or null. The Result is then empty
+//                                or false. A co_await throws the exception instead.
 //   The destructor               Withdraws a pending wait, and tells nobody. If another thread
 //                                is just waking the wait, it blocks until that is done.
 //

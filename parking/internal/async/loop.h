@@ -202,7 +202,8 @@ class Awaitable : public AsyncOperation {
     coroutine_ = coroutine;
   }
 
-  Result await_resume() noexcept { return static_cast<Derived*>(this)->result(); }
+  // It throws only what moving a queue's item has thrown.
+  Result await_resume() { return static_cast<Derived*>(this)->result(); }
 
   class WithStatus {
    public:
@@ -211,9 +212,7 @@ class Awaitable : public AsyncOperation {
     void await_suspend(std::coroutine_handle<> coroutine) noexcept {
       wait_->await_suspend(coroutine);
     }
-    AsyncOutcome<Result> await_resume() noexcept {
-      return {wait_->await_resume(), wait_->status()};
-    }
+    AsyncOutcome<Result> await_resume() { return {wait_->await_resume(), wait_->status()}; }
 
    private:
     Awaitable* wait_;
