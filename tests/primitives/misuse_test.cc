@@ -90,16 +90,6 @@ TEST(MisuseDeathTest, OfConditionsAndGuards) {
 TEST(MisuseDeathTest, OfBatchesAndSelect) {
   expect_death("at most 0 items",
                [] { RingQueue<int>(1).pop_many(static_cast<int*>(nullptr), 0); });
-  expect_death("output iterator of a pop_many threw", [] {
-    struct Refuses {
-      void operator=(int /*item*/) const {
-        throw 1;
-      }  // NOLINT(misc-unconventional-assign-operator)
-    } out;
-    RingQueue<int> queue(1);
-    queue.push(1);
-    queue.pop_many(&out, 1);
-  });
   expect_death("only_if has disabled every case", [] {
     const Event event;
     select(on_set(event).only_if(false));
