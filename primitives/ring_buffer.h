@@ -8,19 +8,22 @@
 namespace parklot {
 
 // A bounded ring for any number of producers and consumers, with no overhead for each item. Items
-// come out in the order in which their pushes began. `T` must be nothrow move-constructible, and
-// the ring must outlive every call on it. To wait for an item or for room, use a RingQueue.
+// come out in the order in which their pushes began. `T` must be move-constructible, and the
+// ring must outlive every call on it. To wait for an item or for room, use a RingQueue.
 //
 //   parklot::RingBuffer<Sample> recent(1024);
 //   recent.push_overwrite(sample);
 //   while (auto oldest = recent.try_pop()) plot(*oldest);
 //
-// The try forms never wait for another thread's operation, although waking a sleeper takes a lock
-// for a moment. So while a thread is preempted in the middle of a push, try_pop() may find nothing
-// although other pushes, even earlier ones, have finished. Likewise try_push() may find no room
-// behind an unfinished pop. Behind such a thread the ring accepts at most 254 more operations of
-// that kind (14 on 32-bit targets), and the try forms then fail until it carries on. The first to
-// meet that limit spins for a moment before it does.
+// The try forms do not wait for a thread that is moving an item in or out, although waking a
+// sleeper takes a lock for a moment. So while a thread is preempted in the middle of a push,
+// try_pop() may find nothing although other pushes, even earlier ones, have finished. Likewise
+// try_push() may find no room behind an unfinished pop. Behind such a thread the ring accepts at
+// most 254 more operations of that kind (14 on 32-bit targets), and the try forms then fail until
+// it carries on. The first to meet that limit spins for a moment before it does.
+//
+// Constructors and moves that may throw are handled as ring_queue.h describes. Some of them run
+// under a lock, for which the try forms wait too.
 template <typename T>
 class RingBuffer : public internal::RingCore<internal::PackedRing<T>> {
   using RingBase = internal::RingCore<internal::PackedRing<T>>;
@@ -43,15 +46,12 @@ class RingBuffer : public internal::RingCore<internal::PackedRing<T>> {
   // bool try_push(U&& item)
   //
   // Adds an item of any type that converts to T. False if the ring is full, and `item` is then
-  // untouched, with one exception: a conversion that may throw and needs an rvalue has already
-  // happened. A std::unique_ptr that a ring of std::shared_ptr refuses is left empty, so convert
-  // such an item to T first.
+  // untouched.
   using RingBase::try_push;
 
   // bool try_emplace(Args&&... args)
   //
-  // The same, but constructs the item from `args`. A constructor that may throw runs before the
-  // ring is looked at, so it uses up its arguments even if the push is then refused.
+  // The same, but constructs the item from `args`.
   using RingBase::try_emplace;
 
   // std::optional<T> try_pop()
@@ -68,8 +68,8 @@ class RingBuffer : public internal::RingCore<internal::PackedRing<T>> {
   // std::size_t try_pop_many(out, std::size_t most)
   //
   // Moves up to `most` of the oldest items to `out`, and returns how many. `out` is an output
-  // iterator, such as a pointer or a std::back_inserter. If it throws the program ends, since the
-  // items cannot be put back.
+  // iterator, such as a pointer or a std::back_inserter. If it throws, the items that it has not
+  // been given stay in the ring.
   using RingBase::try_pop_many;
 
   // std::optional<T> push_overwrite(T item)

@@ -9,8 +9,8 @@
 namespace parklot {
 
 // A bounded queue for any number of producers and consumers. Items come out in the order in which
-// their pushes began. `T` must be nothrow move-constructible, and the queue must outlive every call
-// on it.
+// their pushes began. `T` must be move-constructible, and the queue must outlive every call on it.
+// Only close() is exempt: a thread that has found the queue closed may destroy it at once.
 //
 //   parklot::RingQueue<Job> jobs(1024);
 //
@@ -22,12 +22,23 @@ namespace parklot {
 // any padding. While nobody sleeps, pushes and pops make no system call, with one exception: before
 // it spins, a thread occasionally asks how many CPUs there are. Where many threads collide at one
 // end, push() and pop() sleep until their turn. A running thread may take an item or a free cell
-// ahead of a sleeping one, any number of times.
+// ahead of a sleeping one, but not for long. If a waiter keeps losing, the last item or free cell
+// is reserved for it, and other threads find the queue empty or full.
 //
-// The try forms never wait for another thread's operation, although waking a sleeper takes a lock
-// for a moment. So while a thread is preempted in the middle of a push, try_pop() may find nothing
-// although later pushes have finished. Likewise try_push() may find no room behind an unfinished
-// pop. The waiting forms carry on when that thread does.
+// The try forms do not wait for a thread that is moving an item in or out, although waking a
+// sleeper takes a lock for a moment. So while a thread is preempted in the middle of a push,
+// try_pop() may find nothing although later pushes have finished. Likewise try_push() may find no
+// room behind an unfinished pop. The waiting forms carry on when that thread does, so use those
+// where you know that there is an item or room.
+//
+// An exception from making or moving an item reaches the caller, and the queue stays usable. For
+// that, two kinds of operation run the item's code under a lock of the queue's. Other pushes wait
+// for that lock, even the try forms, and so does close(). That code must therefore not use the same
+// queue. The two kinds are:
+//
+// - All pushes and pops, if the move constructor of `T` is not noexcept.
+// - A push whose constructor is not noexcept and would use up an argument, as when a
+//   std::unique_ptr becomes a std::shared_ptr.
 template <typename T>
 class RingQueue : public internal::BlockingRing<internal::TurnRing<T>> {
   using RingBase = internal::BlockingRing<internal::TurnRing<T>>;
@@ -43,8 +54,9 @@ class RingQueue : public internal::BlockingRing<internal::TurnRing<T>> {
   // explicit RingQueue(std::size_t capacity)
   //
   // Rounds `capacity` up to a power of two, all of which is usable, and makes the queue's only
-  // allocation. Throws std::invalid_argument for zero and std::length_error beyond kMaxCapacity.
-  // Without exceptions it prints the same message and aborts.
+  // allocation. A large one takes up memory only as its cells are used. Throws
+  // std::invalid_argument for zero, std::length_error beyond kMaxCapacity, and std::bad_alloc if
+  // there is no memory. Without exceptions it prints a message and aborts.
   using RingBase::RingBase;
 
   // ---- Operations that wait
@@ -58,7 +70,7 @@ class RingQueue : public internal::BlockingRing<internal::TurnRing<T>> {
   // bool push_until(U&& item, deadline, std::stop_token stop = {})
   //
   // Waits for room and adds the item. False if the queue is closed, the time ran out or a stop was
-  // requested. `item` is then left as a refused try_push() leaves it.
+  // requested. `item` is then untouched.
   using RingBase::push;
   using RingBase::push_for;
   using RingBase::push_until;
@@ -103,20 +115,27 @@ class RingQueue : public internal::BlockingRing<internal::TurnRing<T>> {
   using RingBase::close;
   using RingBase::is_closed;
 
+  // bool is_drained() const
+  //
+  // Whether the queue is closed and no accepted item is left in it or on its way in. It is exact,
+  // and once true it stays so. A consumer that polls should end on this, and not on is_closed():
+  //
+  //   while (!jobs.is_drained()) {
+  //     if (auto job = jobs.try_pop()) run(*job);
+  //   }
+  using RingBase::is_drained;
+
   // ---- Operations that do not wait for room or for an item
 
   // bool try_push(U&& item)
   //
   // Adds an item of any type that converts to T. False if the queue is full or closed, and `item`
-  // is then untouched, with one exception: a conversion that may throw and needs an rvalue has
-  // already happened. A std::unique_ptr that a queue of std::shared_ptr refuses is left empty, so
-  // convert such an item to T first.
+  // is then untouched.
   using RingBase::try_push;
 
   // bool try_emplace(Args&&... args)
   //
-  // The same, but constructs the item from `args`. A constructor that may throw runs before the
-  // queue is looked at, so it uses up its arguments even if the push is then refused.
+  // The same, but constructs the item from `args`.
   using RingBase::try_emplace;
 
   // std::optional<T> try_pop()
@@ -133,8 +152,8 @@ class RingQueue : public internal::BlockingRing<internal::TurnRing<T>> {
   // std::size_t try_pop_many(out, std::size_t most)
   //
   // Moves up to `most` of the oldest items to `out`, and returns how many. `out` is an output
-  // iterator, such as a pointer or a std::back_inserter. If it throws the program ends, since the
-  // items cannot be put back.
+  // iterator, such as a pointer or a std::back_inserter. If it throws, the items that it has not
+  // been given stay in the queue.
   using RingBase::try_pop_many;
 
   // std::optional<T> push_overwrite(T item)

@@ -10,7 +10,8 @@
 // are ready, it picks at random, so none starves. It allocates nothing.
 //
 // The handler runs on the calling thread, after the wait is over. So it may wait, select again or
-// throw. Everything that the cases name must outlive the call.
+// throw. Everything that the cases name must outlive the call. If moving a queue's item throws,
+// the exception leaves the select and no handler is called.
 #ifndef PARKLOT_PRIMITIVES_SELECT_H_
 #define PARKLOT_PRIMITIVES_SELECT_H_
 

@@ -24,10 +24,10 @@ struct Batches : Traffic<Ring> {
   struct Receiver {
     using difference_type = std::ptrdiff_t;
     Batches* books;
-    Receiver& operator*() { return *this; }
-    Receiver& operator++() { return *this; }
+    Receiver& operator*() noexcept { return *this; }
+    Receiver& operator++() noexcept { return *this; }
     Receiver operator++(int) { return *this; }
-    Receiver& operator=(Item&& item) {
+    Receiver& operator=(Item&& item) noexcept {
       books->note(current_thread, std::optional<Item>(std::move(item)));
       return *this;
     }

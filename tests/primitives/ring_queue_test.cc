@@ -137,6 +137,35 @@ TYPED_TEST(AnyQueue, CloseFailsPushesAndDeliversWhatWasAccepted) {
 
 // NOLINTEND(bugprone-use-after-move)
 
+TYPED_TEST(AnyQueue, IsDrainedOnlyOnceNoAcceptedItemIsLeftOrOnItsWay) {
+  TypeParam queue(2);
+  EXPECT_FALSE(std::as_const(queue).is_drained());
+  {
+    const Stall stall([&] { EXPECT_TRUE(queue.push(Item(1))); });
+    queue.close();
+    EXPECT_TRUE(queue.is_closed() && !queue.try_pop());
+    EXPECT_FALSE(queue.is_drained());
+  }
+  EXPECT_FALSE(queue.is_drained());
+  EXPECT_EQ(value_of(queue.try_pop()), 1);
+  EXPECT_TRUE(queue.is_drained());
+}
+
+TYPED_TEST(AnyQueue, APollingConsumerThatLeavesWhenItIsDrainedLeavesNoItem) {
+  for (int round = 0; round < 200; ++round) {
+    TypeParam queue(4);
+    std::atomic<int> balance = 0;
+    run_threads(3, [&](int thread) {
+      for (int i = 0; thread != 0 && i < 8 && queue.push(Item(i)); ++i) ++balance;
+      if (thread == 1) queue.close();
+      while (thread == 0 && !queue.is_drained()) {
+        queue.try_pop() ? static_cast<void>(--balance) : std::this_thread::yield();
+      }
+    });
+    ASSERT_EQ(balance, 0);
+  }
+}
+
 TYPED_TEST(AnyQueue, CloseWakesConsumersAndOverwriters) {
   TypeParam empty(1);
   const auto pop = [&](int) { EXPECT_FALSE(empty.pop()); };

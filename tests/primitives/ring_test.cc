@@ -102,6 +102,30 @@ TEST(RingCapacity, StopsAtTheMaximumAndAtTheAddressSpace) {
   EXPECT_THROW(internal::rounded_capacity(3, kHugeCell), std::length_error);
 }
 
+template <std::size_t kAlignment>
+void go_round_twice(std::size_t capacity) {
+  struct alignas(kAlignment) Aligned {
+    explicit Aligned(std::size_t number) noexcept : value(number) {
+      const volatile auto address = reinterpret_cast<std::uintptr_t>(this);
+      if (number == 0 && address % kAlignment != 0) ADD_FAILURE() << "a misaligned item";
+    }
+    std::size_t value;
+  };
+  RingQueue<Aligned> queue(capacity);
+  for (int lap = 0; lap < 2; ++lap) {
+    std::size_t count = 0;
+    while (queue.try_emplace(count)) ++count;
+    EXPECT_EQ(count, capacity);
+    for (std::size_t i = 0; i != count; ++i) ASSERT_EQ(queue.try_pop()->value, i);
+    EXPECT_FALSE(queue.try_pop());
+  }
+}
+
+TEST(RingCapacity, ALargeQueueHasAllItsCellsAndAlignsThem) {
+  go_round_twice<8>(8192);
+  go_round_twice<8192>(8);
+}
+
 TEST(RingCapacity, TheNarrowIndexSpansTheLargestRingOfItsTargets) {
   constexpr std::uint32_t kCapacity = 1U << 20;
   using Counter = internal::JointCounters::Counter;

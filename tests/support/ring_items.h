@@ -4,6 +4,7 @@
 
 #include <atomic>
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <stdexcept>
 #include <thread>
@@ -87,6 +88,28 @@ class alignas(64) Item {
 };
 
 inline int value_of(const std::optional<Item>& item) { return item ? item->value() : Item::kNone; }
+
+// An item whose move throws when the test says so, and then leaves its source as it was.
+class Brittle {
+ public:
+  explicit Brittle(int value) noexcept : item_(std::make_unique<Item>(value)) {}
+  // NOLINTNEXTLINE(performance-noexcept-move-constructor)
+  Brittle(Brittle&& other) : item_((count_move(), std::move(other.item_))) {}
+
+  [[nodiscard]] int value() const { return item_->value(); }
+
+  // So many moves succeed, and the next one throws.
+  static void throw_after(int moves) { moves_left_ = moves; }
+
+ private:
+  static void count_move() {
+    if (moves_left_ >= 0 && moves_left_-- == 0) throw std::runtime_error("a bad move");
+  }
+
+  static inline std::atomic<int> moves_left_ = -1;
+
+  std::unique_ptr<Item> item_;  // Not in place, since a coroutine's frame is not over-aligned.
+};
 
 class ItemTest : public testing::Test {
   void TearDown() override { EXPECT_EQ(Item::alive(), 0); }

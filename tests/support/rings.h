@@ -4,6 +4,7 @@
 
 #include "parklot/parking/key.h"
 #include "parklot/primitives/ring_queue.h"
+#include "parklot/tests/support/threads.h"
 
 namespace parklot::test {
 
@@ -17,13 +18,31 @@ enum RingWaiters : internal::RingSleepers::Sides {
   kOverwriters = internal::RingSleepers::kOverwriters,
 };
 
-// The queue in which one kind of waiter parks.
 template <typename Ring>
-Key key_of(internal::RingCore<Ring>& ring, RingWaiters waiters) {
+internal::RingSleepers& sleepers_of(internal::RingCore<Ring>& ring) {
   struct Inside : internal::RingCore<Ring> {
     using internal::RingCore<Ring>::ring_;
   };
-  return (ring.*&Inside::ring_).sleepers().key(waiters);
+  return (ring.*&Inside::ring_).sleepers();
+}
+
+// The queue in which one kind of waiter parks.
+template <typename Ring>
+Key key_of(internal::RingCore<Ring>& ring, RingWaiters waiters) {
+  return sleepers_of(ring).key(waiters);
+}
+
+// The queue of the ring's mutex.
+template <typename Ring>
+Key key_of_mutex(internal::RingCore<Ring>& ring) {
+  return {&sleepers_of(ring).mutex, internal::KeyKind::kMutex};
+}
+
+// Wakes the only waiter on `key` for nothing, as when a rival has taken its item. Returns once it
+// has parked again.
+inline void make_it_lose_a_turn(Key key) {
+  unpark_one(key);
+  await_parked(key, 1);
 }
 
 }  // namespace parklot::test

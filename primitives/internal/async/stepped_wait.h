@@ -2,6 +2,7 @@
 #ifndef PARKLOT_PRIMITIVES_INTERNAL_ASYNC_STEPPED_WAIT_H_
 #define PARKLOT_PRIMITIVES_INTERNAL_ASYNC_STEPPED_WAIT_H_
 
+#include <exception>
 #include <memory>
 #include <mutex>
 #include <shared_mutex>
@@ -9,22 +10,36 @@
 #include <utility>
 
 #include "parklot/parking/async_options.h"
+#include "parklot/parking/internal/async/callback.h"
 #include "parklot/parking/internal/async/loop.h"
 #include "parklot/parking/internal/hold_mode.h"
 #include "parklot/parking/key.h"
+#include "parklot/platform/internal/config.h"
 #include "parklot/primitives/guarded.h"
 #include "parklot/primitives/internal/async/lock_steps.h"
+#include "parklot/primitives/internal/ring/throwing.h"
 #include "parklot/primitives/mutex.h"
 #include "parklot/primitives/rw_lock.h"
 
 namespace parklot::internal {
 
 template <typename Steps>
-using ResultOf = decltype(std::declval<Steps&>().result(true));
+using ResultOf = std::remove_reference_t<decltype(std::declval<Steps&>().result(true))>;
 
 template <typename Steps>
 class SteppedWait : public Awaitable<SteppedWait<Steps>, ResultOf<Steps>> {
   using Base = Awaitable<SteppedWait, ResultOf<Steps>>;
+  PARKLOT_INTERNAL_HIDDEN static constexpr bool kMayThrow =
+      !noexcept(std::declval<Steps&>().result(true));
+
+ public:
+  void start(Callback<void(ResultOf<Steps>)> on_end) noexcept {
+    Base::start(std::move(on_end));
+    has_callback_ = true;
+  }
+
+  // A callback has no caller to throw to. It is given an empty result, and can ask this.
+  [[nodiscard]] std::exception_ptr exception() const noexcept { return thrown_.get(); }
 
  protected:
   template <typename... Args>
@@ -48,9 +63,20 @@ class SteppedWait : public Awaitable<SteppedWait<Steps>, ResultOf<Steps>> {
   bool validate() noexcept final { return steps_.validate(); }
   void on_wake(Token wake) noexcept final { steps_.on_wake(wake); }
   void leave(bool done) noexcept final { steps_.leave(done); }
-  ResultOf<Steps> result() noexcept { return steps_.result(this->status() == AsyncStatus::kDone); }
+
+  ResultOf<Steps> result() noexcept(!kMayThrow) {
+    const auto ask = [this]() -> ResultOf<Steps> {
+      return steps_.result(this->status() == AsyncStatus::kDone);
+    };
+    if constexpr (kMayThrow) {
+      if (has_callback_) return thrown_.run_or(ask, [] { return ResultOf<Steps>(); });
+    }
+    return ask();
+  }
 
   Steps steps_;
+  bool has_callback_ = false;
+  DeferredException thrown_;
 };
 
 // The lock of a `Target`, which is a lock or a Guarded.

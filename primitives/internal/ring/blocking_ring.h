@@ -9,15 +9,16 @@
 #include <iterator>
 #include <optional>
 #include <span>
-#include <type_traits>
 #include <utility>
 
 #include "parklot/parking/deadline.h"
 #include "parklot/parking/internal/stop_token.h"
+#include "parklot/parking/internal/wait_limit.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/seam.h"
 #include "parklot/primitives/internal/ring/core.h"
 #include "parklot/primitives/internal/ring/sleepers.h"
+#include "parklot/primitives/internal/ring/throwing.h"
 #include "parklot/primitives/scoped_lock.h"
 
 namespace parklot::internal {
@@ -25,14 +26,13 @@ namespace parklot::internal {
 template <typename Ring>
 class BlockingRing : public RingCore<Ring> {
   using T = typename Ring::Item;
-  using Sides = RingSleepers::Sides;
 
  public:
   using RingCore<Ring>::RingCore;
 
   template <std::convertible_to<T> U = T>
   bool push(U&& item, const StopToken& stop = {}) {
-    return push_by(std::forward<U>(item), Deadline::never, stop, InThrong::kMayRest);
+    return push_by(std::forward<U>(item), Deadline::never, stop, Caller::kUntimed);
   }
 
   template <std::convertible_to<T> U = T, Duration Span>
@@ -45,67 +45,71 @@ class BlockingRing : public RingCore<Ring> {
     return push_by(std::forward<U>(item), [&] { return Deadline::at(deadline); }, stop);
   }
 
-  std::optional<T> pop(const StopToken& stop = {}) noexcept {
-    return pop_by(Deadline::never, stop, InThrong::kMayRest);
+  std::optional<T> pop(const StopToken& stop = {}) noexcept(MovesSafely<T>) {
+    return pop_by(Deadline::never, stop, Caller::kUntimed);
   }
 
   template <Duration Span>
-  [[nodiscard]] std::optional<T> pop_for(const Span& timeout, const StopToken& stop = {}) noexcept {
+  [[nodiscard]] std::optional<T> pop_for(const Span& timeout,
+                                         const StopToken& stop = {}) noexcept(MovesSafely<T>) {
     return pop_by([&] { return Deadline::after(timeout); }, stop);
   }
 
   template <TimePoint Time>
   [[nodiscard]] std::optional<T> pop_until(const Time& deadline,
-                                           const StopToken& stop = {}) noexcept {
+                                           const StopToken& stop = {}) noexcept(MovesSafely<T>) {
     return pop_by([&] { return Deadline::at(deadline); }, stop);
   }
 
-  std::size_t push_many(std::span<T> items, const StopToken& stop = {}) noexcept {
-    return push_many_by(items, Deadline::never, stop, InThrong::kMayRest);
+  std::size_t push_many(std::span<T> items, const StopToken& stop = {}) noexcept(MovesSafely<T>) {
+    return push_many_by(items, Deadline::never, stop, Caller::kUntimed);
   }
 
   template <Duration Span>
   [[nodiscard]] std::size_t push_many_for(std::span<T> items, const Span& timeout,
-                                          const StopToken& stop = {}) noexcept {
+                                          const StopToken& stop = {}) noexcept(MovesSafely<T>) {
     return push_many_by(items, [&] { return Deadline::after(timeout); }, stop);
   }
 
   template <TimePoint Time>
   [[nodiscard]] std::size_t push_many_until(std::span<T> items, const Time& deadline,
-                                            const StopToken& stop = {}) noexcept {
+                                            const StopToken& stop = {}) noexcept(MovesSafely<T>) {
     return push_many_by(items, [&] { return Deadline::at(deadline); }, stop);
   }
 
   template <std::output_iterator<T> Out>
-  std::size_t pop_many(Out out, std::size_t most, const StopToken& stop = {}) noexcept {
-    return pop_many_by(out, most, Deadline::never, stop, InThrong::kMayRest);
+  std::size_t pop_many(Out out, std::size_t most,
+                       const StopToken& stop = {}) noexcept(WritesSafely<Out, T>) {
+    return pop_many_by(out, most, Deadline::never, stop, Caller::kUntimed);
   }
 
   template <std::output_iterator<T> Out, Duration Span>
   std::size_t pop_many_for(Out out, std::size_t most, const Span& timeout,
-                           const StopToken& stop = {}) noexcept {
+                           const StopToken& stop = {}) noexcept(WritesSafely<Out, T>) {
     return pop_many_by(out, most, [&] { return Deadline::after(timeout); }, stop);
   }
 
   template <std::output_iterator<T> Out, TimePoint Time>
   std::size_t pop_many_until(Out out, std::size_t most, const Time& deadline,
-                             const StopToken& stop = {}) noexcept {
+                             const StopToken& stop = {}) noexcept(WritesSafely<Out, T>) {
     return pop_many_by(out, most, [&] { return Deadline::at(deadline); }, stop);
   }
 
   void close() noexcept {
     RingSleepers& sleepers = ring().sleepers();
     {
-      const ScopedLock lock(sleepers.eviction);
+      const ScopedLock lock(sleepers.mutex);
       sleepers.announce_closing();
       ring().close();
     }
+    // The queue may have been destroyed by now. These use only its address.
     sleepers.wake_all(RingSleepers::kConsumers);
     sleepers.wake_all(RingSleepers::kProducers);
     sleepers.wake_all(RingSleepers::kOverwriters);
   }
 
   [[nodiscard]] bool is_closed() const noexcept { return this->ring_.is_closed(); }
+  [[nodiscard]] bool is_drained() const noexcept { return this->ring_.is_drained(); }
 
  private:
   template <typename>
@@ -115,38 +119,48 @@ class BlockingRing : public RingCore<Ring> {
 
   Ring& ring() noexcept { return this->ring_; }
 
-  bool is_drained() noexcept { return ring().sleepers().may_be_closed() && ring().is_drained(); }
+  // A waiter that must leave the last item or cell may sleep on it. Whoever has reserved it wakes
+  // the next sleeper if it leaves anything.
+  Outlook push_outlook(bool leaves_one) noexcept {
+    return leaves_one && !ring().can_push(2) ? Outlook::kWait : ring().push_outlook();
+  }
+
+  Outlook pop_outlook(bool leaves_one) noexcept {
+    return leaves_one && !ring().can_pop(2) ? Outlook::kWait : ring().pop_outlook();
+  }
 
   // The deadline is a function, so that the clock is read only if there is a wait.
   template <typename U, typename MakeDeadline>
   bool push_by(U&& item, MakeDeadline deadline, const StopToken& stop,
-               InThrong in_throng = InThrong::kSpins) {
-    if constexpr (std::is_nothrow_constructible_v<T, U>) {
-      const auto try_push = [&] { return this->try_emplace(std::forward<U>(item)); };
-      return this->push_from(in_throng, std::forward<U>(item)) ||
-             wait_to_push(try_push, deadline(), stop);
+               Caller first = Caller::kOrdinary) {
+    if constexpr (CopiesFirst<T, U>) {
+      return push_by(T(item), deadline, stop, first);
     } else {
-      return push_by(this->convert(item), deadline, stop, in_throng);
+      const auto try_push = [&](Caller caller) {
+        return this->push_from(caller, std::forward<U>(item));
+      };
+      return this->push_from(first, std::forward<U>(item)) ||
+             wait_to_push(try_push, deadline(), stop);
     }
   }
 
   template <typename MakeDeadline>
   std::optional<T> pop_by(MakeDeadline deadline, const StopToken& stop,
-                          InThrong in_throng = InThrong::kSpins) noexcept {
+                          Caller first = Caller::kOrdinary) {
     std::optional<T> item;
-    if (!this->pop_into(item, in_throng)) [[unlikely]] {
-      wait_to_pop([&] { return this->pop_into(item); }, deadline(), stop);
+    if (!this->pop_into(item, first)) [[unlikely]] {
+      wait_to_pop([&](Caller caller) { return this->pop_into(item, caller); }, deadline(), stop);
     }
     return item;
   }
 
   template <typename MakeDeadline>
   std::size_t push_many_by(std::span<T> items, MakeDeadline deadline, const StopToken& stop,
-                           InThrong in_throng = InThrong::kSpins) noexcept {
-    std::size_t pushed = this->push_some(items, in_throng);
+                           Caller first = Caller::kOrdinary) {
+    std::size_t pushed = this->push_some(items, first);
     if (pushed == items.size()) return pushed;
-    const auto try_push = [&] {
-      const std::size_t more = this->try_push_many(items.subspan(pushed));
+    const auto try_push = [&](Caller caller) {
+      const std::size_t more = this->push_some(items.subspan(pushed), caller);
       pushed += more;
       return more != 0;
     };
@@ -158,53 +172,51 @@ class BlockingRing : public RingCore<Ring> {
 
   template <typename Out, typename MakeDeadline>
   std::size_t pop_many_by(Out& out, std::size_t most, MakeDeadline deadline, const StopToken& stop,
-                          InThrong in_throng = InThrong::kSpins) noexcept {
-    std::size_t popped = this->pop_some(out, most, in_throng);
+                          Caller first = Caller::kOrdinary) {
+    std::size_t popped = this->pop_some(out, most, first);
     if (popped != 0) return popped;
     // Zero is the answer for a closed queue, so it must not also be the answer to this.
     if (most == 0) fatal("pop_many was asked to wait for at most 0 items");
-    const auto try_pop = [&] {
-      return (popped = this->pop_some(out, most, InThrong::kSpins)) != 0;
+    const auto try_pop = [&](Caller caller) {
+      return (popped = this->pop_some(out, most, caller)) != 0;
     };
     wait_to_pop(try_pop, deadline(), stop);
     return popped;
   }
 
-  PARKLOT_INTERNAL_NOINLINE bool wait_to_push(absl::FunctionRef<bool()> try_push,
-                                              const Deadline& deadline,
-                                              const StopToken& stop) noexcept {
+  PARKLOT_INTERNAL_NOINLINE bool wait_to_push(absl::FunctionRef<bool(Caller)> try_push,
+                                              const Deadline& deadline, const StopToken& stop) {
     bool pushed = false;
-    const auto attempt = [&] {
-      pushed = try_push();
-      return pushed || is_closed();
+    DeferredException thrown;
+    const auto attempt = [&](Caller caller) {
+      return thrown.run([&] { return pushed = try_push(caller); }) || is_closed();
     };
-    wait(
-        RingSleepers::kProducers, attempt, [this] { return ring().push_outlook(); },
-        [this](std::size_t count) { return ring().can_push(count); }, deadline, stop);
+    const auto outlook = [this](bool leaves_one) { return push_outlook(leaves_one); };
+    const auto can_do = [this](std::size_t count) { return ring().can_push(count); };
+    wait({RingSleepers::kProducers, attempt, outlook}, can_do, deadline, stop);
+    thrown.rethrow_if_any();
     return pushed;
   }
 
   template <typename TryPop>
   PARKLOT_INTERNAL_NOINLINE void wait_to_pop(TryPop try_pop, const Deadline& deadline,
-                                             const StopToken& stop) noexcept {
-    const auto attempt = [&] { return try_pop() || is_drained(); };
-    wait(
-        RingSleepers::kConsumers, attempt, [this] { return ring().pop_outlook(); },
-        [this](std::size_t count) { return ring().can_pop(count); }, deadline, stop);
+                                             const StopToken& stop) {
+    DeferredException thrown;
+    const auto attempt = [&](Caller caller) {
+      return thrown.run([&] { return try_pop(caller); }) || is_drained();
+    };
+    const auto outlook = [this](bool leaves_one) { return pop_outlook(leaves_one); };
+    const auto can_do = [this](std::size_t count) { return ring().can_pop(count); };
+    wait({RingSleepers::kConsumers, attempt, outlook}, can_do, deadline, stop);
+    thrown.rethrow_if_any();
   }
 
-  void wait(Sides side, absl::FunctionRef<bool()> attempt, absl::FunctionRef<Outlook()> outlook,
-            absl::FunctionRef<bool(std::size_t)> can_do, const Deadline& deadline,
-            const StopToken& stop) noexcept {
+  void wait(const RingSleepers::Task& task, absl::FunctionRef<bool(std::size_t)> can_do,
+            const Deadline& deadline, const StopToken& stop) noexcept {
     if (deadline.expired() || stop.stop_requested()) return;
-    const auto stop_requested = [&stop] { return stop.stop_requested(); };
-    const RingSleepers::Task task{side, attempt, outlook, stop_requested};
-    auto& gap = side == RingSleepers::kProducers ? push_gap_ : pop_gap_;
+    auto& gap = task.side == RingSleepers::kProducers ? push_gap_ : pop_gap_;
     if (RingSleepers::spin(task, gap, can_do)) return;
-    RingSleepers& sleepers = ring().sleepers();
-    const auto interrupt = [&sleepers, side] { sleepers.wake_all(side); };
-    const StopCallback<decltype(interrupt)> on_stop(stop, interrupt);
-    sleepers.sleep(task, deadline);
+    wait_within(deadline, stop, [&](WaitLimit& limit) { ring().sleepers().sleep(task, limit); });
   }
 
   // How long each side stays away before its first poll. See RingSleepers::spin.

@@ -15,7 +15,7 @@ namespace parklot::internal {
 // may finish in any order. The fields, from the high bits to the low:
 //
 //   index    Every position below it is finished. The other side may use only those.
-//   closed   Only on the producers' side.
+//   closed   Only on the producers' side. It may also mean frozen: see parts.h.
 //   done     How many of the pending operations have finished out of order.
 //   pending  How many positions from the index on have been claimed. When this field is full, the
 //            counter is "saturated", and no more can be.
@@ -54,6 +54,7 @@ class RingCounter {
     return {bits + count};
   }
   [[nodiscard]] constexpr RingCounter closed() const noexcept { return {bits | kClosed}; }
+  [[nodiscard]] constexpr RingCounter opened() const noexcept { return {bits & ~kClosed}; }
 
   // `count` operations from `position` on have finished.
   [[nodiscard]] constexpr RingCounter finished(Position position, Bits count = 1) const noexcept {

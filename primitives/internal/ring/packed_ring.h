@@ -47,21 +47,30 @@ class PackedRing {
   [[nodiscard]] std::size_t capacity() const noexcept { return std::size_t{1} << capacity_log_; }
   RingSleepers& sleepers() noexcept { return sleepers_; }
 
-  Claim claim_push(InThrong in_throng) noexcept {
-    return claim(kPushSide, [this](View view) { return may_push(view); }, in_throng);
+  Claim claim_push(InThrong in_throng, bool leaves_one) noexcept {
+    const auto allowed = [this, leaves_one](View view) { return may_push(view, leaves_one); };
+    return claim(kPushSide, allowed, in_throng);
   }
 
-  Claim claim_pop(InThrong in_throng) noexcept { return claim(kPopSide, may_pop, in_throng); }
+  Claim claim_pop(InThrong in_throng, bool leaves_one) noexcept {
+    const auto allowed = [leaves_one](View view) { return may_pop(view, leaves_one); };
+    return claim(kPopSide, allowed, in_throng);
+  }
+
   bool finish_push(Claim claim) noexcept { return finish(kPushSide, claim.position, 1); }
   bool finish_pop(Claim claim) noexcept { return finish(kPopSide, claim.position, 1); }
 
-  Run<Position> claim_pushes(std::size_t most, InThrong in_throng) noexcept {
-    const auto free_cells = [this](View view) { return may_push(view) ? room(view) : 0; };
+  Run<Position> claim_pushes(std::size_t most, InThrong in_throng, bool leaves_one) noexcept {
+    const auto free_cells = [this, leaves_one](View view) {
+      return may_push(view) ? room(view) - (leaves_one ? 1 : 0) : 0;
+    };
     return claim_run(kPushSide, free_cells, most, in_throng);
   }
 
-  Run<Position> claim_pops(std::size_t most, InThrong in_throng) noexcept {
-    const auto full_cells = [](View view) { return may_pop(view) ? ready(view) : 0; };
+  Run<Position> claim_pops(std::size_t most, InThrong in_throng, bool leaves_one) noexcept {
+    const auto full_cells = [leaves_one](View view) {
+      return may_pop(view) ? ready(view) - (leaves_one ? 1 : 0) : 0;
+    };
     return claim_run(kPopSide, full_cells, most, in_throng);
   }
 
@@ -71,6 +80,28 @@ class PackedRing {
 
   bool finish_pushes(Run<Position> run) noexcept { return finish(kPushSide, run.first, run.count); }
   bool finish_pops(Run<Position> run) noexcept { return finish(kPopSide, run.first, run.count); }
+
+  Claim freeze(bool leaves_one) noexcept {
+    for (;;) {
+      const View view = counters_.view(kPushSide);
+      if (!may_push(view, leaves_one)) {
+        if (!view.own.is_saturated() || !outwait_saturation(kPushSide, view)) return {};
+      } else if (counters_.try_replace(kPushSide, view, view.own.closed())) {
+        return {&cell_of(view.own.next()), view.own.next()};
+      }
+    }
+  }
+
+  // Since freeze(), pushes can only have finished, so the pending count has room for this one.
+  void thaw(bool claims) noexcept {
+    View view = counters_.view(kPushSide);
+    while (!counters_.try_replace(kPushSide, view, view.own.opened().claimed(claims ? 1 : 0)))
+      view = counters_.view(kPushSide);
+  }
+
+  [[nodiscard]] void* oldest() const noexcept {
+    return cell_of(counters_.view(kPopSide).own.next()).bytes.data();
+  }
 
   [[nodiscard]] bool can_evict() const noexcept { return may_evict(counters_.view(kPopSide)); }
 
@@ -92,8 +123,9 @@ class PackedRing {
   }
 
   [[nodiscard]] Outlook pop_outlook() const noexcept {
+    const bool is_closing = sleepers_.is_closing();
     const View view = counters_.view(kPopSide);
-    return is_drained(view) || may_pop(view) ? Outlook::kGo : Outlook::kWait;
+    return (is_closing && is_drained(view)) || may_pop(view) ? Outlook::kGo : Outlook::kWait;
   }
 
   [[nodiscard]] bool can_push(std::size_t count) const noexcept {
@@ -117,9 +149,12 @@ class PackedRing {
   }
 
   [[nodiscard]] bool is_closed() const noexcept {
-    return counters_.view(kPushSide).own.is_closed();
+    return sleepers_.is_closing() && counters_.view(kPushSide).own.is_closed();
   }
-  [[nodiscard]] bool is_drained() const noexcept { return is_drained(counters_.view(kPopSide)); }
+
+  [[nodiscard]] bool is_drained() const noexcept {
+    return sleepers_.is_closing() && is_drained(counters_.view(kPopSide));
+  }
 
  private:
   [[nodiscard]] std::int64_t cells() const noexcept { return std::int64_t{1} << capacity_log_; }
@@ -129,8 +164,8 @@ class PackedRing {
     return cells() - Counter::distance(view.other.index(), view.own.next());
   }
 
-  [[nodiscard]] bool may_push(View view) const noexcept {
-    return room(view) > 0 && !view.own.is_saturated() && !view.own.is_closed();
+  [[nodiscard]] bool may_push(View view, bool leaves_one = false) const noexcept {
+    return room(view) > (leaves_one ? 1 : 0) && !view.own.is_saturated() && !view.own.is_closed();
   }
 
   // From the consumers' view.
@@ -138,7 +173,9 @@ class PackedRing {
     return Counter::distance(view.own.next(), view.other.index());
   }
 
-  static bool may_pop(View view) noexcept { return ready(view) > 0 && !view.own.is_saturated(); }
+  static bool may_pop(View view, bool leaves_one = false) noexcept {
+    return ready(view) > (leaves_one ? 1 : 0) && !view.own.is_saturated();
+  }
 
   static bool is_drained(View view) noexcept {
     return view.other.is_closed() && view.other.next() == view.own.next();
@@ -157,6 +194,13 @@ class PackedRing {
     const auto position = static_cast<std::uint16_t>(view.own.index() / Counter::kOnePosition);
     const auto has_ended = [&] { return !counters_.view(side).own.is_saturated(); };
     return would_succeed && spin_for_open_claims(address_of(side), position, has_ended);
+  }
+
+  // Waits for the producers' counter to thaw. False if it is closed instead.
+  PARKLOT_INTERNAL_NOINLINE bool outwait_freeze() noexcept {
+    if (is_closed()) return false;
+    sleepers_.outwait_mutex();
+    return true;
   }
 
   [[nodiscard]] const void* address_of(RingSide side) const noexcept {
@@ -182,6 +226,9 @@ class PackedRing {
       const View view = counters_.view(side);
       const std::size_t wanted = std::min(most, narrow<std::size_t>(available(view)));
       if (wanted == 0) {
+        if (view.own.is_closed() && outwait_freeze()) [[unlikely]] {
+          continue;
+        }
         if (view.own.is_saturated() && outwait_saturation(side, view)) [[unlikely]] {
           continue;
         }

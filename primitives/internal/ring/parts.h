@@ -13,8 +13,22 @@
 //   claim_oldest_if_full()         For push_overwrite: claims the oldest item as a pop would.
 //   reuse(claim)                   Turns that claim into a push's, so that no other producer can
 //                                  take the cell. The ring must not be closed in between.
+//   freeze(), thaw(claims)         For a push that may throw: see below.
+//   oldest()                       The storage of the next item to pop, without a claim.
 //   push_outlook(), pop_outlook()  Whether to sleep. Called after setting a flag: see sleepers.h.
 //   can_push(n), can_pop(n)        A guess at whether n of them could be done at once.
+//
+// If a claim is told `leaves_one`, it does not take the last item or the last free cell, which is
+// reserved for a waiter (sleepers.h).
+//
+// A claim cannot be given back, because later ones may have been made. So a push that may throw
+// while it fills its cell "freezes" the producers' end first, under the ring's mutex. freeze()
+// returns the next free cell without claiming it, and keeps all other pushes from claiming. thaw()
+// lets them go on, and in the same step claims that cell if it has been filled. A push that finds
+// the end frozen waits for the mutex. Pops go on meanwhile.
+//
+// Frozen and closed are one bit, so that a push has only one to test. It means closed once
+// RingSleepers::is_closing() is true, which close() brings about under the mutex.
 #ifndef PARKLOT_PRIMITIVES_INTERNAL_RING_PARTS_H_
 #define PARKLOT_PRIMITIVES_INTERNAL_RING_PARTS_H_
 
@@ -73,6 +87,17 @@ inline std::size_t rounded_capacity(std::size_t wanted, std::size_t cell_size) {
 // What an operation may do when many others on its side of the ring want the same cells. To rest is
 // to sleep for a moment: see throng.h.
 enum class InThrong : std::uint8_t { kSpins, kMayRest };
+
+// Who is asking for a cell.
+enum class Caller : std::uint8_t {
+  kOrdinary,
+  kUntimed,   // The first try of a wait that has no deadline. Only this one may rest.
+  kEntitled,  // May take what is reserved: a waiter that has been woken, clear(), an overwriter.
+};
+
+constexpr InThrong in_throng_of(Caller caller) noexcept {
+  return caller == Caller::kUntimed ? InThrong::kMayRest : InThrong::kSpins;
+}
 
 // Call it each time that a claim has lost a race to a thread on its own side. `side` is any address
 // that stands for that side, and `losses` counts the earlier calls for this claim.

@@ -1,17 +1,23 @@
 #include "parklot/primitives/internal/ring/sleepers.h"
 
 #include <algorithm>
+#include <cstdint>
 #include <utility>
 
 #include "parklot/parking/internal/heat.h"
+#include "parklot/parking/internal/process_state.h"
 #include "parklot/parking/internal/spin.h"
 #include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/internal/wait_limit.h"
 #include "parklot/parking/parking_lot.h"
+#include "parklot/primitives/scoped_lock.h"
 
 namespace parklot::internal {
 namespace {
 
 constexpr Token kWithDuty = 1;
+
+std::uint8_t fork_epoch() { return static_cast<std::uint8_t>(count_repairs()); }
 
 }  // namespace
 
@@ -20,44 +26,81 @@ Key RingSleepers::key(Sides side) const noexcept {
   return {this, side == kConsumers ? KeyKind::kRingConsumer : KeyKind::kRingProducer};
 }
 
-void RingSleepers::wake(Sides sides) noexcept {
+void RingSleepers::wake(Sides side) noexcept {
+  unpark_one(key(side), [&](UnparkResult result) {
+    flags_.fetch_and(static_cast<Sides>(~side), kSeqCst);
+    return result.more_waiters ? kWithDuty : 0;
+  });
+}
+
+void RingSleepers::wake_each(Sides sides) noexcept {
   for (const Sides side : {kConsumers, kProducers, kOverwriters}) {
-    if ((sides & side) == 0) continue;
-    bool first = true;
-    const auto pick = [&](Token) {
-      return std::exchange(first, false) || side == kOverwriters ? FilterOp::kUnpark
-                                                                 : FilterOp::kStop;
-    };
-    unpark_filter(key(side), pick, [&](UnparkResult result) {
-      flags_.fetch_and(static_cast<Sides>(~side), kSeqCst);
-      return result.more_waiters ? kWithDuty : 0;
-    });
+    if ((sides & side) != 0) wake(side);
   }
 }
 
 void RingSleepers::wake_all(Sides side) const noexcept { unpark_all(key(side)); }
 
-Outlook RingSleepers::Sleeper::announce(absl::FunctionRef<Outlook()> outlook) noexcept {
+void RingSleepers::outwait_mutex() noexcept { const ScopedLock lock(mutex); }
+
+// Relaxed throughout: the queues of all sides have one lock, which is held here and by any thread
+// that decides to sleep on account of a reservation.
+void RingSleepers::reserve(Sides side) noexcept {
+  if (const std::uint8_t epoch = fork_epoch(); fork_epoch_.load(kRelaxed) != epoch) {
+    flags_.fetch_and(static_cast<Sides>(~reserved(kConsumers | kProducers)), kRelaxed);
+    fork_epoch_.store(epoch, kRelaxed);
+  }
+  flags_.fetch_or(reserved(side), kRelaxed);
+}
+
+// Relaxed: see reserve().
+bool RingSleepers::reservations_count() const noexcept {
+  return !is_closing() && fork_epoch_.load(kRelaxed) == fork_epoch();
+}
+
+Outlook RingSleepers::Sleeper::announce(Look outlook) noexcept {
   sleepers_->flags_.fetch_or(side_, kSeqCst);
-  return outlook();
+  return outlook(sleepers_->must_leave_one(side_, caller()));
 }
 
 Token RingSleepers::Sleeper::prepare() noexcept {
+  // Overwriters wait for no item and no room, so they have nothing to reserve.
+  if (std::exchange(is_using_turn_, false) && side_ != kOverwriters) {
+    is_overdue_ = is_overdue_ || !has_duty_ || patience_.is_exhausted();
+  }
   // An overwriter may be waiting for an open push or an open pop, and its outlook does not cover
   // both. So it always takes the pin.
   if ((needs_pin_ || side_ == kOverwriters) && !pin_.has_value()) pin_.emplace(sleepers_);
   return 0;
 }
 
-bool RingSleepers::Sleeper::validate(absl::FunctionRef<Outlook()> outlook) noexcept {
+bool RingSleepers::Sleeper::validate(Look outlook) noexcept {
+  if (is_overdue_) {
+    sleepers_->reserve(side_);
+    has_reserved_ = true;
+  }
   const Outlook ahead = announce(outlook);
   needs_pin_ = ahead == Outlook::kInFlight;
   return ahead == Outlook::kWait || (needs_pin_ && pin_.has_value());
 }
 
-void RingSleepers::Sleeper::on_wake(Token wake) noexcept { has_duty_ |= wake == kWithDuty; }
+void RingSleepers::Sleeper::on_wake(Token wake) noexcept {
+  has_duty_ |= wake == kWithDuty;
+  was_woken_ = true;
+  is_using_turn_ = true;
+}
 
-void RingSleepers::Sleeper::leave(absl::FunctionRef<Outlook()> outlook) noexcept {
+bool RingSleepers::Sleeper::drop_reservation() noexcept {
+  if (!std::exchange(has_reserved_, false)) return false;
+  // Sequentially consistent, like the announce() of a thread that may sleep on account of the bit.
+  // Either that thread finds it clear, or our duty comes after its look.
+  sleepers_->flags_.fetch_and(static_cast<Sides>(~reserved(side_)), kSeqCst);
+  has_duty_ = true;
+  return true;
+}
+
+void RingSleepers::Sleeper::leave(Look outlook) noexcept {
+  drop_reservation();
   if (has_duty_ && announce(outlook) != Outlook::kWait) sleepers_->wake(side_);
   pin_.reset();
 }
@@ -67,7 +110,8 @@ bool RingSleepers::spin(const Task& task, Atomic<std::uintptr_t>& gap,
   // Relaxed: any value of the gap will do.
   const auto away = static_cast<Nanos>(gap.load(kRelaxed));
   if (away != 0) stay_away(away);
-  const bool ended = task.attempt() || spin_for_wake(task.attempt);
+  const auto attempt = [&task] { return task.attempt(Caller::kOrdinary); };
+  const bool ended = attempt() || spin_for_wake(attempt);
 
   // Staying away pays only if the other side is fast enough to be slowed by our polls. Where two
   // threads exchange a request and a reply, no batch ever builds up, so the gap shrinks to zero.
@@ -80,24 +124,29 @@ bool RingSleepers::spin(const Task& task, Atomic<std::uintptr_t>& gap,
 }
 
 void RingSleepers::finish(const Task& task) noexcept {
-  if (!spin_until(task.attempt, Deadline::never())) sleep(task, Deadline::never());
+  if (spin_until([&task] { return task.attempt(Caller::kOrdinary); }, Deadline::never())) return;
+  WaitLimit limit(Deadline::never());
+  sleep(task, limit);
 }
 
-void RingSleepers::sleep(const Task& task, const Deadline& deadline) noexcept {
+void RingSleepers::sleep(const Task& task, WaitLimit& limit) noexcept {
   Sleeper sleeper(*this, task.side);
-  ParkOptions options{.deadline = deadline, .spin = false};
-  bool stopped = false;
-  const auto validate = [&] {
-    stopped = task.stop_requested();
-    return !stopped && sleeper.validate(task.outlook);
-  };
+  ParkOptions options{.deadline = limit.deadline(), .spin = false};
+  const auto validate = [&] { return sleeper.validate(task.outlook); };
   do {
     options.token = sleeper.prepare();
-    const ParkResult result = park(key(task.side), validate, options);
-    if (stopped || result.status == ParkStatus::kTimedOut) break;
-    options.at_front |= result.status == ParkStatus::kUnparked;
-    sleeper.on_wake(result.token);
-  } while (!task.attempt());
+    const ParkResult result = lot::park(key(task.side), validate, options, limit.sleeper());
+    if (result.status == ParkStatus::kTimedOut) {
+      // Another thread may just have been refused an item on our account. We take it, so that the
+      // refusal was true.
+      if (sleeper.drop_reservation()) task.attempt(sleeper.caller());
+      break;
+    }
+    if (result.status == ParkStatus::kUnparked) {
+      options.at_front = true;
+      sleeper.on_wake(result.token);
+    }
+  } while (!task.attempt(sleeper.caller()));
   sleeper.leave(task.outlook);
 }
 

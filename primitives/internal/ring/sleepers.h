@@ -17,8 +17,7 @@
 // The duty. A wake clears the flag even if more threads sleep, so that further pushes stay cheap
 // while the woken thread is on its way. Those pushes wake nobody. So the woken thread is told that
 // others remain, and has a duty when its own operation ends, in whatever way: it sets the flag
-// again, looks at the ring, and wakes the next sleeper if there may be work for it. Overwriters are
-// all woken at once, so they have no duty.
+// again, looks at the ring, and wakes the next sleeper if there may be work for it.
 //
 // Open claims. In TurnRing only the claim is sequentially consistent, and finishing it is a plain
 // store. A push that has claimed its cell before the sleeper set the flag may therefore miss the
@@ -27,9 +26,20 @@
 // every operation finishes with a full barrier, and the pin's process-wide fence covers those that
 // were already under way. With the pin it may sleep.
 //
-// A woken thread that finds its item or its room taken parks again, at the front. Nothing is handed
-// over, so it may lose any number of times. close() and a stop request wake every sleeper of a
-// side, and each looks again. A sleeper whose deadline passes just leaves, after doing any duty.
+// Reservations. A woken thread may find that a running one has taken its item, or its free cell. It
+// has then lost a turn, and parks again at the front. When its patience runs out (patience.h), or
+// at once if it was the only sleeper, it is overdue, and sets its side's "reserved" bit as it
+// parks. While that bit is set, the last item (or free cell) is only for waiters that have been
+// woken. Other threads go on as long as there are two, so a busy ring does not stand idle while the
+// waiter wakes, and otherwise they queue behind it.
+//
+// Those threads sleep although the ring has something for them. So a waiter that has set the bit
+// clears it when it leaves, however it leaves, and then always does the duty. If another waiter is
+// overdue too, that one sets the bit again after its next lost turn. The bit counts for nothing
+// once the ring is closing, nor in a forked child, which does not have the waiter.
+//
+// close() wakes every sleeper, and each looks again. A sleeper whose deadline passes, or that is
+// asked to stop (wait_limit.h), just leaves, after doing any duty.
 //
 // A flag may be set with nobody there. The next operation then clears it.
 #ifndef PARKLOT_PRIMITIVES_INTERNAL_RING_SLEEPERS_H_
@@ -42,6 +52,8 @@
 #include "absl/functional/function_ref.h"
 #include "parklot/parking/deadline.h"
 #include "parklot/parking/internal/heat.h"
+#include "parklot/parking/internal/patience.h"
+#include "parklot/parking/internal/wait_limit.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/seam.h"
@@ -57,12 +69,15 @@ class PARKLOT_INTERNAL_API RingSleepers {
   static constexpr Sides kProducers = 2;
   static constexpr Sides kOverwriters = 4;  // Woken by both pushes and pops.
 
+  // A waiter's look at the ring. It is told whether the waiter must leave the last item or cell.
+  using Look = absl::FunctionRef<Outlook(bool leaves_one)>;
+
   // One blocking operation.
   struct Task {
     Sides side;
-    absl::FunctionRef<bool()> attempt;  // True if the operation is over, one way or the other.
-    absl::FunctionRef<Outlook()> outlook;
-    absl::FunctionRef<bool()> stop_requested;
+    absl::FunctionRef<bool(Caller)>
+        attempt;  // True if the operation is over, one way or the other.
+    Look outlook;
   };
 
   // What one waiter remembers between its parks. Event loops and select() use it too.
@@ -71,23 +86,34 @@ class PARKLOT_INTERNAL_API RingSleepers {
     Sleeper(RingSleepers& sleepers, Sides side) noexcept : sleepers_(&sleepers), side_(side) {}
 
     [[nodiscard]] Key key() const noexcept { return sleepers_->key(side_); }
+    // As whom the waiter makes its next attempt.
+    [[nodiscard]] Caller caller() const noexcept {
+      return was_woken_ ? Caller::kEntitled : Caller::kOrdinary;
+    }
     // Before each park. Takes the pin if the last look called for one, which must not be done under
     // the queue's lock. Returns the park token.
     Token prepare() noexcept;
     // Under the queue's lock: whether to park.
-    bool validate(absl::FunctionRef<Outlook()> outlook) noexcept;
+    bool validate(Look outlook) noexcept;
     void on_wake(Token wake) noexcept;
+    // Clears the reserved bit if this waiter has set it, and returns whether it had.
+    bool drop_reservation() noexcept;
     // When the operation is over, however it ended. Does the duty, if the waiter has it.
-    void leave(absl::FunctionRef<Outlook()> outlook) noexcept;
+    void leave(Look outlook) noexcept;
 
    private:
     // Sets the side's flag, and then looks at the ring.
-    Outlook announce(absl::FunctionRef<Outlook()> outlook) noexcept;
+    Outlook announce(Look outlook) noexcept;
 
     RingSleepers* sleepers_;
     Sides side_;
     bool needs_pin_ = false;
     bool has_duty_ = false;
+    bool was_woken_ = false;
+    bool is_using_turn_ = false;  // It has been woken since its last prepare().
+    bool is_overdue_ = false;
+    bool has_reserved_ = false;
+    Patience patience_;
     std::optional<HeatPin> pin_;
   };
 
@@ -96,8 +122,18 @@ class PARKLOT_INTERNAL_API RingSleepers {
   void notify(Sides sides) noexcept {
     const Sides asleep = flags_.load(kSeqCst) & sides;
     if (asleep != 0) [[unlikely]] {
-      wake(asleep);
+      wake_each(asleep);
     }
+  }
+
+  // Whether `caller` must leave the last item, or the last free cell, to a waiter of `side`.
+  [[nodiscard]] bool must_leave_one(Sides side, Caller caller) const noexcept {
+    // Relaxed: a late sight of the bit costs the waiter one more turn. Before a thread sleeps on
+    // account of it, announce() has brought it up to date.
+    if (caller == Caller::kEntitled || (flags_.load(kRelaxed) & reserved(side)) == 0) [[likely]] {
+      return false;
+    }
+    return reservations_count();
   }
 
   // Polls `task` for a moment, and returns whether it ended.
@@ -109,8 +145,8 @@ class PARKLOT_INTERNAL_API RingSleepers {
   static bool spin(const Task& task, Atomic<std::uintptr_t>& gap,
                    absl::FunctionRef<bool(std::size_t)> can_do) noexcept;
 
-  // Sleeps and tries until `task` ends, is stopped, or reaches the deadline.
-  void sleep(const Task& task, const Deadline& deadline) noexcept;
+  // Sleeps and tries until `task` ends or reaches the limit.
+  void sleep(const Task& task, WaitLimit& limit) noexcept;
 
   // Polls and then sleeps, until `task` ends.
   void finish(const Task& task) noexcept;
@@ -118,23 +154,39 @@ class PARKLOT_INTERNAL_API RingSleepers {
   // Makes every sleeper of one side look again.
   void wake_all(Sides side) const noexcept;
 
-  // A hint that is set before the ring is closed. The true mark is in the producers' cache line,
-  // and this spares a polling consumer from reading that.
-  void announce_closing() noexcept { flags_.fetch_or(kClosing, kRelaxed); }
-  [[nodiscard]] bool may_be_closed() const noexcept {
-    return (flags_.load(kRelaxed) & kClosing) != 0;
-  }
+  // Called under the mutex, just before the ring is closed. The true mark is in the producers'
+  // cache line, and this spares a polling consumer from reading that. Both are sequentially
+  // consistent: a thread that sees this and then the mark knows that the mark is not left from a
+  // freeze.
+  void announce_closing() noexcept { flags_.fetch_or(kClosing, kSeqCst); }
+  [[nodiscard]] bool is_closing() const noexcept { return (flags_.load(kSeqCst) & kClosing) != 0; }
 
-  // Held by close(), and by push_overwrite() from removing the oldest item until it has claimed the
-  // cell for its own. A close in between would leave an item removed and none pushed.
-  Mutex eviction;
+  // Returns once the mutex has been free.
+  void outwait_mutex() noexcept;
+
+  // The ring's mutex, which ordinary pushes and pops do not take. It is held:
+  //
+  // - by close();
+  // - by push_overwrite(), from removing the oldest item until it has claimed the cell for its own,
+  //   since a close in between would leave an item removed and none pushed;
+  // - by a push or a pop that may throw (core.h).
+  Mutex mutex;
 
  private:
   static constexpr Sides kClosing = 8;
+  static constexpr Sides reserved(Sides sides) noexcept { return static_cast<Sides>(sides << 4); }
 
-  void wake(Sides sides) noexcept;
+  void wake(Sides side) noexcept;
+  void wake_each(Sides sides) noexcept;
+  void reserve(Sides side) noexcept;
+  [[nodiscard]] bool reservations_count() const noexcept;
 
+  // Bits 0 to 2   A side's flag: the next operation that helps that side must wake a sleeper.
+  // Bit 3         kClosing. It is never cleared.
+  // Bits 4 and 5  The reserved bits of the consumers and of the producers.
   Atomic<Sides> flags_{0};
+  // The low bits of count_repairs() at the last reservation, which differ in a forked child.
+  Atomic<std::uint8_t> fork_epoch_{0};
 };
 
 }  // namespace parklot::internal

@@ -28,7 +28,8 @@ namespace parklot::internal {
 //
 // So every turn starts as zero, and a new ring need not touch its cells.
 //
-// The head and the tail are the next tickets to pop and to push. Bit 0 of the tail means closed.
+// The head and the tail are the next tickets to pop and to push. Bit 0 of the tail means closed or
+// frozen (parts.h).
 template <typename T>
 class TurnRing {
   using Ticket = std::uint64_t;
@@ -55,17 +56,23 @@ class TurnRing {
   [[nodiscard]] std::size_t capacity() const noexcept { return mask_ + 1; }
   RingSleepers& sleepers() noexcept { return sleepers_; }
 
-  Claim claim_push(InThrong in_throng) noexcept { return claim(tail_, kFree, in_throng); }
-  Claim claim_pop(InThrong in_throng) noexcept { return claim(head_, kFull, in_throng); }
+  Claim claim_push(InThrong in_throng, bool leaves_one) noexcept {
+    return claim(tail_, kFree, in_throng, leaves_one);
+  }
+
+  Claim claim_pop(InThrong in_throng, bool leaves_one) noexcept {
+    return claim(head_, kFull, in_throng, leaves_one);
+  }
+
   bool finish_push(Claim claim) noexcept { return finish(claim, kFull); }
   bool finish_pop(Claim claim) noexcept { return finish(claim, lap()); }
 
-  Run<Ticket> claim_pushes(std::size_t most, InThrong in_throng) noexcept {
-    return claim_run(tail_, kFree, most, in_throng);
+  Run<Ticket> claim_pushes(std::size_t most, InThrong in_throng, bool leaves_one) noexcept {
+    return claim_run(tail_, kFree, most, in_throng, leaves_one);
   }
 
-  Run<Ticket> claim_pops(std::size_t most, InThrong in_throng) noexcept {
-    return claim_run(head_, kFull, most, in_throng);
+  Run<Ticket> claim_pops(std::size_t most, InThrong in_throng, bool leaves_one) noexcept {
+    return claim_run(head_, kFull, most, in_throng, leaves_one);
   }
 
   [[nodiscard]] void* storage_of(Run<Ticket> run, std::size_t index) const noexcept {
@@ -74,6 +81,19 @@ class TurnRing {
 
   bool finish_pushes(Run<Ticket> run) noexcept { return finish_run(run, kFull); }
   bool finish_pops(Run<Ticket> run) noexcept { return finish_run(run, lap()); }
+
+  Claim freeze(bool leaves_one) noexcept {
+    // Under the mutex the tail is not frozen, so claim() will not wait for a thaw.
+    return claim<kClosed>(tail_, kFree, InThrong::kSpins, leaves_one);
+  }
+
+  // Sequentially consistent, as any claim is.
+  void thaw(bool claims) noexcept {
+    tail_.fetch_add(claims ? kStep - kClosed : 0 - kClosed, kSeqCst);
+  }
+
+  // Relaxed: the caller holds the mutex, and so did every push and pop before it.
+  [[nodiscard]] void* oldest() const noexcept { return cell_of(head_.load(kRelaxed)).bytes.data(); }
 
   [[nodiscard]] bool can_evict() const noexcept { return is_evictable(head_.load(kSeqCst)); }
 
@@ -98,7 +118,9 @@ class TurnRing {
   [[nodiscard]] Outlook pop_outlook() const noexcept {
     const Ticket head = head_.load(kSeqCst);
     if (lead(head, kFull, kSeqCst) >= 0) return Outlook::kGo;
-    const Ticket tail = tail_.load(kSeqCst);
+    const bool is_closing = sleepers_.is_closing();
+    // A push that has frozen the tail has yet to make its claim.
+    const Ticket tail = tail_.load(kSeqCst) & (is_closing ? ~Ticket{0} : ~kClosed);
     if (tail == (head | kClosed)) return Outlook::kGo;
     return tail == head ? Outlook::kWait : Outlook::kInFlight;
   }
@@ -119,10 +141,14 @@ class TurnRing {
   }
 
   void close() noexcept { tail_.fetch_or(kClosed, kSeqCst); }
-  [[nodiscard]] bool is_closed() const noexcept { return (tail_.load(kSeqCst) & kClosed) != 0; }
+
+  [[nodiscard]] bool is_closed() const noexcept {
+    return sleepers_.is_closing() && (tail_.load(kSeqCst) & kClosed) != 0;
+  }
 
   // Closed, and every item has been claimed by a pop.
   [[nodiscard]] bool is_drained() const noexcept {
+    if (!sleepers_.is_closing()) return false;
     const Ticket tail = tail_.load(kSeqCst);
     return tail == (head_.load(kSeqCst) | kClosed);
   }
@@ -158,15 +184,27 @@ class TurnRing {
     return lead(head, kFull, kSeqCst) == 0 && tail_.load(kSeqCst) == head + lap();
   }
 
-  Claim claim(Atomic<Ticket>& end, Ticket phase, InThrong in_throng) noexcept {
+  // Waits for a frozen tail to thaw. False if it is closed instead.
+  PARKLOT_INTERNAL_NOINLINE bool outwait_freeze() noexcept {
+    if (is_closed()) return false;
+    sleepers_.outwait_mutex();
+    return true;
+  }
+
+  // Adds `Advance` to `end`, if the cell there is in that phase.
+  template <Ticket Advance = kStep>
+  Claim claim(Atomic<Ticket>& end, Ticket phase, InThrong in_throng, bool leaves_one) noexcept {
     for (unsigned losses = 0;; ++losses) {
       Ticket ticket = end.load(kRelaxed);
-      if ((ticket & kClosed) != 0) return {};
+      if ((ticket & kClosed) != 0) [[unlikely]] {
+        if (outwait_freeze()) continue;
+        return {};
+      }
       const Claim next = claim_of(ticket);
       // Acquire: pairs with the release in finish(), by the cell's last user.
       const std::int64_t ahead = lead(ticket, phase, kAcquire);
-      if (ahead < 0) return {};
-      if (ahead == 0 && end.compare_exchange_strong(ticket, ticket + kStep, kSeqCst, kRelaxed))
+      if (ahead < 0 || (leaves_one && lead(ticket + kStep, phase, kRelaxed) < 0)) return {};
+      if (ahead == 0 && end.compare_exchange_strong(ticket, ticket + Advance, kSeqCst, kRelaxed))
           [[likely]] {
         return next;
       }
@@ -174,17 +212,22 @@ class TurnRing {
     }
   }
 
-  Run<Ticket> claim_run(Atomic<Ticket>& end, Ticket phase, std::size_t most,
-                        InThrong in_throng) noexcept {
+  Run<Ticket> claim_run(Atomic<Ticket>& end, Ticket phase, std::size_t most, InThrong in_throng,
+                        bool leaves_one) noexcept {
     for (unsigned losses = 0;; ++losses) {
       Ticket first = end.load(kRelaxed);
-      if ((first & kClosed) != 0) return {};
+      if ((first & kClosed) != 0) [[unlikely]] {
+        if (outwait_freeze()) continue;
+        return {};
+      }
       // Acquire: as in claim(), for every cell.
       const std::int64_t ahead = lead(first, phase, kAcquire);
       if (ahead < 0) return {};
       if (ahead == 0) {
         std::size_t count = 1;
         while (count != most && lead(first + count * kStep, phase, kAcquire) == 0) ++count;
+        if (leaves_one && lead(first + count * kStep, phase, kRelaxed) < 0) --count;
+        if (count == 0) return {};
         if (end.compare_exchange_strong(first, first + count * kStep, kSeqCst, kRelaxed)) {
           return {first, count};
         }

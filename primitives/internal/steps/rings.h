@@ -1,5 +1,6 @@
 // The waits of a RingQueue or a CompactRingQueue, cut into the steps that signals.h describes. Both
-// are also done when they find the queue closed.
+// are also done when they find the queue closed, and when moving the item throws. result() then
+// throws that exception.
 #ifndef PARKLOT_PRIMITIVES_INTERNAL_STEPS_RINGS_H_
 #define PARKLOT_PRIMITIVES_INTERNAL_STEPS_RINGS_H_
 
@@ -10,6 +11,7 @@
 #include "parklot/parking/key.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/primitives/internal/ring/sleepers.h"
+#include "parklot/primitives/internal/ring/throwing.h"
 
 namespace parklot::internal {
 
@@ -18,7 +20,7 @@ class PopSteps {
   using T = typename Queue::value_type;
 
   auto outlook() noexcept {
-    return [this] { return queue_->ring().pop_outlook(); };
+    return [this](bool leaves_one) { return queue_->pop_outlook(leaves_one); };
   }
 
  public:
@@ -26,17 +28,28 @@ class PopSteps {
       : queue_(&queue), sleeper_(queue.ring().sleepers(), RingSleepers::kConsumers) {}
 
   [[nodiscard]] Key queue() const noexcept { return sleeper_.key(); }
-  bool attempt() noexcept { return queue_->pop_into(item_) || queue_->is_drained(); }
+
+  bool attempt() noexcept {
+    const auto pop = [this] { return queue_->pop_into(item_, sleeper_.caller()); };
+    return thrown_.run(pop) || queue_->is_drained();
+  }
+
   Token prepare() noexcept { return sleeper_.prepare(); }
   bool validate() noexcept { return sleeper_.validate(outlook()); }
   void on_wake(Token wake) noexcept { sleeper_.on_wake(wake); }
   void leave(bool /*done*/) noexcept { sleeper_.leave(outlook()); }
-  std::optional<T> result(bool /*done*/) noexcept { return std::move(item_); }
+
+  // A reference, because each further move is one that might throw.
+  std::optional<T>&& result(bool /*done*/) noexcept(MovesSafely<T>) {
+    if constexpr (!MovesSafely<T>) thrown_.rethrow_if_any();
+    return std::move(item_);
+  }
 
  private:
   Queue* queue_;
   RingSleepers::Sleeper sleeper_;
   std::optional<T> item_;
+  DeferredException thrown_;
 };
 
 template <typename Queue>
@@ -44,7 +57,7 @@ class PushSteps {
   using T = typename Queue::value_type;
 
   auto outlook() noexcept {
-    return [this] { return queue_->ring().push_outlook(); };
+    return [this](bool leaves_one) { return queue_->push_outlook(leaves_one); };
   }
 
  public:
@@ -56,21 +69,28 @@ class PushSteps {
   [[nodiscard]] Key queue() const noexcept { return sleeper_.key(); }
 
   bool attempt() noexcept {
-    pushed_ = queue_->try_emplace(std::move(*item_));
-    return pushed_ || queue_->is_closed();
+    const auto push = [this] {
+      return pushed_ = queue_->push_from(sleeper_.caller(), std::move(*item_));
+    };
+    return thrown_.run(push) || queue_->is_closed();
   }
 
   Token prepare() noexcept { return sleeper_.prepare(); }
   bool validate() noexcept { return sleeper_.validate(outlook()); }
   void on_wake(Token wake) noexcept { sleeper_.on_wake(wake); }
   void leave(bool /*done*/) noexcept { sleeper_.leave(outlook()); }
-  [[nodiscard]] bool result(bool /*done*/) const noexcept { return pushed_; }
+
+  [[nodiscard]] bool result(bool /*done*/) const noexcept(MovesSafely<T>) {
+    if constexpr (!MovesSafely<T>) thrown_.rethrow_if_any();
+    return pushed_;
+  }
 
  private:
   Queue* queue_;
   RingSleepers::Sleeper sleeper_;
   T* item_;
   bool pushed_ = false;
+  DeferredException thrown_;
 };
 
 }  // namespace parklot::internal
