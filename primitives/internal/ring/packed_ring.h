@@ -48,13 +48,17 @@ class PackedRing {
   RingSleepers& sleepers() noexcept { return sleepers_; }
 
   Claim claim_push(InThrong in_throng, bool leaves_one) noexcept {
-    const auto allowed = [this, leaves_one](View view) { return may_push(view, leaves_one); };
-    return claim(kPushSide, allowed, in_throng);
+    if (leaves_one) [[unlikely]] {
+      return claim_unless_last(kPushSide, in_throng);
+    }
+    return claim(kPushSide, [this](View view) { return may_push(view); }, in_throng);
   }
 
   Claim claim_pop(InThrong in_throng, bool leaves_one) noexcept {
-    const auto allowed = [leaves_one](View view) { return may_pop(view, leaves_one); };
-    return claim(kPopSide, allowed, in_throng);
+    if (leaves_one) [[unlikely]] {
+      return claim_unless_last(kPopSide, in_throng);
+    }
+    return claim(kPopSide, [](View view) { return may_pop(view); }, in_throng);
   }
 
   bool finish_push(Claim claim) noexcept { return finish(kPushSide, claim.position, 1); }
@@ -217,6 +221,15 @@ class PackedRing {
     return run.count != 0 ? Claim{&cell_of(run.first), run.first} : Claim{};
   }
 
+  // Out of line, so that the usual claim stays small enough to be inlined.
+  PARKLOT_INTERNAL_NOINLINE Claim claim_unless_last(RingSide side, InThrong in_throng) noexcept {
+    const auto allowed = [this, side](View view) {
+      return side == kPushSide ? may_push(view, /*leaves_one=*/true)
+                               : may_pop(view, /*leaves_one=*/true);
+    };
+    return claim(side, allowed, in_throng);
+  }
+
   // `available(view)` is how many cells could be claimed. It must be zero if the counter is
   // saturated.
   template <typename Available>
@@ -226,7 +239,7 @@ class PackedRing {
       const View view = counters_.view(side);
       const std::size_t wanted = std::min(most, narrow<std::size_t>(available(view)));
       if (wanted == 0) {
-        if (view.own.is_closed() && outwait_freeze()) [[unlikely]] {
+        if (side == kPushSide && view.own.is_closed() && outwait_freeze()) [[unlikely]] {
           continue;
         }
         if (view.own.is_saturated() && outwait_saturation(side, view)) [[unlikely]] {
