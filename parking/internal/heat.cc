@@ -159,10 +159,10 @@ void make_releases_atomic(const void* lock) noexcept {
   if (guard && heat.load(kRelaxed) == Heat::kCold) heat.store(Heat::kWarming, kRelaxed);
 }
 
-void note_quiet_release(const void* lock) noexcept {
+void note_quiet_release(const void* lock, std::uint32_t sections) noexcept {
   ProcessState& state = process_state();
   ThreadHints& hints = state.hints.of(thread_pointer());
-  if (hints.turns.counted == lock) hints.turns.releases = hints.turns.releases + 1;
+  if (hints.turns.counted == lock) hints.turns.releases = hints.turns.releases + sections;
   if (blame::is_claimed(lock, state)) [[unlikely]] {
     return blame::answer_claim(lock);
   }

@@ -78,9 +78,9 @@ class PARKLOT_INTERNAL_API HeatPin {
   std::uint32_t index_;
 };
 
-// Call it after an atomic release that found no waiter. It counts the release for a trial, answers
-// any claim (blame.h), and now and then cools the lock's flag. The lock is not touched.
-PARKLOT_INTERNAL_API void note_quiet_release(const void* lock) noexcept;
+// Call it after an atomic release that found no waiter. It counts that many sections for a trial,
+// answers any claim (blame.h), and now and then cools the lock's flag. The lock is not touched.
+PARKLOT_INTERNAL_API void note_quiet_release(const void* lock, std::uint32_t sections = 1) noexcept;
 
 // Makes a cold flag kWarming, without a fence, unless another thread is changing flags just now.
 // Quiet releases cool it again after its bucket's trial (turns.h).

@@ -33,7 +33,7 @@ struct Scene {
   ~Scene() {
     if (bystander_reads) as_thread(kBystander, [this] { lock.unlock_shared(); });
     if (upgrader_stays) lock.unlock_upgrade();
-    check((word() & ~RwWord::kGroups) == 0, "the word did not end free");
+    check((word() & ~(RwWord::kGroups | RwWord::kAwaited)) == 0, "the word did not end free");
     check(lock.try_lock(), "a slot did not end free");
   }
 

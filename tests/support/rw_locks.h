@@ -25,9 +25,9 @@ inline internal::RwWord::Word counted_readers(const RwLock& lock) {
   return word_of(lock) / internal::RwWord::kReader;
 }
 
-// Group bits outlast their readers, so a free lock need not be zero.
+// Group bits outlast their readers, and kAwaited its writer, so a free lock need not be zero.
 inline bool is_idle(const RwLock& lock) {
-  return (word_of(lock) & ~internal::RwWord::kGroups) == 0 && !lock.is_locked();
+  return (word_of(lock) & ~(internal::RwWord::kGroups | internal::RwWord::kAwaited)) == 0 && !lock.is_locked();
 }
 
 // Lets the calling thread's reads use its slot until the next write, by making two that overlap.

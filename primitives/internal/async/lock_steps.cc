@@ -38,7 +38,7 @@ void MutexSteps::leave(bool done) noexcept {
 // ---- RwLock
 
 Key RwLockSteps::queue() const noexcept {
-  return is_past_gate_ ? word_->drain_key() : RwWord::queue_of(word_, role());
+  return is_past_gate_ ? RwWord::drain_key(word_) : RwWord::queue_of(word_, role());
 }
 
 void RwLockSteps::on_wake(Token wake) noexcept {
@@ -86,7 +86,7 @@ Nanos RwLockSteps::tick() noexcept {
 void RwLockSteps::leave(bool done) noexcept {
   if (!is_past_gate_ && has_duty_) RwWord::wake_at_gate(word_);
   if (is_past_gate_ && !done) {
-    role() == RwWord::kToWrite ? word_->leave_gate(RwWord::kWriter, 0) : word_->end_any_read();
+    role() == RwWord::kToWrite ? word_->leave_gate(RwWord::kWriter, 0) : word_->end_counted_read();
   }
   pin_.reset();
 }

@@ -24,6 +24,7 @@
 #include "parklot/parking/internal/patience.h"
 #include "parklot/parking/internal/spin.h"
 #include "parklot/parking/internal/throng.h"
+#include "parklot/parking/internal/tuning.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/primitives/internal/rw/word.h"
 
@@ -73,8 +74,9 @@ struct Admission {
 // One attempt, on a `word` that is open to `role`. Updates `word` if it fails.
 bool RwWord::try_swap_in(Word& word, Role role, Word duty) noexcept {
   const Word as_writer = (word & kRead) != 0 ? kWriter | kDraining : kWriter;
-  const Word next = role == kToRead ? with_counted_read(word)
-                                    : word | (role == kToWrite ? as_writer : kUpgrader) | duty;
+  Word next = role == kToRead ? with_counted_read(word)
+                              : word | (role == kToWrite ? as_writer : kUpgrader) | duty;
+  if ((word & kCounted) == 0) next &= ~kAwaited;
   // Sequentially consistent for a writer, which looks at the slots next; an acquire for the rest.
   return word_.compare_exchange_strong(word, next, kSeqCst, kRelaxed);
 }
@@ -168,7 +170,7 @@ void RwWord::leave_gate(Word held, Word kept) noexcept {
   if ((word & kParked) != 0) {
     wake_at_gate(this);
   } else {
-    note_quiet_release(this);
+    note_quiet_release(this, tuning::kSectionsPerWrite);
   }
 }
 

@@ -2,14 +2,15 @@
 //
 // Groups. Looking at every row of slots would make each write slow. So the rows are divided into
 // groups, and the word has a bit for each. A thread may read by slot only while its group's bit is
-// set, and a writer looks only at the rows of those groups. A counted read sets its thread's bit if
-// it finds another read or another bit. A writer clears them all. So a lock that one thread reads
+// set, and a writer looks only at the rows of those groups. A reader that finds the lock in any way
+// in use counts itself, and sets its thread's bit. A writer clears them all. So a lock that one thread reads
 // at a time never touches the table, and where writes are frequent a writer has few rows to look
 // at.
 //
 // Ending a read. A thread empties its own slot if that names the lock, and otherwise lowers the
-// count. If the count is zero too, the read began on another thread and is in that thread's slot.
-// The thread then sweeps, and lowers the count after all.
+// count. If the count was zero, the read began on another thread and is in that thread's slot. The
+// negative count keeps writers out. So the thread can safely take its step back, sweep, and lower
+// the count again.
 //
 // Sweeping moves every read in a slot to the count:
 //
@@ -56,7 +57,7 @@ PARKLOT_INTERNAL_NOINLINE void RwWord::read_slow() noexcept {
       if (try_read_in_row(row, state)) return;
     }
   }
-  if (!try_read()) enter(kToRead, Deadline::never());
+  if (!try_read_beside_others()) enter(kToRead, Deadline::never());
 }
 
 inline bool RwWord::try_read_in_row(std::uint32_t row, ProcessState& state) noexcept {
@@ -68,7 +69,7 @@ inline bool RwWord::try_read_in_row(std::uint32_t row, ProcessState& state) noex
   }
   // If the slot has been emptied, whoever did so took the claim for a read, and left another record
   // in its place.
-  if (!slot.try_empty()) end_any_read();
+  if (!slot.try_empty()) end_counted_read();
   return false;
 }
 
@@ -83,11 +84,11 @@ bool RwWord::read_in_transaction(std::uint32_t row) noexcept {
 }
 
 RwWord::Word RwWord::with_counted_read(Word word) noexcept {
-  const bool overlaps = (word & kRead) != 0 && (word & (kWriter | kSweeping)) == 0;
-  return sum_of(word, kReader) | (overlaps ? group_of(home_row_of(thread_pointer())) : 0);
+  const bool may_share = (word & kWriter) == 0 && !is_being_swept(word);
+  return sum_of(word, kReader) | (may_share ? group_of(home_row_of(thread_pointer())) : 0);
 }
 
-bool RwWord::try_read() noexcept {
+bool RwWord::try_read_beside_others() noexcept {
   if (enter_if_open(kToRead, 0)) return true;
   // A thread whose own slot names the lock is reading it already, so the writer is waiting for it.
   if ((peek() & kGroups) == 0) return false;
@@ -145,50 +146,49 @@ PARKLOT_INTERNAL_NOINLINE void RwWord::end_read_slow() noexcept {
       return end_elision();
     }
   }
-  end_any_read();
+  end_counted_read();
 }
 
-PARKLOT_INTERNAL_NOINLINE void RwWord::end_any_read() noexcept {
-  const Key writer = drain_key();
-  const void* count = blame::count_of(this);
-  for (Word word = peek();;) {
-    if ((word & kCounted) == 0) {
-      if ((word & kGroups) == 0) fatal(kNotHeld);
-      sweep();
-      word = peek();
-      continue;
+// Unless the count was zero, the lock may have been freed by now.
+void RwWord::after_lowering(RwWord* lock, Word before) noexcept {
+  while ((before & kCounted) == 0) {
+    if ((before & kGroups) == 0) fatal(kNotHeld);
+    Word word = lock->peek();
+    // Sequentially consistent, as in sweep().
+    while (!lock->word_.compare_exchange_weak(word, (word + kReader) | kSweeping, kSeqCst, kRelaxed)) {
     }
-    const bool is_last = (word & kCounted) == kReader;
-    const Word next = (word - kReader) & ~(is_last ? kAwaited : 0);
-    // Release: pairs with the acquire of the next writer, whose writes must follow our reads.
-    if (!word_.compare_exchange_weak(word, next, kRelease, kRelaxed)) continue;
-    if (is_last && (word & kAwaited) != 0) {
-      unpark_one(writer);
-    } else if (is_last && blame::is_claimed(count)) {
-      blame::answer_claim(count);
-    }
-    return;
+    lock->finish_sweep(word & kGroups);
+    before = lock->word_.fetch_sub(kReader, kRelease);
+  }
+  if ((before & kCounted) != kReader) return;
+  if ((before & kAwaited) != 0) {
+    unpark_one(drain_key(lock));
+  } else if (blame::is_claimed(blame::count_of(lock))) {
+    blame::answer_claim(blame::count_of(lock));
   }
 }
 
-// It does nothing if another thread is sweeping.
+// For a writer. It does nothing if another thread is sweeping.
 void RwWord::sweep() noexcept {
-  notice_fork();
   Word word = peek();
-  // Sequentially consistent, like a writer's step before it looks at the slots.
+  // Sequentially consistent, because we look at the slots next.
   do {
-    if ((word & kGroups) == 0 || (word & kSweeping) != 0) return;
+    if ((word & kGroups) == 0 || is_being_swept(word)) return;
   } while (!word_.compare_exchange_weak(word, word | kSweeping, kSeqCst, kRelaxed));
-  Word swept = 0;
-  all_slots(word, [&swept](SlotRef slot) {
-    if (slot.try_sweep()) swept += kReader;
+  finish_sweep(word & kGroups);
+}
+
+void RwWord::finish_sweep(Word groups) noexcept {
+  // A forked child must mark the slots that it has inherited before their group bits are cleared.
+  notice_fork();
+  Word change = 0 - (kSweeping | groups);
+  all_slots(groups, [&change](SlotRef slot) {
+    if (slot.try_sweep()) change += kReader;
     return true;
   });
-  const Word cleared = kSweeping | (word & kGroups);
   // Release: the next writer will not look at these slots, so it acquires through us the releases
   // of the readers that have left them.
-  const Word after = word_.fetch_add(swept - cleared, kRelease) + swept - cleared;
-  if (after / kReader > kMaxReaders) fatal(kNotHeld);
+  if (((word_.fetch_add(change, kRelease) + change) & kNegative) != 0) fatal(kNotHeld);
 }
 
 bool RwWord::has_readers() const noexcept {

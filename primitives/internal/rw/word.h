@@ -54,11 +54,11 @@ class RwLockSteps;
 //   kDraining  With kWriter: there may still be readers inside.
 //   known      For the checked build: see parking/internal/known_bit.h.
 //   kLetsPass  With kDraining: for now, new readers may join those inside.
-//   kAwaited   The reader that brings the count to zero must clear this and wake the writer. It
-//              stays set if the writer gives up.
-//   kSweeping  A thread is moving the reads in slots to the count, which may be negative meanwhile.
+//   kAwaited   The reader that brings the count to zero must wake the writer. If the writer gives
+//              up, it stays set until a thread enters with no count.
+//   kSweeping  A thread is moving the reads in slots to the count.
 //   groups     A bit for each group of rows of slots that may have reads of this lock.
-//   count      The number of counted reads.
+//   count      The number of counted reads. It may be negative before and during a sweep.
 class PARKLOT_INTERNAL_API RwWord {
  public:
   using Word = std::uintptr_t;
@@ -82,6 +82,7 @@ class PARKLOT_INTERNAL_API RwWord {
   static constexpr Word kReader = Word{1} << (kFirstGroup + kGroupBits);
   static constexpr Word kGroups = kReader - (Word{1} << kFirstGroup);
   static constexpr Word kCount = ~(kReader - 1);
+  static constexpr Word kNegative = ~(~Word{0} >> 1);
   static constexpr Word kMaxReaders = kCount / kReader / 2;
   static constexpr Word kGate = kWriter | kUpgrader;
   // If any of these is set, a reader is inside or may be.
@@ -107,27 +108,22 @@ class PARKLOT_INTERNAL_API RwWord {
   // Both look before they write, so that readers by slot leave the word's cache line shared.
 
   void read() noexcept {
-    Word free = known_bit_of(word_);
-    // Acquire: pairs with the release of the last writer.
-    if (peek() != free ||
-        !word_.compare_exchange_strong(free, free + kReader, kAcquire, kRelaxed)) {
-      read_beside_others();
-    }
+    if (!try_read_alone()) [[unlikely]] {
+ read_beside_others();
+}
   }
 
   void end_read() noexcept {
-    const Word free = known_bit_of(word_);
-    Word alone = free + kReader;
-    // Release: pairs with the acquire of the next writer, whose writes must follow our reads.
-    if (peek() != alone || !word_.compare_exchange_strong(alone, free, kRelease, kRelaxed)) {
-      end_read_beside_others();
-    }
+    if ((peek() & kGroups) != 0) [[unlikely]] {
+ return end_read_beside_others();
+}
+ end_counted_read();
   }
 
   // These never wait. They count the read, and never claim a slot. If they did, a try_lock_shared()
   // and a try_lock() could each see the other, and both fail on a lock that nobody holds. The
   // second joins any readers inside, even past a waiting writer.
-  bool try_read() noexcept;
+  bool try_read() noexcept { return try_read_alone() || try_read_beside_others(); }
   bool try_read_again() noexcept;
 
   // Whether any thread is inside, by count or by slot.
@@ -201,10 +197,16 @@ class PARKLOT_INTERNAL_API RwWord {
     return (word & kWriter) == 0 || ((word & kLetsPass) != 0 && (word & kCounted) != 0);
   }
 
-  // Adds counted reads, or bits that `word` lacks.
+  // Whether a thread is sweeping, or has made the count negative and is about to.
+  static constexpr bool is_being_swept(Word word) noexcept {
+    return (word & (kSweeping | kNegative)) != 0;
+  }
+
+  // Adds counted reads, or bits that `word` lacks. That may hide that the count was negative, so it
+  // sets kSweeping for the thread that made it so.
   static Word sum_of(Word word, Word added) noexcept {
-    constexpr Word kSign = ~(~Word{0} >> 1);
-    if (((word + added) & ~word & kSign) != 0) fatal("an RwLock has too many readers");
+    if ((word & kNegative) != 0) return (word + added) | kSweeping;
+    if (((word + added) & kNegative) != 0) fatal("an RwLock has too many readers");
     return word + added;
   }
 
@@ -232,6 +234,12 @@ class PARKLOT_INTERNAL_API RwWord {
 
   // ---- In reading.cc
 
+  bool try_read_alone() noexcept {
+    Word free = known_bit_of(word_);
+    // Acquire: pairs with the release of the last writer.
+    return peek() == free && word_.compare_exchange_strong(free, free + kReader, kAcquire, kRelaxed);
+  }
+  bool try_read_beside_others() noexcept;
   void read_beside_others() noexcept;
   void read_slow() noexcept;
   bool try_read_in_row(std::uint32_t row, ProcessState& state) noexcept;
@@ -241,8 +249,16 @@ class PARKLOT_INTERNAL_API RwWord {
   void forget_earlier_lock() const noexcept;
   void end_read_beside_others() noexcept;
   void end_read_slow() noexcept;
-  void end_any_read() noexcept;
+  void end_counted_read() noexcept {
+    // Release: pairs with the acquire of the next writer, whose writes must follow our reads.
+    const Word before = word_.fetch_sub(kReader, kRelease);
+    if (before != kReader) [[unlikely]] {
+      after_lowering(this, before);
+    }
+  }
+  static void after_lowering(RwWord* lock, Word before) noexcept;
   void sweep() noexcept;
+  void finish_sweep(Word groups) noexcept;
 
   // ---- In gate.cc. `duty` is kParked if the caller must set that bit as it takes the gate.
 
@@ -259,7 +275,7 @@ class PARKLOT_INTERNAL_API RwWord {
 
   // ---- In draining.cc
 
-  [[nodiscard]] Key drain_key() const noexcept { return {this, KeyKind::kRwLockDrain}; }
+  static Key drain_key(const RwWord* word) noexcept { return {word, KeyKind::kRwLockDrain}; }
   void write_slow() noexcept;
   bool upgrade(const Deadline& deadline) noexcept;
   bool drain(const Deadline& deadline) noexcept;
