@@ -203,6 +203,8 @@ struct ProcessState {
   std::array<WakeBoard, (kBuckets + 255) / 256> wake_boards;
   // See primitives/atomic_wait.cc.
   std::array<Atomic<std::uint32_t>, std::size_t{1} << kAtomicWaitBits> atomic_waiters;
+  // How many more writers let readers pass while they spin. See primitives/internal/rw/draining.cc.
+  std::array<Hint<std::uint8_t>, kBuckets> open_spins;
   std::array<Die, (kBuckets + 7) / 8> dice;
   OnceRuns<(kBuckets < 32 ? 2 : kBuckets / 16)> once_runs;
 

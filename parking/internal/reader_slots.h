@@ -36,7 +36,7 @@ class AnySlotRef {
  public:
   bool try_claim() const noexcept {
     std::uint64_t free = 0;
-    return word_->load(kRelaxed) == free && word_->compare_exchange_strong(free, claim_, kSeqCst, kRelaxed);
+    return word_->compare_exchange_strong(free, claim_, kSeqCst, kRelaxed);
   }
 
   // It acquires the release of a reader that has left.

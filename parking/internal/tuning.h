@@ -190,6 +190,16 @@ constexpr std::uint8_t kMostTimesPassed = 64;
 // ordinary one.
 constexpr Nanos kPriorityLifetime = 10 * kMicro;
 
+// ---- A writer that waits for readers
+
+// How long it keeps new readers out, once it has parked, before it first lets them pass. Longer
+// delays a nested read more. Shorter delays the writer, which may need a CPU that the readers have.
+constexpr Nanos kFirstDrainPhase = 100 * kMicro;
+
+// How many writers let readers pass while they spin, after one has had to let them. Fewer make
+// nested reads pay for that phase more often. More delay writers for longer after a false sign.
+constexpr std::uint8_t kOpenSpins = 128;
+
 // ---- Rings
 
 // The longest that a thread stays away from an empty or a full ring before its first poll. It works

@@ -7,7 +7,7 @@
 // spins with the readers shut out, which is enough for most reads to end. Then it sweeps the slots
 // (reading.cc), parks until the count is zero, and meanwhile goes through phases:
 //
-//   open   shut   open      shut      open            shut
+//   shut   open   shut      open      shut            open
 //   |------|------|---------|---------|---------------|---------------| ...
 //
 // In an open phase it sets kLetsPass, and new readers may join those inside. In a shut phase they
@@ -15,10 +15,14 @@
 // that depends on no other, and the writer gets in after a few times the length of that read. A
 // read that does depend on others goes on in the open phases, and so at half speed at worst.
 //
+// If a program's reads nest all the time, each write would cost it a whole shut phase. So a writer
+// that gets in during an open phase leaves a hint, and the next writers spin with kLetsPass set.
+//
 // The writer gets in whenever the count reaches zero, in either phase. If its deadline passes, it
 // leaves the gate again. A failed upgrade goes back to kUpgrader, and admits the readers that have
 // queued meanwhile.
 #include <chrono>
+#include <cstdint>
 #include <utility>
 
 #include "parklot/parking/internal/blame.h"
@@ -34,9 +38,9 @@ namespace {
 
 // The last phase is an open one, and has no end. Outside the model checker it begins after years.
 #ifdef PARKLOT_INTERNAL_MODEL
-constexpr unsigned kMostPhases = 3;
+constexpr unsigned kMostPhases = 4;
 #else
-constexpr unsigned kMostPhases = 85;
+constexpr unsigned kMostPhases = 84;
 #endif
 
 }  // namespace
@@ -47,10 +51,11 @@ Nanos RwWord::Phases::advance(RwWord& lock) noexcept {
   // A signal may have cut the sleep short. But if the clock stands still, each sleep is a phase.
   if (std::exchange(called_at_, now) != now && now < ends_at_) return ends_at_ - now;
   if (begun_ == 0) began_at_ = now;
-  const Nanos length = tuning::kSpin << begun_ / 2;
+  const Nanos length = tuning::kFirstDrainPhase << begun_ / 2;
   ends_at_ = now + length;
   // Relaxed: a reader that finds the lock shut does so under the lock of the queue that we empty.
-  if (begun_++ % 2 == 0) {
+  ++begun_;
+  if (is_open()) {
     lock.word_.fetch_or(kLetsPass, kRelaxed);
     if (blame::is_on()) blame::claim_for_gate(&lock, began_at_);
     unpark_all(queue_of(&lock, kToRead), kRetry);
@@ -92,6 +97,11 @@ bool RwWord::drain(const Deadline& deadline) noexcept {
   if (try_end_draining()) return true;
   if (deadline.expired()) return false;
   const events::Contention contention(key());
+  Hint<std::uint8_t>& open_spins = process_state().open_spins[bucket_of(this)];
+  if (const std::uint8_t left = open_spins; left != 0) {
+    open_spins = left - 1;
+    word_.fetch_or(kLetsPass, kRelaxed);
+  }
   const auto spin = [&](auto done) {
     return spin_until(done, deadline, {blame::count_of(this), this});
   };
@@ -113,6 +123,7 @@ bool RwWord::drain(const Deadline& deadline) noexcept {
       return false;
     }
   }
+  if (phases.is_open()) open_spins = tuning::kOpenSpins;
   return true;
 }
 

@@ -54,10 +54,11 @@ PARKLOT_INTERNAL_NOINLINE void RwWord::read_slow() noexcept {
     if (const std::uint32_t row = find_or_take_row(self); row != kNoRow) {
       ProcessState& state = process_state();
       if (state.hardware_elision.load(kRelaxed) && read_in_transaction(row)) return;
-      if (try_read_in_row(row, state)) return;
+      // A look first spares a nested read a second compare-exchange that is bound to fail.
+      if (!SlotRef(row, this, state).has_reader() && try_read_in_row(row, state)) return;
     }
   }
-  if (!try_read_beside_others()) enter(kToRead, Deadline::never());
+  if (!try_enter(kToRead)) enter(kToRead, Deadline::never());
 }
 
 inline bool RwWord::try_read_in_row(std::uint32_t row, ProcessState& state) noexcept {
@@ -86,14 +87,6 @@ bool RwWord::read_in_transaction(std::uint32_t row) noexcept {
 RwWord::Word RwWord::with_counted_read(Word word) noexcept {
   const bool may_share = (word & kWriter) == 0 && !is_being_swept(word);
   return sum_of(word, kReader) | (may_share ? group_of(home_row_of(thread_pointer())) : 0);
-}
-
-bool RwWord::try_read_beside_others() noexcept {
-  if (enter_if_open(kToRead, 0)) return true;
-  // A thread whose own slot names the lock is reading it already, so the writer is waiting for it.
-  if ((peek() & kGroups) == 0) return false;
-  const std::uint32_t row = find_row(thread_pointer());
-  return row != kNoRow && SlotRef(row, this).has_reader() && try_read_again();
 }
 
 bool RwWord::try_read_again() noexcept {

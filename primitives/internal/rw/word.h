@@ -123,7 +123,7 @@ class PARKLOT_INTERNAL_API RwWord {
   // These never wait. They count the read, and never claim a slot. If they did, a try_lock_shared()
   // and a try_lock() could each see the other, and both fail on a lock that nobody holds. The
   // second joins any readers inside, even past a waiting writer.
-  bool try_read() noexcept { return try_read_alone() || try_read_beside_others(); }
+  bool try_read() noexcept { return try_read_alone() || try_enter(kToRead); }
   bool try_read_again() noexcept;
 
   // Whether any thread is inside, by count or by slot.
@@ -174,6 +174,7 @@ class PARKLOT_INTERNAL_API RwWord {
    public:
     // Begins the next phase if it is due. Returns how soon to call again, or zero for never.
     Nanos advance(RwWord& lock) noexcept;
+    [[nodiscard]] bool is_open() const noexcept { return begun_ != 0 && begun_ % 2 == 0; }
 
    private:
     unsigned begun_ = 0;
@@ -194,7 +195,7 @@ class PARKLOT_INTERNAL_API RwWord {
 
   static constexpr bool is_open(Word word, Role role) noexcept {
     if (role != kToRead) return (word & kGate) == 0;
-    return (word & kWriter) == 0 || ((word & kLetsPass) != 0 && (word & kCounted) != 0);
+    return (word & kWriter) == 0 || ((word & kLetsPass) != 0 && (word & kRead) != 0);
   }
 
   // Whether a thread is sweeping, or has made the count negative and is about to.
@@ -239,7 +240,6 @@ class PARKLOT_INTERNAL_API RwWord {
     // Acquire: pairs with the release of the last writer.
     return peek() == free && word_.compare_exchange_strong(free, free + kReader, kAcquire, kRelaxed);
   }
-  bool try_read_beside_others() noexcept;
   void read_beside_others() noexcept;
   void read_slow() noexcept;
   bool try_read_in_row(std::uint32_t row, ProcessState& state) noexcept;
