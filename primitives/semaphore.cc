@@ -20,7 +20,8 @@ FilterOp Semaphore::Waiting::take_if_permitted(RouseTest& self, const void* sema
   auto& waiter = static_cast<Waiting&>(self);
   auto& pool = *const_cast<Semaphore*>(static_cast<const Semaphore*>(semaphore));
   if (woken >= pool.state_.load(kRelaxed) / kPermit) return FilterOp::kStop;
-  waiter.has_permit = waiter.is_overdue && internal::tsan::did_acquire(&pool.state_, pool.try_acquire());
+  waiter.has_permit =
+      waiter.is_overdue && internal::tsan::did_acquire(&pool.state_, pool.try_acquire());
   if (!waiter.has_permit) ++woken;
   return FilterOp::kUnpark;
 }

@@ -104,7 +104,8 @@ class PARKLOT_INTERNAL_API Semaphore {
   // What one wait keeps between its parks. While it is queued, the queue's lock guards the flags.
   struct PARKLOT_INTERNAL_API Waiting : internal::lot::RouseTest {
     Waiting() noexcept : RouseTest{take_if_permitted} {}
-    static FilterOp take_if_permitted(RouseTest& self, const void* semaphore, std::size_t& woken) noexcept;
+    static FilterOp take_if_permitted(RouseTest& self, const void* semaphore,
+                                      std::size_t& woken) noexcept;
 
     // Before each park. Returns the park token.
     Token prepare() noexcept {

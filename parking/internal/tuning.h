@@ -75,9 +75,9 @@ constexpr double kTurnGain = 2.2;
 // and with fewer those waits would make up its 99th percentile.
 constexpr int kFewestSectionsPerTurn = 128;
 
-// A trial cannot see the reads of an RwLock, so each write stands for this many sections. Fewer deny
-// turns to threads that mostly read, although a few writes keep the lock's cache line moving. More
-// give turns to threads that only write, and whose 99th percentile then suffers.
+// A trial cannot see the reads of an RwLock, so each write stands for this many sections. Fewer
+// deny turns to threads that mostly read, although a few writes keep the lock's cache line moving.
+// More give turns to threads that only write, and whose 99th percentile then suffers.
 constexpr std::uint32_t kSectionsPerWrite = 8;
 
 // About how long the verdict of a trial lasts, whichever it was. Shorter spends more time on

@@ -6,6 +6,7 @@
 #include <shared_mutex>
 
 #include "parklot/parking/internal/heat.h"
+#include "parklot/parking/internal/waiter.h"
 #include "parklot/primitives/mutex.h"
 #include "parklot/primitives/pair_lock.h"
 #include "parklot/primitives/rw_lock.h"
@@ -35,11 +36,13 @@ struct Forks {
 
 // At the fork, other threads held each of the table's own locks, a pin and a board.
 struct TableWasBusy : Locked<Mutex> {
+  internal::Waiter dead_waiter;
   TableWasBusy() {
     lock.lock();
     internal::ProcessState& state = internal::process_state();
     state.heating.lock.lock();
     state.buckets[0].lock.lock();
+    state.buckets[0].root = &dead_waiter;
     state.pins[0].fetch_add(1, kRelaxed);
     state.wake_boards[0].is_taken.store(true, kRelaxed);
     fork_without_child_handlers();
@@ -53,6 +56,13 @@ struct TableWasBusy : Locked<Mutex> {
 const Forks<TableWasBusy> busy("table_was_busy", "table_was_busy_handlers");
 const Forks<TableWasBusy> crowd("three_await_the_repair", "three_await_the_repair_handlers",
                                 {.threads = 3, .preemptions = 1});
+
+// Nothing but the marks of the fork orders the second thread's look at the queue after the repair.
+struct FirstUse : TableWasBusy {
+  void run(int /*thread*/) { unpark_one(&lock); }
+  ~FirstUse() { lock.unlock(); }
+};
+const Forks<FirstUse> first_use("first_use", "first_use_handlers");
 
 // An RwLock that every thread's next read may take by its slot.
 struct Primed : Locked<RwLock> {
@@ -117,6 +127,7 @@ struct ForkerReads : Primed {
   }
   void run(int thread) {
     if (thread != 0) return pass();
+    if (lock.try_lock_shared()) lock.unlock_shared();
     lock.lock_shared_recursive();
     lock.unlock_shared();
     section.pass();
@@ -200,7 +211,11 @@ struct ForksAgain : Primed {
     let_others_run();
     expect_a_reader();
   }
-  ~ForksAgain() { check(!internal::may_have_forked(), "a fork was left under way"); }
+  ~ForksAgain() {
+    check(!internal::may_have_forked(), "a fork was left under way");
+    // Setting the table up counts as the first.
+    check(internal::count_repairs() == 2, "the child was not repaired exactly once");
+  }
 };
 const Forks<ForksAgain<0>> nested("handler_forks", "handler_forks_handlers");
 const Forks<ForksAgain<1>> twice("forks_again", "forks_again_handlers",

@@ -82,6 +82,12 @@ struct Scene {
     as_thread(kBystander, [this] { lock.lock_shared(); });
   }
 
+  // The next writer lets readers pass from the start.
+  void read_and_known_to_nest() {
+    read_by<0, true>();
+    internal::process_state().open_spins[internal::bucket_of(&lock)] = 1;
+  }
+
   void written() { lock.lock(); }
 
   template <bool kBySlot>
@@ -347,6 +353,10 @@ const std::array kPlays = {
     // Plain reads that a reader waits for.
     play<kSlotRead, &S::nest, &S::write>("nested_in_a_slot", {}),
     play<kCountedRead, &S::nest, &S::write>("nested_in_a_count", {}),
+    play<&S::read_and_known_to_nest, &S::nest, &S::write>("nested_in_an_open_spin",
+                                                          {.spins = true}),
+    play<&S::read_and_known_to_nest, &S::end_read, &S::read, &S::write>(
+        "open_spin", {.preemptions = 1, .has_timers = false, .spins = true}),
     play<kCountedRead, &S::nest, &S::upgrade<false>>("nested_against_upgrade", {}),
     play<kSlotRead, &S::await_help, &S::give_help, &S::write>("helper", kTimed),
     play<kSlotRead, &S::end_read_by_unlock, &S::write>("unlock_ends_a_slot", kDeep),
@@ -431,6 +441,16 @@ const Case<Freed<&L::lock_shared, &L::unlock_shared>> freed_count("freed_after_c
 const Case<Freed<&L::lock_shared, &L::unlock_shared, true>> freed_slot("freed_after_slot", kFreed);
 const Case<Freed<&L::lock_shared, &L::unlock_shared, true, kBystander>> freed_sweep(
     "freed_after_sweep", kFreed);
+
+// Thread 0's read began elsewhere, and its end makes the count negative. A counted read then brings
+// the count back to zero, which must not let the writer in and the lock be freed.
+struct FreedAfterAReadBetween : Freed<&L::lock_shared, &L::unlock_shared, true, kBystander> {
+  void run(int thread) {
+    if (thread == 1 && lock->try_lock_shared()) lock->unlock_shared();
+    Freed::run(thread);
+  }
+};
+const Case<FreedAfterAReadBetween> between("freed_after_a_read_that_came_between", kFreed);
 
 }  // namespace
 }  // namespace parklot::model

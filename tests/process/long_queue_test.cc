@@ -60,7 +60,9 @@ class Crowd {
     internal::lot::enqueue(waiter, [] { return true; }, /*at_front=*/false);
   }
 
-  static void leave(Waiter& waiter) { internal::lot::withdraw(waiter, [](const void*, bool) {}); }
+  static void leave(Waiter& waiter) {
+    internal::lot::withdraw(waiter, [](const void*, bool) {});
+  }
 
   Key key_;
   std::vector<Waiter> front_;

@@ -27,7 +27,8 @@ inline internal::RwWord::Word counted_readers(const RwLock& lock) {
 
 // Group bits outlast their readers, and kAwaited its writer, so a free lock need not be zero.
 inline bool is_idle(const RwLock& lock) {
-  return (word_of(lock) & ~(internal::RwWord::kGroups | internal::RwWord::kAwaited)) == 0 && !lock.is_locked();
+  return (word_of(lock) & ~(internal::RwWord::kGroups | internal::RwWord::kAwaited)) == 0 &&
+         !lock.is_locked();
 }
 
 // Lets the calling thread's reads use its slot until the next write, by making two that overlap.

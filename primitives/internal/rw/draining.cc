@@ -119,7 +119,8 @@ bool RwWord::drain(const Deadline& deadline) noexcept {
   const auto mark = [this] { return mark_awaited(); };
   while (!end_draining_if_uncounted()) {
     const ParkOptions options{.deadline = deadline, .spin = false};
-    if (lot::park(drain_key(this), mark, options, ticker.sleeper()).status == ParkStatus::kTimedOut) {
+    if (lot::park(drain_key(this), mark, options, ticker.sleeper()).status ==
+        ParkStatus::kTimedOut) {
       return false;
     }
   }

@@ -3,9 +3,9 @@
 // Groups. Looking at every row of slots would make each write slow. So the rows are divided into
 // groups, and the word has a bit for each. A thread may read by slot only while its group's bit is
 // set, and a writer looks only at the rows of those groups. A reader that finds the lock in any way
-// in use counts itself, and sets its thread's bit. A writer clears them all. So a lock that one thread reads
-// at a time never touches the table, and where writes are frequent a writer has few rows to look
-// at.
+// in use counts itself, and sets its thread's bit. A writer clears them all. So a lock that one
+// thread reads at a time never touches the table, and where writes are frequent a writer has few
+// rows to look at.
 //
 // Ending a read. A thread empties its own slot if that names the lock, and otherwise lowers the
 // count. If the count was zero, the read began on another thread and is in that thread's slot. The
@@ -108,8 +108,7 @@ void RwWord::forget_earlier_lock() const noexcept {
   if (!process_state().forks.has_inherited_reads.load(kRelaxed)) [[likely]] {
     return;
   }
-  // Acquire: if another thread has set the bit, we also see that it has freed the slots.
-  all_slots(group_of(home_row_of(thread_pointer())) & ~word_.load(kAcquire), [](SlotRef slot) {
+  all_slots(group_of(home_row_of(thread_pointer())) & ~peek(), [](SlotRef slot) {
     slot.empty_if_inherited();
     return true;
   });
@@ -148,7 +147,8 @@ void RwWord::after_lowering(RwWord* lock, Word before) noexcept {
     if ((before & kGroups) == 0) fatal(kNotHeld);
     Word word = lock->peek();
     // Sequentially consistent, as in sweep().
-    while (!lock->word_.compare_exchange_weak(word, (word + kReader) | kSweeping, kSeqCst, kRelaxed)) {
+    while (
+        !lock->word_.compare_exchange_weak(word, (word + kReader) | kSweeping, kSeqCst, kRelaxed)) {
     }
     lock->finish_sweep(word & kGroups);
     before = lock->word_.fetch_sub(kReader, kRelease);

@@ -109,15 +109,15 @@ class PARKLOT_INTERNAL_API RwWord {
 
   void read() noexcept {
     if (!try_read_alone()) [[unlikely]] {
- read_beside_others();
-}
+      read_beside_others();
+    }
   }
 
   void end_read() noexcept {
     if ((peek() & kGroups) != 0) [[unlikely]] {
- return end_read_beside_others();
-}
- end_counted_read();
+      return end_read_beside_others();
+    }
+    end_counted_read();
   }
 
   // These never wait. They count the read, and never claim a slot. If they did, a try_lock_shared()
@@ -238,7 +238,8 @@ class PARKLOT_INTERNAL_API RwWord {
   bool try_read_alone() noexcept {
     Word free = known_bit_of(word_);
     // Acquire: pairs with the release of the last writer.
-    return peek() == free && word_.compare_exchange_strong(free, free + kReader, kAcquire, kRelaxed);
+    return peek() == free &&
+           word_.compare_exchange_strong(free, free + kReader, kAcquire, kRelaxed);
   }
   void read_beside_others() noexcept;
   void read_slow() noexcept;
