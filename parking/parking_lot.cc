@@ -208,6 +208,8 @@ Place enqueue(Waiter& waiter, FunctionRef<bool()> validate, bool at_front) noexc
 }
 
 bool withdraw(Waiter& waiter, FunctionRef<void(const void*, bool)> timed_out) noexcept {
+  // A waiter must not give up after a call that was to wake it has returned.
+  await_rousing(waiter.bucket.load(kRelaxed));
   if (!withdraw_if(waiter, [] { return true; }, timed_out)) return false;
   if (blame::is_on()) blame::claim_for(waiter);
   return true;
@@ -236,6 +238,7 @@ ParkResult park_as(Waiter& self, Key key, FunctionRef<bool()> validate,
   self.token = options.token;
   begin_or_continue_wait(self, options.at_front);
   self.thread = this_thread_id();
+  self.repairs = count_repairs();
   self.has_deadline = !options.deadline.is_never();
   const HolderRecord* record = prepare_record();
   const Place place = enqueue(self, validate, options.at_front);
@@ -288,7 +291,9 @@ UnparkResult unpark_waiter(Key key, Waiter& waiter,
   const auto pick = [&](WaitQueue& queue, Batch& woken, blame::Release&) {
     // After a requeue to another bucket, the lock that we hold no longer guards its other fields.
     if (waiter.bucket.load(kRelaxed) != bucket_of(key.address())) return;
-    if (waiter.previous != nullptr && Key(waiter.key) == key) woken.take(queue, waiter);
+    if (waiter.previous == nullptr || Key(waiter.key) != key) return;
+    // A forked child has emptied the queues, but its copies of the waiters still look queued.
+    if (waiter.repairs == count_repairs()) woken.take(queue, waiter);
   };
   return unpark(key, pick, callback);
 }

@@ -76,11 +76,7 @@ bool await_change(const void* atomic, ChangeTest has_changed, WaitLimit& limit) 
 
 void notify_of_change(const void* atomic, bool all) noexcept {
   Atomic<std::uint32_t>& count = count_of(atomic);
-  if (count.fetch_add(0, kAcqRel) == 0) {
-    // Cooling a flag would wait for a forked child's repair, which a signal may have interrupted.
-    if (!may_have_forked()) note_quiet_release(atomic);
-    return;
-  }
+  if (count.fetch_add(0, kAcqRel) == 0) return note_quiet_notify(atomic);
   // A real-time waiter may be first although it came after the change, and must not use up the one
   // wake. The atomic still exists if a thread is queued for it.
   bool has_enough = false;

@@ -85,9 +85,9 @@ bool atomic_wait_until(const internal::Atomic<T>& atomic, std::type_identity_t<T
   return internal::await_other_value(atomic, old, [&] { return Deadline::at(deadline); }, stop);
 }
 
-// Call these after changing the atomic, from a signal handler if you like. They wake the thread
-// that has waited longest, real-time threads first, or all of them. As with the standard's, a
-// waiter may also notice a change for which it was not notified.
+// Call these after changing the atomic. A signal handler may do so, except with the pthreads back
+// end. They wake the thread that has waited longest, real-time threads first, or all of them. As
+// with the standard's, a waiter may also notice a change for which it was not notified.
 //
 // While nobody sleeps on the atomic they make no system call. The exception is rare: atomics share
 // 4,096 counts of sleepers, so a sleeper on another one may cost a notify a visit to the parking

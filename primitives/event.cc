@@ -1,7 +1,7 @@
 // How an Event wakes its waiters.
 //
-// Setting and waking are one step under the queue's lock. So a wake can never reach a thread that
-// began to wait after a later reset, and a woken thread need not look again.
+// As a rule, setting and waking are one step under the queue's lock. So a wake can never reach a
+// thread that began to wait after a later reset, and a woken thread need not look again.
 //
 // A set() that cannot get that lock (rousing.h) turns kParked into kOwed instead, which says that
 // every queued thread is owed a wake, whatever happens to the event afterwards. No thread joins the

@@ -20,7 +20,8 @@ class EventSteps;
 
 // Stays set until it is reset. set() releases every thread that is parked at that moment, however
 // soon a reset() follows. A thread whose wait has ended may free the event before the set() has
-// returned, if no other thread is still waiting. A signal handler may call set().
+// returned, if no other thread is still waiting. A signal handler may call set(), except with the
+// pthreads back end.
 //
 //   constinit parklot::Event started;
 //

@@ -199,8 +199,8 @@ class Guarded {
     return read_guard(lock_.try_lock_shared_until(deadline));
   }
 
-  // For a thread that may be reading already: see RwLock::lock_shared_recursive. If it is, do not
-  // let the new guard unlock and lock again, since that makes an ordinary read.
+  // For a thread that may be reading already: see RwLock::lock_shared_recursive. If the new guard
+  // unlocks and locks again, that is an ordinary read.
   template <internal::SharedLockable = Lock>
   ReadGuard<T, Lock> read_recursive() const PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
     lock_.lock_shared_recursive();

@@ -16,7 +16,7 @@ namespace parklot {
 
 // Has the interface of std::latch, and timed waits. A thread whose wait has ended may free the
 // latch before the last count_down() has returned, if no other thread is still waiting. A signal
-// handler may call count_down().
+// handler may call count_down(), except with the pthreads back end.
 //
 //   parklot::Latch loaded(files.size());
 //   for (auto& file : files) pool.run([&] { load(file); loaded.count_down(); });

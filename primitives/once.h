@@ -32,7 +32,8 @@ class PARKLOT_INTERNAL_API Once {
   // runs its own function. A function that calls its own Once waits forever.
   //
   // A forked child does not wait for a thread that it does not have: if another thread was running
-  // its function at the fork, the child's first caller runs its own.
+  // its function at the fork, the child's first caller runs its own. If the function itself forks,
+  // the child must not call this Once from inside it, or the function runs again.
   template <typename Function, typename... Args>
   void call_once(Function&& function, Args&&... args) {
     if (!is_completed()) [[unlikely]] {

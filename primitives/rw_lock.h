@@ -64,7 +64,8 @@ class PARKLOT_CAPABILITY("mutex") RwLock {
   }
 
   // It also ends a read. The standard leaves that undefined, but glibc has one unlock for both
-  // modes, and programs rely on it.
+  // modes, and programs rely on it. While any thread holds the upgrade lock, that use aborts,
+  // because the caller might be that thread.
   void unlock() noexcept PARKLOT_RELEASE() {
     if (!is_locked_exclusive()) [[unlikely]] {
       return unlock_a_read();

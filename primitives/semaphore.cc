@@ -4,6 +4,9 @@
 // first, and the woken one then rejoins the queue at the front. When its patience runs out
 // (patience.h) it is overdue. A release that picks an overdue waiter does not add that permit to
 // the count, but hands it to the waiter.
+//
+// A release that cannot get the queue's lock (rousing.h) only adds its permits. Whoever serves the
+// rouse then takes one on behalf of each overdue waiter, if no running thread has been quicker.
 #include "parklot/primitives/semaphore.h"
 
 #include "parklot/parking/parking_lot.h"

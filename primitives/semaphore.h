@@ -23,7 +23,8 @@ class AcquireSteps;
 
 // Has the interface of std::counting_semaphore. A running thread may take a permit ahead of a
 // parked one, but a waiter that keeps losing is handed a permit. A thread that has acquired may
-// free the semaphore before the release() has returned. A signal handler may call release().
+// free the semaphore before the release() has returned. A signal handler may call release(), except
+// with the pthreads back end.
 //
 //   parklot::Semaphore connections(16);
 //   connections.acquire();

@@ -34,6 +34,9 @@ PARKLOT_INTERNAL_HIDDEN inline WaitQueue queue_of(Key key) {
 // Does what rouse() has asked of a bucket that is not locked. See rousing.h.
 void serve_rousing(std::uint32_t index);
 
+// The same, but it waits for the bucket's lock.
+void await_rousing(std::uint32_t index);
+
 // Every unlock of a bucket is followed by this, in case rouse() has found the bucket locked.
 PARKLOT_INTERNAL_HIDDEN inline void after_unlock(std::uint32_t index) {
   if (process_state().rousings[index].load(kRelaxed) != 0) [[unlikely]] {

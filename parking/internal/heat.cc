@@ -134,6 +134,14 @@ PARKLOT_INTERNAL_AT_LOAD(start_cold) {
   for (std::uint32_t index = 0; index < kBuckets; ++index) cool(index);
 }
 
+void count_towards_cooling(const void* lock, ThreadHints& hints) {
+  const std::uint32_t count = hints.quiet_releases + 1U;
+  hints.quiet_releases = static_cast<std::uint16_t>(count % tuning::kReleasesPerCooling);
+  if (count >= tuning::kReleasesPerCooling) [[unlikely]] {
+    try_to_cool(bucket_of(lock));
+  }
+}
+
 }  // namespace
 
 HeatPin::HeatPin(const void* lock) noexcept : index_(bucket_of(lock)) {
@@ -166,11 +174,12 @@ void note_quiet_release(const void* lock, std::uint32_t sections) noexcept {
   if (blame::is_claimed(lock, state)) [[unlikely]] {
     return blame::answer_claim(lock);
   }
-  const std::uint32_t count = hints.quiet_releases + 1U;
-  hints.quiet_releases = static_cast<std::uint16_t>(count % tuning::kReleasesPerCooling);
-  if (count >= tuning::kReleasesPerCooling) [[unlikely]] {
-    try_to_cool(bucket_of(lock));
-  }
+  count_towards_cooling(lock, hints);
+}
+
+void note_quiet_notify(const void* address) noexcept {
+  // Cooling a flag would wait for a forked child's repair, which a signal may have interrupted.
+  if (!may_have_forked()) count_towards_cooling(address, this_thread_hints());
 }
 
 void stop_cooling() noexcept {

@@ -82,6 +82,9 @@ class PARKLOT_INTERNAL_API HeatPin {
 // answers any claim (blame.h), and now and then cools the lock's flag. The lock is not touched.
 PARKLOT_INTERNAL_API void note_quiet_release(const void* lock, std::uint32_t sections = 1) noexcept;
 
+// Only the part of that which cools the flag. A signal handler may call it.
+PARKLOT_INTERNAL_API void note_quiet_notify(const void* address) noexcept;
+
 // Makes a cold flag kWarming, without a fence, unless another thread is changing flags just now.
 // Quiet releases cool it again after its bucket's trial (turns.h).
 PARKLOT_INTERNAL_API void make_releases_atomic(const void* lock) noexcept;

@@ -74,8 +74,8 @@ void add_hold(Key lock, HoldMode mode) noexcept {
   }
 }
 
-// No other thread may write the record. But one that ends a read which it did not begin takes that
-// lock out of every thread's lock_order::Holds.
+// Drops the reads of this thread that another thread has ended. That thread may not write our
+// record, but it has taken the lock out of our lock_order::Holds, so the two lists differ.
 void forget_passed_reads(ThreadRecord& own) noexcept {
   HolderRecord& record = own.holder;
   for (std::size_t i = record.hold_count; i-- != 0;) {

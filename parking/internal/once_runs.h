@@ -6,9 +6,10 @@
 // tell the two apart, each runner lists itself here, and a child keeps only the forking thread's
 // entries.
 //
-// Stamps come round again. But a fork during which no function runs uses none up, so that takes a
-// line of kStamps descendants, each of which was forked while one was running. Once the list has
-// been full, that cannot be known, and every fork uses one.
+// There are only kStamps stamps, so an abandoned Once can come to have the present one again, and
+// then seems to be running. That takes a line of kStamps descendants, each forked while a function
+// was running, because other forks keep the stamp. If the list has ever been full, it does not show
+// whether one is running, and every fork then takes the next stamp.
 #ifndef PARKLOT_PARKING_INTERNAL_ONCE_RUNS_H_
 #define PARKLOT_PARKING_INTERNAL_ONCE_RUNS_H_
 

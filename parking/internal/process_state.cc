@@ -93,6 +93,11 @@ void repair_once(bool is_forking_thread) {
   wake_one(&marks.process_id);
 }
 
+// Changes with each repair, and is never zero.
+std::uint8_t repair_mark() {
+  return static_cast<std::uint8_t>(process_state().forks.repairs.load(kRelaxed) % 255 + 1);
+}
+
 void before_fork() {
   // This may be a child that forks again before it has been repaired.
   notice_fork();
@@ -105,7 +110,7 @@ void before_fork() {
   // Release: whoever sees the raised status also sees the id, and so knows that it is in the
   // parent.
   marks.status.fetch_add(ForkMarks::kOneFork, kRelease);
-  this_thread_hints().repairs_before_fork = process_state().forks.repairs.load(kRelaxed);
+  this_thread_hints().repairs_before_fork = repair_mark();
 }
 
 void after_fork_in_parent() {
@@ -119,7 +124,7 @@ void after_fork_in_child() {
   // In a new PID namespace the child may have its parent's id, and then repair_once() has done
   // nothing. So repair now, unless a repair has run since before_fork(): a second one would wipe
   // out the child's new threads.
-  if (this_thread_hints().repairs_before_fork == process_state().forks.repairs.load(kRelaxed)) {
+  if (this_thread_hints().repairs_before_fork == repair_mark()) {
     repair(/*is_forking_thread=*/true);
   }
 }

@@ -143,6 +143,12 @@ struct alignas(4 * sizeof(Nanos)) Claim {
   std::atomic<Nanos> waited;
 };
 
+// For the writers that wait for readers in one bucket. See primitives/internal/rw/draining.cc.
+struct DrainHints {
+  Hint<std::uint8_t> open_spins;  // How many more of them let readers pass while they spin.
+  Hint<std::uint8_t> rounds;      // Counts their rounds of phases, and wraps.
+};
+
 struct ProcessState {
   // Read by every unlock and seldom written.
   alignas(kCacheLine) std::array<Atomic<Heat>, kBuckets> heat;
@@ -203,8 +209,7 @@ struct ProcessState {
   std::array<WakeBoard, (kBuckets + 255) / 256> wake_boards;
   // See primitives/atomic_wait.cc.
   std::array<Atomic<std::uint32_t>, std::size_t{1} << kAtomicWaitBits> atomic_waiters;
-  // How many more writers let readers pass while they spin. See primitives/internal/rw/draining.cc.
-  std::array<Hint<std::uint8_t>, kBuckets> open_spins;
+  std::array<DrainHints, kBuckets> drains;
   std::array<Die, (kBuckets + 7) / 8> dice;
   OnceRuns<(kBuckets < 32 ? 2 : kBuckets / 16)> once_runs;
 

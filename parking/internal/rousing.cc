@@ -35,6 +35,15 @@ void take_roused(const Plain<Waiter*>& link, std::uint8_t requests, Batch& woken
   });
 }
 
+// Under the bucket's lock.
+void take_requested(std::uint32_t index, Batch& woken) {
+  // Acquire: pairs with the release in request_rousing(), so that the tests, and those who park
+  // after this, see what the signal handler did before it.
+  const std::uint8_t requests = process_state().rousings[index].exchange(0, kAcquire);
+  take_roused(bucket_at(index).root, requests, woken);
+  woken.note_time();
+}
+
 void request_rousing(const void* address, std::uint8_t request) {
   // Nobody can be parked before the repair, which the interrupted thread may be making.
   if (awaits_repair()) return;
@@ -52,16 +61,24 @@ void serve_rousing(std::uint32_t index) {
   do {
     if (!bucket.lock.try_lock_or_tell_holder()) return;
     tsan::did_acquire(&bucket.lock);
-    // Acquire: pairs with the release in request_rousing(), so that the tests, and those who park
-    // after this, see what the signal handler did before it.
-    const std::uint8_t requests = pending.exchange(0, kAcquire);
     Batch woken;
-    take_roused(bucket.root, requests, woken);
-    woken.note_time();
+    take_requested(index, woken);
     tsan::will_release(&bucket.lock);
     bucket.lock.unlock();
     woken.wake(0, index);
   } while (pending.load(kRelaxed) != 0);
+}
+
+void await_rousing(std::uint32_t index) {
+  if (process_state().rousings[index].load(kRelaxed) == 0) [[likely]] {
+    return;
+  }
+  Batch woken;
+  {
+    const BucketLock lock(index);
+    take_requested(index, woken);
+  }
+  woken.wake(0, index);
 }
 
 bool try_unpark(Key key, FunctionRef<FilterOp(Token, Priority)> filter,

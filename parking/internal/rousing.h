@@ -45,6 +45,9 @@ struct RouseTest {
 PARKLOT_INTERNAL_API bool try_unpark(Key key, FunctionRef<FilterOp(Token, Priority)> filter,
                                      FunctionRef<void(UnparkResult)> callback) noexcept;
 
+// Has the tests of the waiters on `address` asked: at once if the queue's lock is free, and
+// otherwise by its holder, or by a waiter that is about to give up.
+//
 // The address is not dereferenced. The caller's change of state must acquire, and the step by which
 // a waiter asks for a wake must release. That is how it learns of a forked child's repair.
 PARKLOT_INTERNAL_API void rouse(const void* address) noexcept;

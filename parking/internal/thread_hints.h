@@ -142,11 +142,14 @@ struct alignas(kCacheLine) ThreadHints {
   Hint<std::uint16_t> held_bucket;
   // Atomic releases since the thread last tried to cool a heat flag.
   Hint<std::uint16_t> quiet_releases;
-  // How many repairs the table had had when the thread last forked. See process_state.cc.
-  Hint<std::uint32_t> repairs_before_fork;
   // Failed hardware transactions. They are counted for each thread and not for each lock, because
   // a count in the lock would be the very write that a transaction avoids.
   SkipCount elisions;
+  // See primitives/internal/rw/nesting.h.
+  Hint<std::uint16_t> passed_in_round;
+  Hint<std::uint8_t> passed_reads;
+  // What repair_mark() said when the thread last forked. See process_state.cc.
+  Hint<std::uint8_t> repairs_before_fork;
 };
 
 static_assert(sizeof(ThreadHints) <= std::size_t{2} * kCacheLine);

@@ -68,6 +68,21 @@ const Case<Signals<Count, false>> busy_count_down("count_down_beside_a_holder", 
 const Case<Signals<Flag, false>> busy_set("set_beside_a_holder", kThree);
 const Case<Signals<Value, false>> busy_notify("notify_beside_a_holder", kThree);
 
+// The waiter is stopped only after the set has returned, perhaps before the wake has been sent.
+struct StopsAfterASet {
+  Event event;
+  std::stop_source source;
+  void run(int thread) {
+    if (thread == 1) return check(event.wait(source.get_token()), "a wait missed an earlier set");
+    let_others_run();
+    in_a_handler(&event, [this] {
+      event.set();
+      source.request_stop();
+    });
+  }
+};
+const Case<StopsAfterASet> stop_after_set("stop_after_set", kTwo);
+
 struct ReleasesTwo {
   Semaphore semaphore;
   void run(int thread) {

@@ -99,6 +99,30 @@ TEST(NestedReads, DoNotStarveWriters) {
   EXPECT_TRUE(is_idle(lock));
 }
 
+// Before its nested read, each thread waits until another has begun an outer one, or for a
+// millisecond. So whenever the writer shuts readers out, one of them is caught between the two.
+TEST(NestedReads, ThatOverlapDoNotStarveAWriter) {
+  shared_mutex lock;
+  std::atomic<int> entries = 0;
+  std::atomic<bool> done = false;
+  run_threads(5, [&](int i) {
+    for (int round = 0; i == 0 && round < 10; ++round) {
+      const int before = entries;
+      await([&] { return entries > before + 8; });
+      const std::lock_guard writing(lock);
+    }
+    if (i == 0) done = true;
+    while (!done) {
+      const std::shared_lock outer(lock);
+      const int entry = ++entries;
+      const Deadline end = Deadline::after(1ms);
+      await([&] { return entries > entry + 2 || end.expired(); });
+      const std::shared_lock inner(lock);
+    }
+  });
+  EXPECT_TRUE(is_idle(lock));
+}
+
 // Each read lasts until the next has begun, or for a millisecond. So the lock is never free unless
 // the writer keeps new readers out for that long.
 TEST(OverlappingReads, DoNotStarveAWriter) {

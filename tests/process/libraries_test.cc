@@ -44,9 +44,14 @@ Copy find(std::string_view argument) {
 void read_across(const Plugin& first, const Plugin& second) {
   std::uintptr_t lock = 0;
   for (const bool by_slot : {false, true}) {
+    if (by_slot) {
+      // Reads go to slots once two have overlapped.
+      for (int i = 0; i < 2; ++i) first.begin_read(&lock);
+      for (int i = 0; i < 2; ++i) first.end_read(&lock);
+    }
     const std::uintptr_t before = lock;
     first.begin_read(&lock);
-    require((lock == before) == by_slot, "only the first read to write to the lock");
+    require((lock == before) == by_slot, "only a counted read to write to the lock");
     require(!second.try_write(&lock), "the other copy to see the read");
     second.end_read(&lock);
     require(first.try_write(&lock), "the other copy to end the read");

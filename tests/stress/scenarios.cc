@@ -141,7 +141,7 @@ struct SharedCell {
       } else {
         lock.lock_shared();
       }
-      random.one_in(2) ? lock.unlock() : lock.unlock_shared();
+      lock.unlock_shared();
       check(look(random) == seen, "no writer gets between nested reads");
     }
     lock.unlock_shared();

@@ -66,7 +66,7 @@ Token RwLockSteps::prepare() noexcept {
     return 0;
   }
   // As for a Mutex.
-  if (!pin_.has_value() && !RwWord::is_open(word_->peek(), role())) pin_.emplace(word_);
+  if (!pin_.has_value() && !word_->is_open(word_->peek(), role())) pin_.emplace(word_);
   is_overdue_ = has_lost_ && patience_.is_exhausted();
   return role() | (is_overdue_ ? RwWord::kOverdue : 0);
 }

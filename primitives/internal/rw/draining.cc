@@ -7,18 +7,23 @@
 // spins with the readers shut out, which is enough for most reads to end. Then it sweeps the slots
 // (reading.cc), parks until the count is zero, and meanwhile goes through phases:
 //
-//   shut   open   shut      open      shut            open
-//   |------|------|---------|---------|---------------|---------------| ...
+//   shut   open   nesting   shut          open          nesting
+//   |------|------|------|-------------|-------------|-------------| ...
 //
-// In an open phase it sets kLetsPass, and new readers may join those inside. In a shut phase they
-// wait. Each pair of phases is twice as long as the last. So a shut phase soon outlasts any read
-// that depends on no other, and the writer gets in after a few times the length of that read. A
-// read that does depend on others goes on in the open phases, and so at half speed at worst.
+//   shut     New readers wait. This ends reads that depend on no other, however they overlap.
+//   open     kLetsPass is set, and new readers may join those inside. So no reader hangs.
+//   nesting  Only threads that seem to be inside already may pass (nesting.h). This ends nested
+//            reads that overlap. Each shut phase would catch some between the outer and the inner.
+//
+// Each round of three is twice as long as the last. So its phases soon outlast a read, and the
+// writer gets in after a few times that length. Reads that overlap and wait for other threads'
+// reads may keep it out for good, as they do on glibc. So that they do not then spend most of their
+// time shut out, the open phases grow faster than the others once those are long.
 //
 // If a program's reads nest all the time, each write would cost it a whole shut phase. So a writer
 // that gets in during an open phase leaves a hint, and the next writers spin with kLetsPass set.
 //
-// The writer gets in whenever the count reaches zero, in either phase. If its deadline passes, it
+// The writer gets in whenever the count reaches zero, in any phase. If its deadline passes, it
 // leaves the gate again. A failed upgrade goes back to kUpgrader, and admits the readers that have
 // queued meanwhile.
 #include <chrono>
@@ -38,9 +43,9 @@ namespace {
 
 // The last phase is an open one, and has no end. Outside the model checker it begins after years.
 #ifdef PARKLOT_INTERNAL_MODEL
-constexpr unsigned kMostPhases = 4;
+constexpr unsigned kMostPhases = 5;
 #else
-constexpr unsigned kMostPhases = 84;
+constexpr unsigned kMostPhases = 80;
 #endif
 
 }  // namespace
@@ -51,17 +56,19 @@ Nanos RwWord::Phases::advance(RwWord& lock) noexcept {
   // A signal may have cut the sleep short. But if the clock stands still, each sleep is a phase.
   if (std::exchange(called_at_, now) != now && now < ends_at_) return ends_at_ - now;
   if (begun_ == 0) began_at_ = now;
-  const Nanos length = tuning::kFirstDrainPhase << begun_ / 2;
-  ends_at_ = now + length;
+  const unsigned round = begun_++ / kPerRound;
+  Nanos length = tuning::kFirstDrainPhase << round;
   // Relaxed: a reader that finds the lock shut does so under the lock of the queue that we empty.
-  ++begun_;
   if (is_open()) {
+    if (round > tuning::kEvenDrainRounds) length <<= round - tuning::kEvenDrainRounds;
     lock.word_.fetch_or(kLetsPass, kRelaxed);
     if (blame::is_on()) blame::claim_for_gate(&lock, began_at_);
     unpark_all(queue_of(&lock, kToRead), kRetry);
   } else {
     lock.word_.fetch_and(~kLetsPass, kRelaxed);
+    if (begun_ % kPerRound == kShut) nesting::forget_all(&lock);
   }
+  ends_at_ = now + length;
   return begun_ == kMostPhases ? 0 : length;
 }
 
@@ -97,7 +104,7 @@ bool RwWord::drain(const Deadline& deadline) noexcept {
   if (try_end_draining()) return true;
   if (deadline.expired()) return false;
   const events::Contention contention(key());
-  Hint<std::uint8_t>& open_spins = process_state().open_spins[bucket_of(this)];
+  Hint<std::uint8_t>& open_spins = nesting::drain_hints_of(this).open_spins;
   if (const std::uint8_t left = open_spins; left != 0) {
     open_spins = left - 1;
     word_.fetch_or(kLetsPass, kRelaxed);

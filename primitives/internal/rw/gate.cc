@@ -57,7 +57,8 @@ struct Admission {
     }
     if (role == RwWord::kToRead) {
       claims += RwWord::kReader;
-      // This one has been passed too often, and those behind it have waited nearly as long.
+      // Such a rank means that it has been passed too often. Those behind it have waited nearly
+      // as long, so they go in too.
       if (rank > kDeadlinePriority) writers_rank = 0;
     } else if (role == RwWord::kToWrite) {
       claims += RwWord::kWriter | RwWord::kDraining;
@@ -78,7 +79,9 @@ bool RwWord::try_swap_in(Word& word, Role role, Word duty) noexcept {
                               : word | (role == kToWrite ? as_writer : kUpgrader) | duty;
   if ((word & kCounted) == 0) next &= ~kAwaited;
   // Sequentially consistent for a writer, which looks at the slots next; an acquire for the rest.
-  return word_.compare_exchange_strong(word, next, kSeqCst, kRelaxed);
+  if (!word_.compare_exchange_strong(word, next, kSeqCst, kRelaxed)) return false;
+  if ((word & kWriter) != 0) nesting::note_begun(this);
+  return true;
 }
 
 bool RwWord::enter_if_open(Role role, Word duty) noexcept {

@@ -9,7 +9,7 @@
 //
 // Ending a read. A thread empties its own slot if that names the lock, and otherwise lowers the
 // count. If the count was zero, the read began on another thread and is in that thread's slot. The
-// negative count keeps writers out. So the thread can safely take its step back, sweep, and lower
+// negative count keeps writers out. So the thread can safely undo its subtraction, sweep, and lower
 // the count again.
 //
 // Sweeping moves every read in a slot to the count:
@@ -90,11 +90,14 @@ RwWord::Word RwWord::with_counted_read(Word word) noexcept {
 }
 
 bool RwWord::try_read_again() noexcept {
-  // A writer completes its write by a compare-exchange that finds no count, so it cannot miss this.
+  // A writer ends its draining by a compare-exchange that finds no count, so it cannot miss this.
   Word word = peek();
-  while ((word & kWriter) == 0 || ((word & kDraining) != 0 && (word & kRead) != 0)) {
+  while ((word & kWriter) == 0 || is_passable(word)) {
     // Acquire: pairs with the release of the last writer.
-    if (word_.compare_exchange_weak(word, sum_of(word, kReader), kAcquire, kRelaxed)) return true;
+    if (word_.compare_exchange_weak(word, sum_of(word, kReader), kAcquire, kRelaxed)) {
+      if ((word & kWriter) != 0) nesting::note_begun(this);
+      return true;
+    }
   }
   return false;
 }
@@ -141,8 +144,10 @@ PARKLOT_INTERNAL_NOINLINE void RwWord::end_read_slow() noexcept {
   end_counted_read();
 }
 
-// Unless the count was zero, the lock may have been freed by now.
+// The lock may have been freed by now. But if the count was zero, the caller's read is still in a
+// slot, and nobody may free a lock that is being read.
 void RwWord::after_lowering(RwWord* lock, Word before) noexcept {
+  if ((before & kWriter) != 0) nesting::note_ended(lock);
   while ((before & kCounted) == 0) {
     if ((before & kGroups) == 0) fatal(kNotHeld);
     Word word = lock->peek();
@@ -185,10 +190,11 @@ void RwWord::finish_sweep(Word groups) noexcept {
 }
 
 bool RwWord::has_readers() const noexcept {
-  // The count is checked last, because a sweep or a recursive read can move a read from a slot to
-  // the count. Acquire: pairs with the release of each counted reader.
+  // Acquire: pairs with the release of each counted reader.
   const Word word = word_.load(kAcquire);
-  if ((word & kGroups) == 0) return (word & kCounted) != 0;
+  if ((word & kCounted) != 0) return true;
+  if ((word & kGroups) == 0) return false;
+  // The count is checked again, because a sweep may meanwhile have moved a read there from a slot.
   return !all_slots(word, [](SlotRef slot) { return !slot.has_reader(); }) ||
          (word_.load(kAcquire) & kCounted) != 0;
 }

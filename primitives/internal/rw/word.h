@@ -39,6 +39,7 @@
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/seam.h"
+#include "parklot/primitives/internal/rw/nesting.h"
 
 namespace parklot::internal {
 
@@ -53,7 +54,7 @@ class RwLockSteps;
 //   kHandOver  With kParked: the gate must be passed on, not opened.
 //   kDraining  With kWriter: there may still be readers inside.
 //   known      For the checked build: see parking/internal/known_bit.h.
-//   kLetsPass  With kDraining: for now, new readers may join those inside.
+//   kLetsPass  With kDraining: for now, new readers may join those inside, if there are any.
 //   kAwaited   The reader that brings the count to zero must wake the writer. If the writer gives
 //              up, it stays set until a thread enters with no count.
 //   kSweeping  A thread is moving the reads in slots to the count.
@@ -174,9 +175,14 @@ class PARKLOT_INTERNAL_API RwWord {
    public:
     // Begins the next phase if it is due. Returns how soon to call again, or zero for never.
     Nanos advance(RwWord& lock) noexcept;
-    [[nodiscard]] bool is_open() const noexcept { return begun_ != 0 && begun_ % 2 == 0; }
+    [[nodiscard]] bool is_open() const noexcept { return begun_ % kPerRound == kOpen; }
 
    private:
+    // Each phase of a round, as the number of phases that have begun by then. The third is 0.
+    static constexpr unsigned kShut = 1;
+    static constexpr unsigned kOpen = 2;
+    static constexpr unsigned kPerRound = 3;
+
     unsigned begun_ = 0;
     Nanos began_at_ = 0;  // Of the first phase.
     Nanos ends_at_ = 0;   // Of the present one.
@@ -193,9 +199,15 @@ class PARKLOT_INTERNAL_API RwWord {
     kAdmitted,       // The word has been changed on your behalf.
   };
 
-  static constexpr bool is_open(Word word, Role role) noexcept {
+  // Whether a reader could safely join others for which a writer is waiting.
+  static constexpr bool is_passable(Word word) noexcept {
+    return (word & kDraining) != 0 && (word & kRead) != 0;
+  }
+
+  [[nodiscard]] bool is_open(Word word, Role role) const noexcept {
     if (role != kToRead) return (word & kGate) == 0;
-    return (word & kWriter) == 0 || ((word & kLetsPass) != 0 && (word & kRead) != 0);
+    return (word & kWriter) == 0 ||
+           (is_passable(word) && ((word & kLetsPass) != 0 || nesting::depth_in(this) != 0));
   }
 
   // Whether a thread is sweeping, or has made the count negative and is about to.
@@ -203,8 +215,9 @@ class PARKLOT_INTERNAL_API RwWord {
     return (word & (kSweeping | kNegative)) != 0;
   }
 
-  // Adds counted reads, or bits that `word` lacks. That may hide that the count was negative, so it
-  // sets kSweeping for the thread that made it so.
+  // Adds counted reads, or bits that `word` lacks. A negative count keeps writers out, and adding
+  // to it may bring it to zero. So that case sets kSweeping, which keeps them out instead, and
+  // which the thread that made the count negative is about to set anyway.
   static Word sum_of(Word word, Word added) noexcept {
     if ((word & kNegative) != 0) return (word + added) | kSweeping;
     if (((word + added) & kNegative) != 0) fatal("an RwLock has too many readers");
@@ -280,7 +293,8 @@ class PARKLOT_INTERNAL_API RwWord {
   void write_slow() noexcept;
   bool upgrade(const Deadline& deadline) noexcept;
   bool drain(const Deadline& deadline) noexcept;
-  // These complete a write if no reader is left. The second is for when the slots are empty.
+  // These clear kDraining, which gives the writer the lock, if no reader is left. The second is for
+  // when the slots are empty.
   bool try_end_draining() noexcept;
   bool end_draining_if_uncounted() noexcept;
   // Under the lock of the drain's queue. Asks for a wake and returns true, if there is a count.

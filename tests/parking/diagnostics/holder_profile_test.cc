@@ -239,7 +239,6 @@ TEST_F(Holders, ThatReadAreChargedForReadersThatAWriterLetsPass) {
   RwWord::Phases phases;
   const auto begin_phase = [&] { let_time_pass(std::chrono::nanoseconds(phases.advance(lock))); };
   begin_phase();
-  begin_phase();
   const Action read = [&] {
     lock.read();
     lock.end_read();
