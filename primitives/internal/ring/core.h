@@ -17,6 +17,7 @@
 
 #include "parklot/parking/deadline.h"
 #include "parklot/platform/internal/config.h"
+#include "parklot/platform/thread_annotations.h"
 #include "parklot/primitives/internal/ring/parts.h"
 #include "parklot/primitives/internal/ring/sleepers.h"
 #include "parklot/primitives/internal/ring/throwing.h"
@@ -299,18 +300,18 @@ class RingCore {
   // Holds the mutex. Once it has let go, it wakes the sides that have been added to `helped`, also
   // if an exception is on its way.
   struct Exclusive {
-    explicit Exclusive(RingSleepers& ring_sleepers) noexcept : sleepers(&ring_sleepers) {
-      lock.emplace(sleepers->mutex);
+    explicit Exclusive(RingSleepers& ring_sleepers) noexcept PARKLOT_NO_THREAD_SAFETY_ANALYSIS
+        : sleepers(&ring_sleepers) {
+      sleepers->mutex.lock();
     }
     Exclusive(const Exclusive&) = delete;
     Exclusive& operator=(const Exclusive&) = delete;
-    ~Exclusive() {
-      lock.reset();
+    ~Exclusive() PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
+      sleepers->mutex.unlock();
       if (helped != 0) sleepers->notify(helped | RingSleepers::kOverwriters);
     }
 
     RingSleepers* sleepers;
-    std::optional<ScopedLock<Mutex>> lock;
     RingSleepers::Sides helped = 0;
   };
 
