@@ -110,7 +110,8 @@ std::optional<std::size_t> select_until(const Time& deadline, Cases&&... cases) 
 // Does not wait.
 template <internal::AnyCase... Cases>
 std::optional<std::size_t> try_select(Cases&&... cases) {
-  return parklot::select_for(std::chrono::seconds(0), cases...);
+  return internal::select_among([] { return Deadline::after(std::chrono::seconds(0)); }, {},
+                                internal::CaseOption(cases).only_trying()...);
 }
 
 }  // namespace parklot

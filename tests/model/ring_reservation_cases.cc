@@ -96,7 +96,8 @@ struct LeavesTheItem : Traffic<Ring> {
   void run(int thread) {
     if (thread == 1) return this->send_or_receive(false);
     const auto outlook = [this](bool) { return this->ring_.pop_outlook(); };
-    RingSleepers::Sleeper waiter(this->ring_.sleepers(), RingSleepers::kConsumers);
+    RingSleepers::Sleeper waiter(this->ring_.sleepers(), RingSleepers::kConsumers,
+                                 RingSleepers::Reserves::kTentatively);
     waiter.on_wake(0);
     waiter.prepare();
     park(waiter.key(), [&] { return waiter.validate(outlook) && false; });

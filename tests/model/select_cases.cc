@@ -69,6 +69,29 @@ struct Races {
 };
 using Fast = Items<RingQueue<int>>;
 using Compact = Items<CompactRingQueue<int>>;
+// An overdue select may choose its other case, so it must not keep the item from a try_pop.
+struct DrainsBesideASelect {
+  void run(int thread) {
+    if (thread == 1) {
+      select(on_pop(queue, [](std::optional<int> /*item*/) {}), on_set(shutdown));
+      return;
+    }
+    let_others_run();
+    unpark_one(queue.consumers());
+    let_others_run();
+    shutdown.set();
+    queue.push(1);
+    while (queue.try_pop()) continue;
+  }
+  ~DrainsBesideASelect() { check(queue.empty(), "the drain and the select both left the item"); }
+
+  struct Queue : RingQueue<int> {
+    Queue() : RingQueue<int>(1) {}
+    Key consumers() { return ring_.sleepers().key(internal::RingSleepers::kConsumers); }
+  } queue;
+  Event shutdown;
+};
+
 constexpr Plan kTwo{.random = 3'000};
 const Case<Races<Permits, Permits>> permits("two_semaphores", {.preemptions = 3, .random = 3'000});
 const Case<Races<Fast, Room>> pop_and_push("pop_and_push", kTwo);
@@ -146,6 +169,7 @@ struct TwoSelects {
 };
 const Case<TwoSelects> two("two_selects",
                            {.threads = 3, .preemptions = 1, .oddities = 0, .random = 10'000});
+const Case<DrainsBesideASelect> drain_beside("beside_a_drain", {.random = 2'000});
 
 }  // namespace
 }  // namespace parklot::model

@@ -30,6 +30,7 @@ template <typename Queue>
 class Stock {
  public:
   static constexpr int kForms = 4;
+  static constexpr int kSelect = 3;  // The last form.
 
   Stock(RingWaiters side, std::size_t capacity) : queue(capacity), side_(side) {
     while (side == kProducers && queue.try_push(0)) continue;
@@ -37,6 +38,18 @@ class Stock {
 
   void give() { EXPECT_TRUE(side_ == kConsumers ? queue.try_push(0) : !!queue.try_pop()); }
   bool try_take() { return side_ == kConsumers ? !!queue.try_pop() : queue.try_push(0); }
+
+  // A call that would wait, if it had the time.
+  bool take_in_no_time() {
+    return side_ == kConsumers ? !!queue.pop_for(0s) : queue.push_for(0, 0s);
+  }
+
+  bool try_take_by_select() {
+    int item = 0;
+    return try_select(on_pop(queue, [](std::optional<int>) {}).only_if(side_ == kConsumers),
+                      on_push(queue, item, [](bool) {}).only_if(side_ == kProducers))
+        .has_value();
+  }
 
   std::size_t try_take_many() {
     std::array<int, 8> items{};
@@ -77,7 +90,10 @@ TYPED_TEST(FairQueue, AWaiterLosesOnlyOnceToARivalThatAsksAgainAtOnce) {
       await_parked(stock.key(), 1);
       make_it_lose_a_turn(stock.key());
       stock.give();
-      const bool has_barged = stock.try_take() || stock.try_take_many() != 0;
+      bool has_barged = stock.take_in_no_time();
+      if (form != Stock<TypeParam>::kSelect && !has_barged) {
+        has_barged = stock.try_take() || stock.try_take_many() != 0 || stock.try_take_by_select();
+      }
       EXPECT_FALSE(has_barged) << "side " << int{side} << ", form " << form;
       if (has_barged) stock.give();
       waiter.join();
@@ -100,7 +116,7 @@ TYPED_TEST(FairQueue, EachOfManyWaitersIsServedThoughARivalPolls) {
     // A rival wins at most as many turns of each waiter as patience allows.
     for (std::size_t left = waiting, wins = 0; left != 0;) {
       stock.give();
-      stock.try_take() ? ++wins : --left;
+      stock.take_in_no_time() ? ++wins : --left;
       if (wins > 100) stock.queue.close();
       ASSERT_LE(wins, 100U);
       await([&] { return waiting == left && parked_on(stock.key()) == left; });
@@ -108,11 +124,12 @@ TYPED_TEST(FairQueue, EachOfManyWaitersIsServedThoughARivalPolls) {
   }
 }
 
-// An overdue waiter that is slow to use its wake. It has no thread, so the test takes its steps.
-template <typename Queue>
+// An overdue select or asynchronous wait that is slow to use its wake. The test takes its steps.
+template <typename Steps>
 class SlowWaiter {
  public:
-  explicit SlowWaiter(Queue& queue) : steps_(queue) {
+  template <typename... Subjects>
+  explicit SlowWaiter(Subjects&... subjects) : steps_(subjects...) {
     steps_.on_wake(0);
     steps_.prepare();
     EXPECT_TRUE(steps_.validate());
@@ -122,16 +139,17 @@ class SlowWaiter {
   void leave() { steps_.leave(false); }
 
  private:
-  internal::PopSteps<Queue> steps_;
+  Steps steps_;
 };
 
 TYPED_TEST(FairQueue, OnlyTheLastItemIsReserved) {
   Stock<TypeParam> stock(kConsumers, 8);
-  SlowWaiter waiter(stock.queue);
+  SlowWaiter<internal::PopSteps<TypeParam>> waiter(stock.queue);
   for (int i = 0; i < 5; ++i) stock.give();
-  EXPECT_TRUE(stock.try_take());
-  EXPECT_EQ(stock.try_take_many(), 3U);
-  EXPECT_FALSE(stock.try_take());
+  EXPECT_TRUE(stock.take_in_no_time());
+  std::array<int, 8> items{};
+  EXPECT_EQ(stock.queue.pop_many(items.data(), items.size()), 3U);
+  EXPECT_FALSE(stock.take_in_no_time());
   stock.queue.clear();
   EXPECT_TRUE(stock.queue.empty());
   stock.give();
@@ -139,10 +157,33 @@ TYPED_TEST(FairQueue, OnlyTheLastItemIsReserved) {
   waiter.leave();
 }
 
+// Such a waiter may never take what it has reserved.
+TYPED_TEST(FairQueue, TheTryFormsIgnoreTheReservationOfASelectOrAnAsynchronousWait) {
+  const auto expect_only_tries_to_pass = [](Stock<TypeParam>& stock) {
+    stock.give();
+    EXPECT_FALSE(stock.take_in_no_time());
+    ASSERT_TRUE(stock.try_take());
+    stock.give();
+    ASSERT_EQ(stock.try_take_many(), 1U);
+    stock.give();
+    EXPECT_TRUE(stock.try_take_by_select());
+  };
+  Stock<TypeParam> items(kConsumers, 2);
+  SlowWaiter<internal::PopSteps<TypeParam>> consumer(items.queue);
+  expect_only_tries_to_pass(items);
+  consumer.leave();
+
+  Stock<TypeParam> cells(kProducers, 2);
+  int item = 0;
+  SlowWaiter<internal::PushSteps<TypeParam>> producer(cells.queue, item);
+  expect_only_tries_to_pass(cells);
+  producer.leave();
+}
+
 TYPED_TEST(FairQueue, AnItemThatItsWaiterLeavesGoesToTheThreadBehind) {
   for (const bool closes : {false, true}) {
     Stock<TypeParam> stock(kConsumers, 2);
-    SlowWaiter waiter(stock.queue);
+    SlowWaiter<internal::PopSteps<TypeParam>> waiter(stock.queue);
     stock.give();
     std::thread behind([&] { EXPECT_TRUE(stock.take(0)); });
     await_parked(stock.key(), 1);
@@ -162,7 +203,7 @@ TYPED_TEST(FairQueue, AStoppedWaiterLeavesNothingReserved) {
         make_it_lose_a_turn(stock.key());
       }
       stock.give();
-      EXPECT_TRUE(stock.try_take());
+      EXPECT_TRUE(stock.take_in_no_time());
     }
   }
 }

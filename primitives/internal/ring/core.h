@@ -60,9 +60,9 @@ class RingCore {
   template <std::convertible_to<T> U = T>
   [[nodiscard]] bool try_push(U&& item) {
     if constexpr (CopiesFirst<T, U>) {
-      return push_from(Caller::kOrdinary, T(item));
+      return push_from(Caller::kTrying, T(item));
     } else {
-      return push_from(Caller::kOrdinary, std::forward<U>(item));
+      return push_from(Caller::kTrying, std::forward<U>(item));
     }
   }
 
@@ -70,25 +70,25 @@ class RingCore {
   [[nodiscard]] bool try_emplace(Args&&... args) {
     if constexpr (MovesSafely<T> && !BuildsSafely<T, Args...> && (OnlyLent<Args> && ...)) {
       std::optional<T> item(std::in_place, std::forward<Args>(args)...);
-      return push_from(Caller::kOrdinary, std::move(*item));
+      return push_from(Caller::kTrying, std::move(*item));
     } else {
-      return push_from(Caller::kOrdinary, std::forward<Args>(args)...);
+      return push_from(Caller::kTrying, std::forward<Args>(args)...);
     }
   }
 
   [[nodiscard]] std::optional<T> try_pop() noexcept(MovesSafely<T>) {
     std::optional<T> item;
-    pop_into(item, Caller::kOrdinary);
+    pop_into(item, Caller::kTrying);
     return item;
   }
 
   [[nodiscard]] std::size_t try_push_many(std::span<T> items) noexcept(MovesSafely<T>) {
-    return push_some(items, Caller::kOrdinary);
+    return push_some(items, Caller::kTrying);
   }
 
   template <std::output_iterator<T> Out>
   [[nodiscard]] std::size_t try_pop_many(Out out, std::size_t most) noexcept(WritesSafely<Out, T>) {
-    return pop_some(out, most, Caller::kOrdinary);
+    return pop_some(out, most, Caller::kTrying);
   }
 
   std::optional<T> push_overwrite(T item) noexcept(MovesSafely<T>) {

@@ -90,7 +90,8 @@ enum class InThrong : std::uint8_t { kSpins, kMayRest };
 
 // Who is asking for a cell.
 enum class Caller : std::uint8_t {
-  kOrdinary,
+  kTrying,    // A try form. It leaves only what a blocked thread has reserved.
+  kOrdinary,  // A call that may wait.
   kUntimed,   // The first try of a wait that has no deadline. Only this one may rest.
   kEntitled,  // May take what is reserved: a waiter that has been woken, clear(), an overwriter.
 };

@@ -45,12 +45,12 @@ void RingSleepers::outwait_mutex() noexcept { const ScopedLock lock(mutex); }
 
 // Relaxed throughout: the queues of all sides have one lock, which is held here and by any thread
 // that decides to sleep on account of a reservation.
-void RingSleepers::reserve(Sides side) noexcept {
+void RingSleepers::reserve(Sides bit) noexcept {
   if (const std::uint8_t epoch = fork_epoch(); fork_epoch_.load(kRelaxed) != epoch) {
     flags_.fetch_and(static_cast<Sides>(~reserved(kConsumers | kProducers)), kRelaxed);
     fork_epoch_.store(epoch, kRelaxed);
   }
-  flags_.fetch_or(reserved(side), kRelaxed);
+  flags_.fetch_or(bit, kRelaxed);
 }
 
 // Relaxed: see reserve().
@@ -76,7 +76,7 @@ Token RingSleepers::Sleeper::prepare() noexcept {
 
 bool RingSleepers::Sleeper::validate(Look outlook) noexcept {
   if (is_overdue_) {
-    sleepers_->reserve(side_);
+    sleepers_->reserve(reserved_bit_);
     has_reserved_ = true;
   }
   const Outlook ahead = announce(outlook);
@@ -86,7 +86,7 @@ bool RingSleepers::Sleeper::validate(Look outlook) noexcept {
 
 void RingSleepers::Sleeper::on_wake(Token wake) noexcept {
   has_duty_ |= wake == kWithDuty;
-  was_woken_ = true;
+  caller_ = Caller::kEntitled;
   is_using_turn_ = true;
 }
 
@@ -94,7 +94,7 @@ bool RingSleepers::Sleeper::drop_reservation() noexcept {
   if (!std::exchange(has_reserved_, false)) return false;
   // Sequentially consistent, like the announce() of a thread that may sleep on account of the bit.
   // Either that thread finds it clear, or our duty comes after its look.
-  sleepers_->flags_.fetch_and(static_cast<Sides>(~reserved(side_)), kSeqCst);
+  sleepers_->flags_.fetch_and(static_cast<Sides>(~reserved_bit_), kSeqCst);
   has_duty_ = true;
   return true;
 }
@@ -130,7 +130,7 @@ void RingSleepers::finish(const Task& task) noexcept {
 }
 
 void RingSleepers::sleep(const Task& task, WaitLimit& limit) noexcept {
-  Sleeper sleeper(*this, task.side);
+  Sleeper sleeper(*this, task.side, Reserves::kFirmly);
   ParkOptions options{.deadline = limit.deadline(), .spin = false};
   const auto validate = [&] { return sleeper.validate(task.outlook); };
   do {

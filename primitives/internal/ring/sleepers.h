@@ -33,7 +33,12 @@
 // woken. Other threads go on as long as there are two, so a busy ring does not stand idle while the
 // waiter wakes, and otherwise they queue behind it.
 //
-// Those threads sleep although the ring has something for them. So a waiter that has set the bit
+// A blocked thread takes what it has reserved, even if its wait is just ending. A select or an
+// asynchronous wait may not: it may choose another case, or its loop may not run. So these set a
+// second, "tentative" bit instead, which holds back only calls that may wait. Otherwise a thread
+// that empties the ring with try_pop() could leave an item behind that nobody takes.
+//
+// Threads may thus sleep although the ring has something for them. So a waiter that has set a bit
 // clears it when it leaves, however it leaves, and then always does the duty. If another waiter is
 // overdue too, that one sets the bit again after its next lost turn. The bit counts for nothing
 // once the ring is closing, nor in a forked child, which does not have the waiter.
@@ -80,16 +85,22 @@ class PARKLOT_INTERNAL_API RingSleepers {
     Look outlook;
   };
 
+  // Whether a waiter is sure to take what it reserves.
+  enum class Reserves : bool { kFirmly, kTentatively };
+
   // What one waiter remembers between its parks. Event loops and select() use it too.
   class PARKLOT_INTERNAL_API Sleeper {
    public:
-    Sleeper(RingSleepers& sleepers, Sides side) noexcept : sleepers_(&sleepers), side_(side) {}
+    Sleeper(RingSleepers& sleepers, Sides side, Reserves how) noexcept
+        : sleepers_(&sleepers),
+          side_(side),
+          reserved_bit_(how == Reserves::kFirmly ? firm(side) : tentative(side)) {}
 
     [[nodiscard]] Key key() const noexcept { return sleepers_->key(side_); }
     // As whom the waiter makes its next attempt.
-    [[nodiscard]] Caller caller() const noexcept {
-      return was_woken_ ? Caller::kEntitled : Caller::kOrdinary;
-    }
+    [[nodiscard]] Caller caller() const noexcept { return caller_; }
+    // Makes its attempts those of a try form.
+    void only_try() noexcept { caller_ = Caller::kTrying; }
     // Before each park. Takes the pin if the last look called for one, which must not be done under
     // the queue's lock. Returns the park token.
     Token prepare() noexcept;
@@ -107,9 +118,10 @@ class PARKLOT_INTERNAL_API RingSleepers {
 
     RingSleepers* sleepers_;
     Sides side_;
+    Sides reserved_bit_;
+    Caller caller_ = Caller::kOrdinary;
     bool needs_pin_ = false;
     bool has_duty_ = false;
-    bool was_woken_ = false;
     bool is_using_turn_ = false;  // It has been woken since its last prepare().
     bool is_overdue_ = false;
     bool has_reserved_ = false;
@@ -128,9 +140,10 @@ class PARKLOT_INTERNAL_API RingSleepers {
 
   // Whether `caller` must leave the last item, or the last free cell, to a waiter of `side`.
   [[nodiscard]] bool must_leave_one(Sides side, Caller caller) const noexcept {
+    const Sides binding = caller == Caller::kTrying ? firm(side) : reserved(side);
     // Relaxed: a late sight of the bit costs the waiter one more turn. Before a thread sleeps on
     // account of it, announce() has brought it up to date.
-    if (caller == Caller::kEntitled || (flags_.load(kRelaxed) & reserved(side)) == 0) [[likely]] {
+    if (caller == Caller::kEntitled || (flags_.load(kRelaxed) & binding) == 0) [[likely]] {
       return false;
     }
     return reservations_count();
@@ -174,16 +187,19 @@ class PARKLOT_INTERNAL_API RingSleepers {
 
  private:
   static constexpr Sides kClosing = 8;
-  static constexpr Sides reserved(Sides sides) noexcept { return static_cast<Sides>(sides << 4); }
+  static constexpr Sides firm(Sides sides) noexcept { return static_cast<Sides>(sides << 4); }
+  static constexpr Sides tentative(Sides sides) noexcept { return static_cast<Sides>(sides << 6); }
+  static constexpr Sides reserved(Sides sides) noexcept { return firm(sides) | tentative(sides); }
 
   void wake(Sides side) noexcept;
   void wake_each(Sides sides) noexcept;
-  void reserve(Sides side) noexcept;
+  void reserve(Sides bit) noexcept;
   [[nodiscard]] bool reservations_count() const noexcept;
 
   // Bits 0 to 2   A side's flag: the next operation that helps that side must wake a sleeper.
   // Bit 3         kClosing. It is never cleared.
-  // Bits 4 and 5  The reserved bits of the consumers and of the producers.
+  // Bits 4 and 5  The firm reserved bits of the consumers and of the producers.
+  // Bits 6 and 7  Their tentative reserved bits.
   Atomic<Sides> flags_{0};
   // The low bits of count_repairs() at the last reservation, which differ in a forked child.
   Atomic<std::uint8_t> fork_epoch_{0};

@@ -25,7 +25,9 @@ class PopSteps {
 
  public:
   explicit PopSteps(Queue& queue) noexcept
-      : queue_(&queue), sleeper_(queue.ring().sleepers(), RingSleepers::kConsumers) {}
+      : queue_(&queue),
+        sleeper_(queue.ring().sleepers(), RingSleepers::kConsumers,
+                 RingSleepers::Reserves::kTentatively) {}
 
   [[nodiscard]] Key queue() const noexcept { return sleeper_.key(); }
 
@@ -34,6 +36,7 @@ class PopSteps {
     return thrown_.run(pop) || queue_->is_drained();
   }
 
+  void only_try() noexcept { sleeper_.only_try(); }
   Token prepare() noexcept { return sleeper_.prepare(); }
   bool validate() noexcept { return sleeper_.validate(outlook()); }
   void on_wake(Token wake) noexcept { sleeper_.on_wake(wake); }
@@ -63,7 +66,8 @@ class PushSteps {
  public:
   PushSteps(Queue& queue, T& item) noexcept
       : queue_(&queue),
-        sleeper_(queue.ring().sleepers(), RingSleepers::kProducers),
+        sleeper_(queue.ring().sleepers(), RingSleepers::kProducers,
+                 RingSleepers::Reserves::kTentatively),
         item_(std::addressof(item)) {}
 
   [[nodiscard]] Key queue() const noexcept { return sleeper_.key(); }
@@ -75,6 +79,7 @@ class PushSteps {
     return thrown_.run(push) || queue_->is_closed();
   }
 
+  void only_try() noexcept { sleeper_.only_try(); }
   Token prepare() noexcept { return sleeper_.prepare(); }
   bool validate() noexcept { return sleeper_.validate(outlook()); }
   void on_wake(Token wake) noexcept { sleeper_.on_wake(wake); }

@@ -86,6 +86,12 @@ class CaseOption final : public ChoiceOption {
 
   [[nodiscard]] bool is_enabled() const noexcept { return case_->is_enabled_; }
 
+  // For try_select. A queue treats a call that never waits differently: see ring/sleepers.h.
+  CaseOption&& only_trying() && noexcept {
+    if constexpr (requires { steps_.only_try(); }) steps_.only_try();
+    return std::move(*this);
+  }
+
   void call_handler() {
     if constexpr (Case::kHasResult) {
       std::invoke(case_->handler_, steps_.result(/*done=*/true));

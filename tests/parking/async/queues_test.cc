@@ -1,4 +1,5 @@
 // What only the waits for a queue do: items whose move may throw, and reservations.
+#include <chrono>
 #include <deque>
 #include <exception>
 #include <optional>
@@ -14,6 +15,8 @@
 
 namespace parklot::test {
 namespace {
+
+using namespace std::chrono_literals;
 
 Task relay_a_deque(AsyncPort& port, RingQueue<std::deque<int>>& queue) {
   std::optional<std::deque<int>> item = co_await AsyncPop(port, queue);
@@ -86,12 +89,26 @@ TEST(AsyncQueues, APopThatHasLostIsServedOrLeavesTheItem) {
     EXPECT_TRUE(queue.push(1) && queue.try_pop());
     loop.turn();
     EXPECT_TRUE(queue.push(2));
-    ASSERT_FALSE(queue.try_pop());
+    ASSERT_FALSE(queue.pop_for(0s));
     if (cancels) pop.cancel();
     loop.run();
     EXPECT_TRUE(cancels || queue.push(3));
-    EXPECT_TRUE(queue.try_pop());
+    EXPECT_TRUE(queue.pop_for(0s));
   }
+}
+
+TEST(AsyncQueues, ADrainGetsTheItemOfACancelledPopBeforeTheLoopRuns) {
+  Loop loop(Route::kPoll);
+  RingQueue<int> queue(2);
+  AsyncPop pop(loop.port(), queue);
+  pop.start([](std::optional<int> item) { EXPECT_FALSE(item); });
+  EXPECT_TRUE(queue.push(1) && queue.try_pop());
+  loop.turn();
+  EXPECT_TRUE(queue.push(2) && queue.push(3));
+  pop.cancel();
+  EXPECT_EQ(queue.try_pop(), 2);
+  EXPECT_EQ(queue.try_pop(), 3);
+  loop.run();
 }
 
 TEST(AsyncQueues, APushThatHasLostIsServed) {
@@ -104,7 +121,7 @@ TEST(AsyncQueues, APushThatHasLostIsServed) {
   EXPECT_TRUE(queue.pop() && queue.try_push(2));
   loop.turn();
   EXPECT_TRUE(queue.pop());
-  ASSERT_FALSE(queue.try_push(3));
+  ASSERT_FALSE(queue.push_for(3, 0s));
   loop.run();
   EXPECT_EQ(queue.try_pop(), 7);
 }
