@@ -35,11 +35,11 @@ namespace parklot {
 // An exception from making or moving an item reaches the caller, and the queue stays usable. For
 // that, two kinds of operation run the item's code under a lock of the queue's. Other pushes wait
 // for that lock, even the try forms, and so does close(). That code must therefore not use the same
-// queue. The two kinds are:
+// queue, nor take a lock that a thread may hold while it uses the queue. The two kinds are:
 //
 // - All pushes and pops, if the move constructor of `T` is not noexcept.
-// - A push whose constructor is not noexcept and would use up an argument, as when a
-//   std::unique_ptr becomes a std::shared_ptr.
+// - A push whose constructor is not noexcept and might use up an argument, as when a
+//   std::unique_ptr or a raw pointer becomes a std::shared_ptr.
 template <typename T>
 class RingQueue : public internal::BlockingRing<internal::TurnRing<T>> {
   using RingBase = internal::BlockingRing<internal::TurnRing<T>>;
@@ -136,7 +136,8 @@ class RingQueue : public internal::BlockingRing<internal::TurnRing<T>> {
 
   // bool try_emplace(Args&&... args)
   //
-  // The same, but constructs the item from `args`.
+  // The same, but constructs the item from `args`. If that may throw, rvalues of plain data, such
+  // as strings, are copied, so that the item can be made first and without a lock.
   using RingBase::try_emplace;
 
   // std::optional<T> try_pop()

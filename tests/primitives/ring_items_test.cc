@@ -7,12 +7,16 @@
 #include <cstddef>
 #include <cstdint>
 #include <deque>
+#include <filesystem>
+#include <functional>
 #include <iterator>
 #include <memory>
+#include <mutex>
 #include <optional>
 #include <span>
 #include <stdexcept>
 #include <string>
+#include <string_view>
 #include <thread>
 #include <utility>
 #include <vector>
@@ -76,11 +80,47 @@ TEST(ItemsOfARingBuffer, ARefusedConversionLeavesItsArgument) {
   EXPECT_EQ(**ring.try_pop(), 2);
 }
 
-// Its constructor runs in the queue's cell, and does what the test says.
+// Its constructor may throw, and does what the test says.
 struct Built {
   Built() = default;
-  explicit Built(absl::FunctionRef<void()> during) { during(); }
+  template <typename Arg>
+  Built(const std::function<void()>& during, Arg&& arg) {
+    [[maybe_unused]] const auto used_up = std::forward<Arg>(arg);
+    during();
+  }
 };
+
+TYPED_TEST(ItemsOfAQueue, OnlyArgumentsThatCannotBeCopiedAreUsedUnderTheLock) {
+  QueueOf<TypeParam, Built> queue(1);
+  const auto locks_for = [&](auto arg) {
+    bool is_locked = false;
+    const std::function<void()> during = [&] {
+      std::thread([&] {
+        is_locked = !std::unique_lock(sleepers_of(queue).mutex, std::try_to_lock);
+      }).join();
+    };
+    EXPECT_TRUE(queue.try_emplace(during, std::move(arg)) && queue.try_pop());
+    return is_locked;
+  };
+  EXPECT_FALSE(locks_for(std::string("text")));
+  EXPECT_FALSE(locks_for(std::string_view("text")));
+  EXPECT_FALSE(locks_for(std::vector<std::string>(2)));
+  EXPECT_FALSE(locks_for(1s));
+  EXPECT_FALSE(locks_for(+[] {}));
+  EXPECT_TRUE(locks_for(std::make_unique<int>()));
+  EXPECT_TRUE(locks_for(std::vector<std::unique_ptr<int>>(2)));
+  EXPECT_TRUE(locks_for(std::vector<int*>(2)));
+}
+
+TYPED_TEST(ItemsOfAQueue, AnItemThatIsMadeFirstLeavesItsArgumentsIfItIsRefused) {
+  QueueOf<TypeParam, Built> queue(1);
+  // A range whose elements are of its own type.
+  EXPECT_TRUE(queue.try_emplace([] {}, std::filesystem::path("a")) && queue.try_pop());
+  const std::function<void()> take_the_room = [&] { EXPECT_TRUE(queue.try_push({})); };
+  std::string text(40, 'a');
+  EXPECT_FALSE(queue.try_emplace(take_the_room, std::move(text)));
+  EXPECT_EQ(text, std::string(40, 'a'));
+}
 
 TYPED_TEST(ItemsOfAQueue, AConstructorThatIsUnderWayHoldsUpOnlyPushes) {
   for (const bool throws : {false, true}) {
@@ -99,7 +139,7 @@ TYPED_TEST(ItemsOfAQueue, AConstructorThatIsUnderWayHoldsUpOnlyPushes) {
       if (throws) throw std::runtime_error("a bad constructor");
     };
     try {
-      EXPECT_TRUE(queue.try_emplace(absl::FunctionRef<void()>(during)) && !throws);
+      EXPECT_TRUE(queue.try_emplace(during, std::make_unique<int>()) && !throws);
     } catch (const std::runtime_error&) {
       EXPECT_TRUE(throws);
     }

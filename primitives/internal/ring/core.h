@@ -31,8 +31,9 @@ namespace parklot::internal {
 //
 // A claim cannot be given back, so nothing that may throw runs under one:
 //
-// - A constructor that may throw runs before the ring is touched, if its arguments lose nothing by
-//   that. Otherwise it runs in the next free cell while the producers' end is frozen (parts.h).
+// - A constructor that may throw runs before the ring is touched, if a refused push can then still
+//   leave its arguments as they were (throwing.h). Otherwise it runs in the next free cell, under
+//   the ring's mutex, while the producers' end is frozen (parts.h).
 // - If the item's move may throw, every push is of that second kind. Every pop takes the ring's
 //   mutex too, moves the oldest item out, and only then claims its cell.
 // - An output iterator that may throw is given one item at a time, after its pop has finished.
@@ -68,8 +69,8 @@ class RingCore {
 
   template <typename... Args>
   [[nodiscard]] bool try_emplace(Args&&... args) {
-    if constexpr (MovesSafely<T> && !BuildsSafely<T, Args...> && (OnlyLent<Args> && ...)) {
-      std::optional<T> item(std::in_place, std::forward<Args>(args)...);
+    if constexpr (MovesSafely<T> && !BuildsSafely<T, Args...> && (Lendable<Args> && ...)) {
+      std::optional<T> item(std::in_place, lend<Args>(args)...);
       return push_from(Caller::kTrying, std::move(*item));
     } else {
       return push_from(Caller::kTrying, std::forward<Args>(args)...);

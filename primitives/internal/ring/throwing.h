@@ -20,18 +20,47 @@ concept BuildsSafely = MovesSafely<T> && std::is_nothrow_constructible_v<T, Args
 
 template <typename Out, typename T>
 concept WritesSafely = MovesSafely<T> && requires(Out& out, T& item) {
-  { *out = std::move(item) } noexcept;
-  { ++out } noexcept;
+  { *out = std::move(item) }
+  noexcept;
+  { ++out }
+  noexcept;
 };
 
 // A pointer whose target a constructor may come to own, as that of std::shared_ptr does.
 template <typename Arg>
-concept Adoptable = std::is_pointer_v<Arg> && !std::is_same_v<Arg, const char*>;
+concept Adoptable = std::is_pointer_v<Arg> && !std::is_same_v<Arg, const char*> &&
+                    !std::is_function_v<std::remove_pointer_t<Arg>>;
 
-// An argument of which the caller loses nothing if an item is made from it and then destroyed.
+// Whether `Value` is trivially copyable, or a container of such values. It is not enough to ask
+// std::is_copy_constructible, which is true even for a vector of std::unique_ptr. The depth is
+// limited because some containers have elements of their own type.
+template <typename Value, int kDepth = 4>
+consteval bool is_plain_data() {
+  if constexpr (kDepth == 0 || Adoptable<Value> || !std::is_copy_constructible_v<Value>) {
+    return false;
+  } else if constexpr (std::is_trivially_copyable_v<Value>) {
+    return true;
+  } else if constexpr (requires(Value & range) {
+                         range.begin();
+                         typename Value::value_type;
+                       }) {
+    return is_plain_data<typename Value::value_type, kDepth - 1>();
+  } else {
+    return false;
+  }
+}
+
+// An argument of which the caller loses nothing if an item is made from lend() of it, and is then
+// destroyed.
 template <typename Arg>
-concept OnlyLent = !Adoptable<std::remove_cvref_t<Arg>> &&
-                   (std::is_lvalue_reference_v<Arg> || std::is_scalar_v<Arg>);
+concept Lendable = !Adoptable<std::remove_cvref_t<Arg>> &&
+                   (std::is_lvalue_reference_v<Arg> || is_plain_data<std::remove_cv_t<Arg>>());
+
+// An lvalue as it is, or a copy of an rvalue. The copy selects the same constructor as the rvalue.
+template <Lendable Arg>
+Arg lend(std::remove_reference_t<Arg>& arg) {
+  return static_cast<Arg>(arg);
+}
 
 // Whether a push of `U` can copy it into an item first, and should, because that may throw.
 template <typename T, typename U>
