@@ -3,6 +3,7 @@
 #include <atomic>
 #include <chrono>
 #include <cstddef>
+#include <functional>
 #include <optional>
 #include <stop_token>
 #include <thread>
@@ -206,6 +207,38 @@ TYPED_TEST(FairQueue, AStoppedWaiterLeavesNothingReserved) {
       EXPECT_TRUE(stock.take_in_no_time());
     }
   }
+}
+
+// An output iterator that is not noexcept.
+struct CallsBack {
+  using difference_type = std::ptrdiff_t;
+  CallsBack& operator*() { return *this; }
+  CallsBack& operator++() { return *this; }
+  CallsBack operator++(int) { return *this; }
+  CallsBack& operator=(int item) {
+    on_item(item);
+    return *this;
+  }
+
+  std::function<void(int)> on_item;
+};
+
+TYPED_TEST(FairQueue, NothingIsReservedWhileAnOutputIteratorRuns) {
+  TypeParam queue(4);
+  std::vector<int> written;
+  const CallsBack out{[&](int item) {
+    written.push_back(item);
+    if (item != 1) return;
+    EXPECT_TRUE(queue.push(2));
+    EXPECT_EQ(queue.try_pop(), 2);
+    EXPECT_TRUE(queue.push(3) && queue.push(4));
+  }};
+  std::thread waiter([&] { EXPECT_EQ(queue.pop_many(out, 2), 2U); });
+  await_parked(key_of(queue, kConsumers), 1);
+  make_it_lose_a_turn(key_of(queue, kConsumers));
+  queue.push(1);
+  waiter.join();
+  EXPECT_EQ(written, std::vector<int>({1, 3}));
 }
 
 // The bystander parks on the queue's key by itself, so it does not go back to sleep if it is woken.

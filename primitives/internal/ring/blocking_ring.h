@@ -37,12 +37,14 @@ class BlockingRing : public RingCore<Ring> {
 
   template <std::convertible_to<T> U = T, Duration Span>
   [[nodiscard]] bool push_for(U&& item, const Span& timeout, const StopToken& stop = {}) {
-    return push_by(std::forward<U>(item), [&] { return Deadline::after(timeout); }, stop);
+    return push_by(
+        std::forward<U>(item), [&] { return Deadline::after(timeout); }, stop);
   }
 
   template <std::convertible_to<T> U = T, TimePoint Time>
   [[nodiscard]] bool push_until(U&& item, const Time& deadline, const StopToken& stop = {}) {
-    return push_by(std::forward<U>(item), [&] { return Deadline::at(deadline); }, stop);
+    return push_by(
+        std::forward<U>(item), [&] { return Deadline::at(deadline); }, stop);
   }
 
   std::optional<T> pop(const StopToken& stop = {}) noexcept(MovesSafely<T>) {
@@ -68,13 +70,15 @@ class BlockingRing : public RingCore<Ring> {
   template <Duration Span>
   [[nodiscard]] std::size_t push_many_for(std::span<T> items, const Span& timeout,
                                           const StopToken& stop = {}) noexcept(MovesSafely<T>) {
-    return push_many_by(items, [&] { return Deadline::after(timeout); }, stop);
+    return push_many_by(
+        items, [&] { return Deadline::after(timeout); }, stop);
   }
 
   template <TimePoint Time>
   [[nodiscard]] std::size_t push_many_until(std::span<T> items, const Time& deadline,
                                             const StopToken& stop = {}) noexcept(MovesSafely<T>) {
-    return push_many_by(items, [&] { return Deadline::at(deadline); }, stop);
+    return push_many_by(
+        items, [&] { return Deadline::at(deadline); }, stop);
   }
 
   template <std::output_iterator<T> Out>
@@ -86,13 +90,15 @@ class BlockingRing : public RingCore<Ring> {
   template <std::output_iterator<T> Out, Duration Span>
   std::size_t pop_many_for(Out out, std::size_t most, const Span& timeout,
                            const StopToken& stop = {}) noexcept(WritesSafely<Out, T>) {
-    return pop_many_by(out, most, [&] { return Deadline::after(timeout); }, stop);
+    return pop_many_by(
+        out, most, [&] { return Deadline::after(timeout); }, stop);
   }
 
   template <std::output_iterator<T> Out, TimePoint Time>
   std::size_t pop_many_until(Out out, std::size_t most, const Time& deadline,
                              const StopToken& stop = {}) noexcept(WritesSafely<Out, T>) {
-    return pop_many_by(out, most, [&] { return Deadline::at(deadline); }, stop);
+    return pop_many_by(
+        out, most, [&] { return Deadline::at(deadline); }, stop);
   }
 
   void close() noexcept {
@@ -177,11 +183,23 @@ class BlockingRing : public RingCore<Ring> {
     if (popped != 0) return popped;
     // Zero is the answer for a closed queue, so it must not also be the answer to this.
     if (most == 0) fatal("pop_many was asked to wait for at most 0 items");
-    const auto try_pop = [&](Caller caller) {
-      return (popped = this->pop_some(out, most, caller)) != 0;
-    };
-    wait_to_pop(try_pop, deadline(), stop);
-    return popped;
+    if constexpr (MovesSafely<T> && !WritesSafely<Out, T> && !AppendsToVector<Out, T>) {
+      // The iterator may throw or block, so the wait must first give up its reservation and pass on
+      // its wake. An item whose move may throw cannot go this way, since the extra move could lose
+      // it.
+      std::optional<T> item;
+      wait_to_pop([&](Caller caller) { return this->pop_into(item, caller); }, deadline(), stop);
+      if (!item) return 0;
+      *out = std::move(*item);
+      ++out;
+      return 1 + this->pop_some(out, most - 1, Caller::kOrdinary);
+    } else {
+      const auto try_pop = [&](Caller caller) {
+        return (popped = this->pop_some(out, most, caller)) != 0;
+      };
+      wait_to_pop(try_pop, deadline(), stop);
+      return popped;
+    }
   }
 
   PARKLOT_INTERNAL_NOINLINE bool wait_to_push(absl::FunctionRef<bool(Caller)> try_push,

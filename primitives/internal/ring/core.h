@@ -164,8 +164,7 @@ class RingCore {
   std::size_t pop_some(Out& out, std::size_t most, Caller caller) noexcept(WritesSafely<Out, T>) {
     if constexpr (WritesSafely<Out, T>) {
       return pop_runs(out, most, caller);
-    } else if constexpr (MovesSafely<T> &&
-                         std::is_same_v<Out, std::back_insert_iterator<std::vector<T>>>) {
+    } else if constexpr (AppendsToVector<Out, T>) {
       return pop_runs(out, make_room(vector_of(out), most), caller);
     } else {
       // The bound makes it end even if producers keep up.

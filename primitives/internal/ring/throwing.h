@@ -26,6 +26,11 @@ concept WritesSafely = MovesSafely<T> && requires(Out& out, T& item) {
   noexcept;
 };
 
+// An iterator that cannot throw once room has been made in its vector.
+template <typename Out, typename T>
+concept AppendsToVector =
+    MovesSafely<T> && std::is_same_v<Out, std::back_insert_iterator<std::vector<T>>>;
+
 // A pointer whose target a constructor may come to own, as that of std::shared_ptr does.
 template <typename Arg>
 concept Adoptable = std::is_pointer_v<Arg> && !std::is_same_v<Arg, const char*> &&
