@@ -70,6 +70,26 @@ TYPED_TEST(ItemsOfAQueue, ARefusedConversionLeavesItsArgument) {
   }
 }
 
+struct Adopter {
+  // NOLINTNEXTLINE(google-explicit-constructor)
+  Adopter(int* deletions) : owned(deletions, [](int* count) { ++*count; }) {}
+  std::shared_ptr<int> owned;
+};
+
+TYPED_TEST(ItemsOfAQueue, ARefusedPushDoesNotAdoptAPointer) {
+  int deletions = 0;
+  int* const pointer = &deletions;
+  QueueOf<TypeParam, Adopter> queue(1);
+  EXPECT_TRUE(queue.try_push(pointer));
+  EXPECT_FALSE(queue.try_push(pointer) || queue.try_push(&deletions));
+  EXPECT_FALSE(queue.push_for(pointer, 100us));
+  queue.close();
+  EXPECT_FALSE(queue.push(pointer));
+  EXPECT_EQ(deletions, 0);
+  queue.clear();
+  EXPECT_EQ(deletions, 1);
+}
+
 TEST(ItemsOfARingBuffer, ARefusedConversionLeavesItsArgument) {
   RingBuffer<std::shared_ptr<int>> ring(1);
   auto unique = std::make_unique<int>(2);

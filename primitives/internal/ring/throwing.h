@@ -69,7 +69,8 @@ Arg lend(std::remove_reference_t<Arg>& arg) {
 
 // Whether a push of `U` can copy it into an item first, and should, because that may throw.
 template <typename T, typename U>
-concept CopiesFirst = MovesSafely<T> && !BuildsSafely<T, U> && std::is_constructible_v<T, U&>;
+concept CopiesFirst = MovesSafely<T> && !BuildsSafely<T, U> && std::is_constructible_v<T, U&> &&
+                      !Adoptable<std::remove_cvref_t<U>>;
 
 // The vector to which `out` appends. The standard makes `container` a protected member.
 template <typename T>
