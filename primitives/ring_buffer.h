@@ -68,8 +68,8 @@ class RingBuffer : public internal::RingCore<internal::PackedRing<T>> {
   // std::size_t try_pop_many(out, std::size_t most)
   //
   // Moves up to `most` of the oldest items to `out`, and returns how many. `out` is an output
-  // iterator, such as a pointer or a std::back_inserter. If it throws, the items that it has not
-  // been given stay in the ring.
+  // iterator, such as a pointer or a std::back_inserter. If it throws, the one item that was
+  // being written may be lost, and later ones stay in the ring.
   using RingBase::try_pop_many;
 
   // std::optional<T> push_overwrite(T item)

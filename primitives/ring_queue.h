@@ -10,7 +10,8 @@ namespace parklot {
 
 // A bounded queue for any number of producers and consumers. Items come out in the order in which
 // their pushes began. `T` must be move-constructible, and the queue must outlive every call on it.
-// Only close() is exempt: a thread that has found the queue closed may destroy it at once.
+// Only the one close() that closed it is exempt: a thread that has found the queue closed need not
+// wait for that call to return.
 //
 //   parklot::RingQueue<Job> jobs(1024);
 //
@@ -142,7 +143,8 @@ class RingQueue : public internal::BlockingRing<internal::TurnRing<T>> {
 
   // std::optional<T> try_pop()
   //
-  // Removes the oldest item. Empty if there is none.
+  // Removes the oldest item. Empty if there is none, or if the only one is reserved for a blocked
+  // thread.
   using RingBase::try_pop;
 
   // std::size_t try_push_many(std::span<T> items)
@@ -154,8 +156,8 @@ class RingQueue : public internal::BlockingRing<internal::TurnRing<T>> {
   // std::size_t try_pop_many(out, std::size_t most)
   //
   // Moves up to `most` of the oldest items to `out`, and returns how many. `out` is an output
-  // iterator, such as a pointer or a std::back_inserter. If it throws, the items that it has not
-  // been given stay in the queue.
+  // iterator, such as a pointer or a std::back_inserter. If it throws, the one item that was
+  // being written may be lost, and later ones stay in the queue.
   using RingBase::try_pop_many;
 
   // std::optional<T> push_overwrite(T item)

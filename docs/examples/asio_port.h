@@ -11,6 +11,7 @@
 #include <boost/asio/posix/stream_descriptor.hpp>
 #include <boost/asio/post.hpp>
 #include <boost/asio/use_awaitable.hpp>
+#include <exception>
 #include <list>
 #include <memory>
 
@@ -25,27 +26,36 @@ class AsioPort {
 
   parklot::AsyncPort& port() { return port_; }
 
-  // Starts `wait`, which must live until this has been awaited, and gives its result.
+  // Starts `wait`, which must live until this has been awaited, and gives its result. If
+  // moving a queue's item threw, the co_await throws that exception instead.
   template <typename Wait, typename Result = decltype(std::declval<Wait&>().await_resume())>
   boost::asio::awaitable<Result> run(Wait& wait) {
     const auto start = [this, &wait](auto resume) {
       const auto kept = std::make_shared<decltype(resume)>(std::move(resume));
       const auto place = suspended_.insert(suspended_.end(), kept);
-      wait.start([this, place, &resume = *kept](Result result) {
+      wait.start([this, place, &wait, &resume = *kept](Result&& result) {
+        const std::exception_ptr thrown = exception_of(wait);
         // Through post(), so that the coroutine does not run, or throw, inside dispatch().
-        boost::asio::post(descriptor_.get_executor(),
-                          [resume = std::move(resume), result = std::move(result)]() mutable {
-                            resume(std::move(result));
-                          });
+        boost::asio::post(descriptor_.get_executor(), [resume = std::move(resume), thrown,
+                                                       result = std::move(result)]() mutable {
+          resume(thrown, std::move(result));
+        });
         suspended_.erase(place);
       });
       watch();
     };
-    return boost::asio::async_initiate<const boost::asio::use_awaitable_t<>, void(Result)>(
+    return boost::asio::async_initiate<const boost::asio::use_awaitable_t<>,
+                                       void(std::exception_ptr, Result)>(
         start, boost::asio::use_awaitable);
   }
 
  private:
+  template <typename Wait>
+  static std::exception_ptr exception_of(const Wait& wait) {
+    if constexpr (requires { wait.exception(); }) return wait.exception();
+    return nullptr;
+  }
+
   void watch() {
     if (port_.pending() == 0 || std::exchange(is_watching_, true)) return;
     descriptor_.async_wait(boost::asio::posix::descriptor_base::wait_read,

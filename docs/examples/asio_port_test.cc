@@ -7,6 +7,7 @@
 #include <chrono>
 #include <memory>
 #include <optional>
+#include <stdexcept>
 #include <thread>
 
 #include "gtest/gtest.h"
@@ -62,6 +63,33 @@ TEST(AsioPort, KeepsTheContextRunningUntilAWaitTimesOut) {
   asio::co_spawn(context, time_out(loop, status), asio::detached);
   context.run();
   EXPECT_EQ(status, parklot::AsyncStatus::kTimedOut);
+}
+
+struct Stuck {
+  Stuck() = default;
+  // NOLINTNEXTLINE(performance-noexcept-move-constructor,bugprone-exception-escape)
+  Stuck(Stuck&& /*other*/) { throw std::runtime_error("a bad move"); }
+};
+
+asio::awaitable<void> pop_one(AsioPort& loop, parklot::RingQueue<Stuck>& queue, bool& has_thrown) {
+  parklot::AsyncPop pop(loop.port(), queue);
+  try {
+    co_await loop.run(pop);
+  } catch (const std::runtime_error&) {
+    has_thrown = true;
+  }
+}
+
+TEST(AsioPort, ThrowsWhatMovingAnItemThrew) {
+  asio::io_context context;
+  AsioPort loop(context);
+  parklot::RingQueue<Stuck> queue(1);
+  EXPECT_TRUE(queue.try_emplace());
+  bool has_thrown = false;
+  asio::co_spawn(context, pop_one(loop, queue, has_thrown), asio::detached);
+  context.run();
+  EXPECT_TRUE(has_thrown);
+  EXPECT_EQ(queue.size(), 1U);
 }
 
 asio::awaitable<void> hold_for_ever(AsioPort& loop, const parklot::Event& never,

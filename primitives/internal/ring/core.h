@@ -36,7 +36,9 @@ namespace parklot::internal {
 //   the ring's mutex, while the producers' end is frozen (parts.h).
 // - If the item's move may throw, every push is of that second kind. Every pop takes the ring's
 //   mutex too, moves the oldest item out, and only then claims its cell.
-// - An output iterator that may throw is given one item at a time, after its pop has finished.
+// - An output iterator that may throw is given one item at a time, after its pop has finished, so a
+//   throw loses that item. There are two exceptions. A vector is grown first and then given a whole
+//   run. And an item whose move may throw is written straight from its cell, under the mutex.
 template <typename Ring>
 class RingCore {
   using T = typename Ring::Item;
