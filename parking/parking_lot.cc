@@ -109,6 +109,12 @@ bool watch(const WakeSignal& signal, Place place, const Deadline& deadline) {
   return deadline.is_never() && yield_for_wake(has_come);
 }
 
+// Under the lock of its bucket. A forked child has emptied the queues, but its copies of their
+// waiters are still linked.
+bool is_queued(const Waiter& waiter) {
+  return waiter.previous != nullptr && waiter.repairs == count_repairs();
+}
+
 // Takes `waiter` out of its queue, if it is in one and `leaves()` agrees under that queue's lock.
 bool withdraw_if(Waiter& waiter, FunctionRef<bool()> leaves,
                  FunctionRef<void(const void*, bool)> has_left) {
@@ -118,7 +124,7 @@ bool withdraw_if(Waiter& waiter, FunctionRef<bool()> leaves,
     // A requeue may have moved the waiter before we got the lock. Moving it out of this bucket
     // takes this lock, so if it is still here now, it stays.
     if (waiter.bucket.load(kRelaxed) != index) continue;
-    if (waiter.previous == nullptr || !leaves()) return false;
+    if (!is_queued(waiter) || !leaves()) return false;
     const Key key = waiter.key;
     WaitQueue queue = queue_of(key);
     if (queue.front()->is_surveyed) {
@@ -198,6 +204,7 @@ Place enqueue(Waiter& waiter, FunctionRef<bool()> validate, bool at_front) noexc
   blame::note_queued(waiter);
   const BucketLock lock(waiter.bucket.load(kRelaxed));
   if (!validate()) return Place::kNone;
+  waiter.repairs = count_repairs();
   WaitQueue queue = queue_of(waiter.key);
   if (at_front) {
     queue.push_front(waiter);
@@ -238,7 +245,6 @@ ParkResult park_as(Waiter& self, Key key, FunctionRef<bool()> validate,
   self.token = options.token;
   begin_or_continue_wait(self, options.at_front);
   self.thread = this_thread_id();
-  self.repairs = count_repairs();
   self.has_deadline = !options.deadline.is_never();
   const HolderRecord* record = prepare_record();
   const Place place = enqueue(self, validate, options.at_front);
@@ -291,9 +297,7 @@ UnparkResult unpark_waiter(Key key, Waiter& waiter,
   const auto pick = [&](WaitQueue& queue, Batch& woken, blame::Release&) {
     // After a requeue to another bucket, the lock that we hold no longer guards its other fields.
     if (waiter.bucket.load(kRelaxed) != bucket_of(key.address())) return;
-    if (waiter.previous == nullptr || Key(waiter.key) != key) return;
-    // A forked child has emptied the queues, but its copies of the waiters still look queued.
-    if (waiter.repairs == count_repairs()) woken.take(queue, waiter);
+    if (is_queued(waiter) && Key(waiter.key) == key) woken.take(queue, waiter);
   };
   return unpark(key, pick, callback);
 }

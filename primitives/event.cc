@@ -6,6 +6,7 @@
 // A set() that cannot get that lock (rousing.h) turns kParked into kOwed instead, which says that
 // every queued thread is owed a wake, whatever happens to the event afterwards. No thread joins the
 // queue while that bit is set. One that needs to first sends the owed wakes itself, and clears it.
+// So does a second set(), which must not return before the first has asked for them.
 #include "parklot/primitives/event.h"
 
 #include <optional>
@@ -63,7 +64,7 @@ bool Event::wait_slow(const Deadline& deadline, internal::Sleeper* sleeper) cons
     const auto validate = [&] { return (outlook = mark_if_unset()) == Outlook::kPark; };
     const ParkOptions options{.deadline = deadline, .token = prepare_to_park(), .spin = false};
     const ParkResult result = internal::lot::park(key(), validate, options, sleeper);
-    if (outlook != Outlook::kTryAgain) return result.status != ParkStatus::kTimedOut;
+    if (outlook != Outlook::kTryAgain) return result.status != ParkStatus::kTimedOut || is_set();
   }
 }
 

@@ -33,7 +33,7 @@ class PARKLOT_INTERNAL_API Event {
   Event& operator=(const Event&) = delete;
 
   void set() noexcept {
-    for (std::uint8_t state = 0; state != kParked;) {
+    for (std::uint8_t state = 0; (state & (kParked | kOwed)) == 0;) {
       // Release: pairs with the acquire in is_set().
       if (state_.compare_exchange_weak(state, state | kSet, internal::kRelease, internal::kRelaxed))
         return;

@@ -103,7 +103,7 @@ struct Waiter {
   Plain<bool> has_leavers{false};
   Plain<bool> wants_to_leave{false};
 
-  std::uint32_t repairs = 0;  // What count_repairs() said when the thread parked.
+  std::uint32_t repairs = 0;  // What count_repairs() said when it was queued.
 
   // For the diagnostics. `thread` is zero for an event loop's waiter. `record` is set only in a
   // checked build, while waiting for a lock.

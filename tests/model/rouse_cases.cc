@@ -68,20 +68,32 @@ const Case<Signals<Count, false>> busy_count_down("count_down_beside_a_holder", 
 const Case<Signals<Flag, false>> busy_set("set_beside_a_holder", kThree);
 const Case<Signals<Value, false>> busy_notify("notify_beside_a_holder", kThree);
 
-// The waiter is stopped only after the set has returned, perhaps before the wake has been sent.
+// The waiter is stopped only after a set has returned, perhaps before the wake has been sent. With
+// a third thread, that is the second of two sets. The reset hides the set from a last look.
+template <int kStopper>
 struct StopsAfterASet {
   Event event;
   std::stop_source source;
+  Cue is_parked;
   void run(int thread) {
     if (thread == 1) return check(event.wait(source.get_token()), "a wait missed an earlier set");
-    let_others_run();
-    in_a_handler(&event, [this] {
+    const auto set = [&] {
       event.set();
+      if (thread != kStopper) return;
+      event.reset();
       source.request_stop();
-    });
+    };
+    if (thread == 2) {
+      is_parked.await_it();
+      return set();
+    }
+    let_others_run();
+    is_parked.give();
+    in_a_handler(&event, set);
   }
 };
-const Case<StopsAfterASet> stop_after_set("stop_after_set", kTwo);
+const Case<StopsAfterASet<0>> stop_after_set("stop_after_set", kTwo);
+const Case<StopsAfterASet<2>> stop_after_two("stop_after_a_second_set", kThree);
 
 struct ReleasesTwo {
   Semaphore semaphore;

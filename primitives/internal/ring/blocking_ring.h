@@ -37,14 +37,12 @@ class BlockingRing : public RingCore<Ring> {
 
   template <std::convertible_to<T> U = T, Duration Span>
   [[nodiscard]] bool push_for(U&& item, const Span& timeout, const StopToken& stop = {}) {
-    return push_by(
-        std::forward<U>(item), [&] { return Deadline::after(timeout); }, stop);
+    return push_by(std::forward<U>(item), [&] { return Deadline::after(timeout); }, stop);
   }
 
   template <std::convertible_to<T> U = T, TimePoint Time>
   [[nodiscard]] bool push_until(U&& item, const Time& deadline, const StopToken& stop = {}) {
-    return push_by(
-        std::forward<U>(item), [&] { return Deadline::at(deadline); }, stop);
+    return push_by(std::forward<U>(item), [&] { return Deadline::at(deadline); }, stop);
   }
 
   std::optional<T> pop(const StopToken& stop = {}) noexcept(MovesSafely<T>) {
@@ -70,15 +68,13 @@ class BlockingRing : public RingCore<Ring> {
   template <Duration Span>
   [[nodiscard]] std::size_t push_many_for(std::span<T> items, const Span& timeout,
                                           const StopToken& stop = {}) noexcept(MovesSafely<T>) {
-    return push_many_by(
-        items, [&] { return Deadline::after(timeout); }, stop);
+    return push_many_by(items, [&] { return Deadline::after(timeout); }, stop);
   }
 
   template <TimePoint Time>
   [[nodiscard]] std::size_t push_many_until(std::span<T> items, const Time& deadline,
                                             const StopToken& stop = {}) noexcept(MovesSafely<T>) {
-    return push_many_by(
-        items, [&] { return Deadline::at(deadline); }, stop);
+    return push_many_by(items, [&] { return Deadline::at(deadline); }, stop);
   }
 
   template <std::output_iterator<T> Out>
@@ -90,15 +86,13 @@ class BlockingRing : public RingCore<Ring> {
   template <std::output_iterator<T> Out, Duration Span>
   std::size_t pop_many_for(Out out, std::size_t most, const Span& timeout,
                            const StopToken& stop = {}) noexcept(WritesSafely<Out, T>) {
-    return pop_many_by(
-        out, most, [&] { return Deadline::after(timeout); }, stop);
+    return pop_many_by(out, most, [&] { return Deadline::after(timeout); }, stop);
   }
 
   template <std::output_iterator<T> Out, TimePoint Time>
   std::size_t pop_many_until(Out out, std::size_t most, const Time& deadline,
                              const StopToken& stop = {}) noexcept(WritesSafely<Out, T>) {
-    return pop_many_by(
-        out, most, [&] { return Deadline::at(deadline); }, stop);
+    return pop_many_by(out, most, [&] { return Deadline::at(deadline); }, stop);
   }
 
   void close() noexcept {

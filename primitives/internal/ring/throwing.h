@@ -20,10 +20,8 @@ concept BuildsSafely = MovesSafely<T> && std::is_nothrow_constructible_v<T, Args
 
 template <typename Out, typename T>
 concept WritesSafely = MovesSafely<T> && requires(Out& out, T& item) {
-  { *out = std::move(item) }
-  noexcept;
-  { ++out }
-  noexcept;
+  { *out = std::move(item) } noexcept;
+  { ++out } noexcept;
 };
 
 // An iterator that cannot throw once room has been made in its vector.
@@ -45,7 +43,7 @@ consteval bool is_plain_data() {
     return false;
   } else if constexpr (std::is_trivially_copyable_v<Value>) {
     return true;
-  } else if constexpr (requires(Value & range) {
+  } else if constexpr (requires(Value& range) {
                          range.begin();
                          typename Value::value_type;
                        }) {

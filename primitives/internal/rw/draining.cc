@@ -16,12 +16,14 @@
 //            reads that overlap. Each shut phase would catch some between the outer and the inner.
 //
 // Each round of three is twice as long as the last. So its phases soon outlast a read, and the
-// writer gets in after a few times that length. Reads that overlap and wait for other threads'
-// reads may keep it out for good, as they do on glibc. So that they do not then spend most of their
-// time shut out, the open phases grow faster than the others once those are long.
+// writer gets in after a few times that length. But it may be kept out for long by one slow read,
+// or for good by overlapping reads that wait for other threads' reads. On glibc, readers would not
+// notice. So from 0.1 s on, the open phases grow faster than the others. A reader's longest wait is
+// then near the square root of the writer's, at the writer's expense.
 //
 // If a program's reads nest all the time, each write would cost it a whole shut phase. So a writer
 // that gets in during an open phase leaves a hint, and the next writers spin with kLetsPass set.
+// One that gets in during a nesting phase does not, because ordinary slow reads end there too.
 //
 // The writer gets in whenever the count reaches zero, in any phase. If its deadline passes, it
 // leaves the gate again. A failed upgrade goes back to kUpgrader, and admits the readers that have

@@ -1,8 +1,12 @@
 // A guess at whether a thread is inside a read of an RwLock, for the nesting phase of draining.cc.
 //
-// It counts only the reads that the thread has begun past a waiting writer, and only since that
-// writer's last shut phase. So it costs nothing while no writer waits. A wrong guess, as after a
-// read that has ended on another thread, only delays somebody until a later phase.
+// It counts only the reads that the thread has begun past a waiting writer, and forgets them when a
+// shut phase begins. So it costs nothing while no writer waits.
+//
+// A wrong guess is safe: it only makes that nesting phase useless to the writer. The guess is wrong
+// if a read ends on another thread or outlasts the writer's wait, if one thread runs overlapping
+// reads for several coroutines, if it passes the writers of two locks at once, or if a writer of
+// another lock in the bucket begins a round.
 //
 // The lock is used only as a key.
 #ifndef PARKLOT_PRIMITIVES_INTERNAL_RW_NESTING_H_

@@ -20,6 +20,7 @@
 #include <functional>
 #include <memory>
 #include <optional>
+#include <stop_token>
 #include <system_error>
 #include <thread>
 #include <vector>
@@ -336,6 +337,27 @@ TEST(Inboxes, MayBeDestroyedInAChildThatWasForkedDuringAPost) {
   EXPECT_EQ(status, 0);
   step = 2;
   waker.join();
+}
+
+TEST(StopRequests, InAForkedChildLeaveTheParentsWaitAlone) {
+  Loop loop(Route::kPoll);
+  Event event;
+  std::stop_source source;
+  AsyncEventWait wait(loop.port(), event, {.stop = source.get_token()});
+  bool is_set = false;
+  wait.start([&](bool result) { is_set = result; });
+  const pid_t child = fork();
+  if (child == 0) {
+    alarm(20);
+    source.request_stop();
+    _exit(0);
+  }
+  int status = -1;
+  waitpid(child, &status, 0);
+  EXPECT_EQ(status, 0);
+  event.set();
+  loop.run();
+  EXPECT_TRUE(is_set);
 }
 
 TEST(Cancellation, ThatIsPendingDoesNotActInAPortsDestructor) {
