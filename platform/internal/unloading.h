@@ -2,6 +2,8 @@
 #ifndef PARKLOT_PLATFORM_INTERNAL_UNLOADING_H_
 #define PARKLOT_PLATFORM_INTERNAL_UNLOADING_H_
 
+#include "parklot/platform/internal/config.h"
+
 namespace parklot::internal {
 
 // For the destructor of a pthread key that is about to wake a thread, which may then call dlclose.

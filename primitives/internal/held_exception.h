@@ -4,6 +4,8 @@
 
 #include <exception>
 
+#include "parklot/platform/internal/config.h"
+
 namespace parklot::internal {
 
 // Keeps an exception until the wait has been wound up.

@@ -8,6 +8,8 @@
 #include <utility>
 #include <vector>
 
+#include "parklot/platform/internal/config.h"
+
 namespace parklot::internal {
 
 // None of these concepts asks whether exceptions are enabled, so that code built with and without
