@@ -200,7 +200,7 @@ void use_in_every_operation(Make make) {
   EXPECT_EQ(queue.pop_many(std::back_inserter(out), 3), 3U);
   EXPECT_TRUE(out == std::vector<T>({make(4), make(5), make(6)}));
   select(on_push(queue, batch[3], [](bool pushed) { EXPECT_TRUE(pushed); }));
-  select(on_pop(queue, [&](std::optional<T> item) { EXPECT_TRUE(item == make(7)); }));
+  select(on_pop(queue, [&](const std::optional<T>& item) { EXPECT_TRUE(item == make(7)); }));
   queue.close();
   EXPECT_TRUE(queue.push_overwrite(make(9)) == make(9));
   EXPECT_EQ(queue.size(), 1U);

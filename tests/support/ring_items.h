@@ -103,7 +103,8 @@ class Brittle {
 
  private:
   static void count_move() {
-    if (moves_left_ >= 0 && moves_left_-- == 0) throw std::runtime_error("a bad move");
+    if (moves_left_ < 0) return;
+    if (moves_left_-- == 0) throw std::runtime_error("a bad move");
   }
 
   static inline std::atomic<int> moves_left_ = -1;

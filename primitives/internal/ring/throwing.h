@@ -41,18 +41,17 @@ concept Adoptable = std::is_pointer_v<Arg> && !std::is_same_v<Arg, const char*> 
 // limited because some containers have elements of their own type.
 template <typename Value, int kDepth = 4>
 consteval bool is_plain_data() {
-  if constexpr (kDepth == 0 || Adoptable<Value> || !std::is_copy_constructible_v<Value>) {
-    return false;
-  } else if constexpr (std::is_trivially_copyable_v<Value>) {
-    return true;
-  } else if constexpr (requires(Value& range) {
-                         range.begin();
-                         typename Value::value_type;
-                       }) {
-    return is_plain_data<typename Value::value_type, kDepth - 1>();
-  } else {
-    return false;
+  if constexpr (kDepth != 0 && !Adoptable<Value> && std::is_copy_constructible_v<Value>) {
+    if constexpr (std::is_trivially_copyable_v<Value>) {
+      return true;
+    } else if constexpr (requires(Value& range) {
+                           range.begin();
+                           typename Value::value_type;
+                         }) {
+      return is_plain_data<typename Value::value_type, kDepth - 1>();
+    }
   }
+  return false;
 }
 
 // An argument of which the caller loses nothing if an item is made from lend() of it, and is then
