@@ -136,9 +136,13 @@ void check_reads(const Scope& scope, Verdicts& verdicts) {
         trials.back().stack_size = stack * kKiB;
       }
       const std::vector<Outcome> of = run_trials(trials);
+      // As the second thread of each CPU starts, an RwLock may be swept once, which in so short a
+      // trial costs a tenth.
+      const bool may_sweep = lock.name == "RwLock" && place.threads() > 256;
       Cells cells = {figure(of.back().rate)};
       for (std::size_t i = 1; i < of.size(); ++i) {
-        cells.push_back(verdicts.at_least(0.9, of[i].rate / of[0].rate / place.cpus));
+        cells.push_back(
+            verdicts.at_least(0.9, of[i].rate / of[0].rate / place.cpus, may_sweep ? 0.06 : 0));
       }
       return cells;
     });
@@ -185,7 +189,11 @@ void check_wakes(const Scope& scope, Verdicts& verdicts) {
           run_trials({place.trial(gate, load, kLength),
                       place.with(16 / place.setting.threads_per_cpu).trial(gate, load, kLength)});
       // On two crowded sockets 16 threads wake unusually fast, which raises the ratio.
-      const double slack = place.setting.sockets > 1 && place.setting.threads_per_cpu > 1 ? 0.3 : 0;
+      const bool is_crowded = place.setting.threads_per_cpu > 1;
+      double slack = place.setting.sockets > 1 && is_crowded ? 0.3 : 0;
+      // Each woken reader's unlock loads the word before it writes there: see docs/performance.md.
+      if (gate.name == "RwLock readers" && place.setting.sockets > 1)
+        slack = is_crowded ? 0.75 : 0.15;
       return {figure(of[0].median_time / kMicro),
               verdicts.at_most(4, of[0].median_time / of[1].median_time, slack)};
     };

@@ -5,7 +5,7 @@
 // be waiting for one of those new reads: its own nested read, or that of a thread to which it has
 // given work. The lock cannot tell such a reader from one that is merely slow. So the writer first
 // spins with the readers shut out, which is enough for most reads to end. Then it sweeps the slots
-// (reading.cc), parks until the count is zero, and meanwhile goes through phases:
+// (reading.cc), and waits until the count is zero. Once it has parked, it goes through phases:
 //
 //   shut   open   nesting   shut          open          nesting
 //   |------|------|------|-------------|-------------|-------------| ...
@@ -117,16 +117,17 @@ bool RwWord::drain(const Deadline& deadline) noexcept {
   const auto empties = [&](SlotRef slot) {
     return !slot.has_reader() || spin([&slot] { return !slot.has_reader(); });
   };
-  if (all_slots(peek(), empties) && spin([this] { return end_draining_if_uncounted(); })) {
-    return true;
-  }
+  const auto ends = [this] { return end_draining_if_uncounted(); };
+  if (all_slots(peek(), empties) && spin(ends)) return true;
 
   sweep();
+  // Some readers may have only just been woken, and if we park too, so does every thread behind us.
+  if (spin(ends)) return true;
   Phases phases;
   const auto tick = [&] { return phases.advance(*this); };
   Ticker ticker(deadline, tick);
   const auto mark = [this] { return mark_awaited(); };
-  while (!end_draining_if_uncounted()) {
+  while (!ends()) {
     const ParkOptions options{.deadline = deadline, .spin = false};
     if (lot::park(drain_key(this), mark, options, ticker.sleeper()).status ==
         ParkStatus::kTimedOut) {

@@ -299,7 +299,7 @@ TEST(AssertHeld, KnowsWhichThreadHoldsTheLock) {
 TEST(NoDeadlock, WhereAWaitHasADeadline) {
   expect_cycles("", {{lock<a>, lock<b>}, {lock<b>, [] { static_cast<void>(a.try_lock_for(1h)); }}});
   expect_cycles("", {{lock<fair>, [] { static_cast<void>(fair.try_lock_for(1h)); }}});
-  expect_cycles("", {{nothing, [] { static_cast<void>(rw.try_lock_for(1h)); }}, {read, read}});
+  expect_cycles("", {{lock<a>, [] { static_cast<void>(rw.try_lock_for(1h)); }}, {read, lock<a>}});
 }
 
 TEST(NoDeadlock, OverALockThatWasReleasedOrNeverWon) {
