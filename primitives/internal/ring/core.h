@@ -170,7 +170,7 @@ class RingCore {
       return pop_runs(out, make_room(vector_of(out), most), caller);
     } else {
       // The bound makes it end even if producers keep up.
-      const std::size_t bound = std::min(most, capacity());
+      const std::size_t bound = (std::min)(most, capacity());
       std::size_t popped = 0;
       for (; popped != bound && pop_through(out, caller); ++popped, static_cast<void>(++out)) {
         if (caller == Caller::kUntimed) caller = Caller::kOrdinary;
@@ -259,9 +259,9 @@ class RingCore {
     if (vector.capacity() - vector.size() >= most) return most;
     // size() reads the producers' cache line, which a consumer that polls should leave alone.
     if (!ring_.can_pop(1)) return 0;
-    const std::size_t needed = vector.size() + std::min(most, size());
-    if (needed > vector.capacity()) vector.reserve(std::max(needed, 2 * vector.size()));
-    return std::min(most, vector.capacity() - vector.size());
+    const std::size_t needed = vector.size() + (std::min)(most, size());
+    if (needed > vector.capacity()) vector.reserve((std::max)(needed, 2 * vector.size()));
+    return (std::min)(most, vector.capacity() - vector.size());
   }
 
   // Pops one item into an iterator that may throw.
