@@ -121,8 +121,8 @@ bool RwWord::drain(const Deadline& deadline) noexcept {
   if (all_slots(peek(), empties) && spin(ends)) return true;
 
   sweep();
-  // Some readers may have only just been woken, and if we park too, so does every thread behind us.
-  if (spin(ends)) return true;
+  // One reader that is left has probably lost its CPU. Several have probably only just been woken.
+  if ((peek() & kCount) > kReader && spin(ends)) return true;
   Phases phases;
   const auto tick = [&] { return phases.advance(*this); };
   Ticker ticker(deadline, tick);

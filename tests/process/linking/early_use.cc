@@ -14,7 +14,7 @@
 namespace parklot::test {
 namespace {
 
-constinit std::optional<SecondRead> second_read;
+constinit std::optional<SlotRead> second_read;
 constinit std::optional<ParkedWaiter> waiter;
 
 void finish(const Copy& other) {

@@ -16,7 +16,7 @@ bool report_unless(bool holds, const char* failure) {
 }
 
 bool holder_is_seen(const Copy& holder, const Copy& other) {
-  const bool kept_out = SecondRead(holder).keeps_out(other);
+  const bool kept_out = SlotRead(holder).keeps_out(other);
   const bool woken = ParkedWaiter(holder, other).is_woken_by(holder);
   return kept_out && woken;
 }
@@ -41,13 +41,14 @@ bool ParkedWaiter::is_woken_by(const Copy& waker) {
   return report_unless(seen, "a waiter is parked where the other copy cannot wake it");
 }
 
-SecondRead::SecondRead(const Copy& reader) : reader_(reader) {
-  reader.begin_read(lock_);
-  reader.end_read(lock_);
+SlotRead::SlotRead(const Copy& reader) : reader_(reader) {
+  // Reads go to slots once two have overlapped.
+  for (int i = 0; i < 2; ++i) reader.begin_read(lock_);
+  for (int i = 0; i < 2; ++i) reader.end_read(lock_);
   reader.begin_read(lock_);
 }
 
-bool SecondRead::keeps_out(const Copy& writer) {
+bool SlotRead::keeps_out(const Copy& writer) {
   const bool entered = writer.try_write(lock_);
   reader_.end_read(lock_);
   require(writer.try_write(lock_), "the lock to be free once the read has ended");

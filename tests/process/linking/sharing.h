@@ -32,11 +32,11 @@ class ParkedWaiter {
   std::optional<Thread<Wait>> thread_;
 };
 
-// An RwLock that the calling thread is reading for the second time. Unlike the first read, the
-// second is recorded in the table and not in the lock.
-class SecondRead {
+// An RwLock that the calling thread is reading, by a read that is recorded in the table and not in
+// the lock.
+class SlotRead {
  public:
-  explicit SecondRead(const Copy& reader);
+  explicit SlotRead(const Copy& reader);
 
   // Tries to write through `writer`, and ends the read. If the writer got in beside the reader,
   // this says so on stderr and returns false.
