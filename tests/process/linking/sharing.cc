@@ -21,6 +21,12 @@ bool holder_is_seen(const Copy& holder, const Copy& other) {
   return kept_out && woken;
 }
 
+// Reads go to slots once two have overlapped.
+void turn_to_slots(const Copy& reader, Lock& lock) {
+  for (int i = 0; i < 2; ++i) reader.begin_read(lock);
+  for (int i = 0; i < 2; ++i) reader.end_read(lock);
+}
+
 }  // namespace
 
 ParkedWaiter::ParkedWaiter(const Copy& holder, const Copy& waiter) : waiter_(waiter) {
@@ -42,14 +48,14 @@ bool ParkedWaiter::is_woken_by(const Copy& waker) {
 }
 
 SlotRead::SlotRead(const Copy& reader) : reader_(reader) {
-  // Reads go to slots once two have overlapped.
-  for (int i = 0; i < 2; ++i) reader.begin_read(lock_);
-  for (int i = 0; i < 2; ++i) reader.end_read(lock_);
+  turn_to_slots(reader, lock_);
   reader.begin_read(lock_);
 }
 
 bool SlotRead::keeps_out(const Copy& writer) {
   const bool entered = writer.try_write(lock_);
+  // That write has made the lock forget the slot, and ending the read would abort.
+  if (entered) turn_to_slots(reader_, lock_);
   reader_.end_read(lock_);
   require(writer.try_write(lock_), "the lock to be free once the read has ended");
   return report_unless(!entered, "a writer entered beside the other copy's reader");
