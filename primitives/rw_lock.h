@@ -19,7 +19,7 @@ namespace parklot {
 // reader that keeps losing is let in ahead of the next writer.
 //
 // Reads may nest, a reader may wait for another thread's read, and a read may end on any thread. A
-// writer that cannot get in lets new readers past it for half of the time, so such reads are
+// writer that cannot get in lets new readers past it from time to time, so such reads are
 // delayed but never stuck. Like a Mutex, an RwLock needs no construction or destruction, and may be
 // freed as soon as its last user has unlocked it.
 //

@@ -18,8 +18,8 @@
 // Each round of three is twice as long as the last. So its phases soon outlast a read, and the
 // writer gets in after a few times that length. But it may be kept out for long by one slow read,
 // or for good by overlapping reads that wait for other threads' reads. On glibc, readers would not
-// notice. So from 0.1 s on, the open phases grow faster than the others. A reader's longest wait is
-// then near the square root of the writer's, at the writer's expense.
+// notice. So from 0.1 s on, the open phases grow faster than the others. A reader's longest wait
+// then grows only as the square root of the writer's, and the writer waits longer for it.
 //
 // If a program's reads nest all the time, each write would cost it a whole shut phase. So a writer
 // that gets in during an open phase leaves a hint, and the next writers spin with kLetsPass set.
