@@ -31,10 +31,12 @@ enum class KeyKind : std::uint8_t {
   kBarrier = 16,
   kEvent = 17,
   kRest = 18,
-  kPthreadCondition = 19,
   kMutexCondition = 20,
   kAtomic = 21,
   kRwLockRead = 22,
+  // Nobody parks on these two. They name glibc's locks in the profiles.
+  kPthreadMutex = 23,
+  kPthreadRwLock = 24,
   kBitMutex = 64,  // Plus the number of its locked bit, so up to 127.
 };
 
@@ -44,8 +46,8 @@ constexpr bool is_ordered_by_priority(KeyKind kind) noexcept {
   return kind == KeyKind::kMutex || kind == KeyKind::kCondvar || kind == KeyKind::kCondvarAny ||
          kind == KeyKind::kRwLockGate || kind == KeyKind::kRingConsumer ||
          kind == KeyKind::kRingProducer || kind == KeyKind::kSemaphore ||
-         kind == KeyKind::kPthreadCondition || kind == KeyKind::kMutexCondition ||
-         kind == KeyKind::kAtomic || kind == KeyKind::kRwLockRead || kind >= KeyKind::kBitMutex;
+         kind == KeyKind::kMutexCondition || kind == KeyKind::kAtomic ||
+         kind == KeyKind::kRwLockRead || kind >= KeyKind::kBitMutex;
 }
 
 // Whether the waiters show a RouseTest, so that a signal handler can have them woken: see

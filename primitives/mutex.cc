@@ -67,7 +67,7 @@ void Mutex::lock_slow() noexcept {
   if (!acquire_if_not_zero()) lock_slow(Deadline::never());
 }
 
-bool Mutex::lock_slow(const Deadline& deadline, internal::Sleeper* sleeper) {
+bool Mutex::lock_slow(const Deadline& deadline, internal::Sleeper* sleeper) noexcept {
   if (deadline.expired()) return false;
   const internal::events::Contention contention(key(this));
   if (spin_to_acquire(kLocked)) return true;
@@ -76,12 +76,12 @@ bool Mutex::lock_slow(const Deadline& deadline, internal::Sleeper* sleeper) {
 }
 
 // For a Condvar's waiter, which was woken either by the notification or from this lock's queue.
-void Mutex::lock_after_wake(Token wake, internal::Sleeper* sleeper) {
+void Mutex::lock_after_wake(Token wake) noexcept {
   if (internal::blame::is_on()) internal::blame::note_woken_for(this);
   if (has_duty(wake) && acquire_as(kLocked | kParked | kWakeTwo)) return;
   const bool is_newcomer = wake == kNotified || wake == kNotifiedWithDuty;
   if (is_newcomer && (acquire_as(held_after(wake)) || spin_to_acquire(held_after(wake)))) return;
-  wait_in_queue(Deadline::never(), wake, sleeper);
+  wait_in_queue(Deadline::never(), wake);
 }
 
 bool Mutex::spin_to_acquire(std::uint8_t held) noexcept {
@@ -98,7 +98,8 @@ bool Mutex::take_offer() noexcept {
   return false;
 }
 
-bool Mutex::wait_in_queue(const Deadline& deadline, Token wake, internal::Sleeper* sleeper) {
+bool Mutex::wait_in_queue(const Deadline& deadline, Token wake,
+                          internal::Sleeper* sleeper) noexcept {
   internal::Patience patience;
   for (;;) {
     if (wake == kHandedOver || (wake == kTakeOffer && take_offer())) return true;

@@ -20,7 +20,6 @@ namespace parklot {
 
 namespace internal {
 struct ExitNotice;
-struct MutexAccess;
 class MutexSteps;
 }  // namespace internal
 
@@ -207,7 +206,6 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
   friend class internal::MutexSteps;
   friend class internal::Watch;
   friend struct internal::ExitNotice;
-  friend struct internal::MutexAccess;
 
   // mutex.cc explains the protocol, and the words "duty", "overdue" and "offer".
   //
@@ -328,14 +326,14 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
   }
 
   void lock_slow() noexcept;
-  bool lock_slow(const Deadline& deadline, internal::Sleeper* sleeper = nullptr);
+  bool lock_slow(const Deadline& deadline, internal::Sleeper* sleeper = nullptr) noexcept;
   bool spin_to_acquire(std::uint8_t held) noexcept;
   bool take_offer() noexcept;
   // The caller of these two holds a HeatPin. `wake` is the token that it was last woken with. A
   // thread that has not parked yet passes kNotified, and so joins the queue at the back.
   bool wait_in_queue(const Deadline& deadline, std::uintptr_t wake,
-                     internal::Sleeper* sleeper = nullptr);
-  void lock_after_wake(std::uintptr_t wake, internal::Sleeper* sleeper = nullptr);
+                     internal::Sleeper* sleeper = nullptr) noexcept;
+  void lock_after_wake(std::uintptr_t wake) noexcept;
   // Under the queue's lock. Sets `bits` and returns true, unless the lock is free.
   bool mark_if_locked(std::uint8_t bits) noexcept;
 

@@ -16,28 +16,6 @@ namespace {
 // Set in a pin count while its flag is being cooled.
 constexpr std::uint32_t kCooling = 1U << 31;
 
-// Holds `heating.lock`. Under the preload it also blocks signals meanwhile. There, a garbage
-// collector may suspend a thread by a signal and then wait for a lock itself, which needs this one.
-class HeatingLock {
- public:
-  template <typename... Try>
-  explicit HeatingLock(Try... only_try) : lock_(process_state().heating.lock, only_try...) {}
-
-  explicit operator bool() const { return lock_.owns_lock(); }
-
- private:
-  struct SignalsBlocked {
-    const SignalMasker set_mask = process_state().observers.signal_masker.load(kRelaxed);
-    const std::uint64_t mask = set_mask != nullptr ? set_mask(~std::uint64_t{0}) : 0;
-    ~SignalsBlocked() {
-      if (set_mask != nullptr) set_mask(mask);
-    }
-  };
-
-  SignalsBlocked signals_;
-  std::unique_lock<WordLock> lock_;
-};
-
 // The functions from here to warm() need `heating.lock`, which guards every change to a flag.
 
 void cool(std::uint32_t index) {
@@ -110,7 +88,7 @@ PARKLOT_INTERNAL_NOINLINE void try_to_cool(std::uint32_t index) {
   if (is_hot && now < heating.next_cooling.load(kRelaxed)) return;
 
   notice_fork();
-  const HeatingLock guard(std::try_to_lock_t{});
+  const std::unique_lock guard(process_state().heating.lock, std::try_to_lock);
   if (!guard || !heating.fence_works.load(kRelaxed)) return;
   if (is_hot && now < heating.next_cooling.load(kRelaxed)) return;  // There has just been a fence.
   cool(index);
@@ -126,7 +104,7 @@ PARKLOT_INTERNAL_NOINLINE void try_to_cool(std::uint32_t index) {
 PARKLOT_INTERNAL_AT_LOAD(start_cold) {
   notice_fork();
   auto& heating = process_state().heating;
-  const HeatingLock guard;
+  const std::lock_guard guard(process_state().heating.lock);
   if (heating.started) return;
   heating.started = true;
   if (!prepare_process_fence()) return;
@@ -152,7 +130,7 @@ HeatPin::HeatPin(const void* lock) noexcept : index_(bucket_of(lock)) {
   // If it has ended, this acquire pairs with its release, so we read the kCold that it stored.
   const bool cooling = (state.pins[index_].fetch_add(1, kAcquire) & kCooling) != 0;
   if (!cooling && state.heat[index_].load(kAcquire) == Heat::kHot) return;
-  const HeatingLock guard;
+  const std::lock_guard guard(process_state().heating.lock);
   warm(index_);
 }
 
@@ -163,7 +141,7 @@ void make_releases_atomic(const void* lock) noexcept {
   Atomic<Heat>& heat = state.heat[bucket_of(lock)];
   if (heat.load(kRelaxed) != Heat::kCold) return;
   notice_fork();
-  const HeatingLock guard(std::try_to_lock_t{});
+  const std::unique_lock guard(process_state().heating.lock, std::try_to_lock);
   if (guard && heat.load(kRelaxed) == Heat::kCold) heat.store(Heat::kWarming, kRelaxed);
 }
 
@@ -185,7 +163,7 @@ void note_quiet_notify(const void* address) noexcept {
 void stop_cooling() noexcept {
   notice_fork();
   auto& heating = process_state().heating;
-  const HeatingLock guard;
+  const std::lock_guard guard(process_state().heating.lock);
   heating.started = true;
   if (heating.fence_works.load(kRelaxed)) give_up_fence();
 }

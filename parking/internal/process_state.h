@@ -34,8 +34,6 @@ using ContentionObserver = void (*)(Key lock, Nanos start, Nanos end);
 using BlameObserver = void (*)(Key lock, Nanos waited);
 // Is told of locks that are taken in conflicting orders. See lock_order.h.
 using OrderObserver = void (*)(const OrderCycle&);
-// Sets the thread's mask of blocked signals, and returns the last one.
-using SignalMasker = std::uint64_t (*)(std::uint64_t mask) noexcept;
 
 // A model checker shrinks the table, so that locks share buckets and flags.
 #ifdef PARKLOT_INTERNAL_BUCKET_BITS
@@ -176,8 +174,6 @@ struct ProcessState {
     // Set by the diagnostics, unless the allocator takes parklot's locks. The unwinder may
     // allocate.
     std::atomic<bool> may_unwind_in_locks;
-    // Set by the preload. See HeatingLock in heat.cc.
-    std::atomic<SignalMasker> signal_masker;
   } observers;
   struct {
     // Setting the table up counts as the first repair.

@@ -10,26 +10,17 @@
 namespace parklot::internal::lot {
 namespace {
 
-// The bits of a bucket's flag.
-constexpr std::uint8_t kByTest = 1;
-constexpr std::uint8_t kLocks = 2;
-
-// Takes the waiters that `requests` is for, from all the keys at and below `link`. Emptying a queue
+// Takes the waiters whose tests pick them, from all the keys at and below `link`. Emptying a queue
 // moves another key to its place in the tree, so the keys below a node are served before it.
-void take_roused(const Plain<Waiter*>& link, std::uint8_t requests, Batch& woken) {
+void take_roused(const Plain<Waiter*>& link, Batch& woken) {
   Waiter* front = link;
   if (front == nullptr) return;
-  for (const Plain<Waiter*>& child : front->children) take_roused(child, requests, woken);
+  for (const Plain<Waiter*>& child : front->children) take_roused(child, woken);
   const Key key = front->key;
-  const KeyKind kind = kind_of(key);
-  const bool is_lock = kind == KeyKind::kMutex || kind == KeyKind::kPthreadCondition;
-  if (is_lock ? (requests & kLocks) == 0 : (requests & kByTest) == 0 || !is_roused_by_test(kind)) {
-    return;
-  }
+  if (!is_roused_by_test(kind_of(key))) return;
   WaitQueue queue = queue_of(key);
   std::size_t tally = 0;
   woken.take_picked(queue, [&](const Waiter& waiter) {
-    if (is_lock) return FilterOp::kUnpark;
     RouseTest& test = RouseTest::of(waiter.token);
     return test.ask(test, key.address(), tally);
   });
@@ -37,19 +28,11 @@ void take_roused(const Plain<Waiter*>& link, std::uint8_t requests, Batch& woken
 
 // Under the bucket's lock.
 void take_requested(std::uint32_t index, Batch& woken) {
-  // Acquire: pairs with the release in request_rousing(), so that the tests, and those who park
+  // Acquire: pairs with the release in rouse(), so that the tests, and those who park
   // after this, see what the signal handler did before it.
-  const std::uint8_t requests = process_state().rousings[index].exchange(0, kAcquire);
-  take_roused(bucket_at(index).root, requests, woken);
+  if (process_state().rousings[index].exchange(0, kAcquire) == 0) return;
+  take_roused(bucket_at(index).root, woken);
   woken.note_time();
-}
-
-void request_rousing(const void* address, std::uint8_t request) {
-  // Nobody can be parked before the repair, which the interrupted thread may be making.
-  if (awaits_repair()) return;
-  const std::uint32_t index = bucket_of(address);
-  process_state().rousings[index].fetch_or(request, kRelease);
-  serve_rousing(index);
 }
 
 }  // namespace
@@ -97,15 +80,12 @@ bool try_unpark(Key key, FunctionRef<FilterOp(Token, Priority)> filter,
   return true;
 }
 
-void rouse(const void* address) noexcept { request_rousing(address, kByTest); }
-
-void rouse_locks(const void* address) noexcept {
-  notice_fork();
-  request_rousing(address, kLocks);
-}
-
-bool holds_a_queue_lock() noexcept {
-  return holds_bucket(thread_pointer(), this_thread_hints().held_bucket);
+void rouse(const void* address) noexcept {
+  // Nobody can be parked before the repair, which the interrupted thread may be making.
+  if (awaits_repair()) return;
+  const std::uint32_t index = bucket_of(address);
+  process_state().rousings[index].fetch_or(1, kRelease);
+  serve_rousing(index);
 }
 
 }  // namespace parklot::internal::lot

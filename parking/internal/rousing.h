@@ -52,15 +52,6 @@ PARKLOT_INTERNAL_API bool try_unpark(Key key, FunctionRef<FilterOp(Token, Priori
 // a waiter asks for a wake must release. That is how it learns of a forked child's repair.
 PARKLOT_INTERNAL_API void rouse(const void* address) noexcept;
 
-// For the preload. It wakes every waiter for a Mutex or a pthread_cond_t in the bucket of
-// `address`, with the token 0. Those two kinds tolerate a needless wake.
-PARKLOT_INTERNAL_API void rouse_locks(const void* address) noexcept;
-
-// Whether the thread holds some queue's lock. It may wrongly say no: just as the thread takes or
-// releases one, while it does the work of a rouse(), or if it has just lost its hints
-// (thread_hints.h).
-PARKLOT_INTERNAL_API bool holds_a_queue_lock() noexcept;
-
 }  // namespace parklot::internal::lot
 
 #endif  // PARKLOT_PARKING_INTERNAL_ROUSING_H_

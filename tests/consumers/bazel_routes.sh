@@ -120,16 +120,25 @@ check_bazel_extras() {
   check_server bazel-bin/server
 }
 
-# A cc_test links its libraries dynamically, which is the harder case. Only glibc sets `__lock`, so
-# the program fails without the preload.
+# A cc_test links its libraries dynamically, which is the harder case. The program fails unless its
+# libraries would get the lock function from the program itself.
 check_bazel_preload() {
   mkdir preloaded
-  echo '#include <mutex>
-    int main() { std::mutex mutex; mutex.lock(); return mutex.native_handle()->__data.__lock; }' \
-    >preloaded/main.cc
+  echo '#include <dlfcn.h>
+    int main() {
+      static char own;
+      Dl_info lock, program;
+      dladdr(dlsym(RTLD_DEFAULT, "pthread_mutex_lock"), &lock);
+      dladdr(&own, &program);
+      return lock.dli_fbase != program.dli_fbase;
+    }' >preloaded/main.cc
   echo 'load("@rules_cc//cc:defs.bzl", "cc_test")
 cc_test(name = "preloaded", srcs = ["main.cc"], deps = ["@parklot//:preload"])' >preloaded/BUILD.bazel
   quietly "${BAZEL[@]}" test --test_output=errors //preloaded
+}
+
+check_bazel_launcher() {
+  quietly "${BAZEL[@]}" run @parklot//:parklot-run -- --report grep -q preload-profile /proc/self/maps
 }
 
 check_bazel_gdb_script() {
@@ -179,6 +188,7 @@ workspace_route() {
   check_rules_are_loaded
   check_bazel_extras
   check_bazel_preload
+  check_bazel_launcher
   check_bazel_gdb_script
   passed "WORKSPACE, from the archive, with a copy of Abseil"
 
@@ -219,6 +229,7 @@ module_route() {
   check_bazel_core
   check_bazel_extras
   check_bazel_preload
+  check_bazel_launcher
   check_bazel_gdb_script
   passed "MODULE.bazel, from the archive, with a copy of Abseil"
 

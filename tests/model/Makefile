@@ -30,7 +30,6 @@ bin/fork bin/row bin/slot: obj/primitives/internal/pair_state.o
 bin/async bin/async_lock bin/fork bin/known_bit bin/priority bin/row bin/rw_lock bin/slot: \
   obj/parking/hardware_elision.o obj/parking/internal/held_word.o \
   $(addprefix obj/primitives/internal/rw/,draining.o gate.o reading.o)
-bin/preload: obj/tools/preload/condition.o
 bin/rw_group: obj/parking/hardware_elision.o obj/parking/internal/held_word.o
 bin/signal: obj/primitives/event.o obj/primitives/latch.o obj/primitives/semaphore.o
 bin/snapshot: obj/parking/internal/held_word.o obj/primitives/internal/pair_state.o

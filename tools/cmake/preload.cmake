@@ -12,50 +12,42 @@ function(parklot_check_shared_library result source)
   check_cxx_source_compiles("${source}" ${result})
 endfunction()
 
-parklot_check_shared_library(PARKLOT_CAN_PRELOAD "#include <chrono>
-  #if __GLIBC__ * 100 + __GLIBC_MINOR__ < 234 || !defined(__LP64__)
+parklot_check_shared_library(PARKLOT_CAN_PRELOAD "#include <pthread.h>
+  #if __GLIBC__ * 100 + __GLIBC_MINOR__ < 234 || !__LP64__ || !(__x86_64__ || __aarch64__)
   #error
-  #endif
-  long now() { return std::chrono::steady_clock::now().time_since_epoch().count(); }"
-  -static-libstdc++ -static-libgcc)
-set(versions "${PROJECT_SOURCE_DIR}/tools/preload/shared/${CMAKE_SYSTEM_PROCESSOR}.map")
-# A sanitizer's runtime wants the pthread functions for itself, and a static link has no loader.
-if(NOT PARKLOT_CAN_PRELOAD OR NOT EXISTS "${versions}"
+  #endif")
+# A sanitized library could not be loaded into other programs, and a static link has no loader.
+if(NOT PARKLOT_CAN_PRELOAD
    OR "${CMAKE_CXX_FLAGS} ${CMAKE_EXE_LINKER_FLAGS}" MATCHES "-fsanitize=|-static( |$|-pie)")
   message(STATUS "parklot: parklot-run is left out. It needs a shared glibc 2.34 or later on x86-64 "
-                 "or AArch64, a static libstdc++, and no sanitizer")
+                 "or AArch64, and no sanitizer")
   return()
 endif()
 
-file(GLOB preload_headers CONFIGURE_DEPENDS RELATIVE "${PROJECT_SOURCE_DIR}"
-     tools/preload/*.h tools/preload/profile/*.h tools/preload/run/*.h)
+file(GLOB_RECURSE preload_headers CONFIGURE_DEPENDS RELATIVE "${PROJECT_SOURCE_DIR}"
+     tools/preload/*.h)
 parklot_forward_headers(${preload_headers})
 file(GLOB preload_sources CONFIGURE_DEPENDS tools/preload/*.cc tools/preload/shared/*.cc)
 file(GLOB run_sources CONFIGURE_DEPENDS tools/preload/run/*.cc)
 
-# The two libraries have a copy of the lot and of Mutex that is compiled without exceptions, and
-# without the options of the other targets.
-set(lot_sources ${sources})
-list(FILTER lot_sources EXCLUDE REGEX "/primitives/(internal/(ring/)?)?[^/]*$")
-add_library(parklot_preload_core STATIC ${lot_sources} primitives/mutex.cc)
-target_compile_features(parklot_preload_core PUBLIC cxx_std_20)
-target_include_directories(parklot_preload_core PUBLIC "${PROJECT_BINARY_DIR}/include"
-  "$<TARGET_PROPERTY:absl::function_ref,INTERFACE_INCLUDE_DIRECTORIES>")
-
+# tools/preload/BUILD.bazel gives the reasons for these options.
 add_library(parklot_preload MODULE ${preload_sources})
-foreach(target parklot_preload_core parklot_preload)
-  # Link-time optimization would lose the symbol versions.
-  target_compile_options(${target} PRIVATE -fno-exceptions -fasynchronous-unwind-tables -fno-lto
-                         -fno-semantic-interposition -fno-plt -ffunction-sections -fdata-sections)
-  set_target_properties(${target} PROPERTIES POSITION_INDEPENDENT_CODE ON
-                        INTERPROCEDURAL_OPTIMIZATION OFF)
-endforeach()
-target_link_libraries(parklot_preload PRIVATE parklot_preload_core)
-# It depends on glibc alone. Binding at load keeps the loader's lock out of the lot.
-target_link_options(parklot_preload PRIVATE -static-libstdc++ -static-libgcc
-  "LINKER:--version-script=${versions},--gc-sections,--as-needed,--no-undefined,-z,now,-z,nodelete")
+target_compile_features(parklot_preload PRIVATE cxx_std_20)
+target_include_directories(parklot_preload PRIVATE "${PROJECT_BINARY_DIR}/include"
+  "$<TARGET_PROPERTY:absl::function_ref,INTERFACE_INCLUDE_DIRECTORIES>")
+target_compile_options(parklot_preload PRIVATE -fno-exceptions -fasynchronous-unwind-tables
+  -fno-delete-null-pointer-checks -fvisibility=hidden -O2 -DNDEBUG -fno-lto -fno-stack-protector
+  -Wp,-U_FORTIFY_SOURCE -Wp,-U_GLIBCXX_ASSERTIONS)
+target_link_options(parklot_preload PRIVATE -nostdlib "LINKER:-z,undefs,-z,now,-z,nodelete"
+  "LINKER:--no-as-needed,-l:libdl.so.2,-l:libpthread.so.0,--as-needed")
+if(CMAKE_SYSTEM_PROCESSOR STREQUAL "aarch64")
+  target_compile_options(parklot_preload PRIVATE -mno-outline-atomics)
+else()
+  set(versions "${PROJECT_SOURCE_DIR}/tools/preload/shared/versions.map")
+  target_link_options(parklot_preload PRIVATE "LINKER:--version-script=${versions}")
+endif()
 set_target_properties(parklot_preload PROPERTIES OUTPUT_NAME parklot-preload
-                      LINK_DEPENDS "${versions}")
+                      INTERPROCEDURAL_OPTIMIZATION OFF LINK_DEPENDS "${versions}")
 
 add_executable(parklot-run ${run_sources})
 target_compile_features(parklot-run PRIVATE cxx_std_20)
@@ -84,11 +76,14 @@ if(NOT PARKLOT_CAN_SHARE_ABSEIL)
 endif()
 
 file(GLOB profile_sources CONFIGURE_DEPENDS tools/preload/profile/*.cc)
-add_library(parklot_preload_profile MODULE ${profile_sources} ${diagnostics_sources})
-target_link_libraries(parklot_preload_profile PRIVATE parklot_preload_core ${abseil})
-# An unwinder of its own, since the shared one has a mutex, which may be the one that was waited for.
+# It has an unwinder of its own, even if parklot is a shared library, since libgcc's shared one has a
+# mutex, which may be the one that was waited for.
+add_library(parklot_preload_profile MODULE ${profile_sources} ${diagnostics_sources}
+            platform/internal/stack.cc)
+target_link_libraries(parklot_preload_profile PRIVATE parklot ${abseil})
 target_link_options(parklot_preload_profile PRIVATE -static-libgcc
   "LINKER:--version-script=${PROJECT_SOURCE_DIR}/tools/preload/profile/exports.map,--as-needed")
-set_target_properties(parklot_preload_profile PROPERTIES OUTPUT_NAME parklot-preload-profile)
+set_target_properties(parklot_preload_profile PROPERTIES OUTPUT_NAME parklot-preload-profile
+                      INSTALL_RPATH "$ORIGIN")
 add_dependencies(parklot-run parklot_preload_profile)
 install(TARGETS parklot_preload_profile LIBRARY DESTINATION "${CMAKE_INSTALL_LIBDIR}")

@@ -253,7 +253,6 @@ KINDS = {
     "RingConsumer": "ring pop",
     "RingProducer": "ring push",
     "RingOverwriter": "ring overwrite",
-    "PthreadCondition": "pthread_cond_t",
     "MutexCondition": "a Mutex's condition",
     "Atomic": "atomic_wait",
 }

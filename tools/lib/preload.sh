@@ -19,12 +19,15 @@ install_preload() {
     die "parklot-run needs Linux with glibc 2.34 or later, on x86-64 or AArch64"
 }
 
-# build_loads FOLDER: provides the real programs, and builds the two loads of our own in FOLDER.
+# build_loads FOLDER: provides the real programs, and builds the loads of our own in FOLDER.
 build_loads() {
-  need_packages python3 rocksdb-tools libleveldb-dev memcached zstd
-  need_commands python3 db_bench cache_bench memcached zstd
+  need_packages python3 rocksdb-tools libleveldb-dev memcached tokyocabinet-bin zstd
+  need_commands python3 db_bench cache_bench memcached tchmttest zstd
   local sources=$PARKLOT_ROOT/tools/benchmarks/programs
   local compile=(g++ -std=c++20 -O2 -Wall -Wextra -Werror -pthread "-I$PARKLOT_ROOT")
-  "${compile[@]}" "$sources/leveldb_load.cc" -lleveldb -o "$1/leveldb_load"
+  "${compile[@]}" -c "$sources/leveldb_load.cc" -o "$1/leveldb_load.o"
+  "${compile[@]}" "$1/leveldb_load.o" -lleveldb -o "$1/leveldb_load"
+  # It never calls dlopen, but it could, and so its condition waits do not poll.
+  "${compile[@]}" "$1/leveldb_load.o" -lleveldb -Wl,--undefined=dlopen -o "$1/leveldb_with_dlopen"
   "${compile[@]}" "$sources/yielding_holders.cc" -o "$1/yielding_holders"
 }

@@ -2,6 +2,8 @@
 #ifndef PARKLOT_TOOLS_PRELOAD_NAMES_H_
 #define PARKLOT_TOOLS_PRELOAD_NAMES_H_
 
+#include <pthread.h>
+
 #include <array>
 #include <cstdint>
 
@@ -9,6 +11,11 @@ namespace parklot::internal::preload {
 
 constexpr const char* kPreloadLibrary = "libparklot-preload.so";
 constexpr const char* kProfileLibrary = "libparklot-preload-profile.so";
+// The function of the second that the first calls before the program makes a thread.
+// It is given the function with which to make its own.
+constexpr const char* kStartListener = "parklot_start_listener";
+using CreateThread = int (*)(pthread_t*, const pthread_attr_t*, void* (*)(void*), void*);
+using StartListener = void (*)(CreateThread);
 
 enum Profile : std::uint8_t { kWaiters, kHolders, kLocks, kProfiles };
 
@@ -20,6 +27,9 @@ constexpr std::array<const char*, kProfiles> kFileVariables = {
 
 // Set for --report, to the id of the process that parklot-run became.
 constexpr const char* kReportVariable = "PARKLOT_RUN_REPORT";
+
+// What AddressSanitizer needs to be told. See shared/sanitizer.cc.
+constexpr const char* kSanitizerOption = "verify_asan_link_order=0";
 
 // Set for --listen.
 constexpr const char* kListenVariable = "PARKLOT_RUN_LISTEN";

@@ -123,12 +123,12 @@ std::vector<std::vector<std::size_t>> cycles_in(std::vector<std::vector<std::siz
 }
 
 Deadlock::Member as_member(const Stuck& stuck, Namer& namer) {
-  Deadlock::Member member{stuck.thread, namer.stack(stuck.record.stack).names};
+  Deadlock::Member member{stuck.thread, namer.stack(stuck.record.stack)};
   member.thread.name = thread_name(stuck.thread.id);
   for (std::size_t i = 0; i < stuck.record.hold_count; ++i) {
     const Hold& hold = stuck.record.holds[i];
     member.holds.push_back(
-        {namer.lock(hold.lock), namer.stack(std::span(hold.frames.data(), hold.depth)).names});
+        {namer.lock(hold.lock), namer.stack(std::span(hold.frames.data(), hold.depth))});
   }
   return member;
 }

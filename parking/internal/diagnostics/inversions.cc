@@ -59,8 +59,8 @@ void observe_cycle(const OrderCycle& cycle) {
   LockOrderInversion inversion;
   for (std::size_t i = 0; i < cycle.length; ++i) {
     const OrderStep& step = cycle.steps[i];
-    inversion.steps.push_back({step.thread, namer.lock(step.held), namer.lock(step.wanted),
-                               namer.stack(step.stack).names});
+    inversion.steps.push_back(
+        {step.thread, namer.lock(step.held), namer.lock(step.wanted), namer.stack(step.stack)});
   }
   const InversionHandler handler = user_handler.load(kAcquire);
   tsan::did_acquire(&user_handler);

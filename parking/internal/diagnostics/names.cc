@@ -70,12 +70,9 @@ bool is_parklots(const Frame& frame) {
   const std::string& name = frame.function;
   return name.starts_with("parklot::") || name.starts_with("_ZN7parklot") ||
          name.starts_with("_ZNK7parklot") || name.starts_with("pthread_mutex_") ||
-         name.starts_with("pthread_cond_") || frame.is_in_file("libparklot");
-}
-
-bool is_preloads(const Frame& frame) {
-  return frame.function.starts_with("parklot::internal::preload::") ||
-         frame.is_in_file("libparklot-preload.");
+         name.starts_with("pthread_cond_") || name.starts_with("pthread_rwlock_") ||
+         name == "mtx_lock" || name == "mtx_timedlock" || name == "mtx_unlock" ||
+         frame.is_in_file("libparklot");
 }
 
 // Such a frame may be inside parklot or outside it. In a stripped file, parklot's local functions
@@ -159,8 +156,10 @@ std::string_view kind_name(Key key) noexcept {
       return "Barrier";
     case KeyKind::kEvent:
       return "Event";
-    case KeyKind::kPthreadCondition:
-      return "pthread_cond_t";
+    case KeyKind::kPthreadMutex:
+      return "pthread_mutex_t";
+    case KeyKind::kPthreadRwLock:
+      return "pthread_rwlock_t";
     case KeyKind::kMutexCondition:
       return "a Mutex's condition";
     case KeyKind::kAtomic:
@@ -171,7 +170,7 @@ std::string_view kind_name(Key key) noexcept {
   return "BitMutex";
 }
 
-NamedStack Namer::stack(std::span<void* const> addresses) {
+std::vector<std::string> Namer::stack(std::span<void* const> addresses) {
   const std::vector<Frame> frames = frames_up_to_main(addresses, symbols_);
   const std::size_t first = count_own(frames);
   // A thread begins in functions that the C library does not export.
@@ -185,7 +184,7 @@ NamedStack Namer::stack(std::span<void* const> addresses) {
   std::vector<std::string> names;
   while (end > first) names.push_back(frames[--end].name());
   if (names.empty()) names.emplace_back(kUnknown);
-  return {std::move(names), std::any_of(frames.data(), frames.data() + first, is_preloads)};
+  return names;
 }
 
 std::string stack_lines(const std::vector<std::string>& stack) {

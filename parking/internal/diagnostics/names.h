@@ -18,13 +18,6 @@ namespace parklot::internal {
 
 PARKLOT_INTERNAL_API std::string_view kind_name(Key key) noexcept;
 
-struct NamedStack {
-  // Outermost first, without parklot's own frames and the C library's start-up ones.
-  std::vector<std::string> names;
-  // Whether it entered parklot through the preload, so that its lock is a pthread mutex.
-  bool is_through_preload = false;
-};
-
 // Names frames and locks. It keeps what it has read, so ask one object for many names.
 class PARKLOT_INTERNAL_API Namer {
  public:
@@ -35,9 +28,12 @@ class PARKLOT_INTERNAL_API Namer {
   // descriptors, and reuses their numbers, would later have Abseil seek in its own files.
   ~Namer();
 
-  // Takes return addresses, innermost first.
-  NamedStack stack(std::span<void* const> frames);
-  NamedStack stack(const Stack& frames) { return stack({frames.frames.data(), frames.depth}); }
+  // Takes return addresses, innermost first. Gives names, outermost first, without parklot's own
+  // frames and the C library's start-up ones.
+  std::vector<std::string> stack(std::span<void* const> frames);
+  std::vector<std::string> stack(const Stack& frames) {
+    return stack({frames.frames.data(), frames.depth});
+  }
 
   NamedLock lock(const void* address, std::string_view kind) {
     return {address, kind, symbols_.variable_at(address)};

@@ -37,7 +37,7 @@ class NamedStacks {
   NamedStacks(const ProfileRecords& records, Namer& namer) : records_(&records), namer_(&namer) {}
 
   // Null for a stack that another thread is only just adding.
-  const NamedStack* find(std::size_t number) {
+  const Names* find(std::size_t number) {
     const Stack* stack = records_->stacks.stack_of(number);
     if (stack == nullptr) return nullptr;
     const auto [entry, is_new] = named_.try_emplace(number);
@@ -52,7 +52,7 @@ class NamedStacks {
  private:
   const ProfileRecords* records_;
   Namer* namer_;
-  std::map<std::size_t, NamedStack> named_;
+  std::map<std::size_t, Names> named_;
 };
 
 ContentionProfile read_by_stack(const ProfileRecords& records) {
@@ -61,7 +61,7 @@ ContentionProfile read_by_stack(const ProfileRecords& records) {
   TimesByStack times;
   for (std::size_t number = 0; number < StackTable::kSize; ++number) {
     const Nanos time = records.stacks.time_of(number);
-    if (const auto* named = time != 0 ? stacks.find(number) : nullptr) times[named->names] += time;
+    if (const Names* names = time != 0 ? stacks.find(number) : nullptr) times[*names] += time;
   }
   return {longest_first(times), records.stacks.dropped_records(),
           micros(records.stacks.dropped_time())};
@@ -76,7 +76,6 @@ struct LockTotals {
   };
 
   Key key;
-  bool is_pthread_mutex = false;
   Side waiters;
   Side holders;
 };
@@ -91,23 +90,14 @@ void add_by_lock(std::map<const void*, LockTotals>& locks, const ProfileRecords&
     side.total += recorded.total;
     side.longest = std::max(side.longest, recorded.longest);
     for (const auto& [number, time] : recorded.stacks) {
-      const auto* named = stacks.find(number);
-      if (named == nullptr) continue;
-      side.stacks[named->names] += time;
-      lock.is_pthread_mutex |= named->is_through_preload;
+      if (const Names* names = stacks.find(number)) side.stacks[*names] += time;
     }
   }
 }
 
 NamedLock name_profiled_lock(const LockTotals& lock, Namer& namer) {
-  const auto* address = static_cast<const char*>(lock.key.address());
-  std::string_view kind = kind_of(lock.key) == KeyKind::kUser ? "a lock" : kind_name(lock.key);
-  if (lock.is_pthread_mutex) {
-    // The preload's Mutex follows glibc's own lock word: see tools/preload/posix_mutex.h.
-    address -= sizeof(int);
-    kind = "pthread_mutex_t";
-  }
-  return namer.lock(address, kind);
+  return namer.lock(lock.key.address(),
+                    kind_of(lock.key) == KeyKind::kUser ? "a lock" : kind_name(lock.key));
 }
 
 }  // namespace

@@ -7,9 +7,12 @@
 #include "parklot/parking/diagnostics.h"
 #include "parklot/parking/internal/blame.h"
 #include "parklot/parking/internal/diagnostics/names.h"
+#include "parklot/parking/internal/diagnostics/pthread_blame.h"
 #include "parklot/parking/internal/holders.h"
 #include "parklot/parking/internal/process_state.h"
 #include "parklot/parking/internal/ticks.h"
+#include "parklot/platform/internal/diagnostics/modules.h"
+#include "parklot/platform/internal/diagnostics/pthread_watcher.h"
 #include "parklot/platform/internal/keep_errno.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/seam.h"
@@ -56,6 +59,39 @@ void observe_blame(Key lock, Nanos waited) {
   unless_nested([&] { record(of_holders, lock, waited, 0); });
 }
 
+// ---- Waits that the preload sees
+
+Key key_of(PthreadLock lock) {
+  return {lock.address,
+          lock.kind == PthreadLock::kMutex ? KeyKind::kPthreadMutex : KeyKind::kPthreadRwLock};
+}
+
+Nanos begin_pthread_wait(PthreadLock lock) {
+  if (is_lookup_gate(lock.address)) return 0;
+  const Nanos now = steady_now();
+  pthread_blame::add_waiter(lock.address, now);
+  return now;
+}
+
+void end_pthread_wait(PthreadLock lock, Nanos start, WaitEnd end) {
+  if (start == 0) return;
+  // A refused call counts as one that took no time.
+  const Nanos now = end == WaitEnd::kRefused ? start : steady_now();
+  pthread_blame::remove_waiter(lock.address, now, end == WaitEnd::kLocked);
+  if (end != WaitEnd::kRefused) observe_wait(key_of(lock), start, now);
+}
+
+Nanos end_pthread_hold(PthreadLock lock) {
+  return of_holders.is_running.load(kRelaxed) ? pthread_blame::collect(lock.address) : 0;
+}
+
+void charge_pthread_holder(PthreadLock lock, Nanos waited) { observe_blame(key_of(lock), waited); }
+
+constexpr PthreadWatcher kPthreadWatcher = {begin_pthread_wait, end_pthread_wait, end_pthread_hold,
+                                            charge_pthread_holder};
+
+// ---- Installing the observers
+
 // Has `own` installed exactly if `is_wanted()`, and never removes the observer of another copy of
 // the diagnostics. The settings may change while this runs. It repeats until they have not, so that
 // callers need no lock.
@@ -72,6 +108,13 @@ void install(std::atomic<Observer>& place, Observer own, IsWanted is_wanted) {
   }
 }
 
+void update_pthread_watcher() {
+  if (WatcherSlot* slot = find_watcher_slot()) {
+    install(*slot, &kPthreadWatcher,
+            [] { return of_waiters.is_running || of_holders.is_running || user_hook != nullptr; });
+  }
+}
+
 void update_wait_observer() {
   auto& observers = process_state().observers;
   do {
@@ -79,11 +122,13 @@ void update_wait_observer() {
   } while (observers.wants_every_wait != (user_hook != nullptr));
   install(observers.contention, &observe_wait,
           [] { return of_waiters.is_running || user_hook != nullptr; });
+  update_pthread_watcher();
 }
 
 void update_blame_observer() {
   install(process_state().observers.blame, &observe_blame,
           [] { return of_holders.is_running.load(); });
+  update_pthread_watcher();
 }
 
 void start(ProfileRecords& records) {
@@ -103,6 +148,8 @@ void stop_observing() noexcept {
   auto& observers = process_state().observers;
   install(observers.contention, &observe_wait, [] { return false; });
   install(observers.blame, &observe_blame, [] { return false; });
+  if (WatcherSlot* slot = find_watcher_slot())
+    install(*slot, &kPthreadWatcher, [] { return false; });
 }
 
 }  // namespace internal
@@ -119,6 +166,7 @@ void stop_contention_profile() noexcept {
 
 void start_holder_profile() noexcept {
   internal::blame::begin_afresh();
+  internal::pthread_blame::begin_afresh();
   internal::start(internal::of_holders);
   internal::update_blame_observer();
 }

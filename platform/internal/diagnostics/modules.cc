@@ -50,6 +50,8 @@ void guard_module_lookups(std::recursive_mutex& gate) noexcept { lookup_gate = &
 
 bool are_lookups_guarded() noexcept { return lookup_gate != nullptr; }
 
+bool is_lookup_gate(const void* lock) noexcept { return lock == lookup_gate; }
+
 std::unique_lock<std::recursive_mutex> hold_lookup_gate() {
   std::recursive_mutex* gate = lookup_gate;
   return gate != nullptr ? std::unique_lock(*gate) : std::unique_lock<std::recursive_mutex>();
@@ -110,6 +112,8 @@ bool read_loaded(std::uintptr_t address, void* bytes, std::size_t size) {
 namespace parklot::internal {
 
 bool are_lookups_guarded() noexcept { return false; }
+
+bool is_lookup_gate(const void* /*lock*/) noexcept { return false; }
 
 std::optional<PlaceInFile> place_of(const void* /*address*/) { return std::nullopt; }
 

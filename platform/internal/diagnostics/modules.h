@@ -31,12 +31,14 @@ PARKLOT_INTERNAL_API std::optional<PlaceInFile> place_of(const void* address);
 
 // From now on, `gate` is held whenever a function here takes the loader's lock. glibc does not free
 // that lock in a forked child, so whoever calls them on a thread of parklot's own must hold the
-// gate across each fork. It is recursive because the preload leaves such a mutex to glibc, which
-// keeps it out of the profiles. Only on Linux.
+// gate across each fork. Only on Linux.
 void guard_module_lookups(std::recursive_mutex& gate) noexcept;
 
 // Whether there is such a gate, and so a thread that looks names up while the program may fork.
 PARKLOT_INTERNAL_API bool are_lookups_guarded() noexcept;
+
+// Whether that is the gate. Waits for it are not the program's, and stay out of the profiles.
+PARKLOT_INTERNAL_API bool is_lookup_gate(const void* lock) noexcept;
 
 // Holds that gate, if there is one, for any other call that may take the loader's lock.
 std::unique_lock<std::recursive_mutex> hold_lookup_gate();

@@ -218,7 +218,7 @@ TEST(FrameNames, LeaveOutAStrippedLibrarysOwnFrames) {
   char nameless = 0;
   const parklot::internal::Stack stack{
       {&nameless, inside(&parklot::stop_contention_profile), &nameless, inside(&report_wait)}, 4};
-  EXPECT_EQ(parklot::internal::Namer().stack(stack).names,
+  EXPECT_EQ(parklot::internal::Namer().stack(stack),
             (std::vector<std::string>{"(anonymous namespace)::report_wait", "[unknown]"}));
 }
 
@@ -226,7 +226,7 @@ TEST(FrameNames, LeaveOutTheAdaptersInAnUnoptimisedLibrary) {
   void* const own = inside(&parklot::stop_contention_profile);
   const parklot::internal::Stack stack{
       {own, inside(&std::invoke<void (*)()>), own, inside(&report_wait)}, 4};
-  EXPECT_EQ(parklot::internal::Namer().stack(stack).names,
+  EXPECT_EQ(parklot::internal::Namer().stack(stack),
             (std::vector<std::string>{"(anonymous namespace)::report_wait"}));
 }
 
@@ -235,7 +235,7 @@ TEST(FrameNames, LeaveOutTheAdaptersInAnUnoptimisedLibrary) {
 
 TEST(FrameNames, AreReadableForAFunctionWithAnAbiTag) {
   const parklot::internal::Stack stack{{inside(&tagged)}, 1};
-  EXPECT_EQ(parklot::internal::Namer().stack(stack).names,
+  EXPECT_EQ(parklot::internal::Namer().stack(stack),
             (std::vector<std::string>{"(anonymous namespace)::tagged"}));
 }
 

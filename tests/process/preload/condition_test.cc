@@ -1,4 +1,4 @@
-// What glibc's condition variables do, which the preload's must do too.
+// What glibc's condition variables do, which they must do under the preload too.
 #include <pthread.h>
 #include <sys/mman.h>
 
@@ -10,6 +10,7 @@
 #include <limits>
 #include <mutex>
 #include <new>
+#include <vector>
 
 #include "gtest/gtest.h"
 #include "parklot/tests/process/preload/posix.h"
@@ -160,7 +161,6 @@ TEST(Condition, ServesTwoMutexesAtOnce) {
   }
 }
 
-// The mutex has waiters of every sort when it first meets a process-shared condition.
 TEST(Condition, APrivateAndASharedOneMayHaveOneMutex) {
   Tickets tickets;
   pthread_cond_t shared;
@@ -182,33 +182,38 @@ TEST(Condition, APrivateAndASharedOneMayHaveOneMutex) {
   EXPECT_EQ(pthread_mutex_destroy(&tickets.mutex), 0);
 }
 
-TEST(Condition, AMutexExcludesWhileItFirstMeetsASharedOne) {
-  for (int round = 0; round < 200; ++round) {
-    pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
-    pthread_cond_t shared;
-    initialize(shared, CLOCK_REALTIME, PTHREAD_PROCESS_SHARED);
-    int count = 0;
-    std::deque<Thread> counters;
-    lock(mutex);  // So that they all begin together.
-    for (int i = 0; i < 4; ++i) {
-      counters.emplace_back([&] {
-        // Few, because on a busy machine each yield lasts a time slice.
-        for (int pass = 0; pass < 3; ++pass) {
-          lock(mutex);
-          const timespec past = {-1, 0};
-          if (count == round % 8) pthread_cond_timedwait(&shared, &mutex, &past);
-          const int before = count;
-          std::this_thread::yield();
-          count = before + 1;
-          unlock(mutex);
-        }
-      });
-    }
-    for (Thread& counter : counters) counter.await_asleep();
-    unlock(mutex);
-    counters.clear();
-    ASSERT_EQ(count, 12);
+TEST(Condition, WakesNobodyWithoutASignal) {
+  Rally rally;
+  const Thread other([&] { rally.play(1, 20'000); });
+  rally.play(0, 20'000);
+}
+
+TEST(Condition, ASignalWakesOneWaiterAndThatIsTheOldest) {
+  Tickets tickets;
+  std::vector<int> woken;
+  std::deque<Thread> waiters;
+  const auto count_woken = [&] {
+    lock(tickets.mutex);
+    const std::size_t count = woken.size();
+    unlock(tickets.mutex);
+    return count;
+  };
+  const auto add_waiter = [&](int number) {
+    waiters.emplace_back([&, number] {
+      lock(tickets.mutex);
+      pthread_cond_wait(&tickets.condition, &tickets.mutex);
+      woken.push_back(number);
+      unlock(tickets.mutex);
+    });
+    waiters.back().await_asleep();
+  };
+  for (int number = 0; number < 3; ++number) add_waiter(number);
+  for (std::size_t signals = 1; signals <= 3; ++signals) {
+    pthread_cond_signal(&tickets.condition);
+    await_state([&] { return count_woken() >= signals; });
+    EXPECT_EQ(count_woken(), signals);
   }
+  EXPECT_EQ(woken, (std::vector{0, 1, 2}));
 }
 
 TEST(Condition, ASharedOneWorksBetweenProcesses) {

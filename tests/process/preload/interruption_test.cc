@@ -27,14 +27,7 @@ class OnExit {
   std::function<void()> action_;
 };
 
-void handle(void (*handler)(int), int signal = SIGUSR1, int flags = 0) {
-  struct sigaction action = {};
-  action.sa_flags = flags;
-  action.sa_handler = handler;
-  sigaction(signal, &action, nullptr);
-}
-
-// A waiter that was left in a queue would be in this part of the stack.
+// Whatever an abandoned wait had left behind would be in this part of the stack.
 [[gnu::noinline]] void spoil_stack() {
   std::array<char, 16'384> junk{};
   std::memset(junk.data(), 0x5A, junk.size());
@@ -143,6 +136,20 @@ TEST(Cancellation, DoesNotSwallowASignal) {
   }
 }
 
+TEST(Cancellation, ThatIsPendingEndsAWaitThatASignalWouldEndAtOnce) {
+  Tickets tickets;
+  std::atomic<bool> is_over = false;
+  const Thread signaller([&] {
+    while (!is_over) pthread_cond_signal(&tickets.condition);
+  });
+  Thread waiter([&] {
+    pthread_cancel(pthread_self());
+    take_or_unwind(tickets);
+  });
+  EXPECT_TRUE(waiter.join());
+  is_over = true;
+}
+
 // Through a pointer, since the header says that nothing can unwind through it.
 int (*volatile unwinding_lock)(pthread_mutex_t*) = pthread_mutex_lock;
 
@@ -215,8 +222,7 @@ TEST(SignalHandler, MayNotifyTheWaitThatItInterrupts) {
   EXPECT_FALSE(waiter.join());
 }
 
-// Each time, the handler takes the lock and leaves it locked, so its thread loses a turn. Under the
-// preload that thread is then offered the lock, and after many turns it is handed it.
+// Each time, the handler takes the lock and leaves it locked, so its thread loses a turn.
 TEST(SignalHandler, MayLockTheMutexThatItsThreadWaitsFor) {
   static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
   static std::atomic<int> steps;
@@ -266,7 +272,7 @@ TEST(SignalHandler, MayForkAndTheChildGoesOnWaiting) {
 }
 
 // A condition in a page of its own. The first write to it can thus be made to call a signal
-// handler, as in a garbage collector. Under the preload that write is made under a queue's lock.
+// handler, as in a garbage collector.
 class Interruption : public testing::Test {
  protected:
   // Has `action` interrupt a wait on the condition, with `mutex_`. The wait times out.

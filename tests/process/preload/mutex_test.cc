@@ -1,12 +1,11 @@
-// What glibc's mutexes do, which the preload's must do too.
+// What glibc's mutexes and read-write locks do, which they must do under the preload too.
 #include <pthread.h>
+#include <threads.h>
 
 #include <cerrno>
 #include <chrono>
 #include <deque>
 #include <limits>
-#include <mutex>
-#include <shared_mutex>
 #include <thread>
 
 #include "gtest/gtest.h"
@@ -112,14 +111,6 @@ TEST_P(PlainMutex, MayBeUnlockedByAnotherThreadOrWhileFree) {
 
 // Each unlock races with the others for one lock, so all but one find it free.
 TEST_P(PlainMutex, SurvivesRacingUnlocks) {
-  // A waiter for another mutex would do, but this makes sure that unlocks take their slow path.
-  Tickets idle;
-  Thread sleeper([&] {
-    lock(mutex_);
-    while (idle.count == 0) pthread_cond_wait(&idle.condition, &mutex_);
-    unlock(mutex_);
-  });
-  sleeper.await_asleep();
   {
     std::atomic<bool> is_done = false;
     Thread stray([&] {
@@ -130,10 +121,7 @@ TEST_P(PlainMutex, SurvivesRacingUnlocks) {
     }
     is_done = true;
   }
-  lock(mutex_);
-  idle.count = 1;
-  pthread_cond_signal(&idle.condition);
-  unlock(mutex_);
+  EXPECT_EQ(count_under(mutex_, 4, 1'000), 4'000);
 }
 
 TEST_P(PlainMutex, NamesItsOwnerForDebuggers) {
@@ -193,14 +181,94 @@ TEST(Mutex, ARobustOneReportsItsOwnersDeath) {
   unlock(mutex);
 }
 
-TEST(Mutex, AReadMayBeNestedWhileAWriterWaits) {
-  std::shared_mutex mutex;
-  mutex.lock_shared();
-  Thread writer([&] { const std::lock_guard guard(mutex); });
+TEST(Mutex, ARecursiveOneIsFreeOnlyAfterItsLastUnlock) {
+  pthread_mutex_t mutex = PTHREAD_RECURSIVE_MUTEX_INITIALIZER_NP;
+  const timespec late = from_now(CLOCK_REALTIME, 1h);
+  lock(mutex);
+  EXPECT_EQ(pthread_mutex_timedlock(&mutex, &late), 0);
+  Thread waiter([&] {
+    EXPECT_EQ(pthread_mutex_unlock(&mutex), EPERM);
+    lock(mutex);
+    EXPECT_EQ(mutex.__data.__count, 1U);
+    unlock(mutex);
+  });
+  waiter.await_asleep();
+  unlock(mutex);
+  EXPECT_EQ(mutex.__data.__owner, gettid());
+  unlock(mutex);
+}
+
+TEST(Mutex, C11sHasItsOwnCodes) {
+  mtx_t mutex;
+  ASSERT_EQ(mtx_init(&mutex, mtx_timed), thrd_success);
+  EXPECT_EQ(mtx_lock(&mutex), thrd_success);
+  const timespec soon = from_now(CLOCK_REALTIME, 1ms);
+  EXPECT_EQ(mtx_timedlock(&mutex, &soon), thrd_timedout);
+  Thread waiter([&] { EXPECT_EQ(mtx_lock(&mutex), thrd_success); });
+  waiter.await_asleep();
+  EXPECT_EQ(mtx_unlock(&mutex), thrd_success);
+}
+
+class RwLock : public testing::TestWithParam<int> {
+ protected:
+  RwLock() { initialize(lock_, GetParam()); }
+
+  pthread_rwlock_t lock_{};
+};
+
+INSTANTIATE_TEST_SUITE_P(Each, RwLock,
+                         testing::Values(PTHREAD_RWLOCK_PREFER_READER_NP,
+                                         PTHREAD_RWLOCK_PREFER_WRITER_NP,
+                                         PTHREAD_RWLOCK_PREFER_WRITER_NONRECURSIVE_NP));
+
+TEST_P(RwLock, Excludes) {
+  int count = 0;
+  std::deque<Thread> users;
+  for (int i = 0; i < 6; ++i) {
+    users.emplace_back([&] {
+      for (int pass = 0; pass < 3'000; ++pass) {
+        const bool writes = pass % 3 == 0;
+        ASSERT_EQ(writes ? pthread_rwlock_wrlock(&lock_) : pthread_rwlock_rdlock(&lock_), 0);
+        const int before = count;
+        if (pass % 64 == 0) std::this_thread::yield();
+        ASSERT_EQ(count, before);
+        if (writes) ++count;
+        pthread_rwlock_unlock(&lock_);
+      }
+    });
+  }
+  users.clear();
+  EXPECT_EQ(count, 6'000);
+}
+
+TEST_P(RwLock, RefusesItsWriterAndChecksTimesEvenWhileFree) {
+  const timespec invalid = {1, 1'000'000'000};
+  const timespec late = from_now(CLOCK_REALTIME, 1h);
+  EXPECT_EQ(pthread_rwlock_timedrdlock(&lock_, &invalid), EINVAL);
+  EXPECT_EQ(pthread_rwlock_timedwrlock(&lock_, &invalid), EINVAL);
+  EXPECT_EQ(pthread_rwlock_clockrdlock(&lock_, CLOCK_BOOTTIME, &late), EINVAL);
+  EXPECT_EQ(pthread_rwlock_clockwrlock(&lock_, CLOCK_BOOTTIME, &late), EINVAL);
+  EXPECT_EQ(pthread_rwlock_timedwrlock(&lock_, &late), 0);
+  EXPECT_EQ(pthread_rwlock_wrlock(&lock_), EDEADLK);
+  EXPECT_EQ(pthread_rwlock_rdlock(&lock_), EDEADLK);
+  Thread([&] {
+    const timespec soon = from_now(CLOCK_MONOTONIC, 1ms);
+    EXPECT_EQ(pthread_rwlock_clockrdlock(&lock_, CLOCK_MONOTONIC, &soon), ETIMEDOUT);
+    EXPECT_EQ(pthread_rwlock_clockwrlock(&lock_, CLOCK_MONOTONIC, &soon), ETIMEDOUT);
+    EXPECT_TRUE(has_passed(CLOCK_MONOTONIC, soon));
+  }).join();
+}
+
+TEST_P(RwLock, LetsAReaderPassAWaitingWriterUnlessToldNotTo) {
+  ASSERT_EQ(pthread_rwlock_rdlock(&lock_), 0);
+  Thread writer([&] { EXPECT_EQ(pthread_rwlock_wrlock(&lock_), 0); });
   writer.await_asleep();
-  EXPECT_TRUE(mutex.try_lock_shared());
-  mutex.unlock_shared();
-  mutex.unlock_shared();
+  const timespec soon = from_now(CLOCK_REALTIME, 1ms);
+  const bool passes = GetParam() != PTHREAD_RWLOCK_PREFER_WRITER_NONRECURSIVE_NP;
+  EXPECT_EQ(pthread_rwlock_timedrdlock(&lock_, &soon), passes ? 0 : ETIMEDOUT);
+  if (passes) pthread_rwlock_unlock(&lock_);
+  // A read may end on another thread.
+  Thread([&] { pthread_rwlock_unlock(&lock_); }).join();
 }
 
 }  // namespace

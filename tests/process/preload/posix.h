@@ -2,7 +2,6 @@
 #ifndef PARKLOT_TESTS_PROCESS_PRELOAD_POSIX_H_
 #define PARKLOT_TESTS_PROCESS_PRELOAD_POSIX_H_
 
-#include <linux/futex.h>
 #include <pthread.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
@@ -10,7 +9,7 @@
 
 #include <atomic>
 #include <chrono>
-#include <cstdint>
+#include <csignal>
 #include <ctime>
 #include <fstream>
 #include <functional>
@@ -84,6 +83,20 @@ inline void initialize(pthread_cond_t& condition, clockid_t clock,
   require(pthread_cond_init(&condition, &attributes) == 0, "a condition");
 }
 
+inline void initialize(pthread_rwlock_t& lock, int preference) {
+  pthread_rwlockattr_t attributes;
+  pthread_rwlockattr_init(&attributes);
+  pthread_rwlockattr_setkind_np(&attributes, preference);
+  require(pthread_rwlock_init(&lock, &attributes) == 0, "a read-write lock");
+}
+
+inline void handle(void (*handler)(int), int signal = SIGUSR1, int flags = 0) {
+  struct sigaction action = {};
+  action.sa_flags = flags;
+  action.sa_handler = handler;
+  sigaction(signal, &action, nullptr);
+}
+
 // Unlike a std::thread, it may be cancelled.
 class Thread {
  public:
@@ -104,18 +117,15 @@ class Thread {
 
   [[nodiscard]] pthread_t handle() const { return handle_; }
 
-  // Returns once it sleeps on a futex, which these tests' threads do only in the call under test.
+  // Whether it sleeps on a futex, which these tests' threads do only in the call under test.
+  [[nodiscard]] bool is_asleep() const {
+    long call = -1;
+    std::ifstream("/proc/self/task/" + std::to_string(id_) + "/syscall") >> call;
+    return call == SYS_futex;
+  }
+
   void await_asleep() const {
-    await_state([this] {
-      long call = -1;
-      std::uintptr_t word = 0, operation = 0, value = 0, timeout = 0;
-      std::ifstream("/proc/self/task/" + std::to_string(id_) + "/syscall") >> call >> std::hex >>
-          word >> operation >> value >> timeout;
-      // On its way it may also sleep for one of the lot's own locks: see word_lock.h.
-      const bool is_word_lock =
-          operation == FUTEX_WAIT_BITSET_PRIVATE && value == 2 && timeout == 0;
-      return call == SYS_futex && !is_word_lock;
-    });
+    await_state([this] { return is_asleep(); });
   }
 
   // Whether it was cancelled.
@@ -151,6 +161,24 @@ struct Tickets {
     count += tickets;
     tickets == 1 ? pthread_cond_signal(&condition) : pthread_cond_broadcast(&condition);
     unlock(mutex);
+  }
+};
+
+// Two threads that each call play() take turns. Most of their waits are short, and so end while the
+// preload polls. Each wait is made once, so a spurious wake-up fails the test.
+struct Rally {
+  pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
+  pthread_cond_t condition = PTHREAD_COND_INITIALIZER;
+  int turn = 0;
+
+  void play(int side, int rounds, int (*signal)(pthread_cond_t*) = pthread_cond_signal) {
+    for (int round = 0; round < rounds; ++round) {
+      lock(mutex);
+      if (turn % 2 != side) require(pthread_cond_wait(&condition, &mutex) == 0, "a wait");
+      require(turn++ % 2 == side, "no spurious wake-up");
+      signal(&condition);
+      unlock(mutex);
+    }
   }
 };
 

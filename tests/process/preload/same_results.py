@@ -45,6 +45,7 @@ def self_checking(trial: Trial) -> str:
     """Each of these fails by itself on a wrong value."""
     loads.cache_bench(trial, 100_000, loads.ONE_SHARD, *loads.TINY)
     loads.leveldb(trial, "write", 50_000)
+    loads.tchmttest(trial, "wicked", 8_000)
     loads.yielding_holders(trial, 100_000)
     return "finished"
 

@@ -23,7 +23,7 @@ class Trial:
     launcher: list[str]  # Empty for glibc.
     threads: int
     folder: Path  # Empty, and removed afterwards.
-    tools: Path  # Holds the two load programs, and input that lasts.
+    tools: Path  # Holds the programs of build_loads, and input that lasts.
 
     def run(self, *command: object) -> str:
         return output_of([*self.launcher, *map(str, command)])
@@ -63,9 +63,14 @@ def db_bench(trial: Trial, benchmarks: str, operations: int) -> float:
     return ops_per_second(text)
 
 
-def leveldb(trial: Trial, mode: str, operations: int) -> float:
-    program = trial.tools / "leveldb_load"
+def leveldb(trial: Trial, mode: str, operations: int, name: str = "leveldb_load") -> float:
+    program = trial.tools / name
     return ops_per_second(trial.run(program, trial.folder / "db", mode, trial.threads, operations))
+
+
+def tchmttest(trial: Trial, mode: str, operations: int) -> float:
+    text = trial.run("tchmttest", mode, trial.folder / "db", trial.threads, operations // trial.threads)
+    return operations / last_number(r"\ntime: ([\d.]+)\nok", text)
 
 
 def yielding_holders(trial: Trial, sections: int, period: int = 1, steps: int = 0) -> float:
@@ -157,7 +162,10 @@ LOADS = [
     Load("db_bench/write", lambda t: db_bench(t, "fillrandom", 80_000)),
     Load("db_bench/read", lambda t: db_bench(t, "fillrandom,flush,readrandom", 300_000)),
     Load("leveldb/write", lambda t: leveldb(t, "write", 100_000), 1.4),
+    Load("leveldb/write-with-dlopen", lambda t: leveldb(t, "write", 100_000, "leveldb_with_dlopen")),
     Load("leveldb/read", lambda t: leveldb(t, "read", 600_000), 1.4),
+    Load("tchmttest/typical", lambda t: tchmttest(t, "typical", 80_000)),
+    Load("tchmttest/wicked", lambda t: tchmttest(t, "wicked", 24_000)),
     Load("memcached", memcached),
     Load("zstd", zstd),
     Load("yielding/always", lambda t: yielding_holders(t, 500_000), 0.9),

@@ -19,6 +19,7 @@
 #include "parklot/tools/preload/profile/quiet_write.h"
 #include "parklot/tools/preload/profile/standard_error.h"
 #include "parklot/tools/preload/profile/texts.h"
+#include "parklot/tools/preload/report.h"
 
 namespace parklot::internal::preload {
 namespace {
@@ -88,7 +89,7 @@ class Profiles {
   void report() const {
     std::string text = worst_locks(kLocksReported);
     if (text.empty() && reporter_ == std::to_string(getpid())) {
-      text = "No thread of " + this_process_in_words() + " waited for a lock.\n";
+      text = no_waits_in(this_process_in_words());
     }
     if (!text.empty()) write_to_standard_error("parklot-run: " + text);
   }

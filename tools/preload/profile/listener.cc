@@ -1,16 +1,14 @@
 // The thread of --listen. ../question.h says how it is asked.
 //
-// It starts with the process's second thread, for which this file stands in for pthread_create and
-// thrd_create. A process with one thread waits for no lock, and may do things that another thread
-// would break, such as entering a user namespace.
+// It starts with the process's second thread, of which the preload tells it. A process with one
+// thread waits for no lock, and may do things that another thread would break, such as entering a
+// user namespace.
 #include <dirent.h>
-#include <dlfcn.h>
 #include <fcntl.h>
 #include <pthread.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/time.h>
-#include <threads.h>
 #include <unistd.h>
 
 #include <array>
@@ -29,7 +27,6 @@
 #include <system_error>
 
 #include "parklot/platform/internal/diagnostics/modules.h"
-#include "parklot/platform/internal/diagnostics/secure_environment.h"
 #include "parklot/platform/internal/keep_errno.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/tools/preload/descriptor.h"
@@ -45,29 +42,6 @@ constinit std::atomic<pid_t> listening_process = 0;
 pthread_t listener;  // It is never joined or detached, so the handle stays valid.
 sigset_t programs_mask;
 constinit std::atomic<bool> first_thread_has_ended = false;
-
-// The C library's own pthread_create or thrd_create. It keeps one answer for each function type.
-template <typename Function>
-Function* next_named(const char* name) {
-  // No guard, which would be held while dlsym waits for the loader's lock.
-  static constinit std::atomic<Function*> next = nullptr;
-  if (next == nullptr) next = reinterpret_cast<Function*>(dlsym(RTLD_NEXT, name));
-  if (next == nullptr) fatal("parklot-run --listen cannot find the C library's thread functions");
-  return next;
-}
-
-int create_thread(pthread_t* thread, const pthread_attr_t* attributes, void* (*body)(void*),
-                  void* argument) {
-  return next_named<decltype(create_thread)>("pthread_create")(thread, attributes, body, argument);
-}
-
-// The first answer stands, since a daemon may clear its environment.
-bool is_wanted() {
-  static const bool answer = trusted_environment(kListenVariable) != nullptr;
-  return answer;
-}
-
-[[gnu::constructor]] void read_environment() { is_wanted(); }
 
 // The asker reports any failure, as an answer that does not come or has no end.
 void answer(Question question) {
@@ -181,7 +155,7 @@ int prepare_once(pthread_key_t& at_thread_exit) {
   return pthread_key_create(&at_thread_exit, note_end_of_first_thread);
 }
 
-int create_listener() {
+int create_listener(CreateThread create) {
   static pthread_key_t at_thread_exit;
   static const int key_error = prepare_once(at_thread_exit);
   if (key_error != 0) return key_error;
@@ -192,7 +166,7 @@ int create_listener() {
   sigfillset(&all);
   pthread_sigmask(SIG_SETMASK, &all, &before);
   programs_mask = before;
-  const int error = create_thread(&listener, nullptr, listen_for_questions, nullptr);
+  const int error = create(&listener, nullptr, listen_for_questions, nullptr);
   pthread_sigmask(SIG_SETMASK, &before, nullptr);
   // The thread names itself too, since this needs /proc, but it may not run for a while.
   if (error == 0) pthread_setname_np(listener, kListenerName);
@@ -200,15 +174,15 @@ int create_listener() {
   return error;
 }
 
-void start_listener_once() {
+void start_listener_once(CreateThread create) {
   const KeepErrno keep;
   const pid_t self = getpid();
+  // The listener is itself a new thread, and may lead here again.
   if (listening_process.exchange(self) == self) return;
-  if (!is_wanted()) return;
   // Naming the thread opens a file, and pthread_create is no cancellation point.
   int cancel_state = 0;
   pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
-  if (const int error = create_listener(); error != 0) {
+  if (const int error = create_listener(create); error != 0) {
     warn(("cannot listen for --ask: " + std::generic_category().message(error)).c_str());
   }
   pthread_setcancelstate(cancel_state, nullptr);
@@ -217,14 +191,6 @@ void start_listener_once() {
 }  // namespace
 }  // namespace parklot::internal::preload
 
-extern "C" int pthread_create(pthread_t* thread, const pthread_attr_t* attributes,
-                              void* (*body)(void*), void* argument) noexcept {
-  parklot::internal::preload::start_listener_once();
-  return parklot::internal::preload::create_thread(thread, attributes, body, argument);
-}
-
-extern "C" int thrd_create(thrd_t* thread, thrd_start_t body, void* argument) {
-  parklot::internal::preload::start_listener_once();
-  using Create = int(thrd_t*, thrd_start_t, void*);
-  return parklot::internal::preload::next_named<Create>("thrd_create")(thread, body, argument);
+extern "C" void parklot_start_listener(parklot::internal::preload::CreateThread create) {
+  parklot::internal::preload::start_listener_once(create);
 }

@@ -6,6 +6,7 @@
 #include <cstdint>
 
 #include "parklot/parking/diagnostics.h"
+#include "parklot/tools/preload/report.h"
 
 namespace parklot::internal::preload {
 
@@ -16,7 +17,8 @@ std::string text_of(Profile profile) {
 
 std::string worst_locks(std::size_t most) {
   const std::string locks = read_lock_profile().to_string(most);
-  return locks.empty() ? "" : "The worst locks of " + this_process_in_words() + ":\n" + locks;
+  return locks.empty() ? ""
+                       : "The worst locks of " + this_process_in_words() + ":\n" + locks + kUnseen;
 }
 
 std::string this_process_in_words() {

@@ -11,6 +11,7 @@
 #include <system_error>
 
 #include "parklot/tools/preload/names.h"
+#include "parklot/tools/preload/report.h"
 #include "parklot/tools/preload/run/ask.h"
 #include "parklot/tools/preload/run/messages.h"
 #include "parklot/tools/preload/run/profile_file.h"
@@ -54,6 +55,12 @@ void preload(const std::string& library) {
   set("LD_PRELOAD", others.empty() ? library : others + ":" + library);
 }
 
+// The preload says the same (shared/sanitizer.cc), but a program's own default options hide it.
+void let_preload_come_first() {
+  const char* others = std::getenv("ASAN_OPTIONS");
+  set("ASAN_OPTIONS", kSanitizerOption + (others != nullptr ? ":" + std::string(others) : ""));
+}
+
 std::string profiler_beside(const std::string& library) {
   return fs::path(library).replace_filename(kProfileLibrary);
 }
@@ -79,9 +86,7 @@ void start_profiles(const Request& request, const std::string& library) {
 void fetch_profiles(const Request& request) {
   if (!request.has_files()) {
     const std::string report = ask(request.asked, kLocks);
-    print(!report.empty() ? report
-                          : "No thread of process " + std::to_string(request.asked) +
-                                " has waited for a lock.\n");
+    print(!report.empty() ? report : no_waits_in("process " + std::to_string(request.asked)));
   }
   auto files = open_files(request);
   for (const Profile profile : {kWaiters, kHolders, kLocks}) {
@@ -97,11 +102,8 @@ void fetch_profiles(const Request& request) {
     const std::optional<Obstacle> obstacle = find_obstacle(*program, library);
     start_profiles(request, library);
     if (obstacle) say(obstacle->reason + ", so it runs without parklot");
-    if (!obstacle || !obstacle->rejects_library) {
-      preload(library);
-      // Otherwise the preload loads it, out of the program's sight.
-      if (request.listens) preload(profiler_beside(library));
-    }
+    if (!obstacle || !obstacle->rejects_library) preload(library);
+    if (links_address_sanitizer(*program)) let_preload_come_first();
   }
   execvp(request.command[0], request.command);
   const int status = errno == ENOENT ? kNotFound : kCannotRun;

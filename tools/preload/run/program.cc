@@ -148,6 +148,25 @@ bool is_program(const std::string& path) {
   return read_elf_header(file) || read_interpreter(path);
 }
 
+bool links_address_sanitizer(const std::string& path) {
+  std::ifstream file(path, std::ios::binary);
+  const auto header = read_elf_header(file);
+  if (!header || header->e_ident[EI_CLASS] != ELFCLASS64) return false;
+  for (std::uint64_t i = 0; i < header->e_shnum; ++i) {
+    const auto section = read_at<Elf64_Shdr>(file, header->e_shoff + i * header->e_shentsize);
+    // The one table of strings that is loaded has the names of the libraries.
+    if (!section || section->sh_type != SHT_STRTAB || (section->sh_flags & SHF_ALLOC) == 0)
+      continue;
+    file.seekg(static_cast<std::streamoff>(section->sh_offset));
+    std::string name;
+    for (std::uint64_t read = 0; read < section->sh_size && std::getline(file, name, '\0');) {
+      if (name.starts_with("libasan.so") || name.starts_with("libclang_rt.asan")) return true;
+      read += name.size() + 1;
+    }
+  }
+  return false;
+}
+
 std::optional<Obstacle> find_obstacle(const std::string& path, const std::string& library) {
   std::string binary = path;
   for (int depth = 0; depth < kMostInterpreters; ++depth) {

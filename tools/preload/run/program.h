@@ -13,6 +13,9 @@ std::optional<std::string> find_program(const std::string& name);
 // Whether the file is an executable binary or script.
 bool is_program(const std::string& path);
 
+// Whether it links AddressSanitizer's shared runtime, as GCC makes it do by default.
+bool links_address_sanitizer(const std::string& path);
+
 // Why the preload will have no effect on a program.
 struct Obstacle {
   std::string reason;  // Such as "./server is statically linked".

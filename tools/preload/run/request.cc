@@ -15,14 +15,14 @@ namespace {
 constexpr const char* kHelp = R"(usage: parklot-run [OPTION...] [--] PROGRAM [ARGUMENT...]
        parklot-run --ask PID [--profile FILE] [--profile-holders FILE] [--profile-locks FILE]
 
-Runs PROGRAM with parklot behind its pthread mutexes and condition variables, and so behind
-std::mutex and std::condition_variable. The programs that it starts get the same.
+Runs PROGRAM with a faster way of waiting for its pthread mutexes, read-write locks and condition
+variables, and so for those of C++. The programs that it starts get the same.
 
   --report                When a process exits, print its worst locks on standard error, with the
                           functions that held them and those that waited.
-  --profile FILE          Record where threads wait for a mutex. Each process adds its stacks to
+  --profile FILE          Record where threads wait for a lock. Each process adds its stacks to
                           FILE when it exits, with microseconds, as flame-graph tools read them.
-  --profile-holders FILE  The same, but charge the waiting to the stacks that held the mutex.
+  --profile-holders FILE  The same, but charge the waiting to the stacks that held the lock.
   --profile-locks FILE    Write the report to FILE, with every lock.
   --listen                For a program that does not exit: record all of these, and answer --ask.
                           It adds a thread to each process that starts threads itself.

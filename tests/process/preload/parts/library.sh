@@ -4,12 +4,12 @@
 
 plan_library() {
   plan_check check_behaviour
-  plan_check check_under_allocator libjemalloc.so.2
-  plan_check check_under_allocator libtcmalloc_minimal.so.4
-  plan_check check_symbols
+  plan_check check_dependencies
   plan_check check_program early
   plan_check check_program old_versions
-  plan_check check_plugin
+  plan_check check_program collector -lgc
+  plan_check check_direct_calls
+  plan_check check_bare_library
   plan_check check_linked_in
 }
 
@@ -20,66 +20,70 @@ expect_tests_pass() {
 }
 
 check_behaviour() {
-  expect_tests_pass "$RUN" "$TESTS/glibc_test"
-  expect_tests_pass "$RUN" "$TESTS/takeover_program"
+  expect_tests_pass "$RUN" "$TESTS/launched_program"
   # Through an exec, and with two copies of the preload.
-  expect_tests_pass "$RUN" env "$TESTS/takeover_program"
-  expect_tests_pass "$RUN" "$TESTS/linked_test"
-  run_program "$TESTS/takeover_program" >output
-  ((status == 1)) || fail "takeover_program does not notice that it runs on glibc"
-}
-
-# check_under_allocator LIBRARY: which comes before the preload, and then after it.
-check_under_allocator() {
-  # jemalloc's own thread waits on a condition.
-  export MALLOC_CONF=background_thread:true
-  [[ $(libraries_in_cat env "LD_PRELOAD=$1" "$RUN") == *"$1"* ]] || fail "$1 is not loaded"
-  expect_tests_pass env "LD_PRELOAD=$1" "$RUN" "$TESTS/glibc_test"
-  expect_tests_pass env "LD_PRELOAD=$PRELOAD:$1" "$TESTS/takeover_program"
-}
-
-# functions_of LIBRARY: those that it exports, as NAME@VERSION.
-functions_of() {
-  nm --dynamic --defined-only "$1" | awk '$2 != "A" { sub(/@@/, "@", $3); print $3 }' | sort
+  expect_tests_pass "$RUN" env "$TESTS/linked_test"
+  # A profile takes other paths through the preload.
+  expect_tests_pass "$RUN" --profile-locks /dev/null "$TESTS/glibc_test" '--gtest_filter=-Sandbox.*'
+  run_program "$TESTS/launched_program" --gtest_filter=Polling.IsForC11sMutexes >output
+  ((status == 1)) || fail "launched_program does not notice that it runs on glibc"
 }
 
 libraries_in_cat() {
   "$@" cat /proc/self/maps | grep -o '[^/]*\.so[.0-9]*$' | sort -u
 }
 
-check_symbols() {
-  local names='^(__)?pthread_(mutex_((try|timed|clock|un)?lock|destroy)|cond_(signal|broadcast|.*wait))@'
-  functions_of "$(g++ -print-file-name=libc.so.6)" | grep -E "$names" >glibcs
-  diff glibcs <(functions_of "$PRELOAD") || fail "it exports other names or versions than glibc"
-  [[ $(comm -13 <(libraries_in_cat) <(libraries_in_cat "$RUN")) == libparklot-preload.so ]] ||
-    fail "it brings other libraries into a C program" "$(libraries_in_cat "$RUN")"
+check_dependencies() {
+  [[ $(comm -13 <(libraries_in_cat) <(libraries_in_cat "$RUN") | xargs) == \
+    'libdl.so.2 libparklot-preload.so libpthread.so.0' ]] ||
+    fail "it brings other libraries than glibc's into a C program" "$(libraries_in_cat "$RUN")"
+  local library
+  for library in "$PRELOAD" "$BAZEL_BIN/tools/preload/libparklot-preload.so"; do
+    ! nm --dynamic --undefined-only "$library" | grep @ || fail "$library asks for symbol versions"
+    ! nm --dynamic --defined-only --extern-only "$library" | grep ' _Z' || fail "$library exports C++ names"
+  done
 }
 
-# check_program NAME: one of programs/, which must pass on glibc too.
+# check_program NAME [OPTION...]: one of programs/, which must pass on glibc too.
 check_program() {
-  compile "$1" -o program
+  compile "$@" -o program
   expect_silence ./program
   expect_silence "$RUN" ./program
 }
 
-check_plugin() {
+check_direct_calls() {
+  local how
   compile plugin -shared -fPIC -o plugin.so
-  compile plugin_host -Wl,--no-as-needed -o host
-  expect_silence "$RUN" ./host ./plugin.so
-  expect_silence "$RUN" ./host ./plugin.so deep
+  compile plugin_host -o host
+  for how in plain deep handle; do expect_silence "$RUN" ./host "$how"; done
+  compile plugin_host -DC11 -o host
+  expect_silence "$RUN" ./host
+}
+
+linked_form() {
+  echo "-Wl,--whole-archive,$BAZEL_BIN/tools/preload/libpreload.lo,--no-whole-archive"
+}
+
+check_bare_library() {
+  compile bare_library -fPIC -fno-exceptions -fno-stack-protector -c -o bare.o
+  ld -shared bare.o -o libbare.so
+  g++ "$PWD/libbare.so" -o program
+  g++ "$PWD/libbare.so" "$(linked_form)" -o linked
+  expect_silence ./program
+  expect_silence "$RUN" ./program
+  expect_silence ./linked
 }
 
 # The program must export the preload's names to its libraries, whichever linker made it.
 check_linked_in() {
-  local linker archives
-  archives=("-Wl,--whole-archive" "$BAZEL_BIN/tools/preload/libpreload.lo" "-Wl,--no-whole-archive"
-    "$PREFIX/lib/libparklot.a")
+  local linker
   compile plugin -shared -fPIC -o plugin.so
   compile plugin_host -c -o host.o
   for linker in bfd gold lld mold; do
-    g++ "-fuse-ld=$linker" -Wl,--gc-sections host.o "${archives[@]}" -o host
-    expect_silence ./host ./plugin.so
+    g++ "-fuse-ld=$linker" -Wl,--gc-sections host.o "$(linked_form)" -o host
+    expect_silence ./host plain
   done
-  g++ -Wl,--exclude-libs,ALL host.o "${archives[@]}" -o host
-  expect_one_line 134 'hides its names' ./host ./plugin.so
+  expect_silence ./host deep
+  g++ -Wl,--exclude-libs,ALL host.o "$(linked_form)" -o host
+  expect_one_line 134 'hides its names' ./host plain
 }

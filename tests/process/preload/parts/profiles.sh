@@ -4,6 +4,7 @@
 
 plan_profiles() {
   plan_check check_profiles
+  plan_check check_report_of_a_real_rwlock
   plan_check check_forks_during_answers
   plan_check check_profile_to_output
   plan_check check_profile_beside_output
@@ -56,7 +57,10 @@ check_report() {
     expect_lines 1 '^parklot-run: The worst locks of process [0-9]+ \(slow_lock\):$' stderr
     expect_report stderr
   done
-  expect_one_line 0 'waited for a lock' "$RUN" --report bash -c '/bin/true && /bin/true && :'
+  expect_lines 1 '^Not seen: .* futex' stderr
+  expect_silence "$RUN" --profile-holders holders.txt ./slow_lock idle
+  expect_stacks 1 hold_then_idle holders.txt
+  expect_one_line 0 'waited for a lock that parklot can see. Not seen: ' "$RUN" --report bash -c '/bin/true && /bin/true && :'
   expect_silence "$RUN" --report ./slow_lock reuse
   [[ ! -s data ]] || fail "the report went into the program's own file"
   # A pipe that nobody reads.
@@ -69,6 +73,12 @@ check_report() {
   address=$(sed -nE 's/^  holders.* ms  stripped\+(0x[0-9a-f]+).*/\1/p' stderr)
   [[ $(addr2line -Cfe slow_lock "$address") == hold_ledger* ]] ||
     fail "the holder in a stripped program is not hold_ledger" "$(<stderr)"
+}
+
+check_report_of_a_real_rwlock() {
+  expect_success "$RUN" --report tchmttest wicked db 4 2000 >output
+  grep -A 1 '^pthread_rwlock_t at ' stderr | grep -q '^  holders' ||
+    fail "the report names no read-write lock with its holder" "$(<stderr)"
 }
 
 # The names do not depend on how the program was linked or started.

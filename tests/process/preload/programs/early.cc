@@ -1,5 +1,5 @@
 // A program whose malloc and mmap take mutexes, and which uses threads before any constructor has
-// run. The preload needs both of those functions itself, directly or through glibc.
+// run. The preload must find glibc's functions then, without either.
 #include <pthread.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>

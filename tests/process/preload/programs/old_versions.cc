@@ -1,5 +1,4 @@
-// Mixes today's pthread functions with each version that an older program may be bound to. If one
-// of those reached glibc, it would disagree with the others about the state of the mutex.
+// Mixes today's pthread functions with each version that an older program may be bound to.
 #include <dlfcn.h>
 #include <pthread.h>
 

@@ -1,23 +1,48 @@
-// plugin_host PLUGIN [deep]: has plugin.cc use its own locks and, unless it is loaded with
-// RTLD_DEEPBIND, one of this program's.
+// Shares a mutex and a condition with code that may call glibc directly. The argument says how:
+//   plain, deep   The code is in ./plugin.so, which is loaded without or with RTLD_DEEPBIND.
+//   handle        It signals through a function from dlsym on glibc's own handle.
+// Built with -DC11 it names no function of the loader, and signals through cnd_signal.
 #include <dlfcn.h>
+#include <threads.h>
 
-#include <mutex>
+#include <string_view>
 
-#include "parklot/tests/process/require.h"
+#include "parklot/tests/process/preload/posix.h"
+
+namespace parklot::test {
+namespace {
+
+constexpr int kRounds = 20'000;
+
+#ifdef C11
+
+void play_other_side(Rally& rally, std::string_view /*how*/) {
+  rally.play(1, kRounds, [](pthread_cond_t* condition) {
+    return cnd_signal(reinterpret_cast<cnd_t*>(condition));
+  });
+}
+
+#else
+
+void play_other_side(Rally& rally, std::string_view how) {
+  const bool is_handle = how == "handle";
+  void* library = dlopen(is_handle ? "libc.so.6" : "./plugin.so",
+                         RTLD_NOW | (how == "deep" ? RTLD_DEEPBIND : 0));
+  require(library != nullptr, "to load the library");
+  void* function = dlsym(library, is_handle ? "pthread_cond_signal" : "play_in_plugin");
+  is_handle ? rally.play(1, kRounds, reinterpret_cast<int (*)(pthread_cond_t*)>(function))
+            : reinterpret_cast<void (*)(Rally&, int)>(function)(rally, kRounds);
+}
+
+#endif
+
+}  // namespace
+}  // namespace parklot::test
 
 int main(int argc, char** argv) {
-  using parklot::test::require;
-  const bool is_deep = argc > 2;
-  void* plugin = dlopen(argv[1], RTLD_NOW | (is_deep ? RTLD_DEEPBIND : 0));
-  require(plugin != nullptr, "to load", argv[1]);
-  const auto play = reinterpret_cast<int (*)()>(dlsym(plugin, "play_with_own_locks"));
-  require(play() == 2'000, "every turn");
-  if (is_deep) return 0;
-
-  std::mutex mutex;
-  const std::lock_guard lock(mutex);
-  const auto try_lock =
-      reinterpret_cast<bool (*)(std::mutex&)>(dlsym(plugin, "try_the_hosts_lock"));
-  require(!try_lock(mutex), "the plugin to find the mutex held");
+  using parklot::test::kRounds;
+  parklot::test::Rally rally;
+  const parklot::test::Thread other(
+      [&] { parklot::test::play_other_side(rally, argc > 1 ? argv[1] : ""); });
+  rally.play(0, kRounds);
 }

@@ -3,6 +3,7 @@
 //   fork     A child then waits in wait_in_child().
 //   serve    It forks, and the child clears its environment and descriptors and does the above.
 //            It then writes its id to the file `ready`, and runs until the file is gone.
+//   idle     Its holder lets go by waiting on a condition.
 //   close    It closes standard error in an exit handler.
 //   move     It changes its directory.
 //   upgrade  It renames the file `upgrade.so` to `libslow.so`.
@@ -54,6 +55,16 @@ using Waiter = std::optional<parklot::test::Thread>;
   start_waiter(waiter, wait);
 }
 
+[[gnu::noinline]] void hold_then_idle(Waiter& waiter) {
+  std::unique_lock lock(ledger);
+  start_waiter(waiter, wait_for_ledger);
+  pthread_cond_t never = PTHREAD_COND_INITIALIZER;
+  const timespec past = {1, 0};
+  pthread_cond_timedwait(&never, ledger.native_handle(), &past);
+  // Any later release is another function's.
+  lock.release();
+}
+
 namespace {
 
 using parklot::test::require;
@@ -61,6 +72,12 @@ using parklot::test::require;
 void hold_up(void (*wait)()) {
   Waiter waiter;
   hold_ledger(waiter, wait);
+}
+
+void hold_up_until_idle() {
+  Waiter waiter;
+  hold_then_idle(waiter);
+  ledger.unlock();
 }
 
 void announce() { std::ofstream("ready") << getpid() << '\n'; }
@@ -131,7 +148,7 @@ void start_kernel_thread() {
 int main(int argc, char** argv) {
   const std::string_view mode = argc > 1 ? argv[1] : "";
   if (mode == "serve") return succeeds_in_child(serve) ? 0 : 1;
-  hold_up(wait_for_ledger);
+  mode == "idle" ? hold_up_until_idle() : hold_up(wait_for_ledger);
   if (mode == "fork") return succeeds_in_child([] { hold_up(wait_in_child); }) ? 0 : 1;
   if (mode == "close") return std::atexit([] { close(STDERR_FILENO); });
   if (mode == "move") return chdir("/");

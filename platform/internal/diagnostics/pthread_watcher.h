@@ -1,0 +1,54 @@
+// How the profiles hear of waits for glibc's locks. The preload (tools/preload/) sees those waits,
+// and tells the watcher that the diagnostics have given it. The two share nothing else.
+#ifndef PARKLOT_PLATFORM_INTERNAL_DIAGNOSTICS_PTHREAD_WATCHER_H_
+#define PARKLOT_PLATFORM_INTERNAL_DIAGNOSTICS_PTHREAD_WATCHER_H_
+
+#include <atomic>
+#include <cstdint>
+
+#include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/os.h"
+
+namespace parklot::internal {
+
+struct PthreadLock {
+  enum Kind : std::uint8_t { kMutex, kRwLock };
+  const void* address;
+  Kind kind;
+};
+
+// kRefused stands for an error such as EDEADLK, which is no wait for another thread.
+enum class WaitEnd : std::uint8_t { kLocked, kTimedOut, kRefused };
+
+// None of these touches the lock, or changes errno.
+struct PthreadWatcher {
+  // By a thread that has found the lock held. The first one's result is the second one's `start`.
+  Nanos (*begin_wait)(PthreadLock lock);
+  void (*end_wait)(PthreadLock lock, Nanos start, WaitEnd end);
+  // By a holder that is about to free the lock. Returns how long it has kept others waiting.
+  Nanos (*end_hold)(PthreadLock lock);
+  // By the same thread, unless that was zero. It captures a stack, and so is best called unlocked.
+  void (*charge)(PthreadLock lock, Nanos waited);
+};
+
+using WatcherSlot = std::atomic<const PthreadWatcher*>;
+
+#ifdef __linux__
+
+// The preload defines it. A change to the types above needs a new name.
+extern "C" [[gnu::weak]] PARKLOT_INTERNAL_API WatcherSlot* parklot_pthread_watcher_v1() noexcept;
+
+// Null in a process without the preload.
+inline WatcherSlot* find_watcher_slot() noexcept {
+  return parklot_pthread_watcher_v1 != nullptr ? parklot_pthread_watcher_v1() : nullptr;
+}
+
+#else
+
+inline WatcherSlot* find_watcher_slot() noexcept { return nullptr; }
+
+#endif
+
+}  // namespace parklot::internal
+
+#endif  // PARKLOT_PLATFORM_INTERNAL_DIAGNOSTICS_PTHREAD_WATCHER_H_

@@ -1,0 +1,298 @@
+// A condition wait that polls (tools/preload/shared/condition.h), stopped at each of its stages.
+// Only the shared library has such waits, and only in a program that names no function of the
+// loader, so this one must not.
+#include <pthread.h>
+#include <sys/mman.h>
+
+#include <atomic>
+#include <cerrno>
+#include <cstring>
+#include <functional>
+#include <optional>
+
+#include "gtest/gtest.h"
+#include "parklot/tests/process/preload/posix.h"
+#include "parklot/tests/process/preload/stepping.h"
+#include "parklot/tests/support/watchdog.h"
+
+namespace parklot::test {
+namespace {
+
+#ifdef __x86_64__
+
+// A waiter's first write to an object, which lies in a page of its own, stops it. The page is
+// never freed, so that no object inherits the history of failed polls at an earlier one's address.
+template <typename Object>
+class Tripwire {
+ public:
+  void set() const { mprotect(object, 1, PROT_READ); }
+  void clear() const { mprotect(object, 1, PROT_READ | PROT_WRITE); }
+
+  Object* object = static_cast<Object*>(
+      mmap(nullptr, 1, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0));
+};
+
+// A thread that waits once, and has been stopped `steps` instructions after a stage of that.
+class StoppedWaiter {
+ public:
+  enum Stage {
+    kSeated,    // It is about to unlock its mutex and poll.
+    kEntering,  // It has polled in vain, and glibc is about to count it.
+  };
+
+  explicit StoppedWaiter(Stage stage, int steps = 0) {
+    // A wait that skips its poll goes straight to glibc. It is let go, and another is tried.
+    while (!start(stage, steps)) {
+      thread_->await_asleep();
+      pthread_cond_signal(condition());
+      thread_.reset();
+      *condition() = PTHREAD_COND_INITIALIZER;
+    }
+    await_state([this] { return Breakpoint::is_reached() || thread_->is_asleep(); });
+  }
+  StoppedWaiter(const StoppedWaiter&) = delete;
+  StoppedWaiter& operator=(const StoppedWaiter&) = delete;
+  ~StoppedWaiter() { handle(SIG_DFL, SIGSEGV); }
+
+  [[nodiscard]] pthread_cond_t* condition() const { return condition_.object; }
+  [[nodiscard]] pthread_mutex_t& mutex() const { return *mutex_.object; }
+  [[nodiscard]] const Thread& thread() const { return *thread_; }
+
+  [[nodiscard]] bool is_known_to_glibc() const {
+    const pthread_cond_t unused = PTHREAD_COND_INITIALIZER;
+    return std::memcmp(condition()->__size, unused.__size, sizeof unused) != 0;
+  }
+
+  // Lets it go on, and returns the result of its wait, or ECANCELED.
+  int finish() {
+    Breakpoint::pass();
+    return thread_->join() ? ECANCELED : result_;
+  }
+
+  // What the waiter does at the write that trips it, before any steps.
+  static inline std::function<void(pthread_cond_t*)> on_arrival;
+
+ private:
+  // Whether it has taken a seat.
+  bool start(Stage stage, int steps) {
+    static std::function<void(void*)> on_fault;
+    std::atomic<int> is_seated = -1;
+    const auto arrive = [this, steps](void* context) {
+      if (on_arrival) on_arrival(condition());
+      Breakpoint::set(steps, context);
+    };
+    on_fault = [&, arrive, stage](void* context) {
+      mutex_.clear();
+      if (is_known_to_glibc()) {
+        is_seated = 0;
+      } else if (stage == kSeated) {
+        arrive(context);
+        is_seated = 1;
+      } else {
+        condition_.set();
+        on_fault = [&is_seated, arrive, this](void* later) {
+          condition_.clear();
+          arrive(later);
+          is_seated = 1;
+        };
+      }
+    };
+    Breakpoint::catch_with_context(SIGSEGV, [](int, siginfo_t*, void* context) {
+      std::function<void(void*)>{on_fault}(context);
+    });
+    thread_.emplace([this] {
+      lock(mutex());
+      mutex_.set();
+      result_ = pthread_cond_wait(condition(), &mutex());
+      EXPECT_EQ(mutex().__data.__owner, gettid());
+      unlock(mutex());
+    });
+    await_state([&] { return is_seated >= 0; });
+    return is_seated == 1;
+  }
+
+  Breakpoint breakpoint_;
+  Tripwire<pthread_mutex_t> mutex_;
+  Tripwire<pthread_cond_t> condition_;
+  int result_ = -1;
+  std::optional<Thread> thread_;
+};
+
+class Seat : public testing::Test {
+ protected:
+  ~Seat() override { StoppedWaiter::on_arrival = nullptr; }
+};
+
+// Enough for the waiter to unlock its mutex, and too few for it to end its poll.
+constexpr int kIntoThePoll = 200;
+
+// Enough to get from glibc's first write to its sleep.
+constexpr int kIntoTheSleep = 170;
+
+// One that waits behind the stopped one.
+Thread later_waiter(StoppedWaiter& first) {
+  return Thread([&first] {
+    lock(first.mutex());
+    EXPECT_EQ(pthread_cond_wait(first.condition(), &first.mutex()), 0);
+    unlock(first.mutex());
+  });
+}
+
+TEST_F(Seat, TakesASignalThatGlibcNeverSees) {
+  for (const auto signal : {pthread_cond_signal, pthread_cond_broadcast}) {
+    StoppedWaiter waiter(StoppedWaiter::kSeated, kIntoThePoll);
+    EXPECT_EQ(pthread_mutex_destroy(&waiter.mutex()), EBUSY);
+    signal(waiter.condition());
+    EXPECT_EQ(waiter.finish(), 0);
+    EXPECT_FALSE(waiter.is_known_to_glibc());
+    EXPECT_EQ(pthread_mutex_destroy(&waiter.mutex()), 0);
+  }
+}
+
+TEST_F(Seat, DoesNotKeepASignalFromALaterWaiterWhileItsOwnIsSuspended) {
+  StoppedWaiter first(StoppedWaiter::kSeated, kIntoThePoll);
+  Thread second = later_waiter(first);
+  second.await_asleep();
+  pthread_cond_signal(first.condition());
+  second.join();
+  EXPECT_EQ(first.finish(), 0);
+}
+
+TEST_F(Seat, LeavesABroadcastToLaterWaitersToo) {
+  StoppedWaiter first(StoppedWaiter::kSeated, kIntoThePoll);
+  const Thread second = later_waiter(first);
+  second.await_asleep();
+  pthread_cond_broadcast(first.condition());
+  EXPECT_EQ(first.finish(), 0);
+}
+
+// Such a waiter's first write is glibc's, to the condition.
+TEST_F(Seat, IsNotTakenAheadOfAnotherWaiterOrForASharedCondition) {
+  static const Tripwire<pthread_cond_t> condition;
+  static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
+  handle(
+      [](int) {
+        condition.clear();
+        require(mutex.__data.__lock != 0,
+                "the mutex to be held until glibc has counted the waiter");
+      },
+      SIGSEGV);
+  const auto wait_often = [] {
+    const timespec past = {1, 0};
+    lock(mutex);
+    for (int wait = 0; wait <= kMostSkippedPolls; ++wait) {
+      condition.set();
+      EXPECT_EQ(pthread_cond_timedwait(condition.object, &mutex, &past), ETIMEDOUT);
+    }
+    unlock(mutex);
+  };
+  initialize(*condition.object, CLOCK_REALTIME, PTHREAD_PROCESS_SHARED);
+  wait_often();
+
+  // With such a mutex, the earlier waiter does not take the seat itself.
+  initialize(*condition.object, CLOCK_REALTIME);
+  pthread_mutex_t recursive = PTHREAD_RECURSIVE_MUTEX_INITIALIZER_NP;
+  const Thread earlier([&] {
+    lock(recursive);
+    pthread_cond_wait(condition.object, &recursive);
+  });
+  earlier.await_asleep();
+  wait_often();
+  pthread_cond_signal(condition.object);
+  handle(SIG_DFL, SIGSEGV);
+}
+
+TEST_F(Seat, LosesNoSignalAtAnyInstructionOnTheWayIntoGlibc) {
+  for (int steps = 0; steps <= kIntoTheSleep; ++steps) {
+    StoppedWaiter waiter(StoppedWaiter::kEntering, steps);
+    pthread_cond_signal(waiter.condition());
+    EXPECT_EQ(waiter.finish(), 0) << steps;
+  }
+}
+
+// The first signal jams the first waiter's door. It must not then use up the second, which the
+// second waiter is kept from taking until the first has gone.
+TEST_F(Seat, TwoSignalsWakeTwoWaitersWhereverTheFirstHasStopped) {
+  static std::atomic<int> stage;
+  handle([](int) {
+    stage = 1;
+    await_state([] { return stage == 2; });
+  });
+  StoppedWaiter::on_arrival = pthread_cond_signal;
+  // With more steps it could be stopped inside the lock that glibc has in a condition.
+  for (int steps = 0; steps < 40; ++steps) {
+    StoppedWaiter first(StoppedWaiter::kEntering, steps);
+    stage = 0;
+    const Thread second = later_waiter(first);
+    second.await_asleep();
+    pthread_kill(second.handle(), SIGUSR1);
+    await_state([] { return stage == 1; });
+    pthread_cond_signal(first.condition());
+    EXPECT_EQ(first.finish(), 0) << steps;
+    stage = 2;
+  }
+}
+
+TEST_F(Seat, KeepsItsConditionFromBeingDestroyed) {
+  for (const auto stage : {StoppedWaiter::kSeated, StoppedWaiter::kEntering}) {
+    StoppedWaiter waiter(stage);
+    pthread_cond_broadcast(waiter.condition());
+    std::atomic<bool> is_destroyed = false;
+    const Thread destroyer([&] { is_destroyed = pthread_cond_destroy(waiter.condition()) == 0; });
+    await_state([&] { return is_destroyed || destroyer.is_asleep(); });
+    EXPECT_FALSE(is_destroyed);
+    EXPECT_EQ(waiter.finish(), 0);
+  }
+}
+
+TEST_F(Seat, UsesUpNoSignalThatComesAfterACancellation) {
+  StoppedWaiter first(StoppedWaiter::kSeated, kIntoThePoll);
+  pthread_cancel(first.thread().handle());
+  pthread_cond_signal(first.condition());
+  EXPECT_EQ(first.finish(), ECANCELED);
+  EXPECT_EQ(pthread_mutex_trylock(&first.mutex()), EBUSY);
+  EXPECT_EQ(pthread_cond_destroy(first.condition()), 0);
+}
+
+// This runs before the preload's constructor, so its fork handler runs before the preload's.
+void (*early_in_child)() = nullptr;
+[[gnu::used, gnu::section(".preinit_array")]] void (*const kFirst)() = [] {
+  pthread_atfork(nullptr, nullptr, [] {
+    if (early_in_child != nullptr) early_in_child();
+  });
+};
+
+TEST_F(Seat, IsFreeInAForkedChildAndForEveryForkHandler) {
+  StoppedWaiter waiter(StoppedWaiter::kSeated, kIntoThePoll);
+  static StoppedWaiter* parents = nullptr;
+  parents = &waiter;
+  const auto destroy = [] {
+    alarm(kPatienceSeconds);
+    require(pthread_cond_destroy(parents->condition()) == 0, "the condition's end");
+  };
+  const auto use = [] {
+    alarm(kPatienceSeconds);
+    const Thread own = later_waiter(*parents);
+    own.await_asleep();
+    pthread_cond_signal(parents->condition());
+    // A seat that the signal had gone to would never be left.
+    require(pthread_cond_destroy(parents->condition()) == 0, "the condition's end");
+  };
+  for (void (*action)() : {+destroy, +use}) {
+    EXPECT_TRUE(succeeds(start_child(action)));
+    early_in_child = action;
+    EXPECT_TRUE(succeeds(start_child([] {})));
+    early_in_child = nullptr;
+  }
+  pthread_cond_signal(waiter.condition());
+  EXPECT_EQ(waiter.finish(), 0);
+}
+
+#else
+
+TEST(Seat, IsNotObserved) { GTEST_SKIP() << "A condition wait polls only on x86-64"; }
+
+#endif
+
+}  // namespace
+}  // namespace parklot::test

@@ -1,0 +1,124 @@
+// What a process may do around its locks on glibc, and so must be able to do under the preload.
+#include <linux/filter.h>
+#include <linux/seccomp.h>
+#include <pthread.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include <array>
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+#include <fstream>
+#include <string>
+#include <vector>
+
+#include "gtest/gtest.h"
+#include "parklot/tests/process/preload/posix.h"
+#include "parklot/tests/support/watchdog.h"
+
+namespace parklot::test {
+namespace {
+
+// For the calling thread. Any other system call kills the process.
+void allow_only_futex_and_exit() {
+  std::array<sock_filter, 5> code = {{
+      BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(seccomp_data, nr)),
+      BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_futex, 2, 0),
+      BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_exit, 1, 0),
+      BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_KILL_PROCESS),
+      BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
+  }};
+  const sock_fprog program{code.size(), code.data()};
+  require(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0 &&
+              syscall(SYS_seccomp, SECCOMP_SET_MODE_FILTER, 0, &program) == 0,
+          "to install a seccomp filter");
+}
+
+TEST(Sandbox, WaitingNeedsNoSystemCallButFutex) {
+  EXPECT_TRUE(succeeds(start_child([] {
+    Rally rally;
+    pthread_rwlock_t table = PTHREAD_RWLOCK_INITIALIZER;
+    const auto play = [&](int side) {
+      allow_only_futex_and_exit();
+      for (int round = 0; round < 500; ++round) {
+        rally.play(side, 10);
+        side == 0 ? pthread_rwlock_wrlock(&table) : pthread_rwlock_rdlock(&table);
+        Tickets own;
+        const timespec past = {1, 0};
+        lock(own.mutex);
+        pthread_cond_timedwait(&own.condition, &own.mutex, &past);
+        pthread_cond_destroy(&own.condition);
+        pthread_rwlock_unlock(&table);
+      }
+      syscall(SYS_exit, 0);  // Skips glibc's own calls at the end of a thread.
+    };
+    const Thread one([&] { play(0); });
+    const Thread other([&] { play(1); });
+  })));
+}
+
+// A process that has been restored from a checkpoint may have lost this advice.
+void lose_wipe_on_fork() {
+  std::ifstream maps("/proc/self/maps");
+  std::uintptr_t start = 0, end = 0;
+  char dash = 0;
+  for (std::string rest; maps >> std::hex >> start >> dash >> end && std::getline(maps, rest);) {
+    // NOLINTNEXTLINE(performance-no-int-to-ptr)
+    madvise(reinterpret_cast<void*>(start), end - start, MADV_KEEPONFORK);
+  }
+}
+
+TEST(Checkpoint, AChildMayUseAMutexThatHadWaitersAtTheFork) {
+  EXPECT_TRUE(succeeds(start_child([] {
+    Tickets tickets;
+    lock(tickets.mutex);
+    const Thread waiter([&] { tickets.add(1); });
+    waiter.await_asleep();
+    lose_wipe_on_fork();
+    const pid_t child = start_child([&] {
+      const Thread own([&] { tickets.add(1); });
+      own.await_asleep();
+      unlock(tickets.mutex);
+    });
+    unlock(tickets.mutex);
+    require(succeeds(child), "the child to end");
+  })));
+}
+
+// As a garbage collector does. The two threads use different objects, and the suspended one is
+// nearly always in the middle of a wait.
+TEST(Suspension, HoldsUpNoThreadThatUsesOtherObjects) {
+  for (int attempt = 0; attempt < 10; ++attempt) {
+    ASSERT_TRUE(succeeds(start_child([] {
+      static std::atomic<bool> is_suspended = false;
+      handle([](int) {
+        is_suspended = true;
+        for (;;) pause();
+      });
+      std::atomic<int> waits = 0;
+      const auto wait_once = [&](Tickets& tickets) {
+        const timespec past = {-1, 0};
+        lock(tickets.mutex);
+        pthread_cond_timedwait(&tickets.condition, &tickets.mutex, &past);
+        unlock(tickets.mutex);
+        ++waits;
+      };
+      Tickets theirs;
+      const Thread worker([&] {
+        for (;;) wait_once(theirs);
+      });
+      await_state([&] { return waits > 10; });
+      pthread_kill(worker.handle(), SIGUSR1);
+      await_state([] { return is_suspended.load(); });
+      // So many that some would share any table's entry with the worker's.
+      for (Tickets& tickets : std::vector<Tickets>(16'384)) wait_once(tickets);
+      _exit(0);
+    })));
+  }
+}
+
+}  // namespace
+}  // namespace parklot::test

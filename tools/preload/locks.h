@@ -1,0 +1,93 @@
+// How the preload takes and frees a mutex or a read-write lock.
+//
+// Only glibc's own functions take or free a lock. A thread that finds one held calls glibc's try
+// function whenever the lock looks free, for as long as waiting.h allows. If that does not get it,
+// the thread makes the call that the program asked for. The program thus sees what it would on
+// glibc if the thread had come a few microseconds later.
+//
+// A `Lock` below is a view of a pthread object, in one mode. It has:
+//
+//   PthreadLock name()
+//   bool may_poll()        Whether its try function does the same as its lock function, if it can.
+//   bool looks_held()      Whether a lock would have to wait. It is a hint, read from the object.
+//   bool try_lock()
+//   bool is_last_hold()    Whether the unlock that the thread is about to make lets a waiter in.
+#ifndef PARKLOT_TOOLS_PRELOAD_LOCKS_H_
+#define PARKLOT_TOOLS_PRELOAD_LOCKS_H_
+
+#include <cerrno>
+#include <ctime>
+
+#include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/diagnostics/pthread_watcher.h"
+#include "parklot/platform/internal/os.h"
+#include "parklot/platform/internal/seam.h"
+#include "parklot/tools/preload/next.h"
+#include "parklot/tools/preload/waiting.h"
+
+// Begins the definition of one of glibc's functions. It is weak so that a sanitizer's runtime keeps
+// its own, if both are linked into a program.
+#define PARKLOT_STAND_IN [[gnu::weak]] PARKLOT_INTERNAL_API
+
+namespace parklot::internal::preload {
+
+// Null unless a profile is running.
+inline constinit WatcherSlot watcher = nullptr;
+
+// False for a time that glibc must judge: an invalid one, or one in its clock's first second, which
+// programs pass for no wait at all. Null means never.
+inline bool allows_polling(const timespec* time, clockid_t clock = CLOCK_REALTIME) {
+  return (clock == CLOCK_REALTIME || clock == CLOCK_MONOTONIC) &&
+         (time == nullptr ||
+          (time->tv_sec > 0 && time->tv_nsec >= 0 && time->tv_nsec < 1'000'000'000));
+}
+
+template <typename Lock>
+bool poll_for(Lock lock) {
+  const void* const address = lock.name().address;
+  return should_poll(address) &&
+         poll(address, Awaited::kLock, [lock] { return !lock.looks_held() && lock.try_lock(); });
+}
+
+// C11's functions have codes of their own, of which `timed_out` is one.
+template <typename Lock, typename Call>
+PARKLOT_INTERNAL_NOINLINE int wait_for(Lock lock, bool polls, Call call, int timed_out) {
+  const PthreadWatcher* const profile = watcher.load(kAcquire);
+  const Nanos start = profile != nullptr ? profile->begin_wait(lock.name()) : 0;
+  const int result = polls && poll_for(lock) ? 0 : call();
+  // The watcher may have been unloaded meanwhile.
+  if (profile != nullptr && profile == watcher.load(kAcquire)) {
+    const WaitEnd failure = result == timed_out ? WaitEnd::kTimedOut : WaitEnd::kRefused;
+    profile->end_wait(lock.name(), start,
+                      result == 0 || result == EOWNERDEAD ? WaitEnd::kLocked : failure);
+  }
+  return result;
+}
+
+// `call` makes the program's own call.
+template <typename Lock, typename Call>
+int acquire(Lock lock, Call call, bool may_poll = true, int timed_out = ETIMEDOUT) {
+  if (is_next_to_glibc.load(kRelaxed) && may_poll && lock.may_poll()) [[likely]] {
+    return lock.try_lock() ? 0 : wait_for(lock, true, call, timed_out);
+  }
+  const bool is_watched = watcher.load(kRelaxed) != nullptr && lock.looks_held();
+  return is_watched ? wait_for(lock, false, call, timed_out) : call();
+}
+
+template <typename Lock, typename Call>
+PARKLOT_INTERNAL_NOINLINE int release_watched(Lock lock, Call call, const PthreadWatcher& profile) {
+  const Nanos waited = lock.is_last_hold() ? profile.end_hold(lock.name()) : 0;
+  const int result = call();
+  if (waited != 0 && result == 0) profile.charge(lock.name(), waited);
+  return result;
+}
+
+template <typename Lock, typename Call>
+int release(Lock lock, Call call) {
+  const PthreadWatcher* const profile = watcher.load(kAcquire);
+  return profile == nullptr ? call() : release_watched(lock, call, *profile);
+}
+
+}  // namespace parklot::internal::preload
+
+#endif  // PARKLOT_TOOLS_PRELOAD_LOCKS_H_

@@ -1,0 +1,331 @@
+#include "parklot/tools/preload/shared/condition.h"
+
+#include <linux/futex.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <array>
+#include <atomic>
+#include <bit>
+#include <cerrno>
+#include <cstddef>
+#include <cstdint>
+#include <utility>
+
+#include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/keep_errno.h"
+#include "parklot/platform/internal/seam.h"
+#include "parklot/tools/preload/locks.h"
+#include "parklot/tools/preload/mutex.h"
+#include "parklot/tools/preload/shared/direct_calls.h"
+#include "parklot/tools/preload/waiting.h"
+
+// glibc exports these, but its headers do not declare them. The first two guard its own condition
+// wait. Unlike pthread_cleanup_push they need no setjmp, and also act on a longjmp. The third is
+// what pthread_atfork calls. All are weak, since another C library may load this file.
+extern "C" {
+[[gnu::weak]] void _pthread_cleanup_push(_pthread_cleanup_buffer*, void (*)(void*), void*);
+[[gnu::weak]] void _pthread_cleanup_pop(_pthread_cleanup_buffer*, int execute);
+[[gnu::weak]] int __register_atfork(void (*)(), void (*)(), void (*)(), void* library);
+}
+#pragma weak pthread_testcancel
+#pragma weak pthread_getcpuclockid
+#pragma weak pthread_condattr_setpshared
+#pragma weak pthread_condattr_setclock
+
+namespace parklot::internal::preload {
+namespace {
+
+// A waiter is counted by glibc and then reads the door's owner. A signaller changes that owner and
+// then reads the count. One must see the other's write, so glibc's counting must be a full fence.
+#ifdef __x86_64__
+constexpr bool kCountingIsAFence = true;
+#else
+constexpr bool kCountingIsAFence = false;
+#endif
+
+// The low bits of a seat's word. The rest is the address of the condition.
+enum Stage : std::uintptr_t {
+  kPolling = 0,
+  kSignalled = 1,  // The waiter has yet to notice.
+  kEntering = 2,   // It is on its way into glibc's wait, or in it.
+  kStages = 3,
+};
+
+std::uintptr_t word_of(const pthread_cond_t* condition, Stage stage) {
+  return reinterpret_cast<std::uintptr_t>(condition) | stage;
+}
+
+// Only its waiter frees a seat, and only a signaller changes kPolling to kSignalled. A signaller
+// may be late, and find the seat in other hands. At worst that wakes a waiter for nothing.
+struct alignas(kCacheLine) Seat {
+  // An owner that is no thread, so that the waiter's unlock fails.
+  static constexpr int kJammed = -1;
+
+  void shut_door() {
+    door.__data.__kind = PTHREAD_MUTEX_ERRORCHECK;
+    door.__data.__lock = 0;
+    __atomic_store_n(&door.__data.__owner, 0, __ATOMIC_RELAXED);
+    next::mutex_lock(&door);
+  }
+
+  // Zero if the door is open. It is shut again for a moment as the waiter leaves. Acquire: whoever
+  // sees it open also sees the waiter counted in the condition.
+  [[nodiscard]] int door_owner() const {
+    return __atomic_load_n(&door.__data.__owner, __ATOMIC_ACQUIRE);
+  }
+
+  // False if it is open by now, or jammed.
+  bool jam_door() {
+    int owner = door_owner();
+    return owner > 0 && __atomic_compare_exchange_n(&door.__data.__owner, &owner, kJammed, false,
+                                                    __ATOMIC_SEQ_CST, __ATOMIC_ACQUIRE);
+  }
+
+  // Whether it may hold a waiter of the condition that glibc does not know of.
+  [[nodiscard]] bool hides_waiter_of(const pthread_cond_t* condition) const {
+    const std::uintptr_t now = word.load(kAcquire);
+    return (now & ~kStages) == word_of(condition, kPolling) &&
+           ((now & kStages) != kEntering || door_owner() != 0);
+  }
+
+  std::atomic<std::uintptr_t> word;  // Zero if it is free.
+  pthread_mutex_t door;
+};
+
+constexpr unsigned kSeatBits = 8;
+constinit std::array<Seat, 1U << kSeatBits> seats{};
+
+Seat& seat_of(const pthread_cond_t* condition) { return seats[hash_of(condition, kSeatBits)]; }
+
+// ---- Which conditions may have a seat
+
+// glibc keeps a condition's attributes and its count of waiters in one word, and has moved that
+// before. Its index is found at load, and stays zero if nobody is to take a seat.
+using ConditionWords = std::array<unsigned, sizeof(pthread_cond_t) / sizeof(unsigned)>;
+constinit std::atomic<std::size_t> index_of_flags = 0;
+constexpr unsigned kSharedFlag = 1;
+constexpr unsigned kMonotonicFlag = 2;
+
+bool is_private_and_idle(const pthread_cond_t* condition) {
+  const std::size_t index = index_of_flags.load(kRelaxed);
+  return index != 0 &&
+         (load_racy<unsigned>(&condition->__size[index * sizeof(unsigned)]) & ~kMonotonicFlag) == 0;
+}
+
+// Zero if a new condition does not look as expected.
+std::size_t find_index_of_flags() {
+  Next<pthread_cond_t*, const pthread_condattr_t*> init("pthread_cond_init",
+                                                        Version::kNewCondition);
+  if (!are_in_glibc({init.address()})) return 0;
+  pthread_condattr_t attributes;
+  pthread_condattr_init(&attributes);
+  pthread_condattr_setpshared(&attributes, PTHREAD_PROCESS_SHARED);
+  pthread_condattr_setclock(&attributes, CLOCK_MONOTONIC);
+  pthread_cond_t sample;
+  init(&sample, &attributes);
+  const auto words = std::bit_cast<ConditionWords>(sample);
+  const auto* const flags = std::ranges::find(words, kSharedFlag | kMonotonicFlag);
+  return flags != words.end() ? static_cast<std::size_t>(flags - words.begin()) : 0;
+}
+
+// ---- Forks
+
+// It differs from thread to thread, and so in a forked child. Asking makes no system call.
+clockid_t own_cpu_clock() {
+  clockid_t clock = 0;
+  pthread_getcpuclockid(pthread_self(), &clock);
+  return clock;
+}
+
+// Zero unless this thread is inside fork. The preload is loaded with the program, so it can have
+// the kind of thread-local storage that never allocates.
+[[gnu::tls_model("initial-exec")]] constinit thread_local clockid_t clock_before_fork = 0;
+
+// After the constructors of next.cc and waiting.cc.
+[[gnu::constructor(102)]] void allow_seats() {
+  const bool are_glibcs = are_in_glibc(
+      {next::cond_signal.address(), next::cond_broadcast.address(), next::cond_destroy.address(),
+       next::cond_wait.address(), next::cond_timedwait.address(), next::cond_clockwait.address()});
+  if (kCountingIsAFence && are_glibcs && is_next_to_glibc && !may_call_glibc_directly() &&
+      __register_atfork([] { clock_before_fork = own_cpu_clock(); }, [] { clock_before_fork = 0; },
+                        free_seats_if_forked, nullptr) == 0) {
+    index_of_flags = find_index_of_flags();
+  }
+}
+
+// ---- The waiter
+
+struct SeatedWait {
+  // For a thread that has the seat, and has unlocked the mutex.
+  [[nodiscard]] int await(GlibcsWait wait) const {
+    std::uintptr_t polling = word_of(condition, kPolling);
+    if (!poll(condition, Awaited::kSignal, [&] { return seat.word.load(kRelaxed) != polling; })) {
+      seat.shut_door();
+      // Release: whoever sees kEntering sees the door shut.
+      if (seat.word.compare_exchange_strong(polling, word_of(condition, kEntering))) {
+        const int result = wait(&seat.door);
+        return result == EPERM ? 0 : result;
+      }
+    }
+    // A thread that was cancelled before the signal came must not use it up.
+    pthread_testcancel();
+    return 0;
+  }
+
+  // The condition may be destroyed from here on.
+  void leave_seat() {
+    if (std::exchange(is_seated, false)) seat.word.store(0, kRelease);
+  }
+
+  // glibc counts a waiter among the users of its mutex, and refuses to destroy one that has any.
+  void unlock() {
+    ++mutex->__data.__nusers;
+    is_unlocked = true;
+    next::mutex_unlock(mutex);
+  }
+
+  void lock_again() {
+    if (!std::exchange(is_unlocked, false)) return;
+    const PosixMutex lock{mutex};
+    if (!lock.try_lock() && !poll_for(lock)) next::mutex_lock(mutex);
+    --mutex->__data.__nusers;
+  }
+
+  // For a thread that is cancelled, or leaves a signal handler by longjmp or pthread_exit. As in
+  // glibc, it passes on any signal that it was given, and then holds the mutex.
+  void abandon() {
+    std::uintptr_t polling = word_of(condition, kPolling);
+    if (is_seated && !seat.word.compare_exchange_strong(polling, word_of(condition, kSignalled)) &&
+        polling == word_of(condition, kSignalled)) {
+      next::cond_signal(condition);
+    }
+    leave_seat();
+    lock_again();
+  }
+
+  Seat& seat;
+  pthread_cond_t* condition;
+  pthread_mutex_t* mutex;
+  bool is_seated = true;
+  bool is_unlocked = false;
+};
+
+// ---- The signaller
+
+void nap() {
+  const KeepErrno keep;
+  const std::uint32_t never_woken = 0;
+  const timespec moment = {0, 50'000};
+  syscall(SYS_futex, &never_woken, FUTEX_WAIT_PRIVATE, 0, &moment);
+}
+
+// Waits for a step that takes a seated waiter nanoseconds, and returns false if that thread has
+// stood still for about a millisecond. The naps offer it this CPU.
+bool await_step(absl::FunctionRef<bool()> done) {
+  constexpr int kMostNaps = 10;
+  if (poll_for_step(done)) return true;
+  for (int naps = 0; naps < kMostNaps; ++naps) {
+    nap();
+    if (done()) return true;
+  }
+  return false;
+}
+
+enum class Found : std::uint8_t {
+  kPoller,   // It has been given the signal.
+  kNobody,   // Any waiter that needs a signal is in glibc.
+  kStalled,  // The door has been jammed. glibc may know of the waiter, so a broadcast must follow.
+};
+
+Found signal_seat(Seat& seat, const pthread_cond_t* condition) {
+  std::uintptr_t seen = word_of(condition, kPolling);
+  if (seat.word.compare_exchange_strong(seen, word_of(condition, kSignalled))) {
+    return Found::kPoller;
+  }
+  const auto is_through = [&] {
+    return seat.door_owner() <= 0 || seat.word.load(kAcquire) != seen;
+  };
+  return seen != word_of(condition, kEntering) || await_step(is_through) || !seat.jam_door()
+             ? Found::kNobody
+             : Found::kStalled;
+}
+
+// Relaxed: a waiter takes its seat before it unlocks its mutex, so a signaller that has held the
+// mutex since then sees that.
+bool is_taken_for(const Seat& seat, const pthread_cond_t* condition) {
+  return (seat.word.load(kRelaxed) & ~kStages) == word_of(condition, kPolling);
+}
+
+}  // namespace
+
+void free_seats_if_forked() {
+  if (clock_before_fork == 0 || clock_before_fork == own_cpu_clock()) return;
+  clock_before_fork = 0;
+  for (Seat& seat : seats) {
+    if (seat.word.load(kRelaxed) != 0) seat.word.store(0, kRelaxed);
+  }
+}
+
+std::optional<int> wait_in_seat(pthread_cond_t* condition, pthread_mutex_t* mutex,
+                                GlibcsWait glibcs_wait) {
+  if (!is_private_and_idle(condition) || !PosixMutex{mutex}.is_plain() ||
+      !PosixMutex{mutex}.looks_held() || !should_poll(condition)) {
+    return std::nullopt;
+  }
+  SeatedWait wait{seat_of(condition), condition, mutex};
+  std::uintptr_t free = 0;
+  if (!wait.seat.word.compare_exchange_strong(free, word_of(condition, kPolling))) {
+    return std::nullopt;
+  }
+  _pthread_cleanup_buffer on_escape;
+  _pthread_cleanup_push(
+      &on_escape, [](void* own) { static_cast<SeatedWait*>(own)->abandon(); }, &wait);
+  wait.unlock();
+  const int result = wait.await(glibcs_wait);
+  wait.leave_seat();
+  _pthread_cleanup_pop(&on_escape, 0);
+  wait.lock_again();
+  return result;
+}
+
+// In these two, a waiter that was alone may destroy the condition as soon as it has its signal.
+
+int signal_condition(pthread_cond_t* condition) {
+  Seat& seat = seat_of(condition);
+  if (!is_taken_for(seat, condition)) return next::cond_signal(condition);
+  const bool is_alone = is_private_and_idle(condition);
+  const Found found = signal_seat(seat, condition);
+  if (found == Found::kStalled) return next::cond_broadcast(condition);
+  const auto has_left = [&] { return seat.word.load(kRelaxed) != word_of(condition, kSignalled); };
+  if (found == Found::kPoller && (is_alone || await_step(has_left))) return 0;
+  return next::cond_signal(condition);
+}
+
+int broadcast_condition(pthread_cond_t* condition) {
+  Seat& seat = seat_of(condition);
+  if (!is_taken_for(seat, condition)) return next::cond_broadcast(condition);
+  // The seat comes last, or its waiter might wait again in glibc, and be woken twice.
+  if (!is_private_and_idle(condition)) {
+    const bool is_polling = seat.word.load(kRelaxed) == word_of(condition, kPolling);
+    if (!is_polling) signal_seat(seat, condition);
+    next::cond_broadcast(condition);
+    if (!is_polling) return 0;
+  }
+  return signal_seat(seat, condition) == Found::kPoller ? 0 : next::cond_broadcast(condition);
+}
+
+// Like glibc, it waits until no waiter can touch the condition any more.
+int destroy_condition(pthread_cond_t* condition) {
+  const Seat& seat = seat_of(condition);
+  const auto is_clear = [&] { return !seat.hides_waiter_of(condition); };
+  if (!is_clear()) {
+    free_seats_if_forked();
+    poll_for_step(is_clear);
+    while (!is_clear()) nap();
+  }
+  return next::cond_destroy(condition);
+}
+
+}  // namespace parklot::internal::preload
