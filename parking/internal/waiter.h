@@ -23,8 +23,8 @@ struct Waiter;
 constexpr std::uint32_t kAsleepBit = 1;
 
 // Lets the caller of a park do the sleeping. It can then end the park early, as if by a timeout
-// (wait_limit.h). It can also leave the park by unwinding or by longjmp, as a thread does when it
-// is cancelled, so the functions that take a Sleeper are not noexcept.
+// (wait_limit.h). It can also leave the park by unwinding, as a thread does when it is cancelled
+// in a condition wait, so the functions of the lot that take a Sleeper are not noexcept.
 struct Sleeper {
   // Stands in for sleep_on(). Returns false if the alarm has rung.
   absl::FunctionRef<bool(const Atomic<std::uint32_t>& word, std::uint32_t expected, Alarm)> sleep;

@@ -39,15 +39,22 @@ void* find_without_dlsym(const char* name) {
                                                         : nullptr;
 }
 
+// Helgrind and DRD wrap glibc's functions in place, and would take polling for a data race.
+bool is_under_valgrind() {
+  return any_module(
+      [](const Module& module) { return std::strstr(module.path, "/vgpreload_") != nullptr; });
+}
+
 // Before 2.34, most of these were in a library of their own.
 PARKLOT_INTERNAL_AT_LOAD(find_lock_functions) {
-  is_next_to_glibc = are_in_glibc(
+  const bool are_glibcs = are_in_glibc(
       {next::mutex_lock.address(), next::mutex_trylock.address(), next::mutex_unlock.address(),
        next::mutex_timedlock.address(), next::mutex_clocklock.address(), next::mtx_lock.address(),
        next::mtx_unlock.address(), next::mtx_timedlock.address(), next::rdlock.address(),
        next::tryrdlock.address(), next::wrlock.address(), next::trywrlock.address(),
        next::rwlock_unlock.address(), next::timedrdlock.address(), next::timedwrlock.address(),
        next::clockrdlock.address(), next::clockwrlock.address()});
+  is_next_to_glibc = are_glibcs && !is_under_valgrind();
 }
 
 }  // namespace

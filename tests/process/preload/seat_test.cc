@@ -58,6 +58,8 @@ class StoppedWaiter {
   [[nodiscard]] pthread_mutex_t& mutex() const { return *mutex_.object; }
   [[nodiscard]] const Thread& thread() const { return *thread_; }
 
+  [[nodiscard]] bool has_returned() const { return result_ != -1; }
+
   [[nodiscard]] bool is_known_to_glibc() const {
     const pthread_cond_t unused = PTHREAD_COND_INITIALIZER;
     return std::memcmp(condition()->__size, unused.__size, sizeof unused) != 0;
@@ -66,7 +68,7 @@ class StoppedWaiter {
   // Lets it go on, and returns the result of its wait, or ECANCELED.
   int finish() {
     Breakpoint::pass();
-    return thread_->join() ? ECANCELED : result_;
+    return thread_->join() ? ECANCELED : result_.load();
   }
 
   // What the waiter does at the write that trips it, before any steps.
@@ -77,6 +79,7 @@ class StoppedWaiter {
   bool start(Stage stage, int steps) {
     static std::function<void(void*)> on_fault;
     std::atomic<int> is_seated = -1;
+    result_ = -1;
     const auto arrive = [this, steps](void* context) {
       if (on_arrival) on_arrival(condition());
       Breakpoint::set(steps, context);
@@ -114,7 +117,7 @@ class StoppedWaiter {
   Breakpoint breakpoint_;
   Tripwire<pthread_mutex_t> mutex_;
   Tripwire<pthread_cond_t> condition_;
-  int result_ = -1;
+  std::atomic<int> result_ = -1;
   std::optional<Thread> thread_;
 };
 
@@ -164,6 +167,50 @@ TEST_F(Seat, LeavesABroadcastToLaterWaitersToo) {
   second.await_asleep();
   pthread_cond_broadcast(first.condition());
   EXPECT_EQ(first.finish(), 0);
+}
+
+// The seated waiter's poll runs out as the broadcast begins. The broadcaster then stops for long
+// enough that the later waiter can wait again.
+TEST_F(Seat, MakesNoBroadcastWakeAWaiterTwice) {
+  for (int steps = 0; steps < 2 * kIntoTheSleep; steps += 10) {
+    StoppedWaiter first(StoppedWaiter::kSeated, kIntoThePoll);
+    std::atomic<int> wakes = 0;
+    std::atomic<bool> is_over = false;
+    const Thread second([&] {
+      lock(first.mutex());
+      for (; !is_over; ++wakes) pthread_cond_wait(first.condition(), &first.mutex());
+      unlock(first.mutex());
+    });
+    second.await_asleep();
+    static std::function<void(void*)> on_first_write;
+    std::optional<Breakpoint> in_broadcast;
+    std::atomic<bool> is_set = false;
+    on_first_write = [&](void* context) {
+      mprotect(first.condition(), 1, PROT_READ | PROT_WRITE);
+      Breakpoint::pass();
+      await_state([&] { return first.has_returned() || first.thread().is_asleep(); });
+      in_broadcast.emplace();
+      is_set = true;
+      Breakpoint::set(steps, context);
+    };
+    Breakpoint::catch_with_context(SIGSEGV,
+                                   [](int, siginfo_t*, void* context) { on_first_write(context); });
+    mprotect(first.condition(), 1, PROT_READ);
+    Thread broadcaster([&] {
+      pthread_cond_broadcast(first.condition());
+      await_state(Breakpoint::is_reached);
+    });
+    await_state([&] { return is_set && Breakpoint::is_reached(); });
+    second.await_asleep();
+    EXPECT_EQ(first.finish(), 0);
+    broadcaster.join();
+    await_state([&] { return wakes > 0 && second.is_asleep(); });
+    EXPECT_EQ(wakes, 1) << steps;
+    lock(first.mutex());
+    is_over = true;
+    pthread_cond_signal(first.condition());
+    unlock(first.mutex());
+  }
 }
 
 // Such a waiter's first write is glibc's, to the condition.
@@ -249,8 +296,13 @@ TEST_F(Seat, UsesUpNoSignalThatComesAfterACancellation) {
   StoppedWaiter first(StoppedWaiter::kSeated, kIntoThePoll);
   pthread_cancel(first.thread().handle());
   pthread_cond_signal(first.condition());
+  Thread second = later_waiter(first);
+  second.await_asleep();
   EXPECT_EQ(first.finish(), ECANCELED);
+  // It has ended with the mutex, and passed the signal on.
   EXPECT_EQ(pthread_mutex_trylock(&first.mutex()), EBUSY);
+  unlock(first.mutex());
+  second.join();
   EXPECT_EQ(pthread_cond_destroy(first.condition()), 0);
 }
 

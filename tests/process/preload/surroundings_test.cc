@@ -88,36 +88,27 @@ TEST(Checkpoint, AChildMayUseAMutexThatHadWaitersAtTheFork) {
   })));
 }
 
-// As a garbage collector does. The two threads use different objects, and the suspended one is
-// nearly always in the middle of a wait.
+// As a garbage collector does. The thread is stopped at its first write to its condition.
 TEST(Suspension, HoldsUpNoThreadThatUsesOtherObjects) {
-  for (int attempt = 0; attempt < 10; ++attempt) {
-    ASSERT_TRUE(succeeds(start_child([] {
-      static std::atomic<bool> is_suspended = false;
-      handle([](int) {
-        is_suspended = true;
-        for (;;) pause();
-      });
-      std::atomic<int> waits = 0;
-      const auto wait_once = [&](Tickets& tickets) {
-        const timespec past = {-1, 0};
-        lock(tickets.mutex);
-        pthread_cond_timedwait(&tickets.condition, &tickets.mutex, &past);
-        unlock(tickets.mutex);
-        ++waits;
-      };
-      Tickets theirs;
-      const Thread worker([&] {
-        for (;;) wait_once(theirs);
-      });
-      await_state([&] { return waits > 10; });
-      pthread_kill(worker.handle(), SIGUSR1);
-      await_state([] { return is_suspended.load(); });
-      // So many that some would share any table's entry with the worker's.
-      for (Tickets& tickets : std::vector<Tickets>(16'384)) wait_once(tickets);
-      _exit(0);
-    })));
-  }
+  EXPECT_TRUE(succeeds(start_child([] {
+    static std::atomic<bool> is_suspended = false;
+    const auto suspend = [](int) {
+      is_suspended = true;
+      for (;;) pause();
+    };
+    handle(suspend, SIGSEGV);
+    const auto wait_on = [](pthread_cond_t* condition, timespec time) {
+      pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
+      lock(mutex);
+      pthread_cond_timedwait(condition, &mutex, &time);
+    };
+    void* const read_only = mmap(nullptr, 1, PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    const Thread worker([&] { wait_on(static_cast<pthread_cond_t*>(read_only), {1, 0}); });
+    await_state([] { return is_suspended.load(); });
+    // So many that some would share any table's entry with the worker's.
+    for (Tickets& tickets : std::vector<Tickets>(16'384)) wait_on(&tickets.condition, {-1, 0});
+    _exit(0);
+  })));
 }
 
 }  // namespace

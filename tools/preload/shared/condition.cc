@@ -50,15 +50,17 @@ enum Stage : std::uintptr_t {
   kPolling = 0,
   kSignalled = 1,  // The waiter has yet to notice.
   kEntering = 2,   // It is on its way into glibc's wait, or in it.
-  kStages = 3,
+  kClaimed = 3,    // A broadcast has it, and is waking the waiters in glibc first.
 };
+
+constexpr std::uintptr_t kStages = 3;
 
 std::uintptr_t word_of(const pthread_cond_t* condition, Stage stage) {
   return reinterpret_cast<std::uintptr_t>(condition) | stage;
 }
 
-// Only its waiter frees a seat, and only a signaller changes kPolling to kSignalled. A signaller
-// may be late, and find the seat in other hands. At worst that wakes a waiter for nothing.
+// Only its waiter frees a seat. A signaller may be late, and find the seat in other hands. At worst
+// that wakes a waiter for nothing.
 struct alignas(kCacheLine) Seat {
   // An owner that is no thread, so that the waiter's unlock fails.
   static constexpr int kJammed = -1;
@@ -98,6 +100,25 @@ constexpr unsigned kSeatBits = 8;
 constinit std::array<Seat, 1U << kSeatBits> seats{};
 
 Seat& seat_of(const pthread_cond_t* condition) { return seats[hash_of(condition, kSeatBits)]; }
+
+void nap() {
+  const KeepErrno keep;
+  const std::uint32_t never_woken = 0;
+  const timespec moment = {0, 50'000};
+  syscall(SYS_futex, &never_woken, FUTEX_WAIT_PRIVATE, 0, &moment);
+}
+
+// Waits for a step that takes another thread microseconds at most, and returns false if that thread
+// has stood still for about a millisecond. The naps offer it this CPU.
+bool await_step(absl::FunctionRef<bool()> done) {
+  constexpr int kMostNaps = 10;
+  if (poll_for_step(done)) return true;
+  for (int naps = 0; naps < kMostNaps; ++naps) {
+    nap();
+    if (done()) return true;
+  }
+  return false;
+}
 
 // ---- Which conditions may have a seat
 
@@ -143,6 +164,13 @@ clockid_t own_cpu_clock() {
 // the kind of thread-local storage that never allocates.
 [[gnu::tls_model("initial-exec")]] constinit thread_local clockid_t clock_before_fork = 0;
 
+void free_inherited_seats() {
+  if (std::exchange(clock_before_fork, 0) == 0) return;
+  for (Seat& seat : seats) {
+    if (seat.word.load(kRelaxed) != 0) seat.word.store(0, kRelaxed);
+  }
+}
+
 // After the constructors of next.cc and waiting.cc.
 [[gnu::constructor(102)]] void allow_seats() {
   const bool are_glibcs = are_in_glibc(
@@ -150,7 +178,7 @@ clockid_t own_cpu_clock() {
        next::cond_wait.address(), next::cond_timedwait.address(), next::cond_clockwait.address()});
   if (kCountingIsAFence && are_glibcs && is_next_to_glibc && !may_call_glibc_directly() &&
       __register_atfork([] { clock_before_fork = own_cpu_clock(); }, [] { clock_before_fork = 0; },
-                        free_seats_if_forked, nullptr) == 0) {
+                        free_inherited_seats, nullptr) == 0) {
     index_of_flags = find_index_of_flags();
   }
 }
@@ -166,9 +194,11 @@ struct SeatedWait {
       // Release: whoever sees kEntering sees the door shut.
       if (seat.word.compare_exchange_strong(polling, word_of(condition, kEntering))) {
         const int result = wait(&seat.door);
-        return result == EPERM ? 0 : result;
+        return result == EPERM ? 0 : result;  // The door was jammed.
       }
     }
+    // Otherwise it might wait again in glibc, and be woken twice by one broadcast.
+    await_step([&] { return seat.word.load(kRelaxed) != word_of(condition, kClaimed); });
     // A thread that was cancelled before the signal came must not use it up.
     pthread_testcancel();
     return 0;
@@ -194,8 +224,10 @@ struct SeatedWait {
   }
 
   // For a thread that is cancelled, or leaves a signal handler by longjmp or pthread_exit. As in
-  // glibc, it passes on any signal that it was given, and then holds the mutex.
+  // glibc, it passes on any signal that it was given, and then holds the mutex. And as there, a
+  // jump from the wait's first or last few instructions is not covered.
   void abandon() {
+    // This keeps any later signal away from the seat.
     std::uintptr_t polling = word_of(condition, kPolling);
     if (is_seated && !seat.word.compare_exchange_strong(polling, word_of(condition, kSignalled)) &&
         polling == word_of(condition, kSignalled)) {
@@ -214,28 +246,9 @@ struct SeatedWait {
 
 // ---- The signaller
 
-void nap() {
-  const KeepErrno keep;
-  const std::uint32_t never_woken = 0;
-  const timespec moment = {0, 50'000};
-  syscall(SYS_futex, &never_woken, FUTEX_WAIT_PRIVATE, 0, &moment);
-}
-
-// Waits for a step that takes a seated waiter nanoseconds, and returns false if that thread has
-// stood still for about a millisecond. The naps offer it this CPU.
-bool await_step(absl::FunctionRef<bool()> done) {
-  constexpr int kMostNaps = 10;
-  if (poll_for_step(done)) return true;
-  for (int naps = 0; naps < kMostNaps; ++naps) {
-    nap();
-    if (done()) return true;
-  }
-  return false;
-}
-
 enum class Found : std::uint8_t {
   kPoller,   // It has been given the signal.
-  kNobody,   // Any waiter that needs a signal is in glibc.
+  kNobody,   // The seat holds no waiter that needs a signal and that glibc does not know of.
   kStalled,  // The door has been jammed. glibc may know of the waiter, so a broadcast must follow.
 };
 
@@ -261,11 +274,7 @@ bool is_taken_for(const Seat& seat, const pthread_cond_t* condition) {
 }  // namespace
 
 void free_seats_if_forked() {
-  if (clock_before_fork == 0 || clock_before_fork == own_cpu_clock()) return;
-  clock_before_fork = 0;
-  for (Seat& seat : seats) {
-    if (seat.word.load(kRelaxed) != 0) seat.word.store(0, kRelaxed);
-  }
+  if (clock_before_fork != 0 && clock_before_fork != own_cpu_clock()) free_inherited_seats();
 }
 
 std::optional<int> wait_in_seat(pthread_cond_t* condition, pthread_mutex_t* mutex,
@@ -290,7 +299,8 @@ std::optional<int> wait_in_seat(pthread_cond_t* condition, pthread_mutex_t* mute
   return result;
 }
 
-// In these two, a waiter that was alone may destroy the condition as soon as it has its signal.
+// These two ask whether the seated waiter is alone before they signal it, since it may then destroy
+// the condition at once.
 
 int signal_condition(pthread_cond_t* condition) {
   Seat& seat = seat_of(condition);
@@ -306,14 +316,16 @@ int signal_condition(pthread_cond_t* condition) {
 int broadcast_condition(pthread_cond_t* condition) {
   Seat& seat = seat_of(condition);
   if (!is_taken_for(seat, condition)) return next::cond_broadcast(condition);
-  // The seat comes last, or its waiter might wait again in glibc, and be woken twice.
-  if (!is_private_and_idle(condition)) {
-    const bool is_polling = seat.word.load(kRelaxed) == word_of(condition, kPolling);
-    if (!is_polling) signal_seat(seat, condition);
-    next::cond_broadcast(condition);
-    if (!is_polling) return 0;
+  const bool is_alone = is_private_and_idle(condition);
+  std::uintptr_t polling = word_of(condition, kPolling);
+  std::uintptr_t claimed = word_of(condition, kClaimed);
+  if (!is_alone && seat.word.compare_exchange_strong(polling, claimed)) {
+    const int result = next::cond_broadcast(condition);
+    seat.word.compare_exchange_strong(claimed, word_of(condition, kSignalled));
+    return result;
   }
-  return signal_seat(seat, condition) == Found::kPoller ? 0 : next::cond_broadcast(condition);
+  const bool is_done = signal_seat(seat, condition) == Found::kPoller && is_alone;
+  return is_done ? 0 : next::cond_broadcast(condition);
 }
 
 // Like glibc, it waits until no waiter can touch the condition any more.

@@ -4,7 +4,7 @@
 // condition may first sit in a *seat* of ours, with its mutex unlocked, and poll there. The
 // pthread_cond_t meanwhile is a valid one without that waiter. A signal goes to the seat if that is
 // taken, and otherwise to glibc, so it wakes one thread either way. Only a thread that finds no
-// other waiter takes a seat, so none is overtaken.
+// other waiter takes a seat, so it overtakes nobody.
 //
 // If no signal comes, the waiter goes on into glibc's wait, and no signal may be lost on the way.
 // So it gives glibc an error-checking mutex that lies in the seat, the *door*, in place of its own.
@@ -15,8 +15,7 @@
 //
 // - If the door stays shut, it changes the door's owner, and then broadcasts. Either glibc has
 //   counted the waiter by then, or it has yet to unlock the door, which fails and ends the wait.
-// - If a seated waiter does not take its signal, and others wait in glibc, one of those gets it
-// too.
+// - If a seated waiter does not take its signal while others wait in glibc, it signals those too.
 //
 // Only then, after a thread has stood still for that long, can a signal wake more than one thread.
 //

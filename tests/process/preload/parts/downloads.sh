@@ -63,11 +63,17 @@ check_old_glibc_child() {
   local libraries build
   fetch_from_conda "$1"
   build=(gcc -O2 "--sysroot=${libraries%/*}" "-B${libraries%/*}/usr/lib64" "-L${libraries%/*}/usr/lib64"
-    "-Wl,--dynamic-linker=$libraries/ld-linux-x86-64.so.2,--disable-new-dtags,-rpath=$libraries"
-    -pthread "$SOURCES/programs/child.c")
-  "${build[@]}" -o child
+    "-Wl,--dynamic-linker=$libraries/ld-linux-x86-64.so.2,--disable-new-dtags,-rpath=$libraries")
+  "${build[@]}" -pthread "$SOURCES/programs/child.c" -o child
   expect_runs_as_child ./child
-  "${build[@]}" -DOWN_CALLOC -o child
+  "${build[@]}" -pthread "$SOURCES/programs/child.c" -DOWN_CALLOC -o child
+  expect_runs_as_child ./child
+  # Only its plugin links the thread library.
+  "${build[@]}" -pthread "$SOURCES/programs/child.c" -fPIC -shared -o plugin.so
+  "${build[@]}" -x c - -ldl -o child <<<'#include <dlfcn.h>
+    int main(int argc, char** argv) {
+      return ((int (*)(int, char**))dlsym(dlopen("./plugin.so", RTLD_NOW), "main"))(argc, argv);
+    }'
   expect_runs_as_child ./child
 }
 

@@ -11,6 +11,7 @@ plan_neighbours() {
   plan_check check_sanitizer gcc thread 'data race'
   plan_check check_sanitizer clang-19 address heap-use-after-free
   plan_check check_sanitizer clang-19 thread 'data race'
+  plan_check check_valgrind
   plan_check check_musl_child
 }
 
@@ -64,6 +65,14 @@ check_sanitizer() {
   expect_verdicts "$finding" "$RUN" ./child
   "${build[@]}" "$(linked_form)" -o child
   expect_verdicts "$finding" ./child
+}
+
+check_valgrind() {
+  local tool
+  gcc -O1 "$SOURCES/programs/child.c" -o child
+  for tool in helgrind drd; do
+    expect_silence "$RUN" valgrind --quiet "--tool=$tool" ./child
+  done
 }
 
 # expect_runs_as_child COMMAND...: when a shell under parklot-run starts it.

@@ -1,11 +1,13 @@
-// Two threads pass a token along one-shot futures, while a third makes garbage. Boehm's collector
+// Two threads pass a token along one-shot futures, while a third collects them. Boehm's collector
 // suspends the two by a signal wherever they are, and then takes mutexes and waits on conditions.
 #define GC_THREADS
 #include <gc.h>
 #include <pthread.h>
+#include <unistd.h>
 
 #include <array>
 #include <atomic>
+#include <chrono>
 #include <cstdlib>
 
 #include "parklot/tests/process/require.h"
@@ -63,8 +65,13 @@ int main() {
   require(pthread_create(threads.data(), nullptr, pass_tokens, first) == 0 &&
               pthread_create(&threads[1], nullptr, pass_tokens, set(first)) == 0,
           "two threads");
-  while (GC_get_gc_no() < 15'000 || passes < 100'000) {
-    require(GC_MALLOC(4'096) != nullptr, "memory");
+  // A hang needs a thread to be suspended at a bad instant, which takes thousands of tries. The
+  // sleep lets the two get going. On a busy machine there is time for fewer.
+  const auto end = std::chrono::steady_clock::now() + std::chrono::seconds(5);
+  while (std::chrono::steady_clock::now() < end) {
+    usleep(100);
+    GC_gcollect();
   }
+  for (const long before = passes; passes == before;) usleep(100);
   std::_Exit(0);
 }
