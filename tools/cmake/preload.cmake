@@ -38,8 +38,10 @@ target_include_directories(parklot_preload PRIVATE "${PROJECT_BINARY_DIR}/includ
 target_compile_options(parklot_preload PRIVATE -fno-exceptions -fasynchronous-unwind-tables
   -fno-delete-null-pointer-checks -fvisibility=hidden -O2 -DNDEBUG -fno-lto -fno-stack-protector
   -Wp,-U_FORTIFY_SOURCE -Wp,-U_GLIBCXX_ASSERTIONS)
-target_link_options(parklot_preload PRIVATE -nostdlib "LINKER:-z,undefs,-z,now,-z,nodelete"
+target_link_options(parklot_preload PRIVATE -nostdlib "LINKER:-z,now,-z,nodelete"
   "LINKER:--no-as-needed,-l:libdl.so.2,-l:libpthread.so.0,--as-needed")
+# Here it comes after a packager's --no-undefined.
+target_link_libraries(parklot_preload PRIVATE -Wl,--unresolved-symbols=ignore-all)
 if(CMAKE_SYSTEM_PROCESSOR STREQUAL "aarch64")
   target_compile_options(parklot_preload PRIVATE -mno-outline-atomics)
 else()

@@ -52,14 +52,17 @@ bool poll_for(Lock lock) {
 // C11's functions have codes of their own, of which `timed_out` is one.
 template <typename Lock, typename Call>
 PARKLOT_INTERNAL_NOINLINE int wait_for(Lock lock, bool polls, Call call, int timed_out) {
-  const PthreadWatcher* const profile = watcher.load(kAcquire);
-  const Nanos start = profile != nullptr ? profile->begin_wait(lock.name()) : 0;
-  const int result = polls && poll_for(lock) ? 0 : call();
-  // The watcher may have been unloaded meanwhile.
-  if (profile != nullptr && profile == watcher.load(kAcquire)) {
+  // The watcher is read afresh each time, since it may be unloaded meanwhile.
+  PthreadWait wait{lock.name()};
+  if (const PthreadWatcher* profile = watcher.load(kAcquire)) profile->begin_wait(wait);
+  int result = 0;
+  if (!polls || !poll_for(lock)) {
+    if (const PthreadWatcher* profile = watcher.load(kAcquire)) profile->before_sleep(wait);
+    result = call();
+  }
+  if (const PthreadWatcher* profile = watcher.load(kAcquire)) {
     const WaitEnd failure = result == timed_out ? WaitEnd::kTimedOut : WaitEnd::kRefused;
-    profile->end_wait(lock.name(), start,
-                      result == 0 || result == EOWNERDEAD ? WaitEnd::kLocked : failure);
+    profile->end_wait(wait, result == 0 || result == EOWNERDEAD ? WaitEnd::kLocked : failure);
   }
   return result;
 }

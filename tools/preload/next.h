@@ -45,22 +45,25 @@ class Next {
       : name_(name), version_(version) {}
 
   int operator()(Arguments... arguments) {
-    const auto function = reinterpret_cast<int (*)(Arguments...)>(address());
-    return function != nullptr ? function(arguments...) : ENOSYS;
+    void* const known = address_.load(kRelaxed);
+    return known != nullptr ? call(known, arguments...) : find_and_call(arguments...);
   }
 
   // Call it at load. Later, a look-up could wait for the loader's lock, or clear a message that
   // dlerror has for the program.
   void* address() {
-    void* const known = address_.load(kRelaxed);
-    return known != nullptr ? known : look_up();
+    if (address_.load(kRelaxed) == nullptr) address_.store(find_next(name_, version_), kRelaxed);
+    return address_.load(kRelaxed);
   }
 
  private:
-  PARKLOT_INTERNAL_COLD PARKLOT_INTERNAL_NOINLINE void* look_up() {
-    void* const found = find_next(name_, version_);
-    address_.store(found, kRelaxed);
-    return found;
+  static int call(void* function, Arguments... arguments) {
+    return reinterpret_cast<int (*)(Arguments...)>(function)(arguments...);
+  }
+
+  PARKLOT_INTERNAL_COLD PARKLOT_INTERNAL_NOINLINE int find_and_call(Arguments... arguments) {
+    void* const found = address();
+    return found != nullptr ? call(found, arguments...) : ENOSYS;
   }
 
   std::atomic<void*> address_ = nullptr;

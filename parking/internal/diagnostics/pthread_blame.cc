@@ -1,5 +1,6 @@
 #include "parklot/parking/internal/diagnostics/pthread_blame.h"
 
+#include <algorithm>
 #include <array>
 #include <atomic>
 #include <cstdint>
@@ -30,12 +31,10 @@ struct Account {
   std::uint32_t paid_up_to;  // The sum of a tick number for each waiter.
 };
 
-struct alignas(kCacheLine) Set {
-  std::array<std::atomic<Account>, 8> accounts;
-};
+using Set = std::array<std::atomic<Account>, 4>;
 
-constexpr unsigned kSetBits = 10;
-constinit std::array<Set, 1U << kSetBits> sets{};
+constexpr unsigned kSetBits = 11;
+alignas(kCacheLine) constinit std::array<Set, 1U << kSetBits> sets{};
 
 class Place {
  public:
@@ -44,10 +43,16 @@ class Place {
 
   [[nodiscard]] std::uint16_t tag() const { return static_cast<std::uint16_t>(hash_ >> 32 | 1); }
 
+  [[nodiscard]] bool has_account() const {
+    return std::ranges::any_of(accounts(), [this](const std::atomic<Account>& account) {
+      return account.load(kRelaxed).tag == tag();
+    });
+  }
+
   // Replaces the first account for which `change` returns another. False if there is none.
   template <typename Change>
   bool update(Change change) const {  // NOLINT(modernize-use-nodiscard)
-    for (std::atomic<Account>& place : sets[hash_ >> (64 - kSetBits)].accounts) {
+    for (std::atomic<Account>& place : accounts()) {
       Account seen = place.load(kRelaxed);
       while (const std::optional<Account> next = change(seen)) {
         if (place.compare_exchange_weak(seen, *next, kRelaxed)) return true;
@@ -57,6 +62,8 @@ class Place {
   }
 
  private:
+  [[nodiscard]] Set& accounts() const { return sets[hash_ >> (64 - kSetBits)]; }
+
   std::uint64_t hash_;
 };
 
@@ -64,7 +71,7 @@ class Place {
 
 void begin_afresh() noexcept {
   for (Set& set : sets) {
-    for (std::atomic<Account>& account : set.accounts) {
+    for (std::atomic<Account>& account : set) {
       if (account.load(kRelaxed).tag != 0) account.store({}, kRelaxed);
     }
   }
@@ -102,6 +109,7 @@ void remove_waiter(const void* lock, Nanos now, bool has_locked) noexcept {
 
 Nanos collect(const void* lock) noexcept {
   const Place place(lock);
+  if (!place.has_account()) return 0;  // As at nearly every unlock.
   std::int32_t ticks = 0;
   const bool is_collected = place.update([&](Account account) -> std::optional<Account> {
     if (account.tag != place.tag()) return {};

@@ -66,19 +66,29 @@ Key key_of(PthreadLock lock) {
           lock.kind == PthreadLock::kMutex ? KeyKind::kPthreadMutex : KeyKind::kPthreadRwLock};
 }
 
-Nanos begin_pthread_wait(PthreadLock lock) {
-  if (is_lookup_gate(lock.address)) return 0;
-  const Nanos now = steady_now();
-  pthread_blame::add_waiter(lock.address, now);
-  return now;
+// The start is zero for a wait that is to be left out, or that began before the profile.
+void count_pthread_wait(PthreadWait& wait) {
+  if (wait.start != 0 && !std::exchange(wait.is_counted, true)) {
+    pthread_blame::add_waiter(wait.lock.address, wait.start);
+  }
 }
 
-void end_pthread_wait(PthreadLock lock, Nanos start, WaitEnd end) {
-  if (start == 0) return;
+// Most waits end in a poll, and between two ticks. Those cost only this look at the clock.
+void begin_pthread_wait(PthreadWait& wait) {
+  constexpr Nanos kLongestPoll = 20'000;
+  if (is_lookup_gate(wait.lock.address)) return;
+  wait.start = steady_now();
+  if (time_to_next_tick(wait.start) <= kLongestPoll || user_hook.load(kRelaxed) != nullptr) {
+    count_pthread_wait(wait);
+  }
+}
+
+void end_pthread_wait(const PthreadWait& wait, WaitEnd end) {
+  if (!wait.is_counted) return;
   // A refused call counts as one that took no time.
-  const Nanos now = end == WaitEnd::kRefused ? start : steady_now();
-  pthread_blame::remove_waiter(lock.address, now, end == WaitEnd::kLocked);
-  if (end != WaitEnd::kRefused) observe_wait(key_of(lock), start, now);
+  const Nanos now = end == WaitEnd::kRefused ? wait.start : steady_now();
+  pthread_blame::remove_waiter(wait.lock.address, now, end == WaitEnd::kLocked);
+  if (end != WaitEnd::kRefused) observe_wait(key_of(wait.lock), wait.start, now);
 }
 
 Nanos end_pthread_hold(PthreadLock lock) {
@@ -87,7 +97,8 @@ Nanos end_pthread_hold(PthreadLock lock) {
 
 void charge_pthread_holder(PthreadLock lock, Nanos waited) { observe_blame(key_of(lock), waited); }
 
-constexpr PthreadWatcher kPthreadWatcher = {begin_pthread_wait, end_pthread_wait, end_pthread_hold,
+constexpr PthreadWatcher kPthreadWatcher = {begin_pthread_wait, count_pthread_wait,
+                                            end_pthread_wait, end_pthread_hold,
                                             charge_pthread_holder};
 
 // ---- Installing the observers

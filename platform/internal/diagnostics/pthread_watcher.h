@@ -20,11 +20,19 @@ struct PthreadLock {
 // kRefused stands for an error such as EDEADLK, which is no wait for another thread.
 enum class WaitEnd : std::uint8_t { kLocked, kTimedOut, kRefused };
 
+// One wait. The fields after the first are the watcher's.
+struct PthreadWait {
+  PthreadLock lock;
+  Nanos start = 0;
+  bool is_counted = false;
+};
+
 // None of these touches the lock, or changes errno.
 struct PthreadWatcher {
-  // By a thread that has found the lock held. The first one's result is the second one's `start`.
-  Nanos (*begin_wait)(PthreadLock lock);
-  void (*end_wait)(PthreadLock lock, Nanos start, WaitEnd end);
+  // By a thread that has found the lock held. It leaves out the second if its poll gets the lock.
+  void (*begin_wait)(PthreadWait& wait);
+  void (*before_sleep)(PthreadWait& wait);
+  void (*end_wait)(const PthreadWait& wait, WaitEnd end);
   // By a holder that is about to free the lock. Returns how long it has kept others waiting.
   Nanos (*end_hold)(PthreadLock lock);
   // By the same thread, unless that was zero. It captures a stack, and so is best called unlocked.

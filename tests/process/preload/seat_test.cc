@@ -249,6 +249,46 @@ TEST_F(Seat, IsNotTakenAheadOfAnotherWaiterOrForASharedCondition) {
   handle(SIG_DFL, SIGSEGV);
 }
 
+// The other waiter is kept in a signal handler, so glibc still counts it.
+TEST_F(Seat, IsTakenByAThreadThatHasJustWokenTheOnlyWaiter) {
+  static std::optional<Tripwire<pthread_cond_t>> condition;
+  static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
+  static std::atomic<bool> is_held_up;
+  static std::atomic<bool> was_seated;
+  const auto hold_up = [](int) {
+    is_held_up = true;
+    await_state([] { return !is_held_up; });
+  };
+  const auto note_seat = [](int) {
+    condition->clear();
+    was_seated = mutex.__data.__lock == 0;
+  };
+  handle(hold_up);
+  handle(note_seat, SIGSEGV);
+  was_seated = false;
+  // A condition may share its history with one whose polls have failed.
+  for (int tries = 0; tries < 100 && !was_seated; ++tries) {
+    condition.emplace();
+    pthread_mutex_t recursive = PTHREAD_RECURSIVE_MUTEX_INITIALIZER_NP;
+    const Thread earlier([&] {
+      lock(recursive);
+      pthread_cond_wait(condition->object, &recursive);
+    });
+    earlier.await_asleep();
+    pthread_kill(earlier.handle(), SIGUSR1);
+    await_state([] { return is_held_up.load(); });
+    const timespec past = {1, 0};
+    lock(mutex);
+    pthread_cond_signal(condition->object);
+    condition->set();
+    EXPECT_EQ(pthread_cond_timedwait(condition->object, &mutex, &past), ETIMEDOUT);
+    unlock(mutex);
+    is_held_up = false;
+  }
+  handle(SIG_DFL, SIGSEGV);
+  EXPECT_TRUE(was_seated);
+}
+
 TEST_F(Seat, LosesNoSignalAtAnyInstructionOnTheWayIntoGlibc) {
   for (int steps = 0; steps <= kIntoTheSleep; ++steps) {
     StoppedWaiter waiter(StoppedWaiter::kEntering, steps);

@@ -128,11 +128,43 @@ using ConditionWords = std::array<unsigned, sizeof(pthread_cond_t) / sizeof(unsi
 constinit std::atomic<std::size_t> index_of_flags = 0;
 constexpr unsigned kSharedFlag = 1;
 constexpr unsigned kMonotonicFlag = 2;
+constexpr unsigned kOneWaiter = 8;
 
-bool is_private_and_idle(const pthread_cond_t* condition) {
+// Apart from its clock. The count includes waiters that have been woken, until they have run.
+unsigned flags_of(const pthread_cond_t* condition) {
   const std::size_t index = index_of_flags.load(kRelaxed);
-  return index != 0 &&
-         (load_racy<unsigned>(&condition->__size[index * sizeof(unsigned)]) & ~kMonotonicFlag) == 0;
+  if (index == 0) return kSharedFlag;
+  return load_racy<unsigned>(&condition->__size[index * sizeof(unsigned)]) & ~kMonotonicFlag;
+}
+
+bool is_private_and_idle(const pthread_cond_t* condition) { return flags_of(condition) == 0; }
+
+// A thread often wakes the only waiter, and then waits itself before that one has run. It overtakes
+// nobody then, and without a seat the two would never find their way back to polling. So it
+// remembers the condition, and how many waits glibc had seen there. This is only a hint.
+struct Emptied {
+  static Emptied of(const pthread_cond_t* condition) {
+    return {condition, load_racy<std::uint64_t>(condition) / 2};
+  }
+
+  friend bool operator==(const Emptied&, const Emptied&) = default;
+
+  const pthread_cond_t* condition;
+  std::uint64_t waits;
+};
+
+// The preload is loaded with the program, so it can have the kind of thread-local storage that
+// never allocates.
+[[gnu::tls_model("initial-exec")]] constinit thread_local Emptied last_emptied{};
+
+bool may_have_seat(const pthread_cond_t* condition) {
+  const unsigned flags = flags_of(condition);
+  return flags == 0 || (flags == kOneWaiter && last_emptied == Emptied::of(condition));
+}
+
+int wake_in_glibc(pthread_cond_t* condition, Next<pthread_cond_t*>& wake) {
+  if (flags_of(condition) == kOneWaiter) last_emptied = Emptied::of(condition);
+  return wake(condition);
 }
 
 // Zero if a new condition does not look as expected.
@@ -160,8 +192,7 @@ clockid_t own_cpu_clock() {
   return clock;
 }
 
-// Zero unless this thread is inside fork. The preload is loaded with the program, so it can have
-// the kind of thread-local storage that never allocates.
+// Zero unless this thread is inside fork.
 [[gnu::tls_model("initial-exec")]] constinit thread_local clockid_t clock_before_fork = 0;
 
 void free_inherited_seats() {
@@ -279,7 +310,7 @@ void free_seats_if_forked() {
 
 std::optional<int> wait_in_seat(pthread_cond_t* condition, pthread_mutex_t* mutex,
                                 GlibcsWait glibcs_wait) {
-  if (!is_private_and_idle(condition) || !PosixMutex{mutex}.is_plain() ||
+  if (!may_have_seat(condition) || !PosixMutex{mutex}.is_plain() ||
       !PosixMutex{mutex}.looks_held() || !should_poll(condition)) {
     return std::nullopt;
   }
@@ -304,18 +335,18 @@ std::optional<int> wait_in_seat(pthread_cond_t* condition, pthread_mutex_t* mute
 
 int signal_condition(pthread_cond_t* condition) {
   Seat& seat = seat_of(condition);
-  if (!is_taken_for(seat, condition)) return next::cond_signal(condition);
+  if (!is_taken_for(seat, condition)) return wake_in_glibc(condition, next::cond_signal);
   const bool is_alone = is_private_and_idle(condition);
   const Found found = signal_seat(seat, condition);
   if (found == Found::kStalled) return next::cond_broadcast(condition);
   const auto has_left = [&] { return seat.word.load(kRelaxed) != word_of(condition, kSignalled); };
   if (found == Found::kPoller && (is_alone || await_step(has_left))) return 0;
-  return next::cond_signal(condition);
+  return wake_in_glibc(condition, next::cond_signal);
 }
 
 int broadcast_condition(pthread_cond_t* condition) {
   Seat& seat = seat_of(condition);
-  if (!is_taken_for(seat, condition)) return next::cond_broadcast(condition);
+  if (!is_taken_for(seat, condition)) return wake_in_glibc(condition, next::cond_broadcast);
   const bool is_alone = is_private_and_idle(condition);
   std::uintptr_t polling = word_of(condition, kPolling);
   std::uintptr_t claimed = word_of(condition, kClaimed);
@@ -325,7 +356,7 @@ int broadcast_condition(pthread_cond_t* condition) {
     return result;
   }
   const bool is_done = signal_seat(seat, condition) == Found::kPoller && is_alone;
-  return is_done ? 0 : next::cond_broadcast(condition);
+  return is_done ? 0 : wake_in_glibc(condition, next::cond_broadcast);
 }
 
 // Like glibc, it waits until no waiter can touch the condition any more.
