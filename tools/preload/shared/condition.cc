@@ -4,35 +4,28 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-#include <algorithm>
-#include <array>
 #include <atomic>
-#include <bit>
 #include <cerrno>
-#include <cstddef>
 #include <cstdint>
 #include <utility>
 
-#include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/keep_errno.h"
 #include "parklot/platform/internal/seam.h"
 #include "parklot/tools/preload/locks.h"
 #include "parklot/tools/preload/mutex.h"
+#include "parklot/tools/preload/shared/condition_state.h"
 #include "parklot/tools/preload/shared/direct_calls.h"
+#include "parklot/tools/preload/shared/seats.h"
 #include "parklot/tools/preload/waiting.h"
 
-// glibc exports these, but its headers do not declare them. The first two guard its own condition
-// wait. Unlike pthread_cleanup_push they need no setjmp, and also act on a longjmp. The third is
-// what pthread_atfork calls. All are weak, since another C library may load this file.
+// These guard glibc's own condition wait. It exports them, but its headers do not declare them.
+// Unlike pthread_cleanup_push they need no setjmp, and also act on a longjmp. They are weak, since
+// another C library may load this file.
 extern "C" {
 [[gnu::weak]] void _pthread_cleanup_push(_pthread_cleanup_buffer*, void (*)(void*), void*);
 [[gnu::weak]] void _pthread_cleanup_pop(_pthread_cleanup_buffer*, int execute);
-[[gnu::weak]] int __register_atfork(void (*)(), void (*)(), void (*)(), void* library);
 }
 #pragma weak pthread_testcancel
-#pragma weak pthread_getcpuclockid
-#pragma weak pthread_condattr_setpshared
-#pragma weak pthread_condattr_setclock
 
 namespace parklot::internal::preload {
 namespace {
@@ -44,62 +37,6 @@ constexpr bool kCountingIsAFence = true;
 #else
 constexpr bool kCountingIsAFence = false;
 #endif
-
-// The low bits of a seat's word. The rest is the address of the condition.
-enum Stage : std::uintptr_t {
-  kPolling = 0,
-  kSignalled = 1,  // The waiter has yet to notice.
-  kEntering = 2,   // It is on its way into glibc's wait, or in it.
-  kClaimed = 3,    // A broadcast has it, and is waking the waiters in glibc first.
-};
-
-constexpr std::uintptr_t kStages = 3;
-
-std::uintptr_t word_of(const pthread_cond_t* condition, Stage stage) {
-  return reinterpret_cast<std::uintptr_t>(condition) | stage;
-}
-
-// Only its waiter frees a seat. A signaller may be late, and find the seat in other hands. At worst
-// that wakes a waiter for nothing.
-struct alignas(kCacheLine) Seat {
-  // An owner that is no thread, so that the waiter's unlock fails.
-  static constexpr int kJammed = -1;
-
-  void shut_door() {
-    door.__data.__kind = PTHREAD_MUTEX_ERRORCHECK;
-    door.__data.__lock = 0;
-    __atomic_store_n(&door.__data.__owner, 0, __ATOMIC_RELAXED);
-    next::mutex_lock(&door);
-  }
-
-  // Zero if the door is open. It is shut again for a moment as the waiter leaves. Acquire: whoever
-  // sees it open also sees the waiter counted in the condition.
-  [[nodiscard]] int door_owner() const {
-    return __atomic_load_n(&door.__data.__owner, __ATOMIC_ACQUIRE);
-  }
-
-  // False if it is open by now, or jammed.
-  bool jam_door() {
-    int owner = door_owner();
-    return owner > 0 && __atomic_compare_exchange_n(&door.__data.__owner, &owner, kJammed, false,
-                                                    __ATOMIC_SEQ_CST, __ATOMIC_ACQUIRE);
-  }
-
-  // Whether it may hold a waiter of the condition that glibc does not know of.
-  [[nodiscard]] bool hides_waiter_of(const pthread_cond_t* condition) const {
-    const std::uintptr_t now = word.load(kAcquire);
-    return (now & ~kStages) == word_of(condition, kPolling) &&
-           ((now & kStages) != kEntering || door_owner() != 0);
-  }
-
-  std::atomic<std::uintptr_t> word;  // Zero if it is free.
-  pthread_mutex_t door;
-};
-
-constexpr unsigned kSeatBits = 8;
-constinit std::array<Seat, 1U << kSeatBits> seats{};
-
-Seat& seat_of(const pthread_cond_t* condition) { return seats[hash_of(condition, kSeatBits)]; }
 
 void nap() {
   const KeepErrno keep;
@@ -122,29 +59,12 @@ bool await_step(absl::FunctionRef<bool()> done) {
 
 // ---- Which conditions may have a seat
 
-// glibc keeps a condition's attributes and its count of waiters in one word, and has moved that
-// before. Its index is found at load, and stays zero if nobody is to take a seat.
-using ConditionWords = std::array<unsigned, sizeof(pthread_cond_t) / sizeof(unsigned)>;
-constinit std::atomic<std::size_t> index_of_flags = 0;
-constexpr unsigned kSharedFlag = 1;
-constexpr unsigned kMonotonicFlag = 2;
-constexpr unsigned kOneWaiter = 8;
-
-// Apart from its clock. The count includes waiters that have been woken, until they have run.
-unsigned flags_of(const pthread_cond_t* condition) {
-  const std::size_t index = index_of_flags.load(kRelaxed);
-  if (index == 0) return kSharedFlag;
-  return load_racy<unsigned>(&condition->__size[index * sizeof(unsigned)]) & ~kMonotonicFlag;
-}
-
-bool is_private_and_idle(const pthread_cond_t* condition) { return flags_of(condition) == 0; }
-
 // A thread often wakes the only waiter, and then waits itself before that one has run. It overtakes
 // nobody then, and without a seat the two would never find their way back to polling. So it
 // remembers the condition, and how many waits glibc had seen there. This is only a hint.
 struct Emptied {
   static Emptied of(const pthread_cond_t* condition) {
-    return {condition, load_racy<std::uint64_t>(condition) / 2};
+    return {condition, waits_of(condition)};
   }
 
   friend bool operator==(const Emptied&, const Emptied&) = default;
@@ -167,49 +87,13 @@ int wake_in_glibc(pthread_cond_t* condition, Next<pthread_cond_t*>& wake) {
   return wake(condition);
 }
 
-// Zero if a new condition does not look as expected.
-std::size_t find_index_of_flags() {
-  Next<pthread_cond_t*, const pthread_condattr_t*> init("pthread_cond_init",
-                                                        Version::kNewCondition);
-  if (!are_in_glibc({init.address()})) return 0;
-  pthread_condattr_t attributes;
-  pthread_condattr_init(&attributes);
-  pthread_condattr_setpshared(&attributes, PTHREAD_PROCESS_SHARED);
-  pthread_condattr_setclock(&attributes, CLOCK_MONOTONIC);
-  pthread_cond_t sample;
-  init(&sample, &attributes);
-  const auto words = std::bit_cast<ConditionWords>(sample);
-  const auto* const flags = std::ranges::find(words, kSharedFlag | kMonotonicFlag);
-  return flags != words.end() ? static_cast<std::size_t>(flags - words.begin()) : 0;
-}
-
-// ---- Forks
-
-// It differs from thread to thread, and so in a forked child. Asking makes no system call.
-clockid_t own_cpu_clock() {
-  clockid_t clock = 0;
-  pthread_getcpuclockid(pthread_self(), &clock);
-  return clock;
-}
-
-// Zero unless this thread is inside fork.
-[[gnu::tls_model("initial-exec")]] constinit thread_local clockid_t clock_before_fork = 0;
-
-void free_inherited_seats() {
-  if (std::exchange(clock_before_fork, 0) == 0) return;
-  for (Seat& seat : seats) {
-    if (seat.word.load(kRelaxed) != 0) seat.word.store(0, kRelaxed);
-  }
-}
-
 // After the constructors of next.cc and waiting.cc.
 [[gnu::constructor(102)]] void allow_seats() {
   const bool are_glibcs = are_in_glibc(
       {next::cond_signal.address(), next::cond_broadcast.address(), next::cond_destroy.address(),
        next::cond_wait.address(), next::cond_timedwait.address(), next::cond_clockwait.address()});
   if (kCountingIsAFence && are_glibcs && is_next_to_glibc && !may_call_glibc_directly() &&
-      __register_atfork([] { clock_before_fork = own_cpu_clock(); }, [] { clock_before_fork = 0; },
-                        free_inherited_seats, nullptr) == 0) {
+      free_seats_at_each_fork()) {
     index_of_flags = find_index_of_flags();
   }
 }
@@ -303,10 +187,6 @@ bool is_taken_for(const Seat& seat, const pthread_cond_t* condition) {
 }
 
 }  // namespace
-
-void free_seats_if_forked() {
-  if (clock_before_fork != 0 && clock_before_fork != own_cpu_clock()) free_inherited_seats();
-}
 
 std::optional<int> wait_in_seat(pthread_cond_t* condition, pthread_mutex_t* mutex,
                                 GlibcsWait glibcs_wait) {

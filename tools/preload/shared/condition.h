@@ -3,8 +3,8 @@
 // glibc's wait cannot be made to poll, and its state is too private to join. So one waiter of a
 // condition may first sit in a *seat* of ours, with its mutex unlocked, and poll there. The
 // pthread_cond_t meanwhile is a valid one without that waiter. A signal goes to the seat if that is
-// taken, and otherwise to glibc, so it wakes one thread either way. Only a thread that finds no
-// other waiter takes a seat, so it overtakes nobody.
+// taken, and otherwise to glibc, so it wakes one thread either way. A thread takes a seat only if
+// no other is waiting, or if it has just woken the only one. So it overtakes nobody.
 //
 // If no signal comes, the waiter goes on into glibc's wait, and no signal may be lost on the way.
 // So it gives glibc an error-checking mutex that lies in the seat, the *door*, in place of its own.
@@ -58,10 +58,6 @@ std::optional<int> wait_in_seat(pthread_cond_t* condition, pthread_mutex_t* mute
 int signal_condition(pthread_cond_t* condition);
 int broadcast_condition(pthread_cond_t* condition);
 int destroy_condition(pthread_cond_t* condition);
-
-// A forked child inherits the seats of threads that it does not have. The preload's fork handler
-// frees them, but another library's may run first. So call this before starting a thread.
-void free_seats_if_forked();
 
 }  // namespace parklot::internal::preload
 

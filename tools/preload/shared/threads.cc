@@ -8,7 +8,7 @@
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/seam.h"
 #include "parklot/tools/preload/next.h"
-#include "parklot/tools/preload/shared/condition.h"
+#include "parklot/tools/preload/shared/seats.h"
 
 extern "C" [[gnu::weak]] void __tsan_init();
 
