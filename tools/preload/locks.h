@@ -1,9 +1,10 @@
 // How the preload takes and frees a mutex or a read-write lock.
 //
-// Only glibc's own functions take or free a lock. A thread that finds one held calls glibc's try
-// function whenever the lock looks free, for as long as waiting.h allows. If that does not get it,
-// the thread makes the call that the program asked for. The program thus sees what it would on
-// glibc if the thread had come a few microseconds later.
+// A thread that finds a lock held tries it again whenever it looks free, for as long as waiting.h
+// allows. If that does not get it, the thread makes the call that the program asked for. A try is a
+// call of glibc's try function, or the same steps inline (plain_lock.h), and only glibc sleeps or
+// unlocks. The program thus sees what it would on glibc if the thread had come a few microseconds
+// later.
 //
 // A `Lock` below is a view of a pthread object, in one mode. It has:
 //

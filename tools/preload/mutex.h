@@ -6,9 +6,12 @@
 #include <pthread.h>
 #include <sys/single_threaded.h>
 
+#include <cstddef>
+
 #include "parklot/platform/internal/diagnostics/pthread_watcher.h"
 #include "parklot/platform/internal/seam.h"
 #include "parklot/tools/preload/next.h"
+#include "parklot/tools/preload/plain_lock.h"
 
 // It is read only next to a glibc that has it.
 #pragma weak __libc_single_threaded
@@ -30,7 +33,10 @@ struct PosixMutex {
     return (peek(raw->__data.__lock) & ((kind() & kCeiling) != 0 ? kBelowCeiling : ~0)) != 0;
   }
 
-  [[nodiscard]] bool try_lock() const { return next::mutex_trylock(raw) == 0; }
+  [[nodiscard]] bool try_lock() const {
+    const std::ptrdiff_t place = known_place_of_id.load(kRelaxed);
+    return place != 0 && is_plain() ? take_plain(raw, place) : next::mutex_trylock(raw) == 0;
+  }
 
   [[nodiscard]] bool is_last_hold() const {
     return (kind() & kType) != PTHREAD_MUTEX_RECURSIVE || peek(raw->__data.__count) <= 1;

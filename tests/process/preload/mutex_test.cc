@@ -4,6 +4,7 @@
 
 #include <cerrno>
 #include <chrono>
+#include <cstring>
 #include <deque>
 #include <limits>
 #include <thread>
@@ -133,6 +134,25 @@ TEST_P(PlainMutex, NamesItsOwnerForDebuggers) {
     lock(mutex_);
     require(mutex_.__data.__owner == gettid(), "the child's id");
   })));
+}
+
+// The preload leaves pthread_mutex_trylock to glibc. _Fork runs no handlers, so nothing can have
+// told the preload of the child's new thread id.
+TEST_P(PlainMutex, IsLeftByALockAsByGlibcsOwnTry) {
+  const auto is_alike = [] {
+    pthread_mutex_t locked;
+    pthread_mutex_t tried;
+    initialize(locked, GetParam());
+    initialize(tried, GetParam());
+    lock(locked);
+    return pthread_mutex_trylock(&tried) == 0 &&
+           std::memcmp(locked.__size, tried.__size, sizeof locked) == 0;
+  };
+  Thread([&] { EXPECT_TRUE(is_alike()); }).join();
+  EXPECT_TRUE(is_alike());
+  const pid_t child = _Fork();
+  if (child == 0) _exit(is_alike() ? 0 : 1);
+  EXPECT_TRUE(succeeds(child));
 }
 
 // As a fork handler does it.

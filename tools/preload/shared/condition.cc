@@ -63,9 +63,7 @@ bool await_step(absl::FunctionRef<bool()> done) {
 // nobody then, and without a seat the two would never find their way back to polling. So it
 // remembers the condition, and how many waits glibc had seen there. This is only a hint.
 struct Emptied {
-  static Emptied of(const pthread_cond_t* condition) {
-    return {condition, waits_of(condition)};
-  }
+  static Emptied of(const pthread_cond_t* condition) { return {condition, waits_of(condition)}; }
 
   friend bool operator==(const Emptied&, const Emptied&) = default;
 

@@ -29,7 +29,9 @@ inline unsigned flags_of(const pthread_cond_t* condition) {
   return load_racy<unsigned>(&condition->__size[index * sizeof(unsigned)]) & ~kMonotonicFlag;
 }
 
-inline bool is_private_and_idle(const pthread_cond_t* condition) { return flags_of(condition) == 0; }
+inline bool is_private_and_idle(const pthread_cond_t* condition) {
+  return flags_of(condition) == 0;
+}
 
 // How many waits glibc has seen begin.
 inline std::uint64_t waits_of(const pthread_cond_t* condition) {

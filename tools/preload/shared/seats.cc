@@ -31,8 +31,8 @@ void free_inherited_seats() {
 }  // namespace
 
 bool free_seats_at_each_fork() {
-  return __register_atfork([] { clock_before_fork = own_cpu_clock(); }, [] { clock_before_fork = 0; },
-                           free_inherited_seats, nullptr) == 0;
+  return __register_atfork([] { clock_before_fork = own_cpu_clock(); },
+                           [] { clock_before_fork = 0; }, free_inherited_seats, nullptr) == 0;
 }
 
 void free_seats_if_forked() {

@@ -1,4 +1,5 @@
-// The table of seats, in which the waiters of condition variables poll. condition.h has the protocol.
+// The table of seats, in which the waiters of condition variables poll. condition.h has the
+// protocol.
 #ifndef PARKLOT_TOOLS_PRELOAD_SHARED_SEATS_H_
 #define PARKLOT_TOOLS_PRELOAD_SHARED_SEATS_H_
 
@@ -69,7 +70,9 @@ struct alignas(kCacheLine) Seat {
 inline constexpr unsigned kSeatBits = 8;
 inline constinit std::array<Seat, 1U << kSeatBits> seats{};
 
-inline Seat& seat_of(const pthread_cond_t* condition) { return seats[hash_of(condition, kSeatBits)]; }
+inline Seat& seat_of(const pthread_cond_t* condition) {
+  return seats[hash_of(condition, kSeatBits)];
+}
 
 // A forked child inherits the seats of threads that it does not have. This installs a fork handler
 // that frees them, and returns false if it cannot.
