@@ -11,14 +11,21 @@
 namespace parklot::internal::preload {
 namespace {
 
-// How long a poll lasts. Both are of the order of what a sleep and a wake cost. A signal comes
-// after a whole section of another thread, where a lock is on average half way through one.
-constexpr Nanos kPollForLock = 10'000;
-constexpr Nanos kPollForSignal = 20'000;
+// How long a poll lasts, and the gap before each look, which doubles from the first to the longest.
+struct Pace {
+  Nanos time;
+  Nanos first_gap;
+  Nanos longest_gap;
+};
 
-// The gap between two looks at a lock doubles up to this, since each takes the lock's cache line
-// away from its holder.
-constexpr Nanos kLongestGap = 250;
+// Both times are of the order of what a sleep and a wake cost. A signal comes after a whole section
+// of another thread, where a lock is on average half way through one.
+//
+// A look at a lock takes its cache line away from the holder, and to take the lock moves its data
+// too. Between distant cores, threads that swap a lock at every chance are slower than ones that
+// sleep. So even the first look waits for about as long as a line takes to go there and back.
+constexpr Pace kForLock = {.time = 10'000, .first_gap = 250, .longest_gap = 2'000};
+constexpr Pace kForSignal = {.time = 20'000, .first_gap = 0, .longest_gap = 0};
 
 // A poll that fails may have kept the awaited thread off this very CPU. So it is followed by some
 // waits that do not poll. Each failure doubles their number, and this many successes halve it.
@@ -76,16 +83,17 @@ PARKLOT_INTERNAL_AT_LOAD(time_a_pause) {
       static_cast<std::uint32_t>(kPauses * 1000 / std::max(quickest, kShortest));
 }
 
-bool poll_within(Nanos time, Nanos longest_gap, absl::FunctionRef<bool()> done) {
+bool poll_at(Pace pace, absl::FunctionRef<bool()> done) {
   const Nanos rate = pauses_per_microsecond.load(kRelaxed);
-  const Nanos most = std::max<Nanos>(longest_gap * rate / 1000, 1);
-  Nanos left = time * rate / 1000;
-  for (Nanos gap = 1; !done(); gap = std::min(2 * gap, most)) {
-    if (left <= 0) return false;
+  const auto pauses = [rate](Nanos time) { return std::max<Nanos>(time * rate / 1000, 1); };
+  const Nanos most = pauses(pace.longest_gap);
+  Nanos gap = pauses(pace.first_gap);
+  for (Nanos left = pauses(pace.time); left > 0; gap = std::min({2 * gap, most, left})) {
     pause_for(gap);
+    if (done()) return true;
     left -= gap;
   }
-  return true;
+  return false;
 }
 
 }  // namespace
@@ -98,12 +106,11 @@ bool should_poll(const void* object) {
 }
 
 bool poll(const void* object, Awaited awaited, absl::FunctionRef<bool()> done) {
-  const bool has_paid = awaited == Awaited::kLock ? poll_within(kPollForLock, kLongestGap, done)
-                                                  : poll_within(kPollForSignal, 0, done);
+  const bool has_paid = poll_at(awaited == Awaited::kLock ? kForLock : kForSignal, done);
   note_outcome(history_of(object), has_paid);
   return has_paid;
 }
 
-bool poll_for_step(absl::FunctionRef<bool()> done) { return poll_within(kPollForSignal, 0, done); }
+bool poll_for_step(absl::FunctionRef<bool()> done) { return poll_at(kForSignal, done); }
 
 }  // namespace parklot::internal::preload
