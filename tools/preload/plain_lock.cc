@@ -31,8 +31,11 @@ bool locks_like_glibc(int kind, std::ptrdiff_t place_of_id) {
   if (!is_next_to_glibc) return;
   const auto* const id =
       static_cast<const Field*>(find_next("_thread_db_pthread_tid", Version::kAny));
-  if (id == nullptr) return;
-  const auto place = static_cast<std::ptrdiff_t>(pthread_self() + id->offset - thread_pointer());
+  // A program may have a pthread_self of its own.
+  void* const find_self = find_next("pthread_self", Version::kAny);
+  if (!are_in_glibc({id, find_self})) return;
+  const pthread_t self = reinterpret_cast<pthread_t (*)()>(find_self)();
+  const auto place = static_cast<std::ptrdiff_t>(self + id->offset - thread_pointer());
   if (locks_like_glibc(PTHREAD_MUTEX_NORMAL, place) &&
       locks_like_glibc(PTHREAD_MUTEX_ADAPTIVE_NP, place)) {
     known_place_of_id = place;

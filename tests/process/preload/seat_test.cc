@@ -213,6 +213,34 @@ TEST_F(Seat, MakesNoBroadcastWakeAWaiterTwice) {
   }
 }
 
+// The broadcaster stops at its first write to the condition, and both waiters leave meanwhile.
+TEST_F(Seat, KeepsItsConditionFromBeingDestroyedUnderAStoppedBroadcast) {
+  StoppedWaiter first(StoppedWaiter::kSeated, kIntoThePoll);
+  Thread second = later_waiter(first);
+  second.await_asleep();
+  static pthread_cond_t* condition;
+  static std::atomic<bool> is_stopped;
+  condition = first.condition();
+  handle(
+      [](int) {
+        mprotect(condition, 1, PROT_READ | PROT_WRITE);
+        is_stopped = true;
+        await_state([] { return !is_stopped; });
+      },
+      SIGSEGV);
+  mprotect(condition, 1, PROT_READ);
+  const Thread broadcaster([] { pthread_cond_broadcast(condition); });
+  await_state([] { return is_stopped.load(); });
+  EXPECT_EQ(first.finish(), 0);
+  pthread_cond_signal(condition);
+  second.join();
+  std::atomic<bool> is_destroyed = false;
+  const Thread destroyer([&] { is_destroyed = pthread_cond_destroy(condition) == 0; });
+  await_state([&] { return is_destroyed || destroyer.is_asleep(); });
+  EXPECT_FALSE(is_destroyed);
+  is_stopped = false;
+}
+
 // Such a waiter's first write is glibc's, to the condition.
 TEST_F(Seat, IsNotTakenAheadOfAnotherWaiterOrForASharedCondition) {
   static const Tripwire<pthread_cond_t> condition;

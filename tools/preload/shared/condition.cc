@@ -61,7 +61,8 @@ bool await_step(absl::FunctionRef<bool()> done) {
 
 // A thread often wakes the only waiter, and then waits itself before that one has run. It overtakes
 // nobody then, and without a seat the two would never find their way back to polling. So it
-// remembers the condition, and how many waits glibc had seen there. This is only a hint.
+// remembers the condition, and how many waits glibc had seen there. This is only a hint: a wrong
+// one lets it overtake a waiter, as POSIX allows, and so each is used once.
 struct Emptied {
   static Emptied of(const pthread_cond_t* condition) { return {condition, waits_of(condition)}; }
 
@@ -77,7 +78,8 @@ struct Emptied {
 
 bool may_have_seat(const pthread_cond_t* condition) {
   const unsigned flags = flags_of(condition);
-  return flags == 0 || (flags == kOneWaiter && last_emptied == Emptied::of(condition));
+  return flags == 0 ||
+         (flags == kOneWaiter && std::exchange(last_emptied, {}) == Emptied::of(condition));
 }
 
 int wake_in_glibc(pthread_cond_t* condition, Next<pthread_cond_t*>& wake) {
@@ -178,6 +180,21 @@ Found signal_seat(Seat& seat, const pthread_cond_t* condition) {
              : Found::kStalled;
 }
 
+// False, with nobody woken, if the seat's waiter is not polling or cannot be claimed.
+bool broadcast_then_signal_seat(Seat& seat, pthread_cond_t* condition) {
+  const pthread_cond_t* none = nullptr;
+  if (!seat.broadcast.compare_exchange_strong(none, condition)) return false;
+  std::uintptr_t polling = word_of(condition, kPolling);
+  std::uintptr_t claimed = word_of(condition, kClaimed);
+  const bool has_claimed = seat.word.compare_exchange_strong(polling, claimed);
+  if (has_claimed) {
+    next::cond_broadcast(condition);
+    seat.word.compare_exchange_strong(claimed, word_of(condition, kSignalled));
+  }
+  seat.broadcast.store(nullptr, kRelease);
+  return has_claimed;
+}
+
 // Relaxed: a waiter takes its seat before it unlocks its mutex, so a signaller that has held the
 // mutex since then sees that.
 bool is_taken_for(const Seat& seat, const pthread_cond_t* condition) {
@@ -226,21 +243,18 @@ int broadcast_condition(pthread_cond_t* condition) {
   Seat& seat = seat_of(condition);
   if (!is_taken_for(seat, condition)) return wake_in_glibc(condition, next::cond_broadcast);
   const bool is_alone = is_private_and_idle(condition);
-  std::uintptr_t polling = word_of(condition, kPolling);
-  std::uintptr_t claimed = word_of(condition, kClaimed);
-  if (!is_alone && seat.word.compare_exchange_strong(polling, claimed)) {
-    const int result = next::cond_broadcast(condition);
-    seat.word.compare_exchange_strong(claimed, word_of(condition, kSignalled));
-    return result;
-  }
+  if (!is_alone && broadcast_then_signal_seat(seat, condition)) return 0;
   const bool is_done = signal_seat(seat, condition) == Found::kPoller && is_alone;
   return is_done ? 0 : wake_in_glibc(condition, next::cond_broadcast);
 }
 
-// Like glibc, it waits until no waiter can touch the condition any more.
+// Like glibc, it waits until no waiter can touch the condition any more. It also waits for a
+// broadcaster that a waiter has given up on.
 int destroy_condition(pthread_cond_t* condition) {
   const Seat& seat = seat_of(condition);
-  const auto is_clear = [&] { return !seat.hides_waiter_of(condition); };
+  const auto is_clear = [&] {
+    return !seat.hides_waiter_of(condition) && seat.broadcast.load(kAcquire) != condition;
+  };
   if (!is_clear()) {
     free_seats_if_forked();
     poll_for_step(is_clear);

@@ -25,12 +25,15 @@ void free_inherited_seats() {
   if (std::exchange(clock_before_fork, 0) == 0) return;
   for (Seat& seat : seats) {
     if (seat.word.load(kRelaxed) != 0) seat.word.store(0, kRelaxed);
+    if (seat.broadcast.load(kRelaxed) != nullptr) seat.broadcast.store(nullptr, kRelaxed);
   }
 }
 
 }  // namespace
 
 bool free_seats_at_each_fork() {
+  // A program may have one of its own.
+  if (!are_in_glibc({reinterpret_cast<const void*>(pthread_self)})) return false;
   return __register_atfork([] { clock_before_fork = own_cpu_clock(); },
                            [] { clock_before_fork = 0; }, free_inherited_seats, nullptr) == 0;
 }

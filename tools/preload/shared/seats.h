@@ -64,6 +64,10 @@ struct alignas(kCacheLine) Seat {
   }
 
   std::atomic<std::uintptr_t> word;  // Zero if it is free.
+  // The condition of a broadcast that may claim the waiter, until it has returned from glibc. The
+  // waiter does not wait long for that, and may then destroy the condition. Only the broadcaster
+  // clears it.
+  std::atomic<const pthread_cond_t*> broadcast;
   pthread_mutex_t door;
 };
 

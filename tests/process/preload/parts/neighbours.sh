@@ -7,6 +7,7 @@ plan_neighbours() {
   plan_check check_beside libtcmalloc_minimal.so.4
   plan_check check_beside "/usr/lib/$(g++ -print-multiarch)/faketime/libfaketimeMT.so.1"
   plan_check check_beside_a_counter
+  plan_check check_own_pthread_self
   plan_check check_sanitizer gcc address heap-use-after-free
   plan_check check_sanitizer gcc thread 'data race'
   plan_check check_sanitizer clang-19 address heap-use-after-free
@@ -27,6 +28,13 @@ check_beside() {
     # libfaketime changes what timed waits return, and makes system calls of its own.
     [[ $1 == *faketime* ]] || expect_tests_pass env "LD_PRELOAD=$order" "$TESTS/glibc_test"
   done
+}
+
+# As a library of user-level threads has.
+check_own_pthread_self() {
+  echo 'unsigned long pthread_self(void) { return 8; }' >self.c
+  gcc -O2 -rdynamic "$SOURCES/programs/child.c" self.c -o child
+  expect_silence "$RUN" ./child
 }
 
 # Another library that wraps the same functions sees each of the program's calls, and no other.
