@@ -69,7 +69,8 @@ def leveldb(trial: Trial, mode: str, operations: int, name: str = "leveldb_load"
 
 
 def tchmttest(trial: Trial, mode: str, operations: int) -> float:
-    text = trial.run("tchmttest", mode, trial.folder / "db", trial.threads, operations // trial.threads)
+    each = operations // trial.threads
+    text = trial.run("tchmttest", mode, trial.folder / "db.tch", trial.threads, each)
     return operations / last_number(r"\ntime: ([\d.]+)\nok", text)
 
 
