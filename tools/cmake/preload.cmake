@@ -78,10 +78,13 @@ if(NOT PARKLOT_CAN_SHARE_ABSEIL)
 endif()
 
 file(GLOB profile_sources CONFIGURE_DEPENDS tools/preload/profile/*.cc)
-# It has an unwinder of its own, even if parklot is a shared library, since libgcc's shared one has a
-# mutex, which may be the one that was waited for.
-add_library(parklot_preload_profile MODULE ${profile_sources} ${diagnostics_sources}
-            platform/internal/stack.cc)
+# It has an unwinder of its own, since libgcc's shared one has a mutex, which may be the one that was
+# waited for. So it must not use the calls of the unwinder that a shared parklot has.
+get_target_property(library_type parklot TYPE)
+if(library_type STREQUAL "SHARED_LIBRARY")
+  list(APPEND profile_sources platform/internal/stack.cc)
+endif()
+add_library(parklot_preload_profile MODULE ${profile_sources} ${diagnostics_sources})
 target_link_libraries(parklot_preload_profile PRIVATE parklot ${abseil})
 target_link_options(parklot_preload_profile PRIVATE -static-libgcc
   "LINKER:--version-script=${PROJECT_SOURCE_DIR}/tools/preload/profile/exports.map,--as-needed")
