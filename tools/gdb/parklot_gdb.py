@@ -255,6 +255,8 @@ KINDS = {
     "RingOverwriter": "ring overwrite",
     "MutexCondition": "a Mutex's condition",
     "Atomic": "atomic_wait",
+    "PthreadMutex": "pthread_mutex_t",
+    "PthreadRwLock": "pthread_rwlock_t",
 }
 
 
