@@ -79,7 +79,7 @@ endif()
 
 file(GLOB profile_sources CONFIGURE_DEPENDS tools/preload/profile/*.cc)
 # It has an unwinder of its own, since libgcc's shared one has a mutex, which may be the one that was
-# waited for. So it must not use the calls of the unwinder that a shared parklot has.
+# waited for. A shared parklot's stack.cc calls the shared one, so it then needs its own copy too.
 get_target_property(library_type parklot TYPE)
 if(library_type STREQUAL "SHARED_LIBRARY")
   list(APPEND profile_sources platform/internal/stack.cc)

@@ -14,7 +14,8 @@ struct Field {
   std::uint32_t offset;
 };
 
-// False, for one, if glibc has been told to elide its locks.
+// Whether take_plain() leaves a mutex of this kind as glibc's lock does. It does not if glibc has
+// been told to elide its locks, for example.
 bool locks_like_glibc(int kind, std::ptrdiff_t place_of_id) {
   pthread_mutex_t glibcs = PTHREAD_MUTEX_INITIALIZER;
   glibcs.__data.__kind = kind;
@@ -31,7 +32,7 @@ bool locks_like_glibc(int kind, std::ptrdiff_t place_of_id) {
   if (!is_next_to_glibc) return;
   const auto* const id =
       static_cast<const Field*>(find_next("_thread_db_pthread_tid", Version::kAny));
-  // A program may have a pthread_self of its own.
+  // Not the program's pthread_self, which may be its own and return something else.
   void* const find_self = find_next("pthread_self", Version::kAny);
   if (!are_in_glibc({id, find_self})) return;
   const pthread_t self = reinterpret_cast<pthread_t (*)()>(find_self)();

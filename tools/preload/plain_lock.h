@@ -1,7 +1,7 @@
 // Takes a free plain mutex without a call of glibc, and leaves it exactly as glibc would.
 //
-// glibc's try function is slower than its lock function. Going through it for every lock made a
-// program that seldom has to wait, such as memcached, 3% slower than on glibc alone.
+// glibc's try function is slower than its lock function. A program that seldom has to wait, such as
+// memcached, is 3% slower than on glibc alone if every lock goes through the former.
 #ifndef PARKLOT_TOOLS_PRELOAD_PLAIN_LOCK_H_
 #define PARKLOT_TOOLS_PRELOAD_PLAIN_LOCK_H_
 
@@ -15,8 +15,9 @@
 
 namespace parklot::internal::preload {
 
-// Where glibc keeps a thread's id, counted from the thread pointer. It is set at load, and only if
-// take_plain() and glibc's lock then leave the same bytes in a sample of each plain kind.
+// The offset from the thread pointer at which glibc keeps a thread's id, or zero if take_plain()
+// must not be used. It is set at load, if take_plain() and glibc's lock leave the same bytes in a
+// sample mutex of each plain kind.
 inline constinit std::atomic<std::ptrdiff_t> known_place_of_id = 0;
 
 // For a default, normal or adaptive mutex. False if it is held.

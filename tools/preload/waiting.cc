@@ -12,6 +12,7 @@ namespace parklot::internal::preload {
 namespace {
 
 // How long a poll lasts, and the gap before each look, which doubles from the first to the longest.
+// A gap is never shorter than one pause instruction.
 struct Pace {
   Nanos time;
   Nanos first_gap;

@@ -4,7 +4,7 @@
 // condition may first sit in a *seat* of ours, with its mutex unlocked, and poll there. The
 // pthread_cond_t meanwhile is a valid one without that waiter. A signal goes to the seat if that is
 // taken, and otherwise to glibc, so it wakes one thread either way. A thread takes a seat only if
-// no other is waiting, or if it has just woken the only one. So it overtakes nobody.
+// no other is waiting, or if it seems to have just woken the only one. So it rarely overtakes any.
 //
 // If no signal comes, the waiter goes on into glibc's wait, and no signal may be lost on the way.
 // So it gives glibc an error-checking mutex that lies in the seat, the *door*, in place of its own.

@@ -22,7 +22,8 @@ inline constexpr unsigned kOneWaiter = 8;
 // Zero if a new condition does not look as expected. Call it at load.
 std::size_t find_index_of_flags();
 
-// Apart from its clock. The count includes waiters that have been woken, until they have run.
+// That word, without the flag for the clock. Its count includes waiters that have been woken, until
+// they have run.
 inline unsigned flags_of(const pthread_cond_t* condition) {
   const std::size_t index = index_of_flags.load(kRelaxed);
   if (index == 0) return kSharedFlag;

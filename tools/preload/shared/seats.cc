@@ -32,7 +32,7 @@ void free_inherited_seats() {
 }  // namespace
 
 bool free_seats_at_each_fork() {
-  // A program may have one of its own.
+  // own_cpu_clock() would crash with a pthread_self that the program defines itself.
   if (!are_in_glibc({reinterpret_cast<const void*>(pthread_self)})) return false;
   return __register_atfork([] { clock_before_fork = own_cpu_clock(); },
                            [] { clock_before_fork = 0; }, free_inherited_seats, nullptr) == 0;

@@ -64,9 +64,9 @@ struct alignas(kCacheLine) Seat {
   }
 
   std::atomic<std::uintptr_t> word;  // Zero if it is free.
-  // The condition of a broadcast that may claim the waiter, until it has returned from glibc. The
-  // waiter does not wait long for that, and may then destroy the condition. Only the broadcaster
-  // clears it.
+  // While a broadcaster has claimed the waiter, or is about to, this names the condition. If that
+  // thread stands still, the waiter returns without it, and may go on to destroy the condition. The
+  // destruction then waits until the broadcaster has cleared this.
   std::atomic<const pthread_cond_t*> broadcast;
   pthread_mutex_t door;
 };

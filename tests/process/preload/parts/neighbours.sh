@@ -30,7 +30,7 @@ check_beside() {
   done
 }
 
-# As a library of user-level threads has.
+# A program with user-level threads may define pthread_self itself.
 check_own_pthread_self() {
   echo 'unsigned long pthread_self(void) { return 8; }' >self.c
   gcc -O2 -rdynamic "$SOURCES/programs/child.c" self.c -o child
