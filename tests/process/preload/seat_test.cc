@@ -8,7 +8,9 @@
 #include <cerrno>
 #include <cstring>
 #include <functional>
+#include <memory>
 #include <optional>
+#include <vector>
 
 #include "gtest/gtest.h"
 #include "parklot/tests/process/preload/posix.h"
@@ -121,6 +123,56 @@ class StoppedWaiter {
   std::optional<Thread> thread_;
 };
 
+// A thread that signals or broadcasts without the mutex. It has been stopped before its first write
+// to the condition, which is glibc's, or at a breakpoint if `prepare` sets one that comes sooner.
+class StoppedSignaller {
+ public:
+  StoppedSignaller(pthread_cond_t* condition, int (*wake)(pthread_cond_t*),
+                   const std::function<void()>& prepare = nullptr) {
+    static thread_local StoppedSignaller* own;
+    handle(
+        [](int) {
+          own->is_at_write_ = true;
+          await_state([] { return own->may_go_on_.load(); });
+        },
+        SIGSEGV);
+    mprotect(condition, 1, PROT_READ);
+    thread_ = std::make_unique<Thread>([=, this] {
+      own = this;
+      if (prepare) prepare();
+      wake(condition);
+    });
+    await_state([&] { return is_at_write_ || (prepare && Breakpoint::is_reached()); });
+    mprotect(condition, 1, PROT_READ | PROT_WRITE);
+  }
+  StoppedSignaller(const StoppedSignaller&) = delete;
+  StoppedSignaller& operator=(const StoppedSignaller&) = delete;
+  ~StoppedSignaller() { finish(); }
+
+  [[nodiscard]] bool is_at_write() const { return is_at_write_; }
+
+  void finish() {
+    Breakpoint::pass();
+    may_go_on_ = true;
+    thread_.reset();
+  }
+
+ private:
+  std::atomic<bool> is_at_write_ = false;
+  std::atomic<bool> may_go_on_ = false;
+  std::unique_ptr<Thread> thread_;
+};
+
+// Whether destroying the condition waits for the signaller, which is then let go.
+bool destruction_waits_for(StoppedSignaller& signaller, pthread_cond_t* condition) {
+  std::atomic<bool> is_destroyed = false;
+  const Thread destroyer([&] { is_destroyed = pthread_cond_destroy(condition) == 0; });
+  await_state([&] { return is_destroyed || destroyer.is_asleep(); });
+  const bool has_waited = !is_destroyed;
+  signaller.finish();
+  return has_waited;
+}
+
 class Seat : public testing::Test {
  protected:
   ~Seat() override { StoppedWaiter::on_arrival = nullptr; }
@@ -213,32 +265,82 @@ TEST_F(Seat, MakesNoBroadcastWakeAWaiterTwice) {
   }
 }
 
-// The broadcaster stops at its first write to the condition, and both waiters leave meanwhile.
-TEST_F(Seat, KeepsItsConditionFromBeingDestroyedUnderAStoppedBroadcast) {
-  StoppedWaiter first(StoppedWaiter::kSeated, kIntoThePoll);
+// The seated waiter stands still, so the signaller goes on to glibc and is stopped there. Both
+// waiters leave meanwhile.
+bool destruction_waits_for_stopped(int (*wake)(pthread_cond_t*), StoppedWaiter& first) {
   Thread second = later_waiter(first);
   second.await_asleep();
-  static pthread_cond_t* condition;
-  static std::atomic<bool> is_stopped;
-  condition = first.condition();
-  handle(
-      [](int) {
-        mprotect(condition, 1, PROT_READ | PROT_WRITE);
-        is_stopped = true;
-        await_state([] { return !is_stopped; });
-      },
-      SIGSEGV);
-  mprotect(condition, 1, PROT_READ);
-  const Thread broadcaster([] { pthread_cond_broadcast(condition); });
-  await_state([] { return is_stopped.load(); });
+  StoppedSignaller signaller(first.condition(), wake);
   EXPECT_EQ(first.finish(), 0);
-  pthread_cond_signal(condition);
+  pthread_cond_signal(first.condition());
   second.join();
-  std::atomic<bool> is_destroyed = false;
-  const Thread destroyer([&] { is_destroyed = pthread_cond_destroy(condition) == 0; });
-  await_state([&] { return is_destroyed || destroyer.is_asleep(); });
-  EXPECT_FALSE(is_destroyed);
-  is_stopped = false;
+  return destruction_waits_for(signaller, first.condition());
+}
+
+TEST_F(Seat, KeepsItsConditionFromBeingDestroyedUnderAStoppedBroadcast) {
+  StoppedWaiter waiter(StoppedWaiter::kSeated, kIntoThePoll);
+  EXPECT_TRUE(destruction_waits_for_stopped(pthread_cond_broadcast, waiter));
+}
+
+TEST_F(Seat, KeepsItsConditionFromBeingDestroyedUnderASignalThatItsWaiterWasSlowToTake) {
+  StoppedWaiter waiter(StoppedWaiter::kSeated, kIntoThePoll);
+  EXPECT_TRUE(destruction_waits_for_stopped(pthread_cond_signal, waiter));
+}
+
+TEST_F(Seat, KeepsItsConditionFromBeingDestroyedUnderASignallerThatJammedItsDoor) {
+  for (const auto wake : {pthread_cond_signal, pthread_cond_broadcast}) {
+    StoppedWaiter waiter(StoppedWaiter::kEntering);
+    EXPECT_TRUE(destruction_waits_for_stopped(wake, waiter));
+  }
+}
+
+TEST_F(Seat, KeepsItsConditionFromBeingDestroyedUnderEitherOfTwoBroadcasts) {
+  for (const int slower : {0, 1}) {
+    StoppedWaiter first(StoppedWaiter::kSeated, kIntoThePoll);
+    Thread second = later_waiter(first);
+    second.await_asleep();
+    StoppedSignaller broadcasters[] = {{first.condition(), pthread_cond_broadcast},
+                                       {first.condition(), pthread_cond_broadcast}};
+    EXPECT_EQ(first.finish(), 0);
+    broadcasters[1 - slower].finish();
+    second.join();
+    EXPECT_TRUE(destruction_waits_for(broadcasters[slower], first.condition())) << slower;
+  }
+}
+
+// There are enough other conditions that some have the same seat.
+TEST_F(Seat, KeepsNoOtherConditionFromBeingUsedOrDestroyedUnderAStoppedBroadcast) {
+  StoppedWaiter first(StoppedWaiter::kSeated, kIntoThePoll);
+  const Thread second = later_waiter(first);
+  second.await_asleep();
+  const StoppedSignaller broadcaster(first.condition(), pthread_cond_broadcast);
+  EXPECT_EQ(first.finish(), 0);
+  pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
+  const timespec past = {1, 0};
+  lock(mutex);
+  for (pthread_cond_t& other : std::vector<pthread_cond_t>(1'024)) {
+    EXPECT_EQ(pthread_cond_timedwait(&other, &mutex, &past), ETIMEDOUT);
+    EXPECT_EQ(pthread_cond_destroy(&other), 0);
+  }
+  unlock(mutex);
+}
+
+// The waiter sleeps in glibc and still has its seat. Another signal wakes it.
+TEST_F(Seat, LetsItsConditionBeDestroyedWhereverAnOrdinaryWakeHasStopped) {
+  for (const auto wake : {pthread_cond_signal, pthread_cond_broadcast}) {
+    bool is_at_write = false;
+    for (int steps = 0; !is_at_write; ++steps) {
+      StoppedWaiter waiter(StoppedWaiter::kEntering);
+      Breakpoint::pass();
+      waiter.thread().await_asleep();
+      const Breakpoint in_wake;
+      StoppedSignaller signaller(waiter.condition(), wake, [steps] { Breakpoint::set(steps); });
+      is_at_write = signaller.is_at_write();
+      pthread_cond_signal(waiter.condition());
+      await_state([&] { return waiter.has_returned(); });
+      EXPECT_FALSE(destruction_waits_for(signaller, waiter.condition())) << steps;
+    }
+  }
 }
 
 // Such a waiter's first write is glibc's, to the condition.

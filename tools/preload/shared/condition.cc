@@ -113,7 +113,7 @@ struct SeatedWait {
       }
     }
     // Otherwise it might wait again in glibc, and be woken twice by one broadcast.
-    await_step([&] { return seat.word.load(kRelaxed) != word_of(condition, kClaimed); });
+    await_step([&] { return seat.state(kRelaxed) != word_of(condition, kClaimed); });
     // A thread that was cancelled before the signal came must not use it up.
     pthread_testcancel();
     return 0;
@@ -121,7 +121,7 @@ struct SeatedWait {
 
   // The condition may be destroyed from here on.
   void leave_seat() {
-    if (std::exchange(is_seated, false)) seat.word.store(0, kRelease);
+    if (std::exchange(is_seated, false)) seat.leave();
   }
 
   // glibc counts a waiter among the users of its mutex, and refuses to destroy one that has any.
@@ -145,7 +145,7 @@ struct SeatedWait {
     // This keeps any later signal away from the seat.
     std::uintptr_t polling = word_of(condition, kPolling);
     if (is_seated && !seat.word.compare_exchange_strong(polling, word_of(condition, kSignalled)) &&
-        polling == word_of(condition, kSignalled)) {
+        (polling & ~kMarks) == word_of(condition, kSignalled)) {
       next::cond_signal(condition);
     }
     leave_seat();
@@ -161,51 +161,60 @@ struct SeatedWait {
 
 // ---- The signaller
 
-enum class Found : std::uint8_t {
-  kPoller,   // It has been given the signal.
-  kNobody,   // The seat holds no waiter that needs a signal and that glibc does not know of.
-  kStalled,  // The door has been jammed. glibc may know of the waiter, so a broadcast must follow.
-};
-
-Found signal_seat(Seat& seat, const pthread_cond_t* condition) {
-  std::uintptr_t seen = word_of(condition, kPolling);
-  if (seat.word.compare_exchange_strong(seen, word_of(condition, kSignalled))) {
-    return Found::kPoller;
-  }
-  const auto is_through = [&] {
-    return seat.door_owner() <= 0 || seat.word.load(kAcquire) != seen;
-  };
-  return seen != word_of(condition, kEntering) || await_step(is_through) || !seat.jam_door()
-             ? Found::kNobody
-             : Found::kStalled;
+// False if the seat's waiter is not polling.
+bool signal_poller(Seat& seat, const pthread_cond_t* condition) {
+  std::uintptr_t polling = word_of(condition, kPolling);
+  return seat.word.compare_exchange_strong(polling, word_of(condition, kSignalled));
 }
 
-// False, with nobody woken, if the seat's waiter is not polling or cannot be claimed.
+// For a poller that has been given a signal. If it stands still, a waiter in glibc gets one too.
+void signal_glibc_unless_taken(Seat& seat, pthread_cond_t* condition) {
+  const std::uintptr_t signalled = word_of(condition, kSignalled);
+  const auto has_left = [&] { return seat.state(kRelaxed) != signalled; };
+  if (await_step(has_left) || !seat.mark(signalled, signalled)) return;
+  wake_in_glibc(condition, next::cond_signal);
+  seat.unmark();
+}
+
+// False, with nobody woken, if the seat's waiter is neither polling nor claimed.
 bool broadcast_then_signal_seat(Seat& seat, pthread_cond_t* condition) {
-  const pthread_cond_t* none = nullptr;
-  if (!seat.broadcast.compare_exchange_strong(none, condition)) return false;
-  std::uintptr_t polling = word_of(condition, kPolling);
-  std::uintptr_t claimed = word_of(condition, kClaimed);
-  const bool has_claimed = seat.word.compare_exchange_strong(polling, claimed);
-  if (has_claimed) {
-    next::cond_broadcast(condition);
-    seat.word.compare_exchange_strong(claimed, word_of(condition, kSignalled));
+  const std::uintptr_t claimed = word_of(condition, kClaimed);
+  if (!seat.mark(word_of(condition, kPolling), claimed) && !seat.mark(claimed, claimed)) {
+    return false;
   }
-  seat.broadcast.store(nullptr, kRelease);
-  return has_claimed;
+  next::cond_broadcast(condition);
+  seat.signal_claimed();
+  seat.unmark();
+  return true;
+}
+
+// For a seat whose waiter no longer polls. If that one is on its way into glibc, it must get there
+// first, or else have its door jammed.
+int wake_behind_door(Seat& seat, pthread_cond_t* condition, Next<pthread_cond_t*>& wake) {
+  const std::uintptr_t entering = word_of(condition, kEntering);
+  const auto is_through = [&] {
+    return seat.state(kAcquire) != entering || seat.door_owner() <= 0;
+  };
+  if (!is_through() && !await_step(is_through) && seat.mark(entering, entering)) {
+    const bool has_jammed = seat.jam_door();
+    if (has_jammed) next::cond_broadcast(condition);
+    seat.unmark();
+    if (has_jammed) return 0;
+  }
+  return wake_in_glibc(condition, wake);
 }
 
 // Relaxed: a waiter takes its seat before it unlocks its mutex, so a signaller that has held the
 // mutex since then sees that.
 bool is_taken_for(const Seat& seat, const pthread_cond_t* condition) {
-  return (seat.word.load(kRelaxed) & ~kStages) == word_of(condition, kPolling);
+  return (seat.state(kRelaxed) & ~kStages) == word_of(condition, kPolling);
 }
 
 }  // namespace
 
 std::optional<int> wait_in_seat(pthread_cond_t* condition, pthread_mutex_t* mutex,
                                 GlibcsWait glibcs_wait) {
-  if (!may_have_seat(condition) || !PosixMutex{mutex}.is_plain() ||
+  if (!may_have_seat(condition) || !fits_in_word(condition) || !PosixMutex{mutex}.is_plain() ||
       !PosixMutex{mutex}.looks_held() || !should_poll(condition)) {
     return std::nullopt;
   }
@@ -232,29 +241,25 @@ int signal_condition(pthread_cond_t* condition) {
   Seat& seat = seat_of(condition);
   if (!is_taken_for(seat, condition)) return wake_in_glibc(condition, next::cond_signal);
   const bool is_alone = is_private_and_idle(condition);
-  const Found found = signal_seat(seat, condition);
-  if (found == Found::kStalled) return next::cond_broadcast(condition);
-  const auto has_left = [&] { return seat.word.load(kRelaxed) != word_of(condition, kSignalled); };
-  if (found == Found::kPoller && (is_alone || await_step(has_left))) return 0;
-  return wake_in_glibc(condition, next::cond_signal);
+  if (!signal_poller(seat, condition)) return wake_behind_door(seat, condition, next::cond_signal);
+  if (!is_alone) signal_glibc_unless_taken(seat, condition);
+  return 0;
 }
 
 int broadcast_condition(pthread_cond_t* condition) {
   Seat& seat = seat_of(condition);
   if (!is_taken_for(seat, condition)) return wake_in_glibc(condition, next::cond_broadcast);
   const bool is_alone = is_private_and_idle(condition);
-  if (!is_alone && broadcast_then_signal_seat(seat, condition)) return 0;
-  const bool is_done = signal_seat(seat, condition) == Found::kPoller && is_alone;
-  return is_done ? 0 : wake_in_glibc(condition, next::cond_broadcast);
+  const bool is_done =
+      is_alone ? signal_poller(seat, condition) : broadcast_then_signal_seat(seat, condition);
+  return is_done ? 0 : wake_behind_door(seat, condition, next::cond_broadcast);
 }
 
-// Like glibc, it waits until no waiter can touch the condition any more. It also waits for a
-// broadcaster that a waiter has given up on.
+// Like glibc, it waits until no waiter can touch the condition any more. It also waits for every
+// signaller that has a mark on the seat.
 int destroy_condition(pthread_cond_t* condition) {
   const Seat& seat = seat_of(condition);
-  const auto is_clear = [&] {
-    return !seat.hides_waiter_of(condition) && seat.broadcast.load(kAcquire) != condition;
-  };
+  const auto is_clear = [&] { return !seat.hides_user_of(condition); };
   if (!is_clear()) {
     free_seats_if_forked();
     poll_for_step(is_clear);

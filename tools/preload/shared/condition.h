@@ -19,6 +19,13 @@
 //
 // Only then, after a thread has stood still for that long, can a signal wake more than one thread.
 //
+// A waiter may destroy the condition as soon as it returns. So a signaller that lets the seated
+// waiter go and has still to call glibc puts a *mark* on the seat, while that waiter is still
+// there, and removes it after the call. It does so in the two cases above, and for a broadcast to
+// both the seat and glibc. Marks are counted, and until the last is gone the seat stays with its
+// condition and pthread_cond_destroy waits. A wake that only goes through glibc sets no mark, so a
+// signaller that is suspended there holds up no more than it would without the preload.
+//
 // A signal that went to glibc directly would miss the seat. So nobody takes one in a process where
 // that can happen (direct_calls.h), or for a condition that is shared between processes.
 #ifndef PARKLOT_TOOLS_PRELOAD_SHARED_CONDITION_H_

@@ -25,7 +25,6 @@ void free_inherited_seats() {
   if (std::exchange(clock_before_fork, 0) == 0) return;
   for (Seat& seat : seats) {
     if (seat.word.load(kRelaxed) != 0) seat.word.store(0, kRelaxed);
-    if (seat.broadcast.load(kRelaxed) != nullptr) seat.broadcast.store(nullptr, kRelaxed);
   }
 }
 

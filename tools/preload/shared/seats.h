@@ -16,7 +16,8 @@
 
 namespace parklot::internal::preload {
 
-// The low bits of a seat's word. The rest is the address of the condition.
+// From its lowest bit up, a seat's word holds a stage, the rest of the condition's address, kLeft,
+// and a count of marks.
 enum Stage : std::uintptr_t {
   kPolling = 0,
   kSignalled = 1,  // The waiter has yet to notice.
@@ -25,13 +26,21 @@ enum Stage : std::uintptr_t {
 };
 
 inline constexpr std::uintptr_t kStages = 3;
+// The waiter has gone. Linux gives a program no address this high unless it asks for one.
+inline constexpr std::uintptr_t kLeft = std::uintptr_t{1} << 47;
+inline constexpr std::uintptr_t kOneMark = kLeft << 1;
+inline constexpr std::uintptr_t kMarks = ~(kOneMark - 1);
 
 inline std::uintptr_t word_of(const pthread_cond_t* condition, Stage stage) {
   return reinterpret_cast<std::uintptr_t>(condition) | stage;
 }
 
-// Only its waiter frees a seat. A signaller may be late, and find the seat in other hands. At worst
-// that wakes a waiter for nothing.
+inline bool fits_in_word(const pthread_cond_t* condition) {
+  return word_of(condition, kPolling) < kLeft;
+}
+
+// A seat is free again once its waiter has left and its last mark is gone. A signaller without a
+// mark may be late, and find the seat in other hands. At worst that wakes a waiter for nothing.
 struct alignas(kCacheLine) Seat {
   // An owner that is no thread, so that the waiter's unlock fails.
   static constexpr int kJammed = -1;
@@ -56,18 +65,43 @@ struct alignas(kCacheLine) Seat {
                                                     __ATOMIC_SEQ_CST, __ATOMIC_ACQUIRE);
   }
 
-  // Whether it may hold a waiter of the condition that glibc does not know of.
-  [[nodiscard]] bool hides_waiter_of(const pthread_cond_t* condition) const {
+  // The word without its marks. It has none while the waiter polls.
+  [[nodiscard]] std::uintptr_t state(std::memory_order order) const {
+    return word.load(order) & ~kMarks;
+  }
+
+  // If the state is `from`, changes it to `to` and adds a mark, in one step. So it fails once the
+  // waiter has left.
+  [[nodiscard]] bool mark(std::uintptr_t from, std::uintptr_t to) {
+    std::uintptr_t seen = word.load(kRelaxed);
+    while ((seen & ~kMarks) == from) {
+      if (word.compare_exchange_weak(seen, (seen & kMarks) + kOneMark + to)) return true;
+    }
+    return false;
+  }
+
+  void unmark() { free_if_unused(word.fetch_sub(kOneMark) - kOneMark); }
+
+  void leave() { free_if_unused(word.fetch_add(kLeft) + kLeft); }
+
+  // Turns kClaimed into kSignalled, unless another broadcaster has. The caller must have a mark.
+  void signal_claimed() { word.fetch_and(~(kClaimed ^ kSignalled)); }
+
+  // Whether the condition may yet be touched by a signaller with a mark, or by a waiter that glibc
+  // does not know of.
+  [[nodiscard]] bool hides_user_of(const pthread_cond_t* condition) const {
     const std::uintptr_t now = word.load(kAcquire);
-    return (now & ~kStages) == word_of(condition, kPolling) &&
-           ((now & kStages) != kEntering || door_owner() != 0);
+    if ((now & ~(kStages | kLeft | kMarks)) != word_of(condition, kPolling)) return false;
+    if ((now & kMarks) != 0) return true;
+    return (now & kLeft) == 0 && ((now & kStages) != kEntering || door_owner() != 0);
+  }
+
+  // No other thread changes a word that has kLeft and no marks.
+  void free_if_unused(std::uintptr_t now) {
+    if ((now & (kLeft | kMarks)) == kLeft) word.store(0, kRelease);
   }
 
   std::atomic<std::uintptr_t> word;  // Zero if it is free.
-  // While a broadcaster has claimed the waiter, or is about to, this names the condition. If that
-  // thread stands still, the waiter returns without it, and may go on to destroy the condition. The
-  // destruction then waits until the broadcaster has cleared this.
-  std::atomic<const pthread_cond_t*> broadcast;
   pthread_mutex_t door;
 };
 
