@@ -38,7 +38,13 @@ constexpr Headline kHeadlines[] = {
 
 // The contenders whose column headings are abbreviations.
 constexpr std::pair<std::string_view, const char*> kFullNames[] = {
-    {"absl", "Abseil"}, {"tbb", "oneTBB"}, {"rust", "Rust's parking_lot"}};
+    {"absl", "Abseil"},
+    {"tbb", "oneTBB"},
+    {"rust", "Rust's parking_lot"},
+    {"absl-new", "new Abseil"},
+    {"folly-shared", "folly SharedMutex"},
+    {"folly-distributed", "folly DistributedMutex"},
+    {"folly-mpmc", "folly MPMCQueue"}};
 
 constexpr int kTop = 40;
 constexpr int kRowHeight = 24;

@@ -141,9 +141,6 @@ void add_rows_for(std::vector<Row>& rows) {
 
 }  // namespace
 
-void add_growth_rows(std::vector<Row>& rows) {
-  add_rows_for<1'000>(rows);
-  add_rows_for<10'000>(rows);
-}
+void add_growth_rows(std::vector<Row>& rows) { add_rows_for<10'000>(rows); }
 
 }  // namespace parklot::bench

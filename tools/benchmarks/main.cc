@@ -124,12 +124,14 @@ void register_trials(const std::vector<Row>& rows, const Options& options) {
 
 std::vector<Row> chosen_rows(const Options& options) {
   std::vector<Row> rows;
-  for (const auto add : {add_mutex_rows, add_service_rows, add_rw_lock_rows, add_queue_rows,
-                         add_batch_rows, add_await_rows, add_snapshot_rows, add_signal_rows,
-                         add_uring_rows, add_untuned_rows, add_growth_rows}) {
+  for (const auto add :
+       {add_mutex_rows, add_service_rows, add_paced_rows, add_rw_lock_rows, add_queue_rows,
+        add_batch_rows, add_await_rows, add_snapshot_rows, add_signal_rows, add_uring_rows,
+        add_untuned_rows, add_idle_rows, add_growth_rows}) {
     add(rows);
   }
   add_random_rows(rows, options.seed);
+  add_container_rows(rows, options.seed);
   const std::regex pattern(options.pattern);
   std::erase_if(rows, [&](const Row& row) { return !std::regex_search(row.name, pattern); });
   if (rows.empty()) throw std::invalid_argument("no row matches " + options.pattern);
@@ -152,8 +154,9 @@ int print_ranges(const Options& options) {
   Tables tables(options.shows_goals);
   for (const Row& row : chosen_rows(options)) {
     const std::vector<Result> results = results_of(row.name, runs);
-    if (!results.empty() && !row.name.starts_with(kRandomRows))
-      tables.print_row(results, row.goals);
+    const bool is_random =
+        row.name.starts_with(kRandomRows) || row.name.starts_with(kContainerRows);
+    if (!results.empty() && !is_random) tables.print_row(results, row.goals);
   }
   finish(tables, runs, options);
   return 0;

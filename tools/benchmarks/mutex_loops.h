@@ -1,4 +1,5 @@
-// The loops for mutexes, condition variables and onces. rust/src/mutex.rs has the same ones.
+// The loops for mutexes, condition variables and onces. rust/src/mutex.rs has the same ones,
+// except for the rendezvous.
 #ifndef PARKLOT_TOOLS_BENCHMARKS_MUTEX_LOOPS_H_
 #define PARKLOT_TOOLS_BENCHMARKS_MUTEX_LOOPS_H_
 
@@ -11,6 +12,8 @@
 
 namespace parklot::bench {
 
+// It locks only through the standard's guards. folly's DistributedMutex needs that: its lock()
+// returns a value that its unlock() must be given.
 template <typename Lock>
 class LockSubject : public Subject {
  public:
@@ -30,14 +33,16 @@ class LockSubject : public Subject {
 
   std::uint64_t tally() override { return total_count(slots_); }
 
+ protected:
+  const Lock& first_lock() const { return slots_[0].lock; }
+
  private:
   using Slot = CountedSlot<Lock>;
 
   static void hold(Slot& slot, const Load& load) {
-    slot.lock.lock();
+    const std::lock_guard guard(slot.lock);
     ++slot.count;
     load.work(load.section);
-    slot.lock.unlock();
   }
 
   void count_only(Worker& worker) {
@@ -71,9 +76,9 @@ class LockSubject : public Subject {
   void time_waits(Worker& worker) {
     Slot& slot = slots_[0];
     for (; worker.running(); ++worker.operations) {
-      worker.time_wait([&] { slot.lock.lock(); });
+      std::unique_lock guard(slot.lock, std::defer_lock);
+      worker.time_wait([&] { guard.lock(); });
       ++slot.count;
-      slot.lock.unlock();
     }
   }
 
@@ -142,6 +147,39 @@ class ConditionSubject : public Subject {
   bool done_ = false;
   Condition changed_;
   Condition answered_;
+};
+
+// All threads meet, again and again, at a barrier made of a mutex, a counter and notify_all. An
+// operation is one meeting.
+template <typename Lock, typename Condition>
+class RendezvousSubject : public Subject {
+ public:
+  explicit RendezvousSubject(const Load& load) : threads_(load.threads) {}
+
+  void run(Worker& worker) override {
+    for (bool is_last = false; !is_last;) {
+      std::unique_lock guard(lock_);
+      const std::uint64_t meeting = meetings_;
+      if (++arrivals_ % threads_ == 0) {
+        ++meetings_;
+        ++worker.operations;
+        done_ = !worker.running();
+        all_arrived_.notify_all();
+      }
+      while (meetings_ == meeting) all_arrived_.wait(guard);
+      is_last = done_;
+    }
+  }
+
+  std::uint64_t tally() override { return arrivals_ / threads_; }
+
+ private:
+  std::uint32_t threads_;
+  alignas(64) Lock lock_;
+  std::uint64_t arrivals_ = 0;
+  std::uint64_t meetings_ = 0;
+  bool done_ = false;
+  Condition all_arrived_;
 };
 
 template <typename OnceFlag>

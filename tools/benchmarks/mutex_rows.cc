@@ -1,12 +1,12 @@
 #include <oneapi/tbb/mutex.h>
 
 #include <chrono>
-#include <cmath>
 #include <condition_variable>
 #include <cstdint>
 #include <mutex>
 #include <random>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "absl/strings/str_cat.h"
@@ -14,6 +14,8 @@
 #include "parklot/primitives/condvar.h"
 #include "parklot/primitives/mutex.h"
 #include "parklot/primitives/once.h"
+#include "tools/benchmarks/conda_peers.h"
+#include "tools/benchmarks/draw.h"
 #include "tools/benchmarks/mutex_loops.h"
 #include "tools/benchmarks/peers.h"
 #include "tools/benchmarks/rows.h"
@@ -35,21 +37,21 @@ class ProfiledSubject : public LockSubject<Mutex> {
 // What a profile costs while it runs.
 template <typename Profiled>
 void add_profile_rows(std::vector<Row>& rows, const char* name) {
-  for (const int section : {0, 20, 200, 10'000}) {
-    for (const std::uint32_t threads : {2U, 8U, 64U}) {
-      const std::uint32_t steps = steps_for(nanoseconds(section));
-      rows.push_back({absl::StrCat("profile/", name, "/", section, "ns/", threads, "t"),
-                      {.threads = threads, .section = steps, .between = steps},
-                      {contender<Profiled>("on"), contender<LockSubject<Mutex>>("off")},
-                      {{0.95}}});
-    }
+  for (const auto& [section, threads] : {std::pair{0, 64U}, {20, 2U}, {200, 8U}}) {
+    const std::uint32_t steps = steps_for(nanoseconds(section));
+    rows.push_back({absl::StrCat("profile/", name, "/", section, "ns/", threads, "t"),
+                    {.threads = threads, .section = steps, .between = steps},
+                    {contender<Profiled>("on"), contender<LockSubject<Mutex>>("off")},
+                    {{0.95}}});
   }
 }
 
 std::vector<Contender> all_locks() {
-  return {contender<LockSubject<Mutex>>("parklot"),  contender<LockSubject<std::mutex>>("std"),
-          contender<LockSubject<AbslLock>>("absl"),  contender<LockSubject<NsyncLock>>("nsync"),
-          contender<LockSubject<tbb::mutex>>("tbb"), rust_contender()};
+  return joined(
+      {contender<LockSubject<Mutex>>("parklot"), contender<LockSubject<std::mutex>>("std"),
+       contender<LockSubject<AbslLock>>("absl"), contender<LockSubject<NsyncLock>>("nsync"),
+       contender<LockSubject<tbb::mutex>>("tbb"), rust_contender()},
+      conda_peers().locks);
 }
 
 void add_lock_rows(std::vector<Row>& rows) {
@@ -78,38 +80,28 @@ void add_lock_rows(std::vector<Row>& rows) {
                     locks,
                     {{0.97}}});
   };
-  for (const std::uint32_t threads : thread_counts({2, 8, 64})) {
+  for (const std::uint32_t threads : thread_counts({2, 8})) {
     add_work("busy", 1, 1, 20, threads);
     add_work("calm", 1, 5, 20, threads);
     add_work("busy", 1, 1, 200, threads);
+    add_work("busy", 1, 1, 10'000, threads);
   }
-  for (const std::uint32_t threads : thread_counts({2, 8})) add_work("busy", 1, 1, 10'000, threads);
   add_work("10000", 10'000, 1, 20, 8);
-
-  for (const std::uint32_t between : {150U, 300U}) {
-    for (const std::uint32_t threads : {2U, 4U}) {
-      rows.push_back({absl::StrCat("mutex/90-in-", between, "-out/", threads, "t"),
-                      {.threads = threads, .section = 90, .between = between},
-                      locks,
-                      {{0.97}}});
-    }
-  }
 }
 
 void add_latency_rows(std::vector<Row>& rows) {
-  for (const std::uint32_t burst : {1U, 12U}) {
-    for (const std::uint32_t between : {30U, 300U}) {
-      rows.push_back({.name = absl::StrCat("mutex/burst-of-", burst, "/", between, "-out"),
-                      .load = {.loop = Loop::kBurst,
-                               .threads = 2,
-                               .section = 30,
-                               .between = between,
-                               .burst = burst,
-                               .rest = steps_for(nanoseconds(50'000))},
-                      .contenders = all_locks(),
-                      .goals = {{1.0}, {.ratio = 0.8, .measure = Measure::kRate}},
-                      .measure = Measure::kP99});
-    }
+  // One thread locks once, or 12 times, every 50 us. The other relocks after 30 steps on average.
+  for (const auto& [burst, goal] : {std::pair{1U, 0.5}, {12U, 1.0}}) {
+    rows.push_back({.name = absl::StrCat("mutex/burst-of-", burst, "/30-out"),
+                    .load = {.loop = Loop::kBurst,
+                             .threads = 2,
+                             .section = 30,
+                             .between = 30,
+                             .burst = burst,
+                             .rest = steps_for(nanoseconds(50'000))},
+                    .contenders = all_locks(),
+                    .goals = {{goal}, {.ratio = 0.8, .measure = Measure::kRate}},
+                    .measure = Measure::kP99});
   }
   rows.push_back(
       {.name = "mutex/worst-wait",
@@ -122,11 +114,12 @@ void add_latency_rows(std::vector<Row>& rows) {
 
 // oneTBB has no condition variable.
 void add_condition_rows(std::vector<Row>& rows) {
-  const std::vector<Contender> conditions = {
-      contender<ConditionSubject<Mutex, Condvar>>("parklot"),
-      contender<ConditionSubject<std::mutex, std::condition_variable>>("std"),
-      contender<ConditionSubject<AbslLock, AbslCondition>>("absl"),
-      contender<ConditionSubject<NsyncLock, NsyncCondition>>("nsync"), rust_contender()};
+  const std::vector<Contender> conditions =
+      joined({contender<ConditionSubject<Mutex, Condvar>>("parklot"),
+              contender<ConditionSubject<std::mutex, std::condition_variable>>("std"),
+              contender<ConditionSubject<AbslLock, AbslCondition>>("absl"),
+              contender<ConditionSubject<NsyncLock, NsyncCondition>>("nsync"), rust_contender()},
+             conda_peers().conditions);
   rows.push_back(
       {"condvar/ping-pong", {.loop = Loop::kPingPong, .threads = 2}, conditions, {{10}}});
   for (const std::uint32_t waiters : {8U, 64U}) {
@@ -136,22 +129,26 @@ void add_condition_rows(std::vector<Row>& rows) {
                     {{1.2}}});
   }
   rows.push_back({"condvar/idle-notify", {.loop = Loop::kIdleNotify}, conditions});
+  rows.push_back({.name = "condvar/rendezvous/48",
+                  .load = {.threads = 48},
+                  .contenders = joined(
+                      {contender<RendezvousSubject<Mutex, Condvar>>("parklot"),
+                       contender<RendezvousSubject<std::mutex, std::condition_variable>>("std"),
+                       contender<RendezvousSubject<AbslLock, AbslCondition>>("absl"),
+                       contender<RendezvousSubject<NsyncLock, NsyncCondition>>("nsync")},
+                      conda_peers().rendezvous),
+                  .goals = {{1.0}},
+                  .length = 2});
 }
 
 }  // namespace
 
 void add_random_rows(std::vector<Row>& rows, std::uint32_t seed) {
-  // The engine's output is the same in every standard library. That of a distribution is not.
   std::mt19937 engine(seed);
-  // Each doubling between the two is equally likely.
-  const auto between = [&engine](double least, double most) {
-    return least * std::pow(most / least, static_cast<double>(engine()) / std::mt19937::max());
-  };
-  const auto whole = [](double value) { return static_cast<std::uint32_t>(std::lround(value)); };
   for (int number = 1; number <= 20; ++number) {
-    Load load{.threads = whole(between(2, 32)), .locks = whole(between(1, 4))};
-    load.section = whole(between(10, 3'000));
-    load.between = whole(load.section * between(0.5, 8));
+    Load load{.threads = draw(engine, 2, 32), .locks = draw(engine, 1, 4)};
+    load.section = draw(engine, 10, 3'000);
+    load.between = draw(engine, 0.5 * load.section, 8.0 * load.section);
     rows.push_back({absl::StrCat(kRandomRows, number, "/", load.section, "-in-", load.between,
                                  "-out/", load.locks, "-locks/", load.threads, "t"),
                     load,

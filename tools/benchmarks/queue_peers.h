@@ -14,10 +14,9 @@
 #include <type_traits>
 
 #include "parklot/primitives/ring_queue.h"
+#include "tools/benchmarks/queue_loops.h"
 
 namespace parklot::bench {
-
-inline constexpr unsigned kQueueCapacity = 1024;
 
 template <typename Queue>
 struct OurQueue {

@@ -29,6 +29,14 @@ double Result::ratio(Measure of) const {
   return ratio(of, best_peer(of == Measure::kRate ? of : measure));
 }
 
+double Result::limit() const {
+  const auto alone = std::ranges::find(contenders, kAlone, &Figures::contender);
+  if (alone == contenders.end()) return 0;
+  return std::max((*alone)[Measure::kRate], best_peer(Measure::kRate)[Measure::kRate]);
+}
+
+double Result::ratio_to_limit() const { return contenders[0][Measure::kRate] / limit(); }
+
 std::vector<Result> results_of(std::string_view row, const std::vector<Run>& runs) {
   std::vector<Result> results;
   for (const Run& run : runs) {

@@ -15,6 +15,11 @@ namespace parklot::bench {
 
 // The names of the rows whose loads are drawn at random begin with this.
 inline constexpr const char* kRandomRows = "random/";
+// The same for the random loads on real containers.
+inline constexpr const char* kContainerRows = "containers/";
+
+// The name of the guest that does all of a load's work on one thread.
+inline constexpr const char* kAlone = "alone";
 
 enum class Measure : std::uint8_t {
   kRate,       // Million operations a second.
@@ -52,6 +57,12 @@ struct Result {
 
   // For the rate, against the fastest peer. For the others, against the best in the row's measure.
   [[nodiscard]] double ratio(Measure of) const;
+
+  // The best peer's rate, or that of kAlone if that is higher. Zero if the row has no kAlone.
+  [[nodiscard]] double limit() const;
+
+  // parklot's rate over the limit. The row must have one.
+  [[nodiscard]] double ratio_to_limit() const;
 };
 
 struct Run {

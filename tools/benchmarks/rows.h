@@ -26,6 +26,11 @@ struct Goal {
   std::optional<Measure> measure{};
 };
 
+// The goals for the rates of a run's random loads as a whole. The means are geometric.
+inline constexpr double kMeanRandomGoal = 1.02;     // Of the best peer.
+inline constexpr double kMeanContainerGoal = 0.92;  // Of the limit.
+inline constexpr double kWorstContainerGoal = 0.9;  // Of the best peer.
+
 struct Row {
   std::string name;
   Load load;
@@ -51,6 +56,12 @@ inline std::set<std::uint32_t> thread_counts(std::set<std::uint32_t> usual) {
   return usual;
 }
 
+inline std::vector<Contender> joined(std::vector<Contender> first,
+                                     const std::vector<Contender>& more) {
+  first.insert(first.end(), more.begin(), more.end());
+  return first;
+}
+
 // parklot against itself with one thread fewer.
 inline Row scaling_row(std::string name, const Load& load, const Contender& ours, double goal) {
   Contender fewer = ours;
@@ -61,6 +72,9 @@ inline Row scaling_row(std::string name, const Load& load, const Contender& ours
 
 void add_mutex_rows(std::vector<Row>& rows);
 void add_random_rows(std::vector<Row>& rows, std::uint32_t seed);
+void add_container_rows(std::vector<Row>& rows, std::uint32_t seed);
+void add_idle_rows(std::vector<Row>& rows);
+void add_paced_rows(std::vector<Row>& rows);
 void add_service_rows(std::vector<Row>& rows);
 void add_rw_lock_rows(std::vector<Row>& rows);
 void add_queue_rows(std::vector<Row>& rows);

@@ -10,6 +10,7 @@
 #include <deque>
 #include <mutex>
 #include <thread>
+#include <utility>
 #include <vector>
 
 #include "absl/strings/str_cat.h"
@@ -160,17 +161,14 @@ class NicedWaiterSubject : public Subject {
 };
 
 void add_pool_rows(std::vector<Row>& rows, const char* name, const std::vector<Contender>& pools) {
-  for (const std::uint32_t workers : {1U, 8U}) {
-    for (const std::uint32_t period : {50U, 1'000U}) {
-      rows.push_back({.name = absl::StrCat("pool/", name, "/every-", period, "us/", workers, "w"),
-                      .load = {.threads = workers + 1,
-                               .section = steps_for(microseconds(1)),
-                               .between = period},
-                      .contenders = pools,
-                      .goals = {{0.9}},
-                      .measure = Measure::kCpu,
-                      .length = period < 1'000 ? 1U : 6U});
-    }
+  for (const auto& [workers, period] : {std::pair{1U, 50U}, {8U, 50U}, {8U, 1'000U}}) {
+    rows.push_back(
+        {.name = absl::StrCat("pool/", name, "/every-", period, "us/", workers, "w"),
+         .load = {.threads = workers + 1, .section = steps_for(microseconds(1)), .between = period},
+         .contenders = pools,
+         .goals = {{0.9}},
+         .measure = Measure::kCpu,
+         .length = period < 1'000 ? 1U : 6U});
   }
 }
 

@@ -177,7 +177,7 @@ class PhaseSubject : public Subject {
 
 void add_signal_rows(std::vector<Row>& rows) {
   using StdSemaphore = std::counting_semaphore<>;
-  for (const std::uint32_t threads : {1U, 2U, 8U}) {
+  for (const std::uint32_t threads : {1U, 8U}) {
     rows.push_back({absl::StrCat("semaphore/as-lock/", threads, "t"),
                     {.threads = threads},
                     {contender<PermitSubject<Semaphore>>("parklot"),

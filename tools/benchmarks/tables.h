@@ -19,7 +19,8 @@ class Tables {
   // One line, from the same row of one run or of several. It begins a new table if need be.
   void print_row(const std::vector<Result>& runs, const std::vector<Goal>& goals);
 
-  // A line for each run that sums up its random loads, and the count of goals met.
+  // For each run, a line that sums up its random loads and one for its containers. Then the count
+  // of rows that met their goals.
   void finish(const std::vector<Run>& runs) const;
 
  private:

@@ -96,7 +96,8 @@ Outcome run_trial(const Contender& contender, Load load, std::chrono::microsecon
   if (on_main_thread) run(workers[0]);
   for (std::thread& thread : threads) thread.join();
 
-  Outcome outcome{.seconds = Seconds(end - start).count(), .cpu_seconds = cpu_end - cpu_start};
+  Outcome outcome{.seconds = Seconds(end - start).count(),
+                  .cpu_seconds = subject->cpu_seconds().value_or(cpu_end - cpu_start)};
   for (const Worker& worker : workers) outcome.operations += worker.operations;
   sum_up_times({workers.data(), times_first_thread(load.loop) ? 1 : workers.size()}, outcome);
   outcome.tally_agrees = subject->tally() == outcome.operations;

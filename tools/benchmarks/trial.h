@@ -6,6 +6,7 @@
 #include <cstdint>
 #include <functional>
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -23,6 +24,9 @@ class Subject {
   // The operations as counted in the shared objects. It must equal the sum of the workers' counts,
   // so a lock that does not exclude cannot win.
   virtual std::uint64_t tally() = 0;
+
+  // The CPU time that the trial is charged with, where that is not the whole process's.
+  virtual std::optional<double> cpu_seconds() { return std::nullopt; }
 };
 
 // A lock and the count that it guards, on a cache line of their own.

@@ -165,18 +165,20 @@ void add_untuned_rows(std::vector<Row>& rows) {
                       .length = has_neighbour ? 4U : 1U});
     };
     const Load plain{.section = brief, .between = 2 * brief};
+    const Load jobs{.section = 10 * brief};
+    add("quiet-and-contended", {.locks = threads, .section = long_hold},
+        with_habit<Habit::kFlips>());
+    add("long-sections", {.section = long_hold, .between = brief},
+        under<LockOnlySubject, Undisturbed>());
+    add("pool", jobs, under<PoolSubject, Undisturbed>());
+
+    // With two threads, the remaining loads show nothing that they do not show with more.
+    if (threads == 2) continue;
     add("random-lengths", {}, with_habit<Habit::kRandomLengths>());
     add("holder-sleeps", plain, with_habit<Habit::kSleeps>());
     add("nested", {.locks = 8, .section = brief, .between = brief}, with_habit<Habit::kNests>());
-    add("quiet-and-contended", {.locks = threads, .section = long_hold},
-        with_habit<Habit::kFlips>());
     add("one-cpu", plain, under<LockOnlySubject, OneCpu>());
     add("busy-neighbour", plain, under<LockOnlySubject, BusyNeighbour>(), /*has_neighbour=*/true);
-    add("long-sections", {.section = long_hold, .between = brief},
-        under<LockOnlySubject, Undisturbed>());
-
-    const Load jobs{.section = 10 * brief};
-    add("pool", jobs, under<PoolSubject, Undisturbed>());
     add("pool-on-one-cpu", jobs, under<PoolSubject, OneCpu>());
     add("pool-with-neighbour", jobs, under<PoolSubject, BusyNeighbour>(), /*has_neighbour=*/true);
     const Load broadcast{.loop = Loop::kBroadcast};
