@@ -13,6 +13,7 @@
 #include "parklot/primitives/condvar.h"
 #include "parklot/primitives/mutex.h"
 #include "parklot/primitives/semaphore.h"
+#include "tools/benchmarks/machine.h"
 #include "tools/benchmarks/queue_peers.h"
 #include "tools/benchmarks/rows.h"
 
@@ -69,7 +70,11 @@ class PacedSubject : public Subject {
  public:
   explicit PacedSubject(const Load& load) : period_(load.between) {}
 
-  void run(Worker& worker) override { worker.index == 0 ? produce(worker) : consume(); }
+  void run(Worker& worker) override {
+    // On the producer's CPU, the consumer would seldom run, and would then find many items waiting.
+    stay_on_cpu(worker.index);
+    worker.index == 0 ? produce(worker) : consume();
+  }
 
   std::uint64_t tally() override { return received_; }
   std::optional<double> cpu_seconds() override { return consumer_seconds_; }
