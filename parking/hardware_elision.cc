@@ -1,6 +1,7 @@
 #include "parklot/parking/hardware_elision.h"
 
 #include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/internal/waiting/hints.h"
 #include "parklot/platform/internal/environment.h"
 #include "parklot/platform/internal/transaction.h"
 
@@ -22,8 +23,8 @@ PARKLOT_INTERNAL_AT_LOAD(read_elision_setting) {
 }  // namespace
 
 bool begin_elision(absl::FunctionRef<bool()> admit) noexcept {
-  SkipCount& skips = this_thread_hints().elisions;
-  if (skips.skip()) return false;
+  waiting::Odds<>& odds = waiting::own_hints().elisions;
+  if (!odds.should_try()) return false;
   for (std::uint32_t attempt = 0; attempt < tuning::kTransactionAttempts; ++attempt) {
     const TransactionStart start = transaction_unit().begin();
     if (start == TransactionStart::kAborted) break;
@@ -35,13 +36,12 @@ bool begin_elision(absl::FunctionRef<bool()> admit) noexcept {
       return false;
     }
   }
-  skips.failed(tuning::kMostSkippedElisions);
-  return false;
+  return odds.note(false);
 }
 
 void end_elision() noexcept {
   transaction_unit().commit();
-  this_thread_hints().elisions.succeeded();
+  waiting::own_hints().elisions.note(true);
 }
 
 }  // namespace internal

@@ -30,7 +30,6 @@ enum class KeyKind : std::uint8_t {
   kLatch = 15,
   kBarrier = 16,
   kEvent = 17,
-  kRest = 18,
   kMutexCondition = 20,
   kAtomic = 21,
   kRwLockRead = 22,

@@ -15,8 +15,7 @@
 //
 // If the unpark locks the bucket first, validate() sees whatever the waker changed before or in its
 // callback. If the park does, the unpark finds the waiter. A signal that arrives before its thread
-// has fallen asleep is remembered. The threads of a large batch help to wake each other
-// (wake_board.h). Comments call the bucket's lock "the queue's lock".
+// has fallen asleep is remembered.  Comments call the bucket's lock "the queue's lock".
 //
 // A Waiter lives on the stack of its thread (waiter.h), so the thread must not return while anyone
 // has a pointer to it. That matters at a deadline. The thread then locks its bucket again, and
@@ -38,13 +37,12 @@
 #include "parklot/parking/internal/bucket.h"
 #include "parklot/parking/internal/holders.h"
 #include "parklot/parking/internal/process_state.h"
-#include "parklot/parking/internal/spin.h"
 #include "parklot/parking/internal/tuning.h"
 #include "parklot/parking/internal/wait_queue.h"
 #include "parklot/parking/internal/waiter.h"
-#include "parklot/parking/internal/waiting_hints.h"
-#include "parklot/parking/internal/wake_board.h"
-#include "parklot/parking/internal/yield.h"
+#include "parklot/parking/internal/waiting/hints.h"
+#include "parklot/parking/internal/waiting/spin.h"
+#include "parklot/parking/internal/waiting/yield.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/seam.h"
 
@@ -80,7 +78,7 @@ void visit_tree(const Waiter* node, FunctionRef<void(const Waiter&)> visit) {
 // A thread that was woken, lost the race and rejoins the same queue is still in the same wait. It
 // keeps the time at which that began, and the number of times that others have passed it.
 void begin_or_continue_wait(Waiter& self, bool rejoins) {
-  const LastPark* last = rejoins ? &this_thread_hints().last_park : nullptr;
+  const LastPark* last = rejoins ? &this_thread_notes().last_park : nullptr;
   if (last != nullptr && last->address == Key(self.key).address()) {
     self.parked_at = last->began.get();
     self.times_passed = last->times_passed.get();
@@ -92,7 +90,7 @@ void begin_or_continue_wait(Waiter& self, bool rejoins) {
 // Saves those two values for the next park. It is done at the end of a park and not at the start,
 // because a sleeping thread's entry in the table of hints may be given to another thread.
 void note_end_of_park(const Waiter& self) {
-  LastPark& last = this_thread_hints().last_park;
+  LastPark& last = this_thread_notes().last_park;
   last.address = Key(self.key).address();
   last.began = self.parked_at;
   last.times_passed = self.times_passed;
@@ -148,17 +146,11 @@ bool leaves_at_second_look(Waiter& self, const SecondLook& look, const Deadline&
   return withdraw_if(self, [&look] { return !look.validate(); }, [](const void*, bool) {});
 }
 
-ParkResult receive_wake(const Waiter& self) {
-  note_wake_received(self.unparked_at);
-  if (self.helps_to_wake) help_to_wake(self.bucket.load(kRelaxed));
-  return {ParkStatus::kUnparked, self.token};
-}
-
 ParkResult give_up(Waiter& self, FunctionRef<void(const void*, bool)> timed_out) {
   if (withdraw(self, timed_out)) return {ParkStatus::kTimedOut, 0};
   // A waker has already taken this thread out of the queue, and will touch `self` to signal it.
   self.signal.wait(Deadline::never());
-  return receive_wake(self);
+  return {ParkStatus::kUnparked, self.token};
 }
 
 ParkResult await_wake(Waiter& self, Place place, FunctionRef<void(const void*, bool)> timed_out,
@@ -169,7 +161,7 @@ ParkResult await_wake(Waiter& self, Place place, FunctionRef<void(const void*, b
   if (look != nullptr && leaves_at_second_look(self, *look, options.deadline, sleeper)) {
     return {ParkStatus::kInvalid, 0};
   }
-  return self.signal.wait(options.deadline, sleeper) ? receive_wake(self)
+  return self.signal.wait(options.deadline, sleeper) ? ParkResult{ParkStatus::kUnparked, self.token}
                                                      : give_up(self, timed_out);
 }
 
@@ -183,16 +175,14 @@ UnparkResult unpark(Key key, Pick pick, FunctionRef<Token(UnparkResult)> callbac
   blame::Release release(key);
   {
     const BucketLock lock(index);
-    bucket_at(index).is_stalled = false;
     WaitQueue queue = queue_of(key);
     release.count(queue);
     pick(queue, woken, release);
     result = woken.result(queue);
-    if (result.unparked != 0) bucket_at(index).unparked_at = woken.time();
     token = callback(result);
   }
   release.count_those_behind();
-  woken.wake(token, index);
+  woken.wake(token);
   return result;
 }
 
@@ -200,7 +190,7 @@ UnparkResult unpark(Key key, Pick pick, FunctionRef<Token(UnparkResult)> callbac
 
 Place enqueue(Waiter& waiter, FunctionRef<bool()> validate, bool at_front) noexcept {
   if (is_ordered_by_priority(kind_of(Key(waiter.key))))
-    waiter.priority = recent_priority(waiter.parked_at);
+    waiter.priority = waiting::recent_priority(waiter.parked_at);
   blame::note_queued(waiter);
   const BucketLock lock(waiter.bucket.load(kRelaxed));
   if (!validate()) return Place::kNone;
@@ -358,7 +348,7 @@ UnparkResult unpark_requeue(Key from, Key to, FunctionRef<RequeueOp(bool)> valid
     });
     token = callback(op, result);
   }
-  woken.wake(token, from_index);
+  woken.wake(token);
   return result;
 }
 

@@ -21,6 +21,11 @@
 // If the mutex is free, no unlock is coming to wake the moved threads. That is why one is woken
 // directly. If others were moved, it gets the duty of setting the mutex's kParked (see mutex.cc).
 //
+// Every thread in a mutex's queue needs a pin on its heat flag (heat.h). A waiter has none while it
+// is on the Condvar's queue, or idle threads would slow down the unlocks of unrelated locks. So the
+// notifier lends a pin to each thread that it moves. If the flag is not hot, that would take a
+// fence, and notify_one wakes its waiter instead.
+//
 // The standard wants all waiters to use one mutex, but glibc does not mind. A waiter that finds
 // another mutex in the word writes "several" there. Notifications then wake waiters and move none,
 // until the queue is empty again.
@@ -33,7 +38,6 @@
 
 #include <cstddef>
 #include <cstdint>
-#include <optional>
 
 #include "parklot/parking/internal/heat.h"
 #include "parklot/parking/parking_lot.h"
@@ -54,11 +58,6 @@ Key key(const Condvar* condvar) { return {condvar, internal::KeyKind::kCondvar};
 bool Condvar::block_on(Mutex& mutex, const Deadline& deadline, internal::ConditionSleep& sleep) {
   if (!mutex.is_locked()) internal::fatal("Condvar wait with a Mutex that is not locked");
   internal::cancellation_point();
-  // A notification may put this thread on the mutex's queue at any moment, and every thread there
-  // needs a pin. See heat.h. It is dropped by hand, because a cancellation runs no destructors in a
-  // build without exceptions.
-  std::optional<internal::HeatPin> pin;
-  pin.emplace(&mutex);
 
   const auto validate = [&] {
     if (sleep.is_stopped()) return false;
@@ -79,7 +78,7 @@ bool Condvar::block_on(Mutex& mutex, const Deadline& deadline, internal::Conditi
     } else if (result.status == ParkStatus::kTimedOut && !mutex.acquire()) {
       mutex.lock_slow();
     }
-    pin.reset();
+    if (Key(sleep.waiter.key) == Mutex::key(&mutex)) internal::HeatPin::drop(&mutex);
   };
   const Key own = key(this);
   const auto cancelled = [&](ParkResult result) {
@@ -93,6 +92,10 @@ bool Condvar::block_on(Mutex& mutex, const Deadline& deadline, internal::Conditi
 }
 
 std::size_t Condvar::notify_slow(Mutex* mutex, bool all) noexcept {
+  // Only the mutex's address is used, since it may be gone.
+  using internal::HeatPin;
+  const HeatPin pin = all ? HeatPin(mutex) : HeatPin(mutex, HeatPin::IfHot{});
+  if (!pin.is_hot()) return wake_without_moving(all);
   bool has_several = false;
   const auto choose = [&](bool has_waiters) {
     // Touch the mutex only if a waiter is queued, which proves that the mutex still exists. The
@@ -108,7 +111,8 @@ std::size_t Condvar::notify_slow(Mutex* mutex, bool all) noexcept {
     // The mutex is free, so no unlock is coming. Wake one thread, which will see to the others.
     return all ? RequeueOp::kUnparkOneRequeueRest : RequeueOp::kUnparkOne;
   };
-  const auto finish = [this](RequeueOp, UnparkResult result) {
+  const auto finish = [&](RequeueOp, UnparkResult result) {
+    if (result.requeued != 0) pin.lend(static_cast<std::uint32_t>(result.requeued));
     if (!result.more_waiters) mutex_.store(nullptr, kRelease);
     return result.requeued != 0 ? Mutex::kNotifiedWithDuty : Mutex::kNotified;
   };

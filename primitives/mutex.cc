@@ -1,7 +1,8 @@
 // How Mutex works. mutex.h has the fast paths, and the table of the states of its byte.
 //
-// A thread that finds the lock held spins for a moment. Then it sets kParked and parks, which tells
-// the holder that its unlock must wake someone. Four problems shape the rest.
+// A thread that finds the lock held spins for a moment (waiting/lock_policy.h). Then it sets
+// kParked and parks, which tells the holder that its unlock must wake someone. Four problems shape
+// the rest.
 //
 // 1. Waking is slow, and the lock should not be idle meanwhile. So an unlock clears the whole byte
 //    first and wakes the front waiter afterwards. Any running thread may take the lock in between.
@@ -14,16 +15,12 @@
 //    parking again. It must do so even if its deadline has passed.
 //
 //    So whenever the queue is not empty, kParked is set, or a wake is on its way, or some thread
-//    has the duty. A newcomer may rely on that, and join the queue "quietly", without setting
-//    kParked. It does so when the lock has a throng (throng.h), where one more wake would only add
-//    to it. The thread with the duty may be unable to get a CPU, so the newcomer wakes itself a
-//    short time later. If nobody has been woken meanwhile, it sets kParked after all, or takes the
-//    free lock.
+//    has the duty.
 //
 // 3. A woken thread may lose to running threads again and again. Each time it rejoins the queue at
 //    the front. When its patience runs out (patience.h) it is "overdue", and sets kHandOver too. An
 //    unlock that finds kHandOver does not free the lock. It leaves kLocked set and passes the lock
-//    to the front waiter. A waiter that is alone or in a throng does not use patience: it is
+//    to the front waiter. A waiter that is alone does not use patience: it is
 //    overdue as soon as it has lost a turn and spun in vain.
 //
 // 4. That waiter may not get a CPU for a long time, and the lock should not stand idle until then.
@@ -52,9 +49,8 @@
 #include "parklot/parking/internal/blame.h"
 #include "parklot/parking/internal/heat.h"
 #include "parklot/parking/internal/patience.h"
-#include "parklot/parking/internal/spin.h"
-#include "parklot/parking/internal/throng.h"
 #include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/internal/waiting/spin.h"
 #include "parklot/parking/parking_lot.h"
 
 namespace parklot {
@@ -70,9 +66,12 @@ void Mutex::lock_slow() noexcept {
 bool Mutex::lock_slow(const Deadline& deadline, internal::Sleeper* sleeper) noexcept {
   if (deadline.expired()) return false;
   const internal::events::Contention contention(key(this));
-  if (spin_to_acquire(kLocked)) return true;
+  const bool may_nap = deadline.is_never() && sleeper == nullptr;
+  if (spin_to_acquire(kLocked, may_nap)) return true;
   const internal::HeatPin pin(this);
-  return wait_in_queue(deadline, kNotified, sleeper);
+  const bool has_lock = wait_in_queue(deadline, kNotified, sleeper);
+  if (may_nap) internal::note_end_of_sleep();
+  return has_lock;
 }
 
 // For a Condvar's waiter, which was woken either by the notification or from this lock's queue.
@@ -81,13 +80,13 @@ void Mutex::lock_after_wake(Token wake) noexcept {
   if (has_duty(wake) && acquire_as(kLocked | kParked | kWakeTwo)) return;
   const bool is_newcomer = wake == kNotified || wake == kNotifiedWithDuty;
   if (is_newcomer && (acquire_as(held_after(wake)) || spin_to_acquire(held_after(wake)))) return;
+  const internal::HeatPin pin(this);
   wait_in_queue(Deadline::never(), wake);
 }
 
-bool Mutex::spin_to_acquire(std::uint8_t held) noexcept {
-  const auto grab = [this, held] { return acquire_as(held); };
-  return internal::spin_for_lock(
-      this, [this, held] { return !is_locked() && acquire_as(held); }, grab);
+bool Mutex::spin_to_acquire(std::uint8_t held, bool may_nap) noexcept {
+  const auto take = [this, held] { return !is_locked() && acquire_as(held); };
+  return internal::spin_for_lock(this, take, {.may_nap = may_nap});
 }
 
 bool Mutex::take_offer() noexcept {
@@ -115,31 +114,16 @@ bool Mutex::wait_in_queue(const Deadline& deadline, Token wake,
       // Nobody else is parked, so ask for a hand-over at once. Patience exists only to keep a long
       // queue from handing over at every unlock.
       if (!has_duty(wake) && (state_.load(kRelaxed) & kParked) == 0) overdue = true;
-      // In a throng the hand-over is cheap, since there is a CPU to wait for it on.
-      if (internal::is_thronged(this)) overdue = true;
     }
 
-    const auto mark_or_take = [&](std::uint8_t bits) {
-      while (!mark_if_locked(marks_of(overdue))) {
-        if (acquire_as(bits)) return false;
-      }
-      return true;
-    };
-    bool is_quiet = false;
-    const auto must_stay = [&] {
-      if (is_quiet && internal::is_throng_moving(this)) return true;
-      return !take_offer() && (!is_quiet || mark_or_take(kLocked | kParked));
-    };
+    const auto must_stay = [this] { return !take_offer(); };
     internal::lot::SecondLook look{0, must_stay};
     const auto validate = [&] {
-      is_quiet = wake == kNotified && internal::may_join_quietly(key(this));
-      if (!is_quiet && !mark_or_take(held)) return false;
-      if (is_quiet) look.delay = internal::tuning::kLongestQuietSpell;
-      // Offers are made under the queue's lock, so we cannot miss one that was made before this.
-      if ((state_.load(kRelaxed) & kOffered) != 0) {
-        is_quiet = false;
-        look.delay = internal::tuning::kFairnessDelay;
+      while (!mark_if_locked(marks_of(overdue))) {
+        if (acquire_as(held)) return false;
       }
+      // Offers are made under the queue's lock, so we cannot miss one that was made before this.
+      if ((state_.load(kRelaxed) & kOffered) != 0) look.delay = internal::tuning::kFairnessDelay;
       return true;
     };
     const auto timed_out = [&](const void*, bool was_last) {
@@ -191,6 +175,7 @@ bool Mutex::unlock_if_locked() noexcept {
 }
 
 void Mutex::release(std::uint8_t state) noexcept {
+  internal::note_section(this);
   // Release: as above.
   do {
     if ((state & kHandOver) != 0) return hand_over(/*may_offer=*/true);

@@ -81,8 +81,13 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
       if (flag.warmed_meanwhile()) [[unlikely]] {
         wake_next(this, 1);
       }
-    } else {
-      unlock_if_locked();
+    } else [[unlikely]] {
+      std::uint8_t held = kLocked;
+      if (!state_.compare_exchange_strong(held, 0, internal::kRelease, internal::kRelaxed)) {
+        unlock_if_locked();
+      } else if (flag.wants_report()) {
+        internal::note_quiet_release(this);
+      }
     }
     internal::events::after_unlock();
   }
@@ -327,10 +332,10 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
 
   void lock_slow() noexcept;
   bool lock_slow(const Deadline& deadline, internal::Sleeper* sleeper = nullptr) noexcept;
-  bool spin_to_acquire(std::uint8_t held) noexcept;
+  bool spin_to_acquire(std::uint8_t held, bool may_nap = false) noexcept;
   bool take_offer() noexcept;
-  // The caller of these two holds a HeatPin. `wake` is the token that it was last woken with. A
-  // thread that has not parked yet passes kNotified, and so joins the queue at the back.
+  // `wake` is the token that the caller was last woken with. A thread that has not parked yet
+  // passes kNotified, and so joins the queue at the back. The caller of the first holds a HeatPin.
   bool wait_in_queue(const Deadline& deadline, std::uintptr_t wake,
                      internal::Sleeper* sleeper = nullptr) noexcept;
   void lock_after_wake(std::uintptr_t wake) noexcept;

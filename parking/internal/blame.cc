@@ -7,12 +7,14 @@
 #include "parklot/parking/internal/heat.h"
 #include "parklot/parking/internal/ticks.h"
 #include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/internal/waiting/constants.h"
 
 namespace parklot::internal::blame {
 namespace {
 
 // It replaces any claim on another word.
 void add_claim(Awaited awaited, Nanos waited) {
+  make_releases_report(awaited.word);
   Claim& claim = claim_on(awaited.word);
   if (claim.word.load(kRelaxed) == awaited.word) waited += claim.waited.load(kRelaxed);
   claim.waited.store(waited, kRelaxed);
@@ -32,7 +34,7 @@ Nanos profile_began() { return process_state().observers.blame_began.load(kRelax
 
 // The calling thread cannot have been holding the lock while it was asleep in its queue.
 Nanos earliest_start_of_hold(const void* lock) {
-  const LastPark& last = this_thread_hints().last_park;
+  const LastPark& last = this_thread_notes().last_park;
   const Nanos left_queue_at = last.address == lock ? last.began + last.micros * tuning::kMicro : 0;
   return std::max(profile_began(), left_queue_at);
 }
@@ -80,14 +82,22 @@ void note_end_of_park(LastPark& last) noexcept {
   last.micros = static_cast<std::uint32_t>(std::clamp<Nanos>(micros, 0, UINT32_MAX));
 }
 
-void note_woken_for(const void* lock) noexcept { this_thread_hints().last_park.address = lock; }
+void note_woken_for(const void* lock) noexcept { this_thread_notes().last_park.address = lock; }
 
-void claim_a_tick(Awaited awaited) noexcept {
-  make_releases_atomic(awaited.word);
-  add_claim(awaited, kTick);
+void claim_time(Awaited awaited, Nanos start, Nanos end) noexcept {
+  if (const Nanos waited = sampled_length(start, end); waited != 0) add_claim(awaited, waited);
 }
 
-void withdraw_claim(Awaited awaited) noexcept { take_claim(awaited.word); }
+void Spin::note_poll(bool has_ended) noexcept {
+  if (has_ended) {
+    // Or the spinner's own release might be charged.
+    if (has_claimed_) take_claim(awaited_.word);
+  } else if (!has_claimed_ && time_to_next_tick(start_) < waiting::kSpin &&
+             sampled_length(start_, steady_now()) != 0) {
+    add_claim(awaited_, kTick);
+    has_claimed_ = true;
+  }
+}
 
 void claim_for(const Waiter& waiter) noexcept {
   const Key key = waiter.key;

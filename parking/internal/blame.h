@@ -5,8 +5,8 @@
 // has sent its wakes. So the holder's stack is captured outside the lock, and a release with nobody
 // waiting does nothing. All times are sampled (ticks.h), so a queue is walked at most once a tick.
 //
-// Two kinds of waiter are not in the queue at the release: one that is still spinning, and one that
-// has timed out. They leave a "claim" in a small table instead, which the next atomic release of
+// Some waiters are not in the queue at the release: those that are spinning or napping, and those
+// that have timed out. They leave a "claim" in a small table instead, which the next release of
 // that lock takes.
 //
 // A lock often stands free while a woken thread is on its way to it. That is no holder's doing, so
@@ -17,7 +17,6 @@
 #define PARKLOT_PARKING_INTERNAL_BLAME_H_
 
 #include "parklot/parking/internal/process_state.h"
-#include "parklot/parking/internal/spin.h"
 #include "parklot/parking/internal/wait_queue.h"
 #include "parklot/parking/internal/waiter.h"
 #include "parklot/parking/key.h"
@@ -26,6 +25,13 @@
 #include "parklot/platform/internal/seam.h"
 
 namespace parklot::internal::blame {
+
+// The word whose release a thread waits for, and the lock that this is a wait for. The two differ
+// for a reader's slot. Without a lock, nobody is charged.
+struct Awaited {
+  const void* word = nullptr;
+  const void* lock = nullptr;
+};
 
 inline bool is_on() noexcept { return process_state().observers.blame.load(kRelaxed) != nullptr; }
 
@@ -38,17 +44,15 @@ inline void note_queued(Waiter& waiter) noexcept {
   waiter.charged_until = is_on() ? steady_now() : 0;
 }
 
-// The next six are for when is_on().
+// The next five are for when is_on().
 
 void note_end_of_park(LastPark& last) noexcept;
 
 // For a thread that a Condvar has woken, so that its park counts as one for the lock.
 PARKLOT_INTERNAL_API void note_woken_for(const void* lock) noexcept;
 
-// For a thread that is still spinning at a tick. If the spin then succeeds, it must withdraw the
-// claim, or its own release might be charged.
-void claim_a_tick(Awaited awaited) noexcept;
-void withdraw_claim(Awaited awaited) noexcept;
+// For a thread that will be waiting outside the queue from `start` to `end`.
+void claim_time(Awaited awaited, Nanos start, Nanos end) noexcept;
 
 // For a waiter that has left its queue at its deadline.
 void claim_for(const Waiter& waiter) noexcept;
@@ -75,6 +79,29 @@ inline bool is_claimed(const void* word, ProcessState& state = process_state()) 
 
 // After a release that woke nobody, if the word is_claimed(). It is not touched.
 PARKLOT_INTERNAL_API void answer_claim(const void* word) noexcept;
+
+// Spans one spin, and leaves a claim if that is still going on at a tick.
+class Spin {
+ public:
+  Spin(Awaited awaited, Nanos start) noexcept
+      : awaited_(awaited), start_(start), is_on_(awaited.lock != nullptr && is_on()) {}
+
+  // Passes on the answer of each poll.
+  bool note(bool has_ended) noexcept {
+    if (is_on_) [[unlikely]] {
+      note_poll(has_ended);
+    }
+    return has_ended;
+  }
+
+ private:
+  void note_poll(bool has_ended) noexcept;
+
+  Awaited awaited_;
+  Nanos start_;
+  bool is_on_;
+  bool has_claimed_ = false;
+};
 
 // Spans one unpark. If the key is a lock's, the unpark is a release, and the destructor reports it.
 class Release {

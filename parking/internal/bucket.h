@@ -13,8 +13,7 @@
 #include "parklot/parking/internal/tuning.h"
 #include "parklot/parking/internal/wait_queue.h"
 #include "parklot/parking/internal/waiter.h"
-#include "parklot/parking/internal/waiting_hints.h"
-#include "parklot/parking/internal/wake_board.h"
+#include "parklot/parking/internal/waiting/hints.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/os.h"
@@ -104,7 +103,7 @@ class PARKLOT_INTERNAL_HIDDEN BucketLock {
   std::uint32_t low_;
   std::uint32_t high_;
   std::uintptr_t thread_ = thread_pointer();
-  Hint<std::uint16_t>& held_bucket_ = process_state().hints.of(thread_).held_bucket;
+  Hint<std::uint16_t>& held_bucket_ = process_state().notes.of(thread_).held_bucket;
   std::uint16_t held_before_ = held_bucket_;
 };
 
@@ -136,22 +135,14 @@ class Batch {
   }
 
   // What the unpark reports if this batch is woken and the waiters of `rest` stay queued.
-  UnparkResult result(const WaitQueue& rest) {
-    note_time();
-    return {.unparked = size_,
-            .more_waiters = !rest.empty(),
-            .be_fair = first_ != nullptr && now_ - first_->parked_at >= tuning::kFairnessDelay};
-  }
-
-  // Stands in for result() where nothing is reported.
-  void note_time() {
-    if (first_ != nullptr) now_ = steady_now();
+  [[nodiscard]] UnparkResult result(const WaitQueue& rest) const {
+    return {
+        .unparked = size_,
+        .more_waiters = !rest.empty(),
+        .be_fair = first_ != nullptr && steady_now() - first_->parked_at >= tuning::kFairnessDelay};
   }
 
   [[nodiscard]] std::size_t size() const { return size_; }
-
-  // The low bits of the time of result().
-  [[nodiscard]] std::uint32_t time() const { return static_cast<std::uint32_t>(now_); }
 
   // `visit` may end the waiter's life or queue it again.
   template <typename Visit>
@@ -163,36 +154,26 @@ class Batch {
     }
   }
 
-  // Called after result(), once the bucket is unlocked, so that no system call is made under its
+  // Called once the bucket is unlocked, so that no system call is made under its
   // lock.
-  void wake(Token token, std::uint32_t bucket) const {
-    if (size_ < tuning::kSmallestSharedBatch) return signal(token, /*helps=*/false, wake_one);
-    SharedWakes wakes(bucket);
-    signal(token, wakes.has_board(), [&wakes](const auto* word) { wakes.add(word); });
-  }
-
- private:
-  template <typename WakeSleeper>
-  void signal(Token token, bool helps, WakeSleeper wake_sleeper) const {
+  void wake(Token token) const {
     bool woke_sleeper = false;
     for_each([&](Waiter& waiter) {
       waiter.token = token;
-      waiter.unparked_at = time();
-      waiter.helps_to_wake = helps;
       if (waiter.inbox != nullptr) {
         woke_sleeper |= waiter.inbox->post(waiter);
       } else if (const auto* word = waiter.signal.send()) {
-        wake_sleeper(word);
+        wake_one(word);
         woke_sleeper = true;
       }
     });
-    if (woke_sleeper) note_wake_sent(now_);
+    if (first_ != nullptr) waiting::expect_answer(woke_sleeper);
   }
 
+ private:
   Waiter* first_ = nullptr;
   Waiter* last_ = nullptr;
   std::size_t size_ = 0;
-  Nanos now_ = 0;
 };
 
 }  // namespace parklot::internal::lot

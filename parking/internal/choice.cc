@@ -7,7 +7,7 @@
 
 #include "parklot/parking/internal/inbox.h"
 #include "parklot/parking/internal/process_state.h"
-#include "parklot/parking/internal/waiting_hints.h"
+#include "parklot/parking/internal/waiting/hints.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/seam.h"
 
@@ -17,8 +17,7 @@ namespace {
 // Taking the options in turn would not do: a thread that alternates between two choices of two
 // options would always begin each at the same one.
 std::size_t random_below(std::size_t limit) {
-  auto& dice = process_state().dice;
-  Hint<std::uint32_t>& throws = dice[hash_of_thread(thread_pointer()) % dice.size()].throws;
+  Hint<std::uint32_t>& throws = waiting::own_hints().throws;
   const std::uint32_t count = throws + 1;
   throws = count;
   return narrow<std::size_t>(std::uint64_t{hash_of_thread(count)} * limit >> 32);
@@ -47,11 +46,7 @@ ChoiceOption* Choice::wait(WaitLimit& limit) noexcept {
   // The thread looks at the inbox before it sleeps, so it needs no bell.
   Inbox inbox([](void*) {}, nullptr);
   do {
-    if (join_queues(inbox, limit.deadline())) {
-      Waiter* posted = inbox.await_and_collect(&limit);
-      if (posted != nullptr) note_wake_received(posted->unparked_at);
-      take_in(posted);
-    }
+    if (join_queues(inbox, limit.deadline())) take_in(inbox.await_and_collect(&limit));
     leave_queues(inbox);
   } while (!has_chosen() && !limit.is_reached());
   for (ChoiceOption* option : options_) option->leave(option == chosen);

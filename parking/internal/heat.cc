@@ -8,6 +8,7 @@
 #include "parklot/parking/internal/blame.h"
 #include "parklot/parking/internal/process_state.h"
 #include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/internal/waiting/hints.h"
 #include "parklot/platform/internal/os.h"
 
 namespace parklot::internal {
@@ -15,17 +16,42 @@ namespace {
 
 // Set in a pin count while its flag is being cooled.
 constexpr std::uint32_t kCooling = 1U << 31;
+// Set while the flag may be kPinned, so that whoever drops the last pin sees to that.
+constexpr std::uint32_t kMarked = 1U << 30;
+
+bool is_fenced(Heat heat) { return heat == Heat::kHot || heat == Heat::kPinned; }
 
 // The functions from here to warm() need `heating.lock`, which guards every change to a flag.
 
 void cool(std::uint32_t index) {
   ProcessState& state = process_state();
   std::uint32_t unpinned = 0;
-  // Acquire: pairs with the release in ~HeatPin, so the last waiter has left its queue.
+  // Acquire: pairs with the release in drop(), so the last waiter has left its queue.
   if (!state.pins[index].compare_exchange_strong(unpinned, kCooling, kAcquire, kRelaxed)) return;
   state.heat[index].store(Heat::kCold, kRelaxed);
   // Release: whoever pins the flag from now on sees that it is cold.
   state.pins[index].fetch_sub(kCooling, kRelease);
+}
+
+// For a hot flag. Without the fence it can never cool, which is as good as a pin.
+void mark_as_pinned(std::uint32_t index) {
+  ProcessState& state = process_state();
+  if (state.heating.fence_works.load(kRelaxed)) {
+    std::uint32_t pins = state.pins[index].load(kRelaxed);
+    if (pins == 0 ||
+        !state.pins[index].compare_exchange_strong(pins, pins | kMarked, kRelaxed, kRelaxed)) {
+      return;
+    }
+  }
+  // Release: as for kHot, in try_to_warm().
+  state.heat[index].store(Heat::kPinned, kRelease);
+}
+
+void unmark(std::uint32_t index) {
+  ProcessState& state = process_state();
+  state.pins[index].fetch_and(~kMarked, kRelaxed);
+  Atomic<Heat>& heat = state.heat[index];
+  if (heat.load(kRelaxed) == Heat::kPinned) heat.store(Heat::kHot, kRelease);  // Release: as above.
 }
 
 // For a fence that has just ended: notes whether it was slow, puts off the cooling of flags, and
@@ -71,26 +97,36 @@ void give_up_fence() {
 
 void warm(std::uint32_t index) {
   ProcessState& state = process_state();
-  if (state.heat[index].load(kRelaxed) == Heat::kHot) return;
+  if (is_fenced(state.heat[index].load(kRelaxed))) return;
   if (state.heating.slow_fences >= tuning::kMostSlowFences) return give_up_fence();
   const bool is_in_debt = state.heating.debt_ends - steady_now() > tuning::kMostFenceDebt;
   if (!(is_in_debt ? try_to_warm(0, kBuckets) : try_to_warm(index, index + 1))) give_up_fence();
 }
 
-PARKLOT_INTERNAL_NOINLINE void try_to_cool(std::uint32_t index) {
+PARKLOT_INTERNAL_NOINLINE void try_to_cool(const void* lock) {
   ProcessState& state = process_state();
   auto& heating = state.heating;
-  if (!heating.fence_works.load(kRelaxed) || state.pins[index].load(kRelaxed) != 0) return;
-  const Nanos now = steady_now();
-  if (now < state.buckets[index].trials.counted_until) return;
+  const std::uint32_t index = bucket_of(lock);
+  const Heat heat = state.heat[index].load(kRelaxed);
+  if (heat == Heat::kPinned || heat == Heat::kCold) return;
+  if (waiting::hints.locks.is_in_trial(lock)) return;
   // No fence was paid for a flag that is only warming, so it may cool at once.
-  const bool is_hot = state.heat[index].load(kRelaxed) == Heat::kHot;
-  if (is_hot && now < heating.next_cooling.load(kRelaxed)) return;
+  const bool is_hot = heat == Heat::kHot;
+  const Nanos now = steady_now();
+  const auto must_stay = [&] {
+    return !heating.fence_works.load(kRelaxed) || state.pins[index].load(kRelaxed) != 0;
+  };
+  const auto is_too_soon = [&] { return is_hot && now < heating.next_cooling.load(kRelaxed); };
+  if (!must_stay() && is_too_soon()) return;
 
   notice_fork();
   const std::unique_lock guard(process_state().heating.lock, std::try_to_lock);
-  if (!guard || !heating.fence_works.load(kRelaxed)) return;
-  if (is_hot && now < heating.next_cooling.load(kRelaxed)) return;  // There has just been a fence.
+  if (!guard || state.heat[index].load(kRelaxed) != heat) return;
+  if (must_stay()) {
+    if (is_hot && heating.started) mark_as_pinned(index);
+    return;
+  }
+  if (is_too_soon()) return;  // There has just been a fence.
   cool(index);
   if (!is_hot) return;
   // The number of flags that may have cooled grows exponentially with the time since the fence.
@@ -112,52 +148,70 @@ PARKLOT_INTERNAL_AT_LOAD(start_cold) {
   for (std::uint32_t index = 0; index < kBuckets; ++index) cool(index);
 }
 
-void count_towards_cooling(const void* lock, ThreadHints& hints) {
-  const std::uint32_t count = hints.quiet_releases + 1U;
-  hints.quiet_releases = static_cast<std::uint16_t>(count % tuning::kReleasesPerCooling);
-  if (count >= tuning::kReleasesPerCooling) [[unlikely]] {
-    try_to_cool(bucket_of(lock));
+void count_towards_cooling(const void* lock, waiting::ThreadHints& own) {
+  static_assert(tuning::kReleasesPerCooling == UINT8_MAX + 1);
+  if (step(own.quiet_releases) == 0) [[unlikely]] {
+    try_to_cool(lock);
   }
 }
 
 }  // namespace
 
-HeatPin::HeatPin(const void* lock) noexcept : index_(bucket_of(lock)) {
+HeatPin::HeatPin(const void* lock, IfHot /*tag*/) noexcept : lock_(lock) {
   notice_fork();
   ProcessState& state = process_state();
+  const std::uint32_t index = bucket_of(lock);
   // We must not trust a kHot that cool() is replacing. If cool() starts after this addition, it
-  // finds the pin and gives up. If it is in progress, we see kCooling, and wait for its lock below.
-  // If it has ended, this acquire pairs with its release, so we read the kCold that it stored.
-  const bool cooling = (state.pins[index_].fetch_add(1, kAcquire) & kCooling) != 0;
-  if (!cooling && state.heat[index_].load(kAcquire) == Heat::kHot) return;
-  const std::lock_guard guard(process_state().heating.lock);
-  warm(index_);
+  // finds the pin and gives up. If it is in progress, we see kCooling. If it has ended, this
+  // acquire pairs with its release, so we read the kCold that it stored.
+  const bool cooling = (state.pins[index].fetch_add(1, kAcquire) & kCooling) != 0;
+  is_hot_ = !cooling && is_fenced(state.heat[index].load(kAcquire));
 }
 
-HeatPin::~HeatPin() { process_state().pins[index_].fetch_sub(1, kRelease); }
+HeatPin::HeatPin(const void* lock) noexcept : HeatPin(lock, IfHot{}) {
+  if (is_hot_) return;
+  const std::lock_guard guard(process_state().heating.lock);
+  warm(bucket_of(lock));
+  is_hot_ = true;
+}
 
-void make_releases_atomic(const void* lock) noexcept {
-  ProcessState& state = process_state();
-  Atomic<Heat>& heat = state.heat[bucket_of(lock)];
-  if (heat.load(kRelaxed) != Heat::kCold) return;
+HeatPin::~HeatPin() { drop(lock_); }
+
+// Relaxed: this pin keeps the flag hot meanwhile.
+void HeatPin::lend(std::uint32_t count) const noexcept {
+  process_state().pins[bucket_of(lock_)].fetch_add(count, kRelaxed);
+}
+
+void HeatPin::drop(const void* lock) noexcept {
+  const std::uint32_t index = bucket_of(lock);
+  if (process_state().pins[index].fetch_sub(1, kRelease) != (kMarked | 1)) return;
+  const std::lock_guard guard(process_state().heating.lock);
+  unmark(index);
+}
+
+void make_releases_report(const void* lock) noexcept {
+  const std::uint32_t index = bucket_of(lock);
+  Atomic<Heat>& heat = process_state().heat[index];
+  if (const Heat seen = heat.load(kRelaxed); seen == Heat::kHot || seen == Heat::kWarming) return;
   notice_fork();
   const std::unique_lock guard(process_state().heating.lock, std::try_to_lock);
-  if (guard && heat.load(kRelaxed) == Heat::kCold) heat.store(Heat::kWarming, kRelaxed);
+  if (!guard) return;
+  if (heat.load(kRelaxed) == Heat::kCold) return heat.store(Heat::kWarming, kRelaxed);
+  unmark(index);
 }
 
-void note_quiet_release(const void* lock, std::uint32_t sections) noexcept {
-  ProcessState& state = process_state();
-  ThreadHints& hints = state.hints.of(thread_pointer());
-  if (hints.turns.counted == lock) hints.turns.releases = hints.turns.releases + sections;
-  if (blame::is_claimed(lock, state)) [[unlikely]] {
+void note_quiet_release(const void* lock) noexcept {
+  waiting::ThreadHints& own = waiting::own_hints();
+  if (waiting::hints.locks.is_counted(lock)) waiting::hints.locks.note_section(lock, own.habit);
+  if (blame::is_claimed(lock)) [[unlikely]] {
     return blame::answer_claim(lock);
   }
-  count_towards_cooling(lock, hints);
+  count_towards_cooling(lock, own);
 }
 
 void note_quiet_notify(const void* address) noexcept {
   // Cooling a flag would wait for a forked child's repair, which a signal may have interrupted.
-  if (!may_have_forked()) count_towards_cooling(address, this_thread_hints());
+  if (!may_have_forked()) count_towards_cooling(address, waiting::own_hints());
 }
 
 void stop_cooling() noexcept {

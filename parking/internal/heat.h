@@ -15,16 +15,21 @@
 // it before, the releaser's second look sees the flag.
 //
 //   kCold     Nobody is parked whom a store could overlook. Release by store.
-//   kWarming  A fence is on its way, or releases are being counted (turns.h). Release atomically;
-//             do not park yet.
+//   kWarming  A fence is on its way, or somebody wants to hear of releases. Release atomically; do
+//             not park yet.
 //   kHot      Every release that began while the flag was cold is visible, or will look again and
 //             wake. Release atomically; park freely.
+//   kPinned   Hot, and known to stay so for now.
+//
+// A release under a flag that is kWarming or kHot "reports" by calling note_quiet_release(). That
+// is how flags cool. Under kPinned the call would be in vain, so it is left out.
 //
 // A flag must stay hot for as long as a thread is parked on a word that would otherwise be released
 // by a store. So each flag has a count of pins. Such a thread takes a pin before it parks, which
 // warms the flag if need be, and drops it when its wait is over. Releasers that keep finding no
-// waiter cool a flag that has no pins. A wait for a word that is always released atomically, such
-// as a Semaphore's, needs no pin.
+// waiter cool a flag that has no pins, and make one that has some kPinned until the last is
+// dropped. A wait for a word that is always released atomically, such as a Semaphore's, needs no
+// pin.
 //
 // The process-wide fence is a system call that makes every running thread of the process execute a
 // memory barrier. Where there is none, every flag is always hot. It costs more with more CPUs, so
@@ -55,6 +60,11 @@ class HeatFlag {
   // Relaxed: the parker's process-wide fence supplies the order.
   [[nodiscard]] bool is_cold() const noexcept { return heat_->load(kRelaxed) == Heat::kCold; }
 
+  // After an atomic release that found no waiter: whether to call note_quiet_release().
+  [[nodiscard]] bool wants_report() const noexcept {
+    return heat_->load(kRelaxed) != Heat::kPinned;
+  }
+
   // After releasing by store: whether a waiter may have been overlooked.
   [[nodiscard]] bool warmed_meanwhile() const noexcept {
     compiler_fence();
@@ -74,20 +84,30 @@ class PARKLOT_INTERNAL_API HeatPin {
   HeatPin& operator=(const HeatPin&) = delete;
   ~HeatPin();
 
+  // This one makes no fence, and so leaves a flag that is not hot as it is.
+  struct IfHot {};
+  HeatPin(const void* lock, IfHot /*tag*/) noexcept;
+  [[nodiscard]] bool is_hot() const noexcept { return is_hot_; }
+
+  // Takes pins on behalf of `count` other threads, each of which must drop() one.
+  void lend(std::uint32_t count) const noexcept;
+  static void drop(const void* lock) noexcept;
+
  private:
-  std::uint32_t index_;
+  const void* lock_;
+  bool is_hot_ = false;
 };
 
-// Call it after an atomic release that found no waiter. It counts that many sections for a trial,
+// Call it after an atomic release that found no waiter. It counts a section for the waiting policy,
 // answers any claim (blame.h), and now and then cools the lock's flag. The lock is not touched.
-PARKLOT_INTERNAL_API void note_quiet_release(const void* lock, std::uint32_t sections = 1) noexcept;
+PARKLOT_INTERNAL_API void note_quiet_release(const void* lock) noexcept;
 
 // Only the part of that which cools the flag. A signal handler may call it.
 PARKLOT_INTERNAL_API void note_quiet_notify(const void* address) noexcept;
 
-// Makes a cold flag kWarming, without a fence, unless another thread is changing flags just now.
-// Quiet releases cool it again after its bucket's trial (turns.h).
-PARKLOT_INTERNAL_API void make_releases_atomic(const void* lock) noexcept;
+// Has the next releases of the lock report, unless another thread is changing flags just now. It
+// makes no fence.
+PARKLOT_INTERNAL_API void make_releases_report(const void* lock) noexcept;
 
 // Makes every flag hot for good.
 PARKLOT_INTERNAL_API void stop_cooling() noexcept;

@@ -1,6 +1,6 @@
 #include "parklot/parking/internal/held_word.h"
 
-#include "parklot/parking/internal/spin.h"
+#include "parklot/parking/internal/waiting/spin.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/tsan_edges.h"
 

@@ -17,7 +17,7 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "parklot/parking/internal/thread_hints.h"
+#include "parklot/parking/internal/hint.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/seam.h"
 

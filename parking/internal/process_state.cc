@@ -38,11 +38,13 @@ void forget_other_threads(ProcessState& state, bool is_forking_thread) {
   for (Bucket& bucket : state.buckets) {
     bucket.lock.forget_holder();
     if (bucket.holder != 0) bucket.holder = 0;
-    if (bucket.spinners.load(kRelaxed) != 0) bucket.spinners.store(0, kRelaxed);
     if (bucket.root != nullptr) bucket.root = nullptr;
   }
   for (auto& pins : state.pins) {
     if (pins.load(kRelaxed) != 0) pins.store(0, kRelaxed);
+  }
+  for (auto& heat : state.heat) {
+    if (heat.load(kRelaxed) == Heat::kPinned) heat.store(Heat::kHot, kRelaxed);
   }
   for (auto& waiters : state.atomic_waiters) {
     if (waiters.load(kRelaxed) != 0) waiters.store(0, kRelaxed);
@@ -51,9 +53,6 @@ void forget_other_threads(ProcessState& state, bool is_forking_thread) {
     for (ReaderSlot& slot : state.readers[row].columns) mark_inherited(slot);
     return true;
   });
-  for (WakeBoard& board : state.wake_boards) {
-    if (board.is_taken.load(kRelaxed)) board.is_taken.store(false, kRelaxed);
-  }
   state.once_runs.forget_all_but(is_forking_thread ? thread_pointer() : 0);
   state.heating.lock.forget_holder();
   // Another thread may have been half way through changing it.
@@ -110,12 +109,12 @@ void before_fork() {
   // Release: whoever sees the raised status also sees the id, and so knows that it is in the
   // parent.
   marks.status.fetch_add(ForkMarks::kOneFork, kRelease);
-  this_thread_hints().repairs_before_fork = repair_mark();
+  this_thread_notes().repairs_before_fork = repair_mark();
 }
 
 void after_fork_in_parent() {
   // This fork may have been made by a child handler, and parklot's own is then still to run.
-  this_thread_hints().repairs_before_fork = 0;
+  this_thread_notes().repairs_before_fork = 0;
   fork_marks().status.fetch_sub(ForkMarks::kOneFork, kRelease);
 }
 
@@ -124,7 +123,7 @@ void after_fork_in_child() {
   // In a new PID namespace the child may have its parent's id, and then repair_once() has done
   // nothing. So repair now, unless a repair has run since before_fork(): a second one would wipe
   // out the child's new threads.
-  if (this_thread_hints().repairs_before_fork == repair_mark()) {
+  if (this_thread_notes().repairs_before_fork == repair_mark()) {
     repair(/*is_forking_thread=*/true);
   }
 }

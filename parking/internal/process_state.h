@@ -12,8 +12,9 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "parklot/parking/internal/hint.h"
 #include "parklot/parking/internal/once_runs.h"
-#include "parklot/parking/internal/thread_hints.h"
+#include "parklot/parking/internal/thread_notes.h"
 #include "parklot/parking/internal/word_lock.h"
 #include "parklot/parking/key.h"
 #include "parklot/platform/internal/config.h"
@@ -43,12 +44,6 @@ inline constexpr unsigned kBucketBits = 10;
 #endif
 inline constexpr std::uint32_t kBuckets = 1U << kBucketBits;
 
-// A hash of `width` bits. It is on the unlock path, hence one 32-bit multiplication.
-inline std::uint32_t hash_of_address(const void* address, unsigned width) noexcept {
-  const auto bits = narrow<std::uint32_t>(reinterpret_cast<std::uintptr_t>(address));
-  return (bits * 0x9E3779B1U) >> (32 - width);
-}
-
 // The index of an address's bucket, and of its heat flag.
 inline std::uint32_t bucket_of(const void* address) noexcept {
   return hash_of_address(address, kBucketBits);
@@ -57,42 +52,18 @@ inline std::uint32_t bucket_of(const void* address) noexcept {
 // The width of the hash under which the threads in atomic_wait() are counted.
 inline constexpr unsigned kAtomicWaitBits = kBucketBits == 1 ? 1 : 12;
 
-// Whether a bucket's contenders are taking turns or trying that (turns.h), or are many (throng.h),
-// or are restrained in one of two degrees (restraint.h).
-enum class Crowd : std::uint8_t { kNone = 0, kTurns, kThrong, kQuickOnly, kNoSpin };
-
-// What the contenders for a bucket's locks share in order to take turns. See turns.h.
-struct Trials {
-  Hint<Nanos> counted_until;   // The end of the last trial.
-  Hint<Nanos> crowded_until;   // When the bucket's present Crowd may end.
-  Hint<std::int32_t> gap;      // How long after the last trial the next may begin.
-  Hint<std::uint8_t> threads;  // How many have joined the last trial.
-};
-
 struct alignas(kCacheLine) Bucket {
   WordLock lock;
-  // The threads in a timed spin for its locks.
-  HintAtomic<std::uint32_t> spinners;
   Plain<Waiter*> root;  // See wait_queue.h.
   // The thread_pointer() of the lock's holder, or zero. A thread reads it only to learn whether it
   // holds the lock itself.
   Hint<std::uintptr_t> holder;
-  Trials trials;
-  // For throng.h: the last time that was booked for a try, and the low bits of the time of the last
-  // wake.
-  HintAtomic<Nanos> last_booking;
-  Hint<std::uint32_t> unparked_at;
-  // A timed spin for one of its locks has failed, and it has had no unpark since. See spin.h.
-  Hint<bool> is_stalled;
-  Hint<std::uint8_t> failed_spins;  // The score of restraint.h.
-  // The low bits of the position at which a compact ring was last found stalled.
-  Hint<std::uint16_t> stalled_position;
 };
 
 static_assert(sizeof(Bucket) == kCacheLine);
 
 // Zero is hot, the state that is safe without a process-wide fence. See heat.h.
-enum class Heat : std::uint8_t { kHot = 0, kWarming, kCold };
+enum class Heat : std::uint8_t { kHot = 0, kPinned, kWarming, kCold };
 
 // Where a reader announces itself without writing to its lock. See reader_slots.h.
 using ReaderSlot = Atomic<std::uint64_t>;
@@ -117,23 +88,6 @@ struct alignas(kCacheLine) ReaderRow {
   std::array<ReaderSlot, kSlotsPerRow> columns;
 };
 
-// The sleepers of one batch that are still to be woken. See wake_board.h.
-inline constexpr std::uint32_t kWakesPerBoard = kBucketBits == 1 ? 2 : 512;
-
-struct alignas(kCacheLine) WakeBoard {
-  Atomic<bool> is_taken;
-  Plain<std::uint32_t> round;  // Only for the waker that has taken the board.
-  Atomic<std::uint64_t> cursor;
-  alignas(kCacheLine) std::array<Atomic<const Atomic<std::uint32_t>*>, kWakesPerBoard> words;
-  // For each of them, the last round in which it was woken.
-  std::array<Atomic<std::uint32_t>, kWakesPerBoard> marks;
-};
-
-// The source of a thread's random numbers. See choice.cc.
-struct alignas(kCacheLine) Die {
-  Hint<std::uint32_t> throws;
-};
-
 // Waiting for `lock` that the next release of `word` is to be charged with. See blame.h.
 struct alignas(4 * sizeof(Nanos)) Claim {
   std::atomic<const void*> word;
@@ -152,17 +106,7 @@ struct ProcessState {
   alignas(kCacheLine) std::array<Atomic<Heat>, kBuckets> heat;
 
   // Read by every slow path and seldom written.
-  std::array<Hint<Crowd>, kBuckets> crowds;
   std::array<Atomic<std::uint8_t>, kBuckets> rousings;  // See rousing.h.
-  struct alignas(kCacheLine) {
-    Atomic<Nanos> next_check;  // When to ask the system again how many CPUs there are.
-    // The most pauses between two quick polls (spin.h). Zero if the last answer was one CPU.
-    Atomic<std::uint32_t> pauses_per_poll;
-    Atomic<bool> are_many;     // Whether the last answer was kManyCpus.
-    Atomic<Nanos> one_since;   // Since when every answer has been one CPU, or zero.
-    Atomic<Nanos> next_yield;  // When the ban on yields ends. See yield.h.
-    Atomic<Nanos> yield_ban;   // How long that ban was.
-  } cpus;
   Atomic<bool> hardware_elision;
   struct {
     // Not behind the seam: no protocol depends on these.
@@ -202,14 +146,12 @@ struct ProcessState {
   } tenancy;
   std::array<ReaderRow, kReaderRows> readers;
   std::array<Bucket, kBuckets> buckets;
-  std::array<WakeBoard, (kBuckets + 255) / 256> wake_boards;
   // See primitives/atomic_wait.cc.
   std::array<Atomic<std::uint32_t>, std::size_t{1} << kAtomicWaitBits> atomic_waiters;
   std::array<DrainHints, kBuckets> drains;
-  std::array<Die, (kBuckets + 7) / 8> dice;
   OnceRuns<(kBuckets < 32 ? 2 : kBuckets / 16)> once_runs;
 
-  HintTable<(kBuckets + 15) / 16> hints;
+  HintTable<ThreadNotes, kHintSets> notes;
   std::array<Claim, (kBuckets + 7) / 8> claims;
   // See holders.h.
   std::array<std::atomic<ThreadRecord*>, (kBuckets + 3) / 4> thread_records;
@@ -255,8 +197,8 @@ inline ProcessState& process_state() noexcept {
   return learn_process_state();
 }
 
-inline ThreadHints& this_thread_hints() noexcept {
-  return process_state().hints.of(thread_pointer());
+inline ThreadNotes& this_thread_notes() noexcept {
+  return process_state().notes.of(thread_pointer());
 }
 
 inline ForkMarks& fork_marks(ProcessState& state = process_state()) noexcept {

@@ -32,7 +32,6 @@ void take_requested(std::uint32_t index, Batch& woken) {
   // after this, see what the signal handler did before it.
   if (process_state().rousings[index].exchange(0, kAcquire) == 0) return;
   take_roused(bucket_at(index).root, woken);
-  woken.note_time();
 }
 
 }  // namespace
@@ -48,7 +47,7 @@ void serve_rousing(std::uint32_t index) {
     take_requested(index, woken);
     tsan::will_release(&bucket.lock);
     bucket.lock.unlock();
-    woken.wake(0, index);
+    woken.wake(0);
   } while (pending.load(kRelaxed) != 0);
 }
 
@@ -61,7 +60,7 @@ void await_rousing(std::uint32_t index) {
     const BucketLock lock(index);
     take_requested(index, woken);
   }
-  woken.wake(0, index);
+  woken.wake(0);
 }
 
 bool try_unpark(Key key, FunctionRef<FilterOp(Token, Priority)> filter,
@@ -76,7 +75,7 @@ bool try_unpark(Key key, FunctionRef<FilterOp(Token, Priority)> filter,
         queue, [filter](const Waiter& waiter) { return filter(waiter.token, rank_of(waiter)); });
     callback(woken.result(queue));
   }
-  woken.wake(0, index);
+  woken.wake(0);
   return true;
 }
 

@@ -50,12 +50,11 @@ Survey::Survey(Key key, FunctionRef<bool(ReadyTest)> ask) noexcept
       picked_.take(queue, *ready);
     }
     if (has_leavers) take_leavers(queue, leavers);
-    leavers.result(queue);
     more_waiters_ = picked_.result(queue).more_waiters;
   }
-  leavers.wake(0, bucket_);
+  leavers.wake(0);
 }
 
-void Survey::wake(Token token) const noexcept { picked_.wake(token, bucket_); }
+void Survey::wake(Token token) const noexcept { picked_.wake(token); }
 
 }  // namespace parklot::internal::lot

@@ -1,4 +1,5 @@
-// The core's constants that trade one kind of speed for another. None affects correctness.
+// The core's constants that trade one kind of speed for another. None affects correctness. Those
+// of the waiting policy are in waiting/constants.h.
 //
 // They are not `inline`: GCC would export those that an unoptimised build takes by reference, in a
 // way that keeps the library that holds them from ever being unloaded.
@@ -16,39 +17,6 @@ constexpr Nanos kMilli = 1'000'000;
 
 // ---- Spinning
 
-// A spin makes at most budget / kShortestPause pauses, so that it ends even under a clock that
-// stands still. A pause and a reading of the clock take longer than this on any CPU.
-constexpr Nanos kShortestPause = 8;
-
-// The polls of a lock's quick phase. The model checker makes none, since they would only repeat the
-// one poll that it makes in the timed phase.
-#ifdef PARKLOT_INTERNAL_MODEL
-constexpr std::uint32_t kQuickPolls = 0;
-#else
-constexpr std::uint32_t kQuickPolls = 32;
-#endif
-
-// The gap between two of them doubles from one pause up to this, which is of the order of a cache
-// line's move between cores. Shorter takes the line from the holder again before it has used it,
-// and longer leaves the lock idle.
-constexpr Nanos kQuickPollGap = 48;
-
-// The length of a timed spin, and of a turn. Longer saves sleeps and wakes, and burns more CPU
-// behind a thread that is not running. It is of the order of what a sleep and a wake cost.
-constexpr Nanos kSpin = 20 * kMicro;
-
-// The most that a spin is lengthened by while a thread that the spinner has woken gets going.
-constexpr Nanos kLongestWakeAllowance = 3 * kSpin;
-
-// The most spins, or rounds of yields, that a thread skips after they have kept failing. Fewer
-// burn more CPU in a thread that always waits long; more are slower to notice that it no longer
-// does.
-constexpr std::uint16_t kMostSkippedSpins = 64;
-
-// How many it skips at first if it may have lost its history (thread_hints.h). Fewer burn more CPU
-// where thousands of threads each wait a few times in a row; more delay a busy thread among them.
-constexpr std::uint16_t kSkipsInAFullSet = 8;
-
 // Before a thread sleeps for a Mutex's condition, it lets go of the lock and looks again this many
 // times. The gap before the first look is about what another CPU needs to take the lock, and each
 // later gap is twice as long. More looks get in the way of the lock's other users.
@@ -59,112 +27,12 @@ constexpr std::uint8_t kLooksAtACondition = 4;
 #endif
 constexpr Nanos kFirstGapBeforeALook = 100;
 
-// How many threads may be in a timed spin, or stepping aside, for the locks of one bucket.
-constexpr std::uint32_t kMostSpinners = 4;
-
-// Each time that a thread has found a lock held this many times, it looks at the clock, to see
-// whether that has been often enough for a trial. Fewer would put the cost of that look into the
-// 99th percentile of a thread that seldom waits.
-constexpr int kMeetingsPerLook = 128;
-
-// A thread takes turns if a trial finds it this many times as fast alone. Two would break even. The
-// rest covers the error of the trial, and pays for the longer waits.
-constexpr double kTurnGain = 2.2;
-
-// And only if it gets through this many sections in a turn. It waits for a whole turn after each,
-// and with fewer those waits would make up its 99th percentile.
-constexpr int kFewestSectionsPerTurn = 128;
-
-// A trial cannot see the reads of an RwLock, so each write stands for this many sections. Fewer
-// deny turns to threads that mostly read, although a few writes keep the lock's cache line moving.
-// More give turns to threads that only write, and whose 99th percentile then suffers.
-constexpr std::uint32_t kSectionsPerWrite = 8;
-
-// About how long the verdict of a trial lasts, whichever it was. Shorter spends more time on
-// trials, and is quicker to follow a change of load. A verdict for turns is counted in turns, so
-// it lasts up to four times as long if they run late.
-constexpr Nanos kLongestTrialGap = 5 * kMilli;
-constexpr auto kTurnsPerTrial = static_cast<std::uint8_t>(kLongestTrialGap / (2 * kSpin));
-
-// How often a thread that waits for several others lets them have its CPU before it sleeps. A yield
-// is one context switch, where a sleep and a wake add two system calls and often an interrupt.
-constexpr std::uint32_t kYields = 8;
-
-// A yield that takes this long has given the CPU to a thread that keeps it, and no wake can cut
-// that short. It bans yields in the process, for twice as long as the last ban unless that ended
-// more than the longest ban ago.
-constexpr Nanos kSlowYield = 500 * kMicro;
-constexpr Nanos kShortestYieldBan = kMilli;
-constexpr Nanos kLongestYieldBan = 1024 * kMilli;
-
-// This many quick yields in a row have saved about as much as a slow one costs, so the next ban is
-// the shortest again.
-constexpr std::uint32_t kQuickYieldsToPardon = 256;
-
 // How long a thread polls a queue's own lock, which is held for a few dozen instructions.
 constexpr Nanos kQueueLockSpin = 3 * kMicro;
 
 // How often the process asks again whether it has more than one CPU, and so may spin. It is also
 // how long every answer must have been one CPU before spinning stops.
 constexpr Nanos kCpuCheckInterval = 100 * kMilli;
-
-// ---- Restraint
-
-// What a failed spin adds to a lock's score, and what a paid one takes off. A failure wastes more
-// time than a success saves, so the score rises if over two spins in five fail.
-constexpr int kFailedSpinScore = 3;
-constexpr int kPaidSpinScore = 2;
-
-// The score's limit, which must fit a byte. Lower lets a passing run of failures restrain a lock.
-constexpr int kRestraintScore = 240;
-
-// How long a restraint lasts. Each end costs a few milliseconds of failed spins if the cause
-// remains. Longer is slower to notice that it has gone.
-constexpr Nanos kRestraintTime = 50 * kMilli;
-
-// ---- Throngs
-
-// How long a lock keeps its throng after the last sign of it. Shorter risks a stampede each time it
-// ends too soon. Longer keeps a lone waiter's tries needlessly far apart.
-constexpr Nanos kThrongLifetime = 10 * kMilli;
-
-// The time between two tries for a thronged lock, by all its waiters together. It is a few moves of
-// a cache line between sockets. Shorter takes the line from the holder more often, and longer
-// leaves the lock idle.
-constexpr Nanos kThrongGap = 300;
-
-// How long a thread that has come from the queue tries. Longer delays all those behind it, and
-// shorter makes more hand-overs.
-constexpr Nanos kWokenSpinInThrong = kSpin / 2;
-
-// The mean time between two polls by one reader.
-constexpr Nanos kThrongReaderGap = 500;
-
-// A reader's spin is paid for once this many times its length has passed, and it rests when it owes
-// more than kMostSpinDebt. So at most about one reader spins for every three that work.
-constexpr Nanos kTimePerSpinTime = 4;
-constexpr Nanos kMostSpinDebt = 2 * kSpin;
-
-// The deadline of a rest. It leaves time for the chain to get through some hundreds of threads.
-constexpr Nanos kLongestRest = 4 * kMilli;
-
-// If a queue has had no wake for this long, the last woken thread may be unable to get a CPU.
-// Threads that join then ask for another wake.
-constexpr Nanos kLongestQuietSpell = 200 * kMicro;
-
-// ---- Waking
-
-// The smallest batch whose threads help to wake each other (wake_board.h). With fewer, the waker
-// has woken them all by the time that the first runs. The model checker has fewer threads than
-// this.
-#ifdef PARKLOT_INTERNAL_MODEL
-constexpr std::uint32_t kSmallestSharedBatch = 2;
-#else
-constexpr std::uint32_t kSmallestSharedBatch = 8;
-#endif
-
-// How many others each may wake. More would hardly hasten the last, and would delay the helper.
-constexpr std::uint32_t kMostWakesPerHelper = 4;
 
 // ---- Fairness
 
@@ -216,25 +84,21 @@ constexpr Nanos kShortestRingGap = 250;
 // A gap doubles if the batch has an item for each of this much of the doubled gap, and else halves.
 constexpr Nanos kRingGapPerItem = 120;
 
-// How long a thread stays away after another on its own side has beaten it to a slot.
-constexpr Nanos kRingCollisionGap = 2 * kMicro;
+// A thread that another on its own side has beaten to a cell stays away for a turn, in which the
+// winner does many operations from its own cache. It then tries this often before it does so again.
+constexpr Nanos kRingTurn = 2 * kMicro;
+constexpr unsigned kRingTriesPerTurn = 4;
 
-// On many CPUs: how often it then tries before it stays away again. It finds another thread in full
-// swing, whose cache has the lines, so it could lose single tries for ever.
-constexpr unsigned kRingTriesPerGap = 4;
+// The longest that it waits for the turns of others besides.
+constexpr Nanos kLongestRingLine = 128 * kRingTurn;
 
-// On many CPUs such threads come back one at a time, a gap apart. One that cannot rest instead
-// stays away for this many gaps at most.
-constexpr Nanos kMostRingBookings = 32;
+// A try form stays away only after its first two losses: for this long, and then twice as long.
+constexpr Nanos kRingTryGap = 250;
 
 // ---- Hardware elision
 
 // How often a read starts its transaction again after an abort that the CPU calls transient.
 constexpr std::uint32_t kTransactionAttempts = 3;
-
-// Each failed elision doubles the number of reads that the thread then does the ordinary way, up to
-// this.
-constexpr std::uint32_t kMostSkippedElisions = 1024;
 
 // ---- Heat flags
 

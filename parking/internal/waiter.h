@@ -88,8 +88,6 @@ struct Waiter {
 
   // The waiter's own token while it is queued, then the waker's.
   Plain<std::uintptr_t> token{0};
-  Plain<std::uint32_t> unparked_at{0};  // The low bits of that time.
-  Plain<bool> helps_to_wake{false};     // See wake_board.h.
   // These two decide its place in the queue. See wait_queue.h.
   Plain<Priority> priority{0};
   Plain<std::uint8_t> times_passed{0};

@@ -2,8 +2,8 @@
 
 #include <cstdint>
 
-#include "parklot/parking/internal/spin.h"
 #include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/internal/waiting/spin.h"
 
 namespace parklot::internal {
 

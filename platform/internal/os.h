@@ -30,6 +30,15 @@ struct Alarm {
 PARKLOT_INTERNAL_API void sleep_on(const Atomic<std::uint32_t>& word, std::uint32_t expected,
                                    Alarm alarm) noexcept;
 
+// Sleeps on a word that holds zero, until a wake or for about `time`, whatever the process's clock
+// says. Windows rounds so short a sleep up to milliseconds, so no thread naps there.
+PARKLOT_INTERNAL_API void nap_on(const Atomic<std::uint32_t>& word, Nanos time) noexcept;
+#ifdef _WIN32
+constexpr bool kCanNap = false;
+#else
+constexpr bool kCanNap = true;
+#endif
+
 // Wakes one thread that sleeps on `word`. The word is not touched, so it may have been freed.
 PARKLOT_INTERNAL_API void wake_one(const Atomic<std::uint32_t>* word) noexcept;
 
@@ -43,12 +52,11 @@ PARKLOT_INTERNAL_API bool process_fence() noexcept;
 // Stands in for a refused process_fence() by sleeping far longer than a CPU can hold back a store.
 PARKLOT_INTERNAL_API void outwait_store_buffers() noexcept;
 
-// How many CPUs the process may use: 1, 2, or kManyCpus for any more and if the system does not
-// say. On Linux it counts only those of the calling thread and of the main one. Makes system calls:
-// cache the answer. It is told this_process_id(), so that waiting needs no getpid, which a sandbox
-// may forbid. With zero it may look at the calling thread alone.
-constexpr std::uint32_t kManyCpus = 3;
-PARKLOT_INTERNAL_API std::uint32_t count_cpus(std::uint32_t process_id) noexcept;
+// Whether the process may use more than one CPU. True if the system does not say. On Linux it
+// counts only those of the calling thread and of the main one. Makes system calls: cache the
+// answer. It is told this_process_id(), so that waiting needs no getpid, which a sandbox may
+// forbid. With zero it may look at the calling thread alone.
+PARKLOT_INTERNAL_API bool has_several_cpus(std::uint32_t process_id) noexcept;
 
 // Offers the CPU to another thread that is ready to run. Only a hint.
 PARKLOT_INTERNAL_API void yield_cpu() noexcept;

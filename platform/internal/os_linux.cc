@@ -99,6 +99,10 @@ void sleep_on(const Atomic<std::uint32_t>& word, std::uint32_t expected, Alarm a
   require_futex_wait(futex(&word, FUTEX_WAIT_BITSET_PRIVATE, expected, alarm));
 }
 
+void nap_on(const Atomic<std::uint32_t>& word, Nanos time) noexcept {
+  require_futex_wait(futex(&word, FUTEX_WAIT_PRIVATE, 0, {Alarm::kSteady, time}));
+}
+
 #ifdef __GLIBC__
 namespace {
 
@@ -185,7 +189,7 @@ bool zero_in_forked_children(void* page) noexcept {
          system_call(SYS_madvise, page, std::size_t{1}, kWipeOnFork) == 0;
 }
 
-std::uint32_t count_cpus(std::uint32_t process_id) noexcept {
+bool has_several_cpus(std::uint32_t process_id) noexcept {
   // A thread that is pinned to one CPU may well have peers on others, so the main thread's CPUs
   // count too.
   cpu_set_t cpus;
@@ -194,13 +198,11 @@ std::uint32_t count_cpus(std::uint32_t process_id) noexcept {
     cpu_set_t allowed;
     CPU_ZERO(&allowed);
     // This fails where there are more CPUs than the set can hold.
-    if (system_call(SYS_sched_getaffinity, thread, sizeof allowed, &allowed) < 0) {
-      return CPU_COUNT(&cpus) == 2 ? 2 : kManyCpus;
-    }
+    if (system_call(SYS_sched_getaffinity, thread, sizeof allowed, &allowed) < 0) return true;
     CPU_OR(&cpus, &cpus, &allowed);
-    if (static_cast<std::uint32_t>(CPU_COUNT(&cpus)) >= kManyCpus) return kManyCpus;
+    if (CPU_COUNT(&cpus) > 1) return true;
   }
-  return static_cast<std::uint32_t>(CPU_COUNT(&cpus));
+  return false;
 }
 
 }  // namespace parklot::internal

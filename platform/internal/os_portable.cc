@@ -177,6 +177,10 @@ void sleep_on(const Atomic<std::uint32_t>& word, std::uint32_t expected, Alarm a
   pthread_cond_destroy(&self.woken);
 }
 
+void nap_on(const Atomic<std::uint32_t>& word, Nanos time) noexcept {
+  sleep_on(word, 0, {Alarm::kSteady, steady_now() + time});
+}
+
 void wake_one(const Atomic<std::uint32_t>* word) noexcept {
   const Undisturbed undisturbed;
   OsSleeperList& list = list_of(word);
@@ -200,10 +204,9 @@ void outwait_store_buffers() noexcept { fatal("this back end never unlocks by a 
 
 bool zero_in_forked_children(void* /*page*/) noexcept { return false; }
 
-std::uint32_t count_cpus(std::uint32_t /*process_id*/) noexcept {
+bool has_several_cpus(std::uint32_t /*process_id*/) noexcept {
   const Undisturbed undisturbed;
-  const long cpus = sysconf(_SC_NPROCESSORS_ONLN);
-  return cpus == 1 || cpus == 2 ? static_cast<std::uint32_t>(cpus) : kManyCpus;
+  return sysconf(_SC_NPROCESSORS_ONLN) != 1;
 }
 
 }  // namespace parklot::internal

@@ -76,6 +76,10 @@ void sleep_on(const Atomic<std::uint32_t>& word, std::uint32_t expected, Alarm a
   }
 }
 
+void nap_on(const Atomic<std::uint32_t>& word, Nanos time) noexcept {
+  sleep_on(word, 0, {Alarm::kSteady, steady_now() + time});
+}
+
 void wake_one(const Atomic<std::uint32_t>* word) noexcept { WakeByAddressSingle(address_of(word)); }
 
 bool prepare_process_fence() noexcept { return environment_switch("PARKLOT_PROCESS_FENCE", true); }
@@ -87,14 +91,13 @@ bool process_fence() noexcept {
 
 void outwait_store_buffers() noexcept { fatal("Windows never refuses the process-wide fence"); }
 
-std::uint32_t count_cpus(std::uint32_t /*process_id*/) noexcept {
+bool has_several_cpus(std::uint32_t /*process_id*/) noexcept {
   const KeepLastError keep;
   DWORD_PTR allowed = 0;
   DWORD_PTR present = 0;
   // The mask is zero if the process spans several processor groups.
-  if (!GetProcessAffinityMask(GetCurrentProcess(), &allowed, &present)) return kManyCpus;
-  const int cpus = std::popcount(allowed);
-  return cpus == 1 || cpus == 2 ? static_cast<std::uint32_t>(cpus) : kManyCpus;
+  return !GetProcessAffinityMask(GetCurrentProcess(), &allowed, &present) ||
+         std::popcount(allowed) != 1;
 }
 
 void yield_cpu() noexcept { SwitchToThread(); }

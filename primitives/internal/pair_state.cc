@@ -1,6 +1,6 @@
 #include "parklot/primitives/internal/pair_state.h"
 
-#include "parklot/parking/internal/spin.h"
+#include "parklot/parking/internal/waiting/spin.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/tsan_edges.h"
 

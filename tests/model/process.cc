@@ -153,6 +153,10 @@ void cancellation_point() {}
   sleep_on(word, expected, alarm);
 }
 
+void nap_on(const Atomic<std::uint32_t>& word, Nanos time) noexcept {
+  sleep_on(word, 0, {Alarm::kSteady, steady_now() + time});
+}
+
 void wake_one(const Atomic<std::uint32_t>* word) noexcept {
   model::step();
   model::woken_words[model::wakes++ % model::woken_words.size()] = word;
@@ -170,7 +174,7 @@ bool process_fence() noexcept {
 // That the wait is long enough is an assumption about the hardware, which the model grants.
 void outwait_store_buffers() noexcept { model::fence_all_threads(); }
 
-std::uint32_t count_cpus(std::uint32_t /*process_id*/) noexcept { return plan.spins ? 2 : 1; }
+bool has_several_cpus(std::uint32_t /*process_id*/) noexcept { return plan.spins; }
 
 // Any step may be a preemption already. It is slow, so that a thread polls only once after it.
 void yield_cpu() noexcept { now += tuning::kSlowYield; }

@@ -6,7 +6,7 @@
 #include <utility>
 
 #include "parklot/parking/internal/throng.h"
-#include "parklot/parking/internal/waiting_hints.h"
+#include "parklot/parking/internal/waiting/hints.h"
 #include "parklot/primitives/rw_lock.h"
 #include "parklot/tests/model/case.h"
 #include "parklot/tests/model/rw_locks.h"

@@ -5,10 +5,10 @@
 
 #include "gtest/gtest.h"
 #include "parklot/parking/internal/process_state.h"
-#include "parklot/parking/internal/spin.h"
 #include "parklot/parking/internal/tuning.h"
 #include "parklot/parking/internal/turns.h"
-#include "parklot/parking/internal/waiting_hints.h"
+#include "parklot/parking/internal/waiting/hints.h"
+#include "parklot/parking/internal/waiting/spin.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/tests/support/threads.h"

@@ -1,5 +1,5 @@
 // What bounds a timed spin, and what lengthens it. patience_test.cc has the public ways to spin.
-#include "parklot/parking/internal/spin.h"
+#include "parklot/parking/internal/waiting/spin.h"
 
 #include <atomic>
 #include <cstdint>
@@ -7,7 +7,7 @@
 
 #include "gtest/gtest.h"
 #include "parklot/parking/internal/tuning.h"
-#include "parklot/parking/internal/waiting_hints.h"
+#include "parklot/parking/internal/waiting/hints.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/tests/support/threads.h"
@@ -113,14 +113,14 @@ TEST_F(Spin, LastsLongerWhileAWokenThreadGetsGoing) {
 // A wake that arrives before its thread has fallen asleep shows nothing, and is repeated.
 TEST_F(Spin, BothEndsOfAWakeTakeNoteOfIt) {
   constexpr std::uint16_t kLatency = 1'234;
-  internal::ThreadHints& hints = internal::own_waiting_hints();
+  internal::ThreadNotes& hints = internal::own_waiting_hints();
   hints.wake_latency = kLatency;
   Nanos before = 0;
   await([&] {
     before = steady_now();
     std::thread sleeper([&] {
       park(lock(), [] { return true; }, {.spin = false});
-      const internal::ThreadHints& own = internal::own_waiting_hints();
+      const internal::ThreadNotes& own = internal::own_waiting_hints();
       EXPECT_GE(own.woke_at.get(), before);
       EXPECT_LE(own.wake_latency.get(), own.woke_at - before);
     });

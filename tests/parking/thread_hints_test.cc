@@ -1,16 +1,15 @@
 // The table that stands in for thread-local storage.
-#include "parklot/parking/internal/thread_hints.h"
-
 #include <cstdint>
 #include <memory>
 #include <set>
 
 #include "absl/functional/function_ref.h"
 #include "gtest/gtest.h"
+#include "parklot/parking/internal/hint.h"
 #include "parklot/parking/internal/process_state.h"
-#include "parklot/parking/internal/spin.h"
 #include "parklot/parking/internal/tuning.h"
-#include "parklot/parking/internal/yield.h"
+#include "parklot/parking/internal/waiting/spin.h"
+#include "parklot/parking/internal/waiting/yield.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/tests/support/watchdog.h"
 
@@ -24,11 +23,11 @@ std::uintptr_t thread_number(std::uintptr_t number, std::uintptr_t stack_kib = 8
   return UINTPTR_MAX / 2 - 1 - number * (stack_kib + 4) * 1024;
 }
 
-TEST(ThreadHints, ManyThreadsEachKeepTheirOwn) {
+TEST(ThreadNotes, ManyThreadsEachKeepTheirOwn) {
   for (const std::uintptr_t stack_kib : {64U, 1024U, 8192U, 10240U}) {
     const auto table = std::make_unique<Table>();
     for (std::uint32_t i = 0; i < 64; ++i) {
-      ThreadHints& hints = table->of(thread_number(i, stack_kib));
+      ThreadNotes& hints = table->of(thread_number(i, stack_kib));
       EXPECT_EQ(hints.quiet_releases, 0U);
       hints.quiet_releases = static_cast<std::uint16_t>(i + 1);
     }
@@ -38,13 +37,13 @@ TEST(ThreadHints, ManyThreadsEachKeepTheirOwn) {
   }
 }
 
-TEST(ThreadHints, BusyThreadsSettleInASetThatDeadOnesHaveFilled) {
+TEST(ThreadNotes, BusyThreadsSettleInASetThatDeadOnesHaveFilled) {
   const auto set = std::make_unique<HintTable<1>>();
   for (std::uint32_t dead = 0; dead < 20; ++dead) set->of(thread_number(dead)).quiet_releases = 99;
-  std::set<const ThreadHints*> entries;
+  std::set<const ThreadNotes*> entries;
   for (std::uint32_t round = 0; round < 3; ++round) {
     for (std::uint32_t busy = 20; busy < 28; ++busy) {
-      ThreadHints& hints = set->of(thread_number(busy));
+      ThreadNotes& hints = set->of(thread_number(busy));
       EXPECT_EQ(hints.quiet_releases, round);
       hints.quiet_releases = static_cast<std::uint16_t>(round + 1);
       entries.insert(&hints);
@@ -70,7 +69,7 @@ bool watches_in_vain(bool (*watch)(absl::FunctionRef<bool()>) noexcept) {
   return has_polled;
 }
 
-TEST(ThreadHints, AThreadThatLosesItsEntryInEveryWaitDoesNotSpinOrYieldEachTime) {
+TEST(ThreadNotes, AThreadThatLosesItsEntryInEveryWaitDoesNotSpinOrYieldEachTime) {
   int spins = 0;
   int yields = 0;
   for (int wait = 0; wait < 100; ++wait) {
@@ -82,7 +81,7 @@ TEST(ThreadHints, AThreadThatLosesItsEntryInEveryWaitDoesNotSpinOrYieldEachTime)
   EXPECT_EQ(yields, 0);
 }
 
-TEST(ThreadHints, AThreadThatHasLostItsEntrySpinsAgainOnceItIsBusy) {
+TEST(ThreadNotes, AThreadThatHasLostItsEntrySpinsAgainOnceItIsBusy) {
   const auto at_once = [] { return true; };
   if (!spin_for(tuning::kSpin, at_once)) GTEST_SKIP() << "nothing spins on one CPU";
   lose_entry();
@@ -92,9 +91,9 @@ TEST(ThreadHints, AThreadThatHasLostItsEntrySpinsAgainOnceItIsBusy) {
   EXPECT_TRUE(expects_quick_wake());
 }
 
-TEST(ThreadHints, AStrangersBucketIsNotTakenForMisuse) {
+TEST(ThreadNotes, AStrangersBucketIsNotTakenForMisuse) {
   const int key = 0;
-  this_thread_hints().held_bucket = static_cast<std::uint16_t>(bucket_of(&key) + 1);
+  this_thread_notes().held_bucket = static_cast<std::uint16_t>(bucket_of(&key) + 1);
   EXPECT_EQ(unpark_all(&key), 0U);
 }
 

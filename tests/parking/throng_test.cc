@@ -8,9 +8,9 @@
 #include <thread>
 
 #include "gtest/gtest.h"
-#include "parklot/parking/internal/spin.h"
 #include "parklot/parking/internal/tuning.h"
-#include "parklot/parking/internal/waiting_hints.h"
+#include "parklot/parking/internal/waiting/hints.h"
+#include "parklot/parking/internal/waiting/spin.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/tests/support/threads.h"
@@ -51,7 +51,7 @@ class Throng : public testing::Test {
     forget_history();
     internal::own_waiting_hints().woke_at = steady_now() + kHour;
     EXPECT_TRUE(internal::spin_as_reader(lock(), [] { return true; }, deadline));
-    return internal::this_thread_hints().last_park.address == lock();
+    return internal::this_thread_notes().last_park.address == lock();
   }
 
  private:
@@ -123,7 +123,7 @@ TEST_F(Throng, OnlyABlockingRingOperationRests) {
   bucket().last_booking = steady_now() + kHour;
   for (const bool may_rest : {false, true}) {
     internal::stay_away_in_turn(lock(), may_rest);
-    EXPECT_EQ(internal::this_thread_hints().last_park.address == lock(), may_rest);
+    EXPECT_EQ(internal::this_thread_notes().last_park.address == lock(), may_rest);
   }
 }
 

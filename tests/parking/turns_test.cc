@@ -8,7 +8,7 @@
 #include "parklot/parking/internal/process_state.h"
 #include "parklot/parking/internal/throng.h"
 #include "parklot/parking/internal/tuning.h"
-#include "parklot/parking/internal/waiting_hints.h"
+#include "parklot/parking/internal/waiting/hints.h"
 #include "parklot/tests/support/throngs.h"
 #include "parklot/tests/support/watchdog.h"
 

@@ -14,8 +14,8 @@
 #include <thread>
 #include <vector>
 
-#include "parklot/parking/internal/spin.h"
 #include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/internal/waiting/spin.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/primitives/mutex.h"
 #include "parklot/tests/process/block.h"

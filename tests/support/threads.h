@@ -52,7 +52,7 @@ inline void await_parked(Key key, std::size_t count, const char* file = __builti
 
 // Clears what parklot has learnt from the calling thread's waits, or inherited from an earlier
 // thread.
-inline void forget_history() { internal::this_thread_hints() = {}; }
+inline void forget_history() { internal::this_thread_notes() = {}; }
 
 // Empties the table of hints, which the threads of earlier tests may have filled. In a full one a
 // new thread begins by skipping its spins, and may take the entry of the thread that started it.

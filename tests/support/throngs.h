@@ -5,7 +5,7 @@
 #include <cstdint>
 
 #include "parklot/parking/internal/process_state.h"
-#include "parklot/parking/internal/spin.h"
+#include "parklot/parking/internal/waiting/spin.h"
 
 namespace parklot::test {
 

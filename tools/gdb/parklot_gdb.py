@@ -248,7 +248,6 @@ KINDS = {
     "RwLockRead": "RwLock",
     "RwLockDrain": "RwLock's readers",
     "ReaderSlot": "an elided reader",
-    "Rest": "a rest from spinning",
     "PairLock": "PairLock's readers",
     "RingConsumer": "ring pop",
     "RingProducer": "ring push",

@@ -2,7 +2,8 @@
 #   make -f parklot/tools/simulator/Makefile
 
 # The shipped sources, without the opt-in libraries. os.cc stands in for platform/.
-LIBRARY := $(wildcard $(addprefix parklot/,parking/*.cc parking/internal/*.cc primitives/*.cc \
+LIBRARY := $(wildcard $(addprefix parklot/,parking/*.cc parking/internal/*.cc \
+  parking/internal/waiting/*.cc primitives/*.cc \
   primitives/internal/*.cc primitives/internal/mutex/*.cc primitives/internal/ring/*.cc \
   primitives/internal/rw/*.cc))
 SIMULATOR := $(wildcard parklot/tools/simulator/*.cc) \

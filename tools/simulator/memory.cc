@@ -15,6 +15,9 @@
 #include "tools/benchmarks/load.h"
 #include "tools/benchmarks/scaling/textbook_locks.h"
 
+// The linker's name for the start of the static memory that begins as zeroes.
+extern "C" char __bss_start;  // NOLINT(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp)
+
 namespace parklot::simulator {
 namespace {
 
@@ -36,6 +39,8 @@ constexpr double kLeadShare = 1.0 / 32;
 // Locks hash by address, so addresses must not depend on the system's layout of the process.
 constexpr std::uintptr_t kBase = std::uintptr_t{1} << 44;
 constexpr std::size_t kSize = std::size_t{1} << 29;
+constexpr std::size_t kHeapLines = kSize / internal::kCacheLine;
+constexpr std::size_t kStaticLines = 4096;
 
 struct Holders {
   [[nodiscard]] bool serve(std::uint32_t cpu, bool writes) const {
@@ -68,9 +73,13 @@ Line* lines = nullptr;
 bench::Random noise(0);
 
 Line& line_of(const void* address) {
-  const std::uintptr_t offset = reinterpret_cast<std::uintptr_t>(address) - kBase;
-  if (offset >= kSize) internal::fatal("a simulated thread used memory from before its trial");
-  return lines[offset / internal::kCacheLine];
+  const auto place = reinterpret_cast<std::uintptr_t>(address);
+  if (place - kBase < kSize) return lines[(place - kBase) / internal::kCacheLine];
+  // The library's hints are static. Their lines come after those of the heap.
+  const auto first = reinterpret_cast<std::uintptr_t>(&__bss_start) / internal::kCacheLine;
+  const std::uintptr_t line = place / internal::kCacheLine - first;
+  if (line >= kStaticLines) internal::fatal("a simulated thread used memory from before its trial");
+  return lines[kHeapLines + line];
 }
 
 // A write must reach every copy, and a load only the nearest.
@@ -127,7 +136,7 @@ void* map(std::uintptr_t address, std::size_t size) {
 }  // namespace
 
 void begin_simulated_memory() {
-  lines = static_cast<Line*>(map(0, kSize / internal::kCacheLine * sizeof(Line)));
+  lines = static_cast<Line*>(map(0, (kHeapLines + kStaticLines) * sizeof(Line)));
   next_free = reinterpret_cast<std::uintptr_t>(map(kBase, kSize));
 }
 

@@ -120,6 +120,10 @@ void sleep_cancellably(const Atomic<std::uint32_t>& word, std::uint32_t expected
   sleep_on(word, expected, alarm);
 }
 
+void nap_on(const Atomic<std::uint32_t>& word, Nanos time) noexcept {
+  sleep_on(word, 0, {Alarm::kSteady, steady_now() + time});
+}
+
 void wake_one(const Atomic<std::uint32_t>* word) noexcept {
   if (running == nullptr) return;
   std::deque<Thread*>& sleepers = enter_futex(word).sleepers;
@@ -142,9 +146,9 @@ bool process_fence() noexcept {
 
 void outwait_store_buffers() noexcept { fatal("the simulated fence is never refused"); }
 
-std::uint32_t count_cpus(std::uint32_t /*process_id*/) noexcept {
+bool has_several_cpus(std::uint32_t /*process_id*/) noexcept {
   enter_kernel();
-  return std::min(cpu_count(), std::uint32_t{kManyCpus});
+  return cpu_count() > 1;
 }
 
 // A thread that yields while it waits is spinning, as far as its CPU is concerned.

@@ -136,8 +136,6 @@ std::string_view kind_name(Key key) noexcept {
       return "RwLock's readers";
     case KeyKind::kReaderSlot:
       return "an elided reader";
-    case KeyKind::kRest:
-      return "a rest from spinning";
     case KeyKind::kSeqCount:
       return "SeqCount";
     case KeyKind::kPairLock:

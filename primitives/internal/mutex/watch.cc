@@ -2,9 +2,9 @@
 
 #include <cstdint>
 
-#include "parklot/parking/internal/spin.h"
 #include "parklot/parking/internal/survey.h"
 #include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/internal/waiting/spin.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/tsan_edges.h"
 #include "parklot/primitives/mutex.h"

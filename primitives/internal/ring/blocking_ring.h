@@ -32,7 +32,7 @@ class BlockingRing : public RingCore<Ring> {
 
   template <std::convertible_to<T> U = T>
   bool push(U&& item, const StopToken& stop = {}) {
-    return push_by(std::forward<U>(item), Deadline::never, stop, Caller::kUntimed);
+    return push_by(std::forward<U>(item), Deadline::never, stop);
   }
 
   template <std::convertible_to<T> U = T, Duration Span>
@@ -46,7 +46,7 @@ class BlockingRing : public RingCore<Ring> {
   }
 
   std::optional<T> pop(const StopToken& stop = {}) noexcept(MovesSafely<T>) {
-    return pop_by(Deadline::never, stop, Caller::kUntimed);
+    return pop_by(Deadline::never, stop);
   }
 
   template <Duration Span>
@@ -62,7 +62,7 @@ class BlockingRing : public RingCore<Ring> {
   }
 
   std::size_t push_many(std::span<T> items, const StopToken& stop = {}) noexcept(MovesSafely<T>) {
-    return push_many_by(items, Deadline::never, stop, Caller::kUntimed);
+    return push_many_by(items, Deadline::never, stop);
   }
 
   template <Duration Span>
@@ -80,7 +80,7 @@ class BlockingRing : public RingCore<Ring> {
   template <std::output_iterator<T> Out>
   std::size_t pop_many(Out out, std::size_t most,
                        const StopToken& stop = {}) noexcept(WritesSafely<Out, T>) {
-    return pop_many_by(out, most, Deadline::never, stop, Caller::kUntimed);
+    return pop_many_by(out, most, Deadline::never, stop);
   }
 
   template <std::output_iterator<T> Out, Duration Span>
@@ -131,33 +131,30 @@ class BlockingRing : public RingCore<Ring> {
 
   // The deadline is a function, so that the clock is read only if there is a wait.
   template <typename U, typename MakeDeadline>
-  bool push_by(U&& item, MakeDeadline deadline, const StopToken& stop,
-               Caller first = Caller::kOrdinary) {
+  bool push_by(U&& item, MakeDeadline deadline, const StopToken& stop) {
     if constexpr (CopiesFirst<T, U>) {
-      return push_by(T(item), deadline, stop, first);
+      return push_by(T(item), deadline, stop);
     } else {
       const auto try_push = [&](Caller caller) {
         return this->push_from(caller, std::forward<U>(item));
       };
-      return this->push_from(first, std::forward<U>(item)) ||
+      return this->push_from(Caller::kOrdinary, std::forward<U>(item)) ||
              wait_to_push(try_push, deadline(), stop);
     }
   }
 
   template <typename MakeDeadline>
-  std::optional<T> pop_by(MakeDeadline deadline, const StopToken& stop,
-                          Caller first = Caller::kOrdinary) {
+  std::optional<T> pop_by(MakeDeadline deadline, const StopToken& stop) {
     std::optional<T> item;
-    if (!this->pop_into(item, first)) [[unlikely]] {
+    if (!this->pop_into(item, Caller::kOrdinary)) [[unlikely]] {
       wait_to_pop([&](Caller caller) { return this->pop_into(item, caller); }, deadline(), stop);
     }
     return item;
   }
 
   template <typename MakeDeadline>
-  std::size_t push_many_by(std::span<T> items, MakeDeadline deadline, const StopToken& stop,
-                           Caller first = Caller::kOrdinary) {
-    std::size_t pushed = this->push_some(items, first);
+  std::size_t push_many_by(std::span<T> items, MakeDeadline deadline, const StopToken& stop) {
+    std::size_t pushed = this->push_some(items, Caller::kOrdinary);
     if (pushed == items.size()) return pushed;
     const auto try_push = [&](Caller caller) {
       const std::size_t more = this->push_some(items.subspan(pushed), caller);
@@ -171,9 +168,9 @@ class BlockingRing : public RingCore<Ring> {
   }
 
   template <typename Out, typename MakeDeadline>
-  std::size_t pop_many_by(Out& out, std::size_t most, MakeDeadline deadline, const StopToken& stop,
-                          Caller first = Caller::kOrdinary) {
-    std::size_t popped = this->pop_some(out, most, first);
+  std::size_t pop_many_by(Out& out, std::size_t most, MakeDeadline deadline,
+                          const StopToken& stop) {
+    std::size_t popped = this->pop_some(out, most, Caller::kOrdinary);
     if (popped != 0) return popped;
     // Zero is the answer for a closed queue, so it must not also be the answer to this.
     if (most == 0) fatal("pop_many was asked to wait for at most 0 items");

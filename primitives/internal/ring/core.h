@@ -133,7 +133,7 @@ class RingCore {
   template <typename... Args>
   bool push_from(Caller caller, Args&&... args) noexcept(BuildsSafely<T, Args...>) {
     if constexpr (BuildsSafely<T, Args...>) {
-      const Claim claim = ring_.claim_push(in_throng_of(caller), leaves_a_cell(caller));
+      const Claim claim = ring_.claim_push(caller, leaves_a_cell(caller));
       if (!claim) return false;
       fill(claim, std::forward<Args>(args)...);
       return true;
@@ -144,7 +144,7 @@ class RingCore {
 
   bool pop_into(std::optional<T>& item, Caller caller) noexcept(MovesSafely<T>) {
     if constexpr (MovesSafely<T>) {
-      const Claim claim = ring_.claim_pop(in_throng_of(caller), leaves_an_item(caller));
+      const Claim claim = ring_.claim_pop(caller, leaves_an_item(caller));
       if (!claim) return false;
       take(claim, item);
       notify(RingSleepers::kProducers, ring_.finish_pop(claim));
@@ -172,9 +172,7 @@ class RingCore {
       // The bound makes it end even if producers keep up.
       const std::size_t bound = (std::min)(most, capacity());
       std::size_t popped = 0;
-      for (; popped != bound && pop_through(out, caller); ++popped, static_cast<void>(++out)) {
-        if (caller == Caller::kUntimed) caller = Caller::kOrdinary;
-      }
+      for (; popped != bound && pop_through(out, caller); ++popped) static_cast<void>(++out);
       return popped;
     }
   }
@@ -218,9 +216,8 @@ class RingCore {
   std::size_t push_runs(std::span<T> items, Caller caller) noexcept {
     std::size_t pushed = 0;
     bool own_side_too = false;
-    InThrong in_throng = in_throng_of(caller);
-    for (bool goes_on = !items.empty(); goes_on; in_throng = InThrong::kSpins) {
-      const auto run = ring_.claim_pushes(items.size() - pushed, in_throng, leaves_a_cell(caller));
+    for (bool goes_on = !items.empty(); goes_on;) {
+      const auto run = ring_.claim_pushes(items.size() - pushed, caller, leaves_a_cell(caller));
       if (run.count == 0) break;
       for (std::size_t i = 0; i != run.count; ++i) {
         std::construct_at(static_cast<T*>(ring_.storage_of(run, i)), std::move(items[pushed++]));
@@ -236,9 +233,8 @@ class RingCore {
   std::size_t pop_runs(Out& out, std::size_t most, Caller caller) noexcept {
     std::size_t popped = 0;
     bool own_side_too = false;
-    InThrong in_throng = in_throng_of(caller);
-    for (bool goes_on = most != 0; goes_on; in_throng = InThrong::kSpins) {
-      const auto run = ring_.claim_pops(most - popped, in_throng, leaves_an_item(caller));
+    for (bool goes_on = most != 0; goes_on;) {
+      const auto run = ring_.claim_pops(most - popped, caller, leaves_an_item(caller));
       if (run.count == 0) break;
       for (std::size_t i = 0; i != run.count; ++i, static_cast<void>(++out)) {
         T& stored = item_at(ring_.storage_of(run, i));
@@ -346,7 +342,7 @@ class RingCore {
     if (size() <= (leaves_an_item(caller) ? 1U : 0U)) return false;
     T& oldest = item_at(ring_.oldest());
     use(oldest);
-    const Claim claim = ring_.claim_pop(InThrong::kSpins, /*leaves_one=*/false);
+    const Claim claim = ring_.claim_pop(Caller::kEntitled, /*leaves_one=*/false);
     std::destroy_at(std::addressof(oldest));
     ring_.finish_pop(claim);
     exclusive.helped |= RingSleepers::kProducers;

@@ -47,35 +47,35 @@ class PackedRing {
   [[nodiscard]] std::size_t capacity() const noexcept { return std::size_t{1} << capacity_log_; }
   RingSleepers& sleepers() noexcept { return sleepers_; }
 
-  Claim claim_push(InThrong in_throng, bool leaves_one) noexcept {
+  Claim claim_push(Caller caller, bool leaves_one) noexcept {
     if (leaves_one) [[unlikely]] {
-      return claim_unless_last(kPushSide, in_throng);
+      return claim_unless_last(kPushSide, caller);
     }
-    return claim(kPushSide, [this](View view) { return may_push(view); }, in_throng);
+    return claim(kPushSide, [this](View view) { return may_push(view); }, caller);
   }
 
-  Claim claim_pop(InThrong in_throng, bool leaves_one) noexcept {
+  Claim claim_pop(Caller caller, bool leaves_one) noexcept {
     if (leaves_one) [[unlikely]] {
-      return claim_unless_last(kPopSide, in_throng);
+      return claim_unless_last(kPopSide, caller);
     }
-    return claim(kPopSide, [](View view) { return may_pop(view); }, in_throng);
+    return claim(kPopSide, [](View view) { return may_pop(view); }, caller);
   }
 
   bool finish_push(Claim claim) noexcept { return finish(kPushSide, claim.position, 1); }
   bool finish_pop(Claim claim) noexcept { return finish(kPopSide, claim.position, 1); }
 
-  Run<Position> claim_pushes(std::size_t most, InThrong in_throng, bool leaves_one) noexcept {
+  Run<Position> claim_pushes(std::size_t most, Caller caller, bool leaves_one) noexcept {
     const auto free_cells = [this, leaves_one](View view) {
       return may_push(view) ? room(view) - (leaves_one ? 1 : 0) : 0;
     };
-    return claim_run(kPushSide, free_cells, most, in_throng);
+    return claim_run(kPushSide, free_cells, most, caller);
   }
 
-  Run<Position> claim_pops(std::size_t most, InThrong in_throng, bool leaves_one) noexcept {
+  Run<Position> claim_pops(std::size_t most, Caller caller, bool leaves_one) noexcept {
     const auto full_cells = [leaves_one](View view) {
       return may_pop(view) ? ready(view) - (leaves_one ? 1 : 0) : 0;
     };
-    return claim_run(kPopSide, full_cells, most, in_throng);
+    return claim_run(kPopSide, full_cells, most, caller);
   }
 
   [[nodiscard]] void* storage_of(Run<Position> run, std::size_t index) const noexcept {
@@ -191,13 +191,14 @@ class PackedRing {
   }
 
   // Operations that keep overlapping saturate their counter even if none of them stalls. That is no
-  // reason to refuse one, since it ends as soon as those under way have finished.
+  // reason to refuse one, since it ends as soon as those under way have finished. Returns true
+  // when one more has.
   PARKLOT_INTERNAL_NOINLINE bool outwait_saturation(RingSide side, View view) const noexcept {
     const bool would_succeed =
         side == kPushSide ? room(view) > 0 && !view.own.is_closed() : ready(view) > 0;
     const auto position = static_cast<std::uint16_t>(view.own.index() / Counter::kOnePosition);
-    const auto has_ended = [&] { return !counters_.view(side).own.is_saturated(); };
-    return would_succeed && spin_for_open_claims(address_of(side), position, has_ended);
+    const auto has_moved = [&] { return counters_.view(side).own.bits != view.own.bits; };
+    return would_succeed && spin_for_open_claims(address_of(side), position, has_moved);
   }
 
   // Waits for the producers' counter to thaw. False if it is closed instead.
@@ -216,25 +217,25 @@ class PackedRing {
   }
 
   template <typename Allowed>
-  Claim claim(RingSide side, Allowed allowed, InThrong in_throng = InThrong::kSpins) noexcept {
-    const Run<Position> run = claim_run(side, allowed, 1, in_throng);
+  Claim claim(RingSide side, Allowed allowed, Caller caller = Caller::kOrdinary) noexcept {
+    const Run<Position> run = claim_run(side, allowed, 1, caller);
     return run.count != 0 ? Claim{&cell_of(run.first), run.first} : Claim{};
   }
 
   // Out of line, so that the usual claim stays small enough to be inlined.
-  PARKLOT_INTERNAL_NOINLINE Claim claim_unless_last(RingSide side, InThrong in_throng) noexcept {
+  PARKLOT_INTERNAL_NOINLINE Claim claim_unless_last(RingSide side, Caller caller) noexcept {
     const auto allowed = [this, side](View view) {
       return side == kPushSide ? may_push(view, /*leaves_one=*/true)
                                : may_pop(view, /*leaves_one=*/true);
     };
-    return claim(side, allowed, in_throng);
+    return claim(side, allowed, caller);
   }
 
   // `available(view)` is how many cells could be claimed. It must be zero if the counter is
   // saturated.
   template <typename Available>
   Run<Position> claim_run(RingSide side, Available available, std::size_t most,
-                          InThrong in_throng) noexcept {
+                          Caller caller) noexcept {
     for (unsigned losses = 0;;) {
       const View view = counters_.view(side);
       const std::size_t wanted = (std::min)(most, narrow<std::size_t>(available(view)));
@@ -253,7 +254,7 @@ class PackedRing {
       if (counters_.try_replace(side, view, view.own.claimed(narrow<Position>(count)))) [[likely]] {
         return {view.own.next(), count, count != wanted};
       }
-      back_off_from_ring(address_of(side), losses++, in_throng);
+      back_off_from_ring(address_of(side), losses++, caller);
     }
   }
 

@@ -1,25 +1,48 @@
 #include "parklot/primitives/internal/ring/parts.h"
 
+#include <algorithm>
+#include <array>
 #include <cstdint>
 
 #include "parklot/parking/deadline.h"
-#include "parklot/parking/internal/process_state.h"
-#include "parklot/parking/internal/spin.h"
-#include "parklot/parking/internal/throng.h"
+#include "parklot/parking/internal/hint.h"
 #include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/internal/waiting/spin.h"
 
 namespace parklot::internal {
 
-void back_off_from_ring(const void* side, unsigned losses, InThrong in_throng) noexcept {
-  if (!has_many_cpus()) return stay_away(tuning::kRingCollisionGap);
-  if (losses % tuning::kRingTriesPerGap != 0) return;
-  // An operation rests once at most, so that it is not sent to the back again and again.
-  stay_away_in_turn(side, in_throng == InThrong::kMayRest && losses == 0);
+namespace {
+
+// Sides that hash alike share one.
+struct alignas(kCacheLine) SideHints {
+  Hint<Nanos> last_return;  // When the last of the threads that are staying away comes back.
+  Hint<std::uint16_t> stalled_position;
+};
+
+constexpr unsigned kSideBits = 6;
+constinit std::array<SideHints, 1U << kSideBits> sides;
+
+SideHints& hints_of(const void* side) { return sides[hash_of_address(side, kSideBits)]; }
+
+}  // namespace
+
+// Like a lock's nappers, the losers come back one at a time, however many they are. Each then finds
+// another thread in full swing, whose cache has the lines, and so has several tries.
+void back_off_from_ring(const void* side, unsigned losses, Caller caller) noexcept {
+  if (caller == Caller::kTrying) {
+    if (losses < 2) stay_away(tuning::kRingTryGap << losses);
+  } else if (losses % tuning::kRingTriesPerTurn == 0) {
+    Hint<Nanos>& last_return = hints_of(side).last_return;
+    const Nanos now = steady_now();
+    const Nanos line = std::clamp<Nanos>(last_return - now, 0, tuning::kLongestRingLine);
+    last_return = now + line + tuning::kRingTurn;
+    stay_away(line + tuning::kRingTurn);
+  }
 }
 
 bool spin_for_open_claims(const void* side, std::uint16_t position,
                           absl::FunctionRef<bool()> have_finished) noexcept {
-  Hint<std::uint16_t>& stalled = process_state().buckets[bucket_of(side)].stalled_position;
+  Hint<std::uint16_t>& stalled = hints_of(side).stalled_position;
   // The top bit tells a position from the zero that the table starts with.
   const auto mark = static_cast<std::uint16_t>(position | 0x8000);
   if (stalled == mark) return false;

@@ -84,28 +84,19 @@ inline std::size_t rounded_capacity(std::size_t wanted, std::size_t cell_size) {
   return std::bit_ceil(wanted);
 }
 
-// What an operation may do when many others on its side of the ring want the same cells. To rest is
-// to sleep for a moment: see throng.h.
-enum class InThrong : std::uint8_t { kSpins, kMayRest };
-
 // Who is asking for a cell.
 enum class Caller : std::uint8_t {
   kTrying,    // A try form. It leaves only what a blocked thread has reserved.
   kOrdinary,  // A call that may wait.
-  kUntimed,   // The first try of a wait that has no deadline. Only this one may rest.
   kEntitled,  // May take what is reserved: a waiter that has been woken, clear(), an overwriter.
 };
 
-constexpr InThrong in_throng_of(Caller caller) noexcept {
-  return caller == Caller::kUntimed ? InThrong::kMayRest : InThrong::kSpins;
-}
-
 // Call it each time that a claim has lost a race to a thread on its own side. `side` is any address
-// that stands for that side, and `losses` counts the earlier calls for this claim.
+// that stands for that side, and `losses` counts the earlier calls for this claim. It never sleeps.
 PARKLOT_INTERNAL_API void back_off_from_ring(const void* side, unsigned losses,
-                                             InThrong in_throng) noexcept;
+                                             Caller caller) noexcept;
 
-// Polls for as long as it takes running threads to finish their claims, and returns the last
+// Polls for as long as it takes a running thread to finish a claim, and returns the last
 // answer. If that was in vain, later calls for the same oldest `position` return false at once.
 PARKLOT_INTERNAL_API bool spin_for_open_claims(const void* side, std::uint16_t position,
                                                absl::FunctionRef<bool()> have_finished) noexcept;

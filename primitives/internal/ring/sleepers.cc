@@ -6,9 +6,9 @@
 
 #include "parklot/parking/internal/heat.h"
 #include "parklot/parking/internal/process_state.h"
-#include "parklot/parking/internal/spin.h"
 #include "parklot/parking/internal/tuning.h"
 #include "parklot/parking/internal/wait_limit.h"
+#include "parklot/parking/internal/waiting/spin.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/primitives/scoped_lock.h"
 

@@ -56,23 +56,23 @@ class TurnRing {
   [[nodiscard]] std::size_t capacity() const noexcept { return mask_ + 1; }
   RingSleepers& sleepers() noexcept { return sleepers_; }
 
-  Claim claim_push(InThrong in_throng, bool leaves_one) noexcept {
-    return claim(tail_, kFree, in_throng, leaves_one);
+  Claim claim_push(Caller caller, bool leaves_one) noexcept {
+    return claim(tail_, kFree, caller, leaves_one);
   }
 
-  Claim claim_pop(InThrong in_throng, bool leaves_one) noexcept {
-    return claim(head_, kFull, in_throng, leaves_one);
+  Claim claim_pop(Caller caller, bool leaves_one) noexcept {
+    return claim(head_, kFull, caller, leaves_one);
   }
 
   bool finish_push(Claim claim) noexcept { return finish(claim, kFull); }
   bool finish_pop(Claim claim) noexcept { return finish(claim, lap()); }
 
-  Run<Ticket> claim_pushes(std::size_t most, InThrong in_throng, bool leaves_one) noexcept {
-    return claim_run(tail_, kFree, most, in_throng, leaves_one);
+  Run<Ticket> claim_pushes(std::size_t most, Caller caller, bool leaves_one) noexcept {
+    return claim_run(tail_, kFree, most, caller, leaves_one);
   }
 
-  Run<Ticket> claim_pops(std::size_t most, InThrong in_throng, bool leaves_one) noexcept {
-    return claim_run(head_, kFull, most, in_throng, leaves_one);
+  Run<Ticket> claim_pops(std::size_t most, Caller caller, bool leaves_one) noexcept {
+    return claim_run(head_, kFull, most, caller, leaves_one);
   }
 
   [[nodiscard]] void* storage_of(Run<Ticket> run, std::size_t index) const noexcept {
@@ -84,7 +84,7 @@ class TurnRing {
 
   Claim freeze(bool leaves_one) noexcept {
     // Under the mutex the tail is not frozen, so claim() will not wait for a thaw.
-    return claim<kClosed>(tail_, kFree, InThrong::kSpins, leaves_one);
+    return claim<kClosed>(tail_, kFree, Caller::kOrdinary, leaves_one);
   }
 
   // Sequentially consistent, as any claim is.
@@ -193,7 +193,7 @@ class TurnRing {
 
   // Adds `Advance` to `end`, if the cell there is in that phase.
   template <Ticket Advance = kStep>
-  Claim claim(Atomic<Ticket>& end, Ticket phase, InThrong in_throng, bool leaves_one) noexcept {
+  Claim claim(Atomic<Ticket>& end, Ticket phase, Caller caller, bool leaves_one) noexcept {
     for (unsigned losses = 0;; ++losses) {
       Ticket ticket = end.load(kRelaxed);
       if ((ticket & kClosed) != 0) [[unlikely]] {
@@ -208,11 +208,11 @@ class TurnRing {
           [[likely]] {
         return next;
       }
-      back_off_from_ring(&end, losses, in_throng);
+      back_off_from_ring(&end, losses, caller);
     }
   }
 
-  Run<Ticket> claim_run(Atomic<Ticket>& end, Ticket phase, std::size_t most, InThrong in_throng,
+  Run<Ticket> claim_run(Atomic<Ticket>& end, Ticket phase, std::size_t most, Caller caller,
                         bool leaves_one) noexcept {
     for (unsigned losses = 0;; ++losses) {
       Ticket first = end.load(kRelaxed);
@@ -232,7 +232,7 @@ class TurnRing {
           return {first, count};
         }
       }
-      back_off_from_ring(&end, losses, in_throng);
+      back_off_from_ring(&end, losses, caller);
     }
   }
 

@@ -34,9 +34,9 @@
 
 #include "parklot/parking/internal/blame.h"
 #include "parklot/parking/internal/lock_events.h"
-#include "parklot/parking/internal/spin.h"
 #include "parklot/parking/internal/ticker.h"
 #include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/internal/waiting/spin.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/primitives/internal/rw/word.h"
 

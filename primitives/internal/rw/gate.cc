@@ -15,16 +15,12 @@
 // A waiter becomes overdue when its patience runs out (patience.h). A reader that writers may be
 // shutting out is overdue from its first park: see queue_at_gate(). One whose deadline passes
 // leaves its bits set, and the next thread to leave the gate clears them.
-//
-// Where many threads run at once, readers and writers spin by the rules of throng.h.
 #include <cstdint>
 #include <utility>
 
 #include "parklot/parking/internal/lock_events.h"
 #include "parklot/parking/internal/patience.h"
-#include "parklot/parking/internal/spin.h"
-#include "parklot/parking/internal/throng.h"
-#include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/internal/waiting/spin.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/primitives/internal/rw/word.h"
 
@@ -92,21 +88,23 @@ bool RwWord::enter_if_open(Role role, Word duty) noexcept {
   return false;
 }
 
-bool RwWord::spin_to_enter(Role role, Word duty, const Deadline& deadline) noexcept {
-  const auto grab = [this, role, duty] { return enter_if_open(role, duty); };
-  if (role == kToRead && is_still_thronged(this)) return spin_as_reader(this, grab, deadline);
+bool RwWord::spin_to_enter(Role role, Word duty, bool may_nap) noexcept {
   const auto take = [this, role, duty] {
     Word word = peek();
     return is_open(word, role) && try_swap_in(word, role, duty);
   };
-  return spin_for_lock(this, take, grab);
+  return spin_for_lock(this, take, {.may_nap = may_nap, .is_reader = role == kToRead});
 }
 
 bool RwWord::enter(Role role, const Deadline& deadline) noexcept {
   if (role == kToRead) forget_earlier_lock();
   if (deadline.expired()) return try_enter(role);
   const events::Contention contention(key());
-  return spin_to_enter(role, 0, deadline) || try_enter(role) || queue_at_gate(role, deadline);
+  const bool may_nap = deadline.is_never();
+  if (spin_to_enter(role, 0, may_nap) || try_enter(role)) return true;
+  const bool is_in = queue_at_gate(role, deadline);
+  if (may_nap) note_end_of_sleep();
+  return is_in;
 }
 
 bool RwWord::mark_if_shut(Role role, bool overdue) noexcept {
@@ -126,9 +124,8 @@ bool RwWord::queue_at_gate(Role role, const Deadline& deadline) noexcept {
   // A reader asks for a hand-over at once if writers may be shutting readers out. They are not if
   // this writer is waiting for readers. A hand-over would then do harm: it would count in sleeping
   // readers, the next writer would have to park until they had woken, more readers would park
-  // behind it, and so on without end. The same goes for a throng, unless it is all waiting for one
-  // long write.
-  bool overdue = role == kToRead && (peek() & kDraining) == 0 && !is_throng_moving(this);
+  // behind it, and so on without end.
+  bool overdue = role == kToRead && (peek() & kDraining) == 0;
   const auto enter_or_mark = [&] {
     while (!mark_if_shut(role, overdue)) {
       Word word = peek();
@@ -151,7 +148,7 @@ bool RwWord::queue_at_gate(Role role, const Deadline& deadline) noexcept {
     duty = result.token == kRetryWithDuty ? kParked : 0;
     if (enter_if_open(role, duty)) return true;
     overdue = overdue || patience.is_exhausted();
-    if (!overdue && spin_to_enter(role, duty, deadline)) return true;
+    if (!overdue && spin_to_enter(role, duty, /*may_nap=*/false)) return true;
   }
 }
 
@@ -165,15 +162,16 @@ void RwWord::leave_gate(Word held, Word kept) noexcept {
     if ((word & held) == 0) fatal(kWrongMode);
     if ((word & needs_queue) != 0) {
       pass_gate(held, kept);
-      return;
+      return note_section(this);
     }
   } while (!word_.compare_exchange_weak(word, sum_of(word & ~(held | kOfDraining | kParked), kept),
                                         kRelease, kRelaxed));
 
   if ((word & kParked) != 0) {
     wake_at_gate(this);
-  } else {
-    note_quiet_release(this, tuning::kSectionsPerWrite);
+    note_section(this);
+  } else if (HeatFlag(this).wants_report()) {
+    note_quiet_release(this);
   }
 }
 

@@ -14,8 +14,8 @@
 
 #include <cstdint>
 
+#include "parklot/parking/internal/hint.h"
 #include "parklot/parking/internal/process_state.h"
-#include "parklot/parking/internal/thread_hints.h"
 
 namespace parklot::internal::nesting {
 
@@ -34,20 +34,20 @@ inline void forget_all(const void* lock) noexcept {
 }
 
 inline std::uint8_t depth_in(const void* lock) noexcept {
-  const ThreadHints& own = this_thread_hints();
+  const ThreadNotes& own = this_thread_notes();
   return own.passed_reads != 0 && own.passed_in_round == round_of(lock) ? own.passed_reads.get()
                                                                         : 0;
 }
 
 inline void note_begun(const void* lock) noexcept {
-  ThreadHints& own = this_thread_hints();
+  ThreadNotes& own = this_thread_notes();
   own.passed_reads = static_cast<std::uint8_t>(depth_in(lock) + 1);
   own.passed_in_round = round_of(lock);
 }
 
 inline void note_ended(const void* lock) noexcept {
   if (const std::uint8_t depth = depth_in(lock); depth != 0) {
-    this_thread_hints().passed_reads = static_cast<std::uint8_t>(depth - 1);
+    this_thread_notes().passed_reads = static_cast<std::uint8_t>(depth - 1);
   }
 }
 

@@ -282,7 +282,7 @@ class PARKLOT_INTERNAL_API RwWord {
   static void wake_at_gate(const RwWord* released) noexcept;
   bool try_swap_in(Word& word, Role role, Word duty) noexcept;
   bool enter_if_open(Role role, Word duty) noexcept;
-  bool spin_to_enter(Role role, Word duty, const Deadline& deadline) noexcept;
+  bool spin_to_enter(Role role, Word duty, bool may_nap) noexcept;
   // Under the queue's lock. Asks for a wake and returns true, unless the gate is open to `role`.
   bool mark_if_shut(Role role, bool overdue) noexcept;
   bool queue_at_gate(Role role, const Deadline& deadline) noexcept;

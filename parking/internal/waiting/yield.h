@@ -6,9 +6,9 @@
 //
 // The risk is that the CPU goes to an unrelated thread, which keeps it for a whole time slice. No
 // wake can cut that short. So after one slow yield, no thread of the process yields for a while.
-// That is called a ban, and it grows if slow yields keep happening. tuning.h has the numbers.
-#ifndef PARKLOT_PARKING_INTERNAL_YIELD_H_
-#define PARKLOT_PARKING_INTERNAL_YIELD_H_
+// That is called a ban, and it grows if slow yields keep happening.
+#ifndef PARKLOT_PARKING_INTERNAL_WAITING_YIELD_H_
+#define PARKLOT_PARKING_INTERNAL_WAITING_YIELD_H_
 
 #include "absl/functional/function_ref.h"
 #include "parklot/platform/internal/config.h"
@@ -16,10 +16,9 @@
 namespace parklot::internal {
 
 // Yields a few times, asks `woken` after each, and returns its last answer. Returns false at once
-// during a ban, on a SCHED_DEADLINE thread, and mostly if the thread's recent yields were in vain
-// or it may have lost its memory of them (thread_hints.h).
+// during a ban, on a SCHED_DEADLINE thread, and mostly if the thread's recent yields were in vain.
 PARKLOT_INTERNAL_API bool yield_for_wake(absl::FunctionRef<bool()> woken) noexcept;
 
 }  // namespace parklot::internal
 
-#endif  // PARKLOT_PARKING_INTERNAL_YIELD_H_
+#endif  // PARKLOT_PARKING_INTERNAL_WAITING_YIELD_H_

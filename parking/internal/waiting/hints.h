@@ -1,0 +1,90 @@
+// All that the waiting policy remembers. Each copy of the library has its own, outside the table
+// that the copies share, so that a change of policy never changes that table's layout.
+//
+// Everything here is hidden, or the dynamic linker could give one copy the hints of another.
+#ifndef PARKLOT_PARKING_INTERNAL_WAITING_HINTS_H_
+#define PARKLOT_PARKING_INTERNAL_WAITING_HINTS_H_
+
+#include <cstdint>
+
+#include "parklot/parking/internal/hint.h"
+#include "parklot/parking/internal/waiting/lock_policy.h"
+#include "parklot/parking/internal/waiting/polling.h"
+#include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/os.h"
+#include "parklot/platform/internal/seam.h"
+
+namespace parklot::internal::waiting {
+
+struct PARKLOT_INTERNAL_HIDDEN ThreadHints {
+  alignas(kCacheLine) Habit habit;
+  Hint<Nanos> answer_due;  // See expect_answer().
+  Hint<Nanos> priority_asked_at;
+  Hint<Priority> priority;
+  // Names the period in which it last found that it has only one CPU, or is zero. See hints.cc.
+  Hint<std::uint16_t> found_one_cpu_in;
+  Odds<> wake_spins;
+  Odds<> yields;
+  // Of hardware transactions. They are kept for each thread and not for each lock, because a count
+  // in the lock would be the very write that a transaction avoids.
+  Odds<> elisions;
+  Hint<std::uint8_t> quick_yields;    // In a row, round and round.
+  Hint<std::uint8_t> quiet_releases;  // Counts to its next try to cool a heat flag.
+  Hint<std::uint32_t> throws;         // The source of its random numbers. See choice.cc.
+};
+
+// The library as LockPolicy's host.
+struct PARKLOT_INTERNAL_HIDDEN Library {
+  static Nanos now() noexcept { return steady_now(); }
+  static auto poll_clock(Nanos /*start*/) noexcept { return &steady_now; }
+  static bool may_spin(Nanos now) noexcept;
+  static Habit& habit() noexcept;
+  static void watch_releases(const void* lock) noexcept;
+  static bool may_nap(Nanos now) noexcept;
+  static void nap(const void* lock, const Atomic<std::uint32_t>& bell, Nanos time) noexcept;
+  static void ring(const Atomic<std::uint32_t>& bell) noexcept { wake_one(&bell); }
+};
+
+struct PARKLOT_INTERNAL_HIDDEN Hints {
+  struct alignas(kCacheLine) {
+    Hint<Nanos> next_check;  // When to ask the system again whether there are several CPUs.
+    Hint<bool> are_several;
+    Hint<Nanos> one_since;   // Since when every answer has been one CPU, or zero.
+    Hint<Nanos> next_yield;  // When the ban on yields ends. See yield.h.
+    Hint<Nanos> yield_ban;   // How long that ban was.
+  } cpus;
+  LockPolicy<Library> locks;
+  HintTable<ThreadHints, kHintSets> threads;
+};
+
+// It starts as zeroes, so it works before any constructor has run.
+PARKLOT_INTERNAL_HIDDEN inline constinit Hints hints;
+
+PARKLOT_INTERNAL_HIDDEN inline ThreadHints& own_hints() noexcept {
+  return hints.threads.of(thread_pointer());
+}
+
+inline Habit& Library::habit() noexcept { return own_hints().habit; }
+
+PARKLOT_INTERNAL_HIDDEN void check_cpus(Nanos now) noexcept;
+
+// Whether the process has several CPUs. With one, the awaited thread cannot run during a spin.
+PARKLOT_INTERNAL_HIDDEN inline bool may_spin(Nanos now) noexcept {
+  if (now >= hints.cpus.next_check) check_cpus(now);
+  return hints.cpus.are_several;
+}
+
+inline bool Library::may_spin(Nanos now) noexcept { return waiting::may_spin(now); }
+
+// For a thread that has just woken another. If it waits next, that is probably for an answer, and
+// worth a longer spin than a wait for new work.
+PARKLOT_INTERNAL_HIDDEN inline void expect_answer(bool from_sleeper) noexcept {
+  own_hints().answer_due = steady_now() + kSpin + (from_sleeper ? kWakeDelay : 0);
+}
+
+// this_thread_priority(), or its last answer if the thread asked only a moment before `now`.
+PARKLOT_INTERNAL_HIDDEN Priority recent_priority(Nanos now) noexcept;
+
+}  // namespace parklot::internal::waiting
+
+#endif  // PARKLOT_PARKING_INTERNAL_WAITING_HINTS_H_

@@ -1,0 +1,249 @@
+// What a thread does between finding a lock held, which is called a "meeting", and going to sleep
+// in the lock's queue. Mutex, RwLock and the preload all run this code, on any number of CPUs.
+//
+// Polling. Most waits end within a few moves of a cache line, so the thread polls. It does not if
+// the lock has enough spinners already, or if spins for it keep failing.
+//
+// Turns. A section on a real container brings many cache lines with it. Two cores that alternate
+// may then do a fraction of what one does alone. So a "regular", a thread that does little but meet
+// held locks, may take a nap instead of polling, and the holder has a "turn" to run from its own
+// cache. Nappers form a line: each books a time to come back, one turn after the last booking. When
+// one is back, the holder sees that at its next meeting, and goes to the end of the line.
+//
+// A napper is in no queue and waits for no other thread, so it needs no wake and cannot hang. But
+// the holder may go away, and leave the lock idle. So a napper that comes back to find that no
+// regular has been there lately wakes the next, which does the same.
+//
+// Whether regulars take turns is decided by measuring: see gauge.h. Other threads never do.
+//
+// All of this state is hints, under a hash of the lock's address. The lock is never touched.
+#ifndef PARKLOT_PARKING_INTERNAL_WAITING_LOCK_POLICY_H_
+#define PARKLOT_PARKING_INTERNAL_WAITING_LOCK_POLICY_H_
+
+#include <algorithm>
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+
+#include "parklot/parking/internal/hint.h"
+#include "parklot/parking/internal/waiting/constants.h"
+#include "parklot/parking/internal/waiting/gauge.h"
+#include "parklot/parking/internal/waiting/polling.h"
+#include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/os.h"
+#include "parklot/platform/internal/seam.h"
+
+namespace parklot::internal::waiting {
+
+// What the policy remembers about one thread.
+struct PARKLOT_INTERNAL_HIDDEN Habit {
+  Hint<Nanos> waited_from;  // The start of its last wait.
+  Hint<Nanos> close_until;  // Its next meeting is "close" if it comes before this.
+  Hint<Nanos> turn_began;   // When it came back from a nap, or zero once that turn is over.
+  // The lowest of the locks that it has met lately. Threads that share a few locks
+  // thus agree on one line and one gauge.
+  Hint<const void*> lock;
+  Hint<std::uint8_t> lock_age;  // Its looks at the clock since it last met that one.
+  Hint<std::uint8_t> streak;    // Rises with each close meeting, and is halved by any other.
+  Hint<std::uint8_t> meetings;  // Since it last read the clock at one.
+  // These two count round and round: its looks at the clock as a regular, and its sections in
+  // trials.
+  Hint<std::uint8_t> looks;
+  Hint<std::uint8_t> sections;
+};
+
+// `Host` has these static functions:
+//
+//   Nanos now()
+//   poll_clock(start)        Returns the clock for a poll (polling.h) that begins now.
+//   Habit& habit()           The calling thread's.
+//   bool may_spin(now)
+//   bool may_nap(now)        Whether the calling thread may.
+//   nap(lock, bell, time)    Sleeps on the word `bell`, which is zero, for `time` at most.
+//   ring(bell)               Wakes one thread that does.
+//   watch_releases(lock)     Makes them atomic, and has them call note_section() if is_counted().
+template <typename Host>
+class PARKLOT_INTERNAL_HIDDEN LockPolicy {
+ public:
+  // Call it at each meeting. Polls `bool take()`, and returns whether that took the lock.
+  template <typename Take>
+  bool wait(const void* lock, Asker asker, Take take) {
+    Habit& own = Host::habit();
+    if (step(own.meetings) < kPerLook) {
+      for (int polls = 0; polls != kPerLook; ++polls) {
+        cpu_relax();
+        if (take()) return true;
+      }
+    }
+    return wait_by_clock(own, lock, asker, take);
+  }
+
+  // For a thread that may nap and has had to sleep after wait(), once that sleep is over.
+  void note_end_of_sleep() {
+    Habit& own = Host::habit();
+    set_streak(own, own.streak + kStreakOfARegular / 3);
+    note_end_of_wait(own, Host::now());
+  }
+
+  [[nodiscard]] bool is_counted(const void* lock) const { return counted_[slot_of(lock)] == lock; }
+
+  void note_section(const void* lock, Habit& own) {
+    lines_[slot_of(lock)].gauge.count(step(own.sections));
+  }
+
+  // Whether the lock, or one that hashes like it, is in a trial. Call it now and then while
+  // is_counted(), since it also ends the counting of a trial that has been abandoned.
+  bool is_in_trial(const void* lock) {
+    Hint<const void*>& counted = counted_[slot_of(lock)];
+    if (counted != nullptr && !lines_[slot_of(lock)].gauge.is_in_trial(Host::now())) {
+      counted = nullptr;
+    }
+    return counted != nullptr;
+  }
+
+  [[nodiscard]] Gauge& gauge_of(const void* lock) { return lines_[slot_of(lock)].gauge; }
+
+ private:
+  static constexpr unsigned kSlotBits = 6;
+
+  struct alignas(kCacheLine) Spinners {
+    Hint<Nanos> joined_at;
+    Hint<std::uint32_t> count;
+    // A holder that loses its CPU fails one spin after another, which says nothing about the next.
+    Odds</*kGrace=*/8> odds;
+  };
+
+  struct alignas(kCacheLine) Line {
+    Gauge gauge;
+    Hint<Nanos> ends;  // When the last napper comes back.
+    Hint<Nanos> booked_at;
+    Hint<Nanos> returned_at;
+    Atomic<std::uint32_t> bell{0};
+  };
+
+  static std::size_t slot_of(const void* lock) { return hash_of_address(lock, kSlotBits); }
+
+  // The cap lets a regular stay one after it has lost its CPU twice.
+  static void set_streak(Habit& own, int streak) {
+    own.streak = static_cast<std::uint8_t>((std::min)(streak, 4 * kStreakOfARegular));
+  }
+
+  // Two threads that are each hard to get past run and wait by turns, for equally long.
+  static void note_end_of_wait(Habit& own, Nanos now) {
+    own.close_until =
+        now + kCloseMeeting + std::clamp(now - own.waited_from, Nanos{0}, kShortestNap);
+  }
+
+  template <typename Take>
+  PARKLOT_INTERNAL_NOINLINE bool wait_by_clock(Habit& own, const void* lock, Asker asker,
+                                               Take take) {
+    Nanos start = Host::now();
+    if (!Host::may_spin(start)) {
+      own.meetings = kPerLook - 1;  // So that the next meeting comes straight here.
+      return false;
+    }
+    if (asker.may_nap) {
+      if (is_due_at_gauge(own, lock, start) && nap_if_in_turns(own, start)) start = Host::now();
+      own.waited_from = start;
+    }
+    own.meetings = 0;
+    Nanos now = start;
+    auto read_clock = Host::poll_clock(start);
+    const bool has_lock = spin(lock, start, asker, [&] { return now = read_clock(); }, take);
+    if (asker.may_nap) note_end_of_wait(own, now);
+    return has_lock;
+  }
+
+  template <typename Clock, typename Take>
+  bool spin(const void* lock, Nanos start, Asker asker, Clock clock, Take& take) {
+    Spinners& spinners = spinners_[slot_of(lock)];
+    if (!spinners.odds.should_try()) return false;
+    // A count that nobody has added to lately is of threads that have lost their CPU, or that a
+    // forked child does not have.
+    const auto count = [&] {
+      return is_within(2 * kSpin, spinners.joined_at, start) ? spinners.count.get() : 0;
+    };
+    if (count() == 0 && poll(clock, start, kQuietSpin, 0, take)) return spinners.odds.note(true);
+    // A release by store may wait for its cache line until the holder is back for the lock, and
+    // then no waiter ever sees it free.
+    Host::watch_releases(lock);
+    // Readers can all get in at once, so any number of them may poll.
+    if (asker.is_reader) return spinners.odds.note(poll(clock, start, kSpin, kGapPerSpinner, take));
+    const std::uint32_t others = count();
+    if (others >= kMostSpinners) return false;
+    spinners.count = others + 1;
+    spinners.joined_at = start;
+    const bool has_paid = poll(clock, start, kSpin, others * kGapPerSpinner, take);
+    spinners.count = (std::max)(spinners.count.get(), std::uint32_t{1}) - 1;
+    return spinners.odds.note(has_paid);
+  }
+
+  // Whether the thread is a regular, and should now either nap or keep the lock's gauge going.
+  bool is_due_at_gauge(Habit& own, const void* met, Nanos now) {
+    const int meetings = own.meetings;
+    const bool is_close = now < own.close_until + (meetings - 1) * kCloseMeeting / 2;
+    if (const Nanos turn_began = own.turn_began; turn_began != 0) {
+      const Nanos latest = lines_[slot_of(own.lock)].returned_at;
+      if (latest != turn_began || !is_within(4 * kShortestNap, turn_began, now)) own.turn_began = 0;
+      // It has met the thread whose turn is next.
+      if (latest != turn_began && is_within(kSpin, latest, now)) return true;
+    } else if (!is_close || !std::less<>()(own.lock.get(), met) || own.lock == nullptr ||
+               step(own.lock_age) > kStreakOfARegular) {
+      own.lock = met;
+      own.lock_age = 0;
+    }
+    set_streak(own, is_close ? own.streak + meetings : own.streak / 2);
+    return own.streak >= kStreakOfARegular &&
+           (step(own.looks) % 8 == 0 || gauge_of(own.lock).takes_turns());
+  }
+
+  void advance_gauge(Line& line, const void* lock, Nanos now) {
+    const Nanos growing_line = line.returned_at < line.booked_at ? line.ends - now : 0;
+    // One lock's trial may stall another lock, and spoil that one's. So they keep their distance.
+    const bool may_begin =
+        last_tried_ == &line || !is_within(3 * Gauge::kLongestTiming / 2, last_tried_at_, now);
+    if (!line.gauge.advance(now, growing_line, may_begin)) return;
+    last_tried_ = &line;
+    last_tried_at_ = now;
+    const bool counts = line.gauge.is_in_trial(now);
+    counted_[slot_of(lock)] = counts ? lock : nullptr;
+    if (counts) Host::watch_releases(lock);
+  }
+
+  // Returns whether the thread has had a nap.
+  PARKLOT_INTERNAL_NOINLINE bool nap_if_in_turns(Habit& own, Nanos now) {
+    const void* const lock = own.lock;
+    Line& line = lines_[slot_of(lock)];
+    advance_gauge(line, lock, now);
+    if (!line.gauge.takes_turns() || !Host::may_nap(now)) return false;
+
+    // A line of more than a thousand threads is taken for a clock that has been set back.
+    const Nanos place = line.ends - now < 1000 * kShortestTurn ? line.ends - now : 0;
+    const Nanos nap =
+        (std::max)(place + kShortestTurn, line.gauge.tries_other_way() ? kTiming : kShortestNap);
+    line.ends = now + nap;
+    line.booked_at = now;
+    Host::nap(lock, line.bell, nap);
+    now = Host::now();
+    line.returned_at = now;
+    if (line.ends > now && !line.gauge.was_busy_within(kShortestNap + kShortestTurn, now)) {
+      Host::ring(line.bell);
+    }
+    own.lock = lock;
+    own.streak = 0;
+    own.turn_began = now;
+    return true;
+  }
+
+  // The lock that each gauge counts, or null. They are apart because every section may read them.
+  std::array<Hint<const void*>, std::size_t{1} << kSlotBits> counted_;
+  std::array<Spinners, std::size_t{1} << kSlotBits> spinners_;
+  std::array<Line, std::size_t{1} << kSlotBits> lines_;
+  Hint<const Line*> last_tried_;
+  Hint<Nanos> last_tried_at_;
+};
+
+}  // namespace parklot::internal::waiting
+
+#endif  // PARKLOT_PARKING_INTERNAL_WAITING_LOCK_POLICY_H_
