@@ -3,12 +3,12 @@
 // A thread that finds a lock held tries it again whenever it looks free, for as long as waiting.h
 // allows. If that does not get it, the thread makes the call that the program asked for. A try is a
 // call of glibc's try function, or the same steps inline (plain_lock.h), and only glibc sleeps or
-// unlocks. The program thus sees what it would on glibc if the thread had come a few microseconds
-// later.
+// unlocks. The program thus sees what it would on glibc if the thread had come a little later.
 //
 // A `Lock` below is a view of a pthread object, in one mode. It has:
 //
 //   PthreadLock name()
+//   bool kIsReader
 //   bool may_poll()        Whether its try function does the same as its lock function, if it can.
 //   bool looks_held()      Whether a lock would have to wait. It is a hint, read from the object.
 //   bool try_lock()
@@ -17,6 +17,7 @@
 #define PARKLOT_TOOLS_PRELOAD_LOCKS_H_
 
 #include <cerrno>
+#include <cstdint>
 #include <ctime>
 
 #include "parklot/platform/internal/config.h"
@@ -35,6 +36,9 @@ namespace parklot::internal::preload {
 // Null unless a profile is running.
 inline constinit WatcherSlot watcher = nullptr;
 
+// How long a call may wait before it goes to glibc.
+enum class Polls : std::uint8_t { kNever, kBriefly, kWithNaps };
+
 // False for a time that glibc must judge: an invalid one, or one in its clock's first second, which
 // programs pass for no wait at all. Null means never.
 inline bool allows_polling(const timespec* time, clockid_t clock = CLOCK_REALTIME) {
@@ -43,23 +47,28 @@ inline bool allows_polling(const timespec* time, clockid_t clock = CLOCK_REALTIM
           (time->tv_sec > 0 && time->tv_nsec >= 0 && time->tv_nsec < 1'000'000'000));
 }
 
+// For a call with a deadline, which a nap could outlast.
+inline Polls polls_until(const timespec* time, clockid_t clock = CLOCK_REALTIME) {
+  return allows_polling(time, clock) ? Polls::kBriefly : Polls::kNever;
+}
+
 template <typename Lock>
-bool poll_for(Lock lock) {
-  const void* const address = lock.name().address;
-  return should_poll(address) &&
-         poll(address, Awaited::kLock, [lock] { return !lock.looks_held() && lock.try_lock(); });
+bool poll_for(Lock lock, bool may_nap) {
+  return poll_for_lock(lock.name().address, {.may_nap = may_nap, .is_reader = Lock::kIsReader},
+                       [lock] { return !lock.looks_held() && lock.try_lock(); });
 }
 
 // C11's functions have codes of their own, of which `timed_out` is one.
 template <typename Lock, typename Call>
-PARKLOT_INTERNAL_NOINLINE int wait_for(Lock lock, bool polls, Call call, int timed_out) {
+PARKLOT_INTERNAL_NOINLINE int wait_for(Lock lock, Polls polls, Call call, int timed_out) {
   // The watcher is read afresh each time, since it may be unloaded meanwhile.
   PthreadWait wait{lock.name()};
   if (const PthreadWatcher* profile = watcher.load(kAcquire)) profile->begin_wait(wait);
   int result = 0;
-  if (!polls || !poll_for(lock)) {
+  if (polls == Polls::kNever || !poll_for(lock, polls == Polls::kWithNaps)) {
     if (const PthreadWatcher* profile = watcher.load(kAcquire)) profile->before_sleep(wait);
     result = call();
+    if (polls == Polls::kWithNaps) policy.note_end_of_sleep();
   }
   if (const PthreadWatcher* profile = watcher.load(kAcquire)) {
     const WaitEnd failure = result == timed_out ? WaitEnd::kTimedOut : WaitEnd::kRefused;
@@ -70,12 +79,13 @@ PARKLOT_INTERNAL_NOINLINE int wait_for(Lock lock, bool polls, Call call, int tim
 
 // `call` makes the program's own call.
 template <typename Lock, typename Call>
-int acquire(Lock lock, Call call, bool may_poll = true, int timed_out = ETIMEDOUT) {
-  if (is_next_to_glibc.load(kRelaxed) && may_poll && lock.may_poll()) [[likely]] {
-    return lock.try_lock() ? 0 : wait_for(lock, true, call, timed_out);
+int acquire(Lock lock, Call call, Polls polls = Polls::kWithNaps, int timed_out = ETIMEDOUT) {
+  if (is_next_to_glibc.load(kRelaxed) && polls != Polls::kNever && lock.may_poll()) [[likely]] {
+    note_section(lock.name().address);
+    return lock.try_lock() ? 0 : wait_for(lock, polls, call, timed_out);
   }
   const bool is_watched = watcher.load(kRelaxed) != nullptr && lock.looks_held();
-  return is_watched ? wait_for(lock, false, call, timed_out) : call();
+  return is_watched ? wait_for(lock, Polls::kNever, call, timed_out) : call();
 }
 
 template <typename Lock, typename Call>

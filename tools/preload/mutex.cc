@@ -31,13 +31,13 @@ PARKLOT_STAND_IN int pthread_mutex_lock(pthread_mutex_t* mutex) noexcept {
 PARKLOT_STAND_IN int pthread_mutex_timedlock(pthread_mutex_t* mutex,
                                              const timespec* time) noexcept {
   const auto call = [=] { return next::mutex_timedlock(mutex, time); };
-  return acquire(PosixMutex{mutex}, call, allows_polling(time));
+  return acquire(PosixMutex{mutex}, call, polls_until(time));
 }
 
 PARKLOT_STAND_IN int pthread_mutex_clocklock(pthread_mutex_t* mutex, clockid_t clock,
                                              const timespec* time) noexcept {
   const auto call = [=] { return next::mutex_clocklock(mutex, clock, time); };
-  return acquire(PosixMutex{mutex}, call, allows_polling(time, clock));
+  return acquire(PosixMutex{mutex}, call, polls_until(time, clock));
 }
 
 PARKLOT_STAND_IN int pthread_mutex_unlock(pthread_mutex_t* mutex) noexcept {
@@ -50,7 +50,7 @@ PARKLOT_STAND_IN int mtx_lock(mtx_t* mutex) {
 
 PARKLOT_STAND_IN int mtx_timedlock(mtx_t* mutex, const timespec* time) {
   const auto call = [=] { return next::mtx_timedlock(mutex, time); };
-  return acquire(as_posix(mutex), call, allows_polling(time), thrd_timedout);
+  return acquire(as_posix(mutex), call, polls_until(time), thrd_timedout);
 }
 
 PARKLOT_STAND_IN int mtx_unlock(mtx_t* mutex) {

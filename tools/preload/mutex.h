@@ -19,6 +19,8 @@
 namespace parklot::internal::preload {
 
 struct PosixMutex {
+  static constexpr bool kIsReader = false;
+
   [[nodiscard]] PthreadLock name() const { return {raw, PthreadLock::kMutex}; }
 
   // A mutex that is robust, has a priority protocol, is elided or has been destroyed is left to

@@ -31,12 +31,16 @@ struct PosixRwLock {
 };
 
 struct ForWriting : PosixRwLock {
+  static constexpr bool kIsReader = false;
+
   [[nodiscard]] static bool may_poll() { return true; }
   [[nodiscard]] bool looks_held() const { return (state() & ~kWritePhase) != 0; }
   [[nodiscard]] bool try_lock() const { return next::trywrlock(raw) == 0; }
 };
 
 struct ForReading : PosixRwLock {
+  static constexpr bool kIsReader = true;
+
   // Readers that meet get in faster by glibc's lock, which adds, than by its try, which compares.
   // But a profile must not miss the wait of one that a writer overtakes.
   [[nodiscard]] bool may_poll() const { return looks_held() || watcher.load(kRelaxed) != nullptr; }
@@ -62,13 +66,13 @@ PARKLOT_STAND_IN int pthread_rwlock_rdlock(pthread_rwlock_t* lock) noexcept {
 PARKLOT_STAND_IN int pthread_rwlock_timedrdlock(pthread_rwlock_t* lock,
                                                 const timespec* time) noexcept {
   const auto call = [=] { return next::timedrdlock(lock, time); };
-  return acquire(ForReading{{lock}}, call, allows_polling(time));
+  return acquire(ForReading{{lock}}, call, polls_until(time));
 }
 
 PARKLOT_STAND_IN int pthread_rwlock_clockrdlock(pthread_rwlock_t* lock, clockid_t clock,
                                                 const timespec* time) noexcept {
   const auto call = [=] { return next::clockrdlock(lock, clock, time); };
-  return acquire(ForReading{{lock}}, call, allows_polling(time, clock));
+  return acquire(ForReading{{lock}}, call, polls_until(time, clock));
 }
 
 PARKLOT_STAND_IN int pthread_rwlock_wrlock(pthread_rwlock_t* lock) noexcept {
@@ -78,13 +82,13 @@ PARKLOT_STAND_IN int pthread_rwlock_wrlock(pthread_rwlock_t* lock) noexcept {
 PARKLOT_STAND_IN int pthread_rwlock_timedwrlock(pthread_rwlock_t* lock,
                                                 const timespec* time) noexcept {
   const auto call = [=] { return next::timedwrlock(lock, time); };
-  return acquire(ForWriting{{lock}}, call, allows_polling(time));
+  return acquire(ForWriting{{lock}}, call, polls_until(time));
 }
 
 PARKLOT_STAND_IN int pthread_rwlock_clockwrlock(pthread_rwlock_t* lock, clockid_t clock,
                                                 const timespec* time) noexcept {
   const auto call = [=] { return next::clockwrlock(lock, clock, time); };
-  return acquire(ForWriting{{lock}}, call, allows_polling(time, clock));
+  return acquire(ForWriting{{lock}}, call, polls_until(time, clock));
 }
 
 PARKLOT_STAND_IN int pthread_rwlock_unlock(pthread_rwlock_t* lock) noexcept {

@@ -104,7 +104,7 @@ struct SeatedWait {
   // For a thread that has the seat, and has unlocked the mutex.
   [[nodiscard]] int await(GlibcsWait wait) const {
     std::uintptr_t polling = word_of(condition, kPolling);
-    if (!poll(condition, Awaited::kSignal, [&] { return seat.word.load(kRelaxed) != polling; })) {
+    if (!poll_for_signal(condition, [&] { return seat.word.load(kRelaxed) != polling; })) {
       seat.shut_door();
       // Release: whoever sees kEntering sees the door shut.
       if (seat.word.compare_exchange_strong(polling, word_of(condition, kEntering))) {
@@ -134,7 +134,7 @@ struct SeatedWait {
   void lock_again() {
     if (!std::exchange(is_unlocked, false)) return;
     const PosixMutex lock{mutex};
-    if (!lock.try_lock() && !poll_for(lock)) next::mutex_lock(mutex);
+    if (!lock.try_lock() && !poll_for(lock, /*may_nap=*/false)) next::mutex_lock(mutex);
     --mutex->__data.__nusers;
   }
 
