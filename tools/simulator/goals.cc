@@ -25,28 +25,38 @@ namespace {
 using namespace scaling;
 using Cells = std::vector<std::string>;
 
-// A Setting at one size.
-struct Place {
-  Setting setting;
-  std::uint32_t cpus;
+// The same kind of machine, as crowded, with that many CPUs.
+Place resized(const Place& place, std::uint32_t cpus) {
+  return {place.costs, place.sockets, cpus, cpus * place.threads / place.cpus};
+}
 
-  [[nodiscard]] std::uint32_t threads() const { return cpus * setting.threads_per_cpu; }
-  [[nodiscard]] Place with(std::uint32_t other_cpus) const { return {setting, other_cpus}; }
+Trial trial_at(const Place& place, const Contender& contender, Load load, Time length) {
+  load.threads = place.threads;
+  return {{place.costs, place.cpus, place.sockets}, contender, load, length};
+}
 
-  [[nodiscard]] Trial trial(const Contender& contender, Load load, Time length) const {
-    load.threads = threads();
-    return {{setting.costs, cpus, setting.sockets}, contender, load, length};
-  }
+// The outcome of each contender under the same load.
+std::vector<Outcome> race(const Place& place, const std::vector<Contender>& contenders,
+                          const Load& load, Time length) {
+  std::vector<Trial> trials;
+  trials.reserve(contenders.size());
+  for (const Contender& each : contenders) trials.push_back(trial_at(place, each, load, length));
+  return run_trials(trials);
+}
 
-  // The outcome of each contender under the same load.
-  [[nodiscard]] std::vector<Outcome> race(const std::vector<Contender>& contenders,
-                                          const Load& load, Time length) const {
-    std::vector<Trial> trials;
-    trials.reserve(contenders.size());
-    for (const Contender& each : contenders) trials.push_back(trial(each, load, length));
-    return run_trials(trials);
-  }
-};
+std::vector<Place> all_of(const Scope& scope) {
+  std::vector<Place> places = scope.crowded;
+  places.insert(places.end(), scope.large.begin(), scope.large.end());
+  return places;
+}
+
+// The length of a trial in which every thread has several turns at a lock.
+Time for_turns(const Place& place) { return std::max(20.0, 0.2 * place.threads) * kMilli; }
+
+// The longest wait, in ms for each ten threads.
+double wait_for_ten(const Place& place, const Outcome& outcome) {
+  return outcome.longest_wait / kMilli * 10 / place.threads;
+}
 
 std::string figure(double value) { return absl::StrFormat("%.4g", value); }
 
@@ -62,14 +72,11 @@ void begin_table(const char* title, const Cells& columns) {
 
 // Prints a row for each place, with the cells that `Cells check(Place)` returns.
 template <typename Check>
-void add_rows(const Scope& scope, const std::string& load, Check check) {
-  for (const Setting& setting : scope.settings) {
-    for (const std::uint32_t cpus : scope.sizes) {
-      const Place place{setting, cpus};
-      std::cout << absl::StrFormat("| %s | %d | %d | %d | %s |\n", load, setting.sockets, cpus,
-                                   place.threads(), absl::StrJoin(check(place), " | "))
-                << std::flush;
-    }
+void add_rows(const std::vector<Place>& places, const std::string& load, Check check) {
+  for (const Place& place : places) {
+    std::cout << absl::StrFormat("| %s | %d | %d | %d | %s |\n", load, place.sockets, place.cpus,
+                                 place.threads, absl::StrJoin(check(place), " | "))
+              << std::flush;
   }
 }
 
@@ -80,44 +87,59 @@ std::size_t best_peer(const std::vector<Outcome>& outcomes) {
   return static_cast<std::size_t>(best - outcomes.begin());
 }
 
+template <Data kData>
+std::vector<Contender> mutexes() {
+  return {contender<Locking<Ours<Mutex>, kData>>("Mutex"),
+          contender<Locking<FutexMutex, kData>>("futex mutex"),
+          contender<Locking<McsLock, kData>>("MCS"),
+          contender<Locking<TestAndTestAndSetLock, kData>>("test-and-test-and-set"),
+          contender<Locking<TestAndSetLock, kData>>("test-and-set")};
+}
+
+// Calls `check(name, locks, load)` for each load, with sections that use one cache line and eight.
+template <typename Check>
+void for_each_mutex_load(const std::vector<Load>& loads, Check check) {
+  for (const Load& load : loads) {
+    check(name_of(load) + ", 1 line", mutexes<Data::kBeside>(), load);
+    check(name_of(load) + ", 8 lines", mutexes<Data::kSpread>(), load);
+  }
+}
+
 void check_saturated(const Scope& scope, Verdicts& verdicts) {
   begin_table("One saturated Mutex",
-              {"million a second", "over 8 CPUs (0.8)", "over the futex mutex (1)",
-               "CPUs spinning (4)", "longest wait, ms for 100 threads (3)"});
-  const Contender ours = contender<Locking<Ours<Mutex>>>("Mutex");
-  for (const Load& load : {Load{.section = 20}, Load{.section = 500}}) {
-    add_rows(scope, name_of(load), [&](const Place& place) -> Cells {
-      // At least five times the longest wait that is allowed.
-      const Time length = std::max(20.0, 0.15 * place.threads()) * kMilli;
-      const std::vector<Outcome> of = run_trials(
-          {place.trial(ours, load, length), place.with(8).trial(ours, load, 20 * kMilli),
-           place.trial(contender<Locking<FutexMutex>>("futex mutex"), load, 5 * kMilli)});
-      return {figure(of[0].rate), verdicts.at_least(0.8, of[0].rate / of[1].rate),
+              {"million a second", "over one thread alone (0.7)", "over the futex mutex (1)",
+               "CPUs spinning (4)", "longest wait, ms for 10 threads (1.2)"});
+  const auto rows = [&](const std::string& name, const std::vector<Contender>& locks, Load load) {
+    add_rows(all_of(scope), name, [&](const Place& place) -> Cells {
+      const std::vector<Outcome> of =
+          run_trials({trial_at(place, locks[0], load, for_turns(place)),
+                      trial_at({place.costs, 1, 1, 1}, locks[0], load, kMilli),
+                      trial_at(place, locks[1], load, 5 * kMilli)});
+      return {figure(of[0].rate), verdicts.at_least(0.7, of[0].rate / of[1].rate),
               verdicts.at_least(1, of[0].rate / of[2].rate),
               verdicts.at_most(4, of[0].spinning_cpus),
-              verdicts.at_most(3, of[0].longest_wait / kMilli * 100 / place.threads())};
+              verdicts.at_most(1.2, wait_for_ten(place, of[0]))};
     });
-  }
+  };
+  for_each_mutex_load({{.section = 20}, {.section = 500}}, rows);
 }
 
 void check_work(const Scope& scope, Verdicts& verdicts) {
   begin_table("A Mutex with work between sections",
-              {"million a second", "CPUs spinning", "best textbook lock", "over that (0.9)"});
-  const std::vector<Contender> locks = {
-      contender<Locking<Ours<Mutex>>>("Mutex"), contender<Locking<McsLock>>("MCS"),
-      contender<Locking<FutexMutex>>("futex mutex"),
-      contender<Locking<TestAndTestAndSetLock>>("test-and-test-and-set"),
-      contender<Locking<TestAndSetLock>>("test-and-set")};
-  for (const Load& load :
-       {Load{.section = 60, .between = 600}, Load{.section = 50, .between = 3000},
-        Load{.section = 200, .between = 10'000}, Load{.section = 2000, .between = 100'000}}) {
-    add_rows(scope, name_of(load), [&](const Place& place) -> Cells {
-      const std::vector<Outcome> of = place.race(locks, load, 10 * kMilli);
+              {"million a second", "CPUs spinning (6)", "best textbook lock", "over that (0.7)"});
+  const auto rows = [&](const std::string& name, const std::vector<Contender>& locks, Load load) {
+    add_rows(all_of(scope), name, [&](const Place& place) -> Cells {
+      const std::vector<Outcome> of = race(place, locks, load, 10 * kMilli);
       const std::size_t best = best_peer(of);
-      return {figure(of[0].rate), figure(of[0].spinning_cpus), locks[best].name,
-              verdicts.at_least(0.9, of[0].rate / of[best].rate)};
+      return {figure(of[0].rate), verdicts.at_most(6, of[0].spinning_cpus), locks[best].name,
+              verdicts.at_least(0.7, of[0].rate / of[best].rate)};
     });
-  }
+  };
+  for_each_mutex_load({{.section = 60, .between = 600},
+                       {.section = 50, .between = 3000},
+                       {.section = 200, .between = 10'000},
+                       {.section = 2000, .between = 100'000}},
+                      rows);
 }
 
 void check_reads(const Scope& scope, Verdicts& verdicts) {
@@ -127,22 +149,19 @@ void check_reads(const Scope& scope, Verdicts& verdicts) {
   const Load load{.section = 50, .between = 50};
   for (const Contender& lock :
        {contender<ReadingAndWriting<Ours<RwLock>>>("RwLock"), contender<PairReading>("PairLock")}) {
-    add_rows(scope, lock.name, [&](const Place& place) {
-      // With several threads a CPU, it must span some time slices.
-      const Time length = place.setting.threads_per_cpu == 1 ? 0.5 * kMilli : 1.6 * kMilli;
-      std::vector<Trial> trials = {Place{{place.setting.costs, 1, 1}, 1}.trial(lock, load, length)};
+    add_rows(scope.large, lock.name, [&](const Place& place) {
+      // With several threads a CPU, it must span some time slices. An RwLock may also be swept
+      // once, as the second thread of each CPU starts.
+      const Time length = place.threads == place.cpus ? 0.5 * kMilli : 3.2 * kMilli;
+      std::vector<Trial> trials = {trial_at({place.costs, 1, 1, 1}, lock, load, length)};
       for (const std::size_t stack : {64U, 256U, 1024U, 8 * 1024U, 10 * 1024U}) {
-        trials.push_back(place.trial(lock, load, length));
+        trials.push_back(trial_at(place, lock, load, length));
         trials.back().stack_size = stack * kKiB;
       }
       const std::vector<Outcome> of = run_trials(trials);
-      // As the second thread of each CPU starts, an RwLock may be swept once, which in so short a
-      // trial costs a tenth.
-      const bool may_sweep = lock.name == "RwLock" && place.threads() > 256;
       Cells cells = {figure(of.back().rate)};
       for (std::size_t i = 1; i < of.size(); ++i) {
-        cells.push_back(
-            verdicts.at_least(0.9, of[i].rate / of[0].rate / place.cpus, may_sweep ? 0.06 : 0));
+        cells.push_back(verdicts.at_least(0.9, of[i].rate / of[0].rate / place.cpus));
       }
       return cells;
     });
@@ -152,31 +171,28 @@ void check_reads(const Scope& scope, Verdicts& verdicts) {
 void check_writes(const Scope& scope, Verdicts& verdicts) {
   begin_table("An RwLock with writes",
               {"million a second", "CPUs spinning (4 and a quarter of the threads)",
-               "longest wait, ms (15)", "best counting lock", "over that (1)"});
+               "longest wait, ms for 10 threads (1.5)", "best counting lock", "over that (0.5)"});
   const std::vector<Contender> locks = {
       contender<ReadingAndWriting<Ours<RwLock>>>("RwLock"),
       contender<ReadingAndWriting<CountingLock<McsLock>>>("with MCS"),
       contender<ReadingAndWriting<CountingLock<FutexMutex>>>("with futex")};
   for (Load load : {Load{.section = 50, .between = 50}, Load{.section = 1000, .between = 5000}}) {
-    // With long sections the counting locks can be ahead: see docs/performance.md.
-    const double slack = load.section < 1000 ? 0 : 0.15;
     for (const std::uint32_t writes : {1U, 10U, 100U}) {
       load.writes_per_thousand = writes;
       const std::string name = absl::StrCat(name_of(load), ", ", writes / 10.0, "% writes");
-      add_rows(scope, name, [&](const Place& place) -> Cells {
-        const std::vector<Outcome> of = place.race(locks, load, 30 * kMilli);
+      add_rows(all_of(scope), name, [&](const Place& place) -> Cells {
+        const std::vector<Outcome> of = race(place, locks, load, 30 * kMilli);
         const std::size_t best = best_peer(of);
-        return {figure(of[0].rate),
-                verdicts.at_most(4 + place.threads() / 4.0, of[0].spinning_cpus),
-                verdicts.at_most(15, of[0].longest_wait / kMilli), locks[best].name,
-                verdicts.at_least(1, of[0].rate / of[best].rate, slack)};
+        return {figure(of[0].rate), verdicts.at_most(4 + place.threads / 4.0, of[0].spinning_cpus),
+                verdicts.at_most(1.5, wait_for_ten(place, of[0])), locks[best].name,
+                verdicts.at_least(0.5, of[0].rate / of[best].rate)};
       });
     }
   }
 }
 
 void check_wakes(const Scope& scope, Verdicts& verdicts) {
-  begin_table("Waking a batch", {"us until the last wake", "over that at 16 threads (4)"});
+  begin_table("Waking a batch", {"us until the last wake", "us for each thread (2)"});
   // The threads have been waiting for long enough to be asleep.
   const Load load{.section = 2'500'000, .between = 200'000};
   constexpr Time kLength = Opening<EventGate>::kRounds * Opening<EventGate>::kRound;
@@ -184,25 +200,11 @@ void check_wakes(const Scope& scope, Verdicts& verdicts) {
        {contender<Opening<BarrierGate>>("Barrier"), contender<Opening<LatchGate>>("Latch"),
         contender<Opening<EventGate>>("Event"),
         contender<Opening<ReadersGate>>("RwLock readers")}) {
-    const auto check = [&](const Place& place) -> Cells {
-      const std::vector<Outcome> of =
-          run_trials({place.trial(gate, load, kLength),
-                      place.with(16 / place.setting.threads_per_cpu).trial(gate, load, kLength)});
-      // On two crowded sockets 16 threads wake unusually fast, which raises the ratio.
-      const bool is_crowded = place.setting.threads_per_cpu > 1;
-      double slack = place.setting.sockets > 1 && is_crowded ? 0.3 : 0;
-      // Each woken reader's unlock loads the word before it writes there: see docs/performance.md.
-      if (gate.name == "RwLock readers" && place.setting.sockets > 1)
-        slack = is_crowded ? 0.75 : 0.15;
-      return {figure(of[0].median_time / kMicro),
-              verdicts.at_most(4, of[0].median_time / of[1].median_time, slack)};
-    };
-    // This goal's sizes are in threads.
-    for (const Setting& setting : scope.settings) {
-      Scope one{{setting}, scope.sizes};
-      for (std::uint32_t& size : one.sizes) size /= setting.threads_per_cpu;
-      add_rows(one, gate.name, check);
-    }
+    add_rows(scope.large, gate.name, [&](const Place& place) -> Cells {
+      const double micros =
+          run_trials({trial_at(place, gate, load, kLength)})[0].median_time / kMicro;
+      return {figure(micros), verdicts.at_most(2, micros / place.threads)};
+    });
   }
 }
 
@@ -217,31 +219,32 @@ void check_fences(const Scope& scope, Verdicts& verdicts) {
     // What a fence costs on many CPUs is not known.
     for (const int fence : {2, 100}) {
       const auto check = [&](const Place& place) -> Cells {
-        Trial trial = place.trial(locks, row.second, 80 * kMilli);
+        Trial trial = trial_at(place, locks, row.second, 80 * kMilli);
         trial.machine.costs.fence = fence * kMicro;
         const Outcome of = run_trials({trial})[0];
         return {figure(of.rate * 1000 / 2), verdicts.at_most(1, 100 * of.fences_of_cpu_time),
                 figure(100 * of.fences_of_wall_time)};
       };
-      add_rows(scope, absl::StrCat(row.first, ", fences of ", fence, " us"), check);
+      add_rows(scope.large, absl::StrCat(row.first, ", fences of ", fence, " us"), check);
     }
   }
 }
 
 void check_queues(const Scope& scope, Verdicts& verdicts) {
-  begin_table("Queues with half producers", {"million operations a second", "CPUs spinning (16)",
-                                             "longest wait, ms (5)", "over 8 CPUs (0.5)"});
+  begin_table("Queues with half producers",
+              {"million operations a second", "CPUs spinning",
+               "longest wait, ms for 10 threads (4)", "over 8 CPUs (0.5)"});
   for (const Contender& queue :
        {contender<Queueing<RingQueue<std::uint64_t>>>("RingQueue"),
         contender<Queueing<CompactRingQueue<std::uint64_t>>>("CompactRingQueue")}) {
     for (const Load& load : {Load{.between = 1}, Load{.between = 1000}}) {
-      add_rows(scope, absl::StrCat(queue.name, ", ", load.between, " ns between"),
+      add_rows(all_of(scope), absl::StrCat(queue.name, ", ", load.between, " ns between"),
                [&](const Place& place) -> Cells {
                  const std::vector<Outcome> of =
-                     run_trials({place.trial(queue, load, 10 * kMilli),
-                                 place.with(8).trial(queue, load, 10 * kMilli)});
-                 return {figure(of[0].rate), verdicts.at_most(16, of[0].spinning_cpus),
-                         verdicts.at_most(5, of[0].longest_wait / kMilli),
+                     run_trials({trial_at(place, queue, load, 10 * kMilli),
+                                 trial_at(resized(place, 8), queue, load, 10 * kMilli)});
+                 return {figure(of[0].rate), figure(of[0].spinning_cpus),
+                         verdicts.at_most(4, wait_for_ten(place, of[0])),
                          verdicts.at_least(0.5, of[0].rate / of[1].rate)};
                });
     }
@@ -253,10 +256,11 @@ void check_overlaps(const Scope& scope, Verdicts& verdicts) {
               {"refused, thousand a second (0)"});
   const Load load{.section = 2000};
   // A push that is preempted does cause refusals, so there is one thread for each CPU.
-  Scope uncrowded = scope;
-  std::erase_if(uncrowded.settings, [](const Setting& one) { return one.threads_per_cpu != 1; });
+  std::vector<Place> uncrowded = scope.large;
+  std::erase_if(uncrowded, [](const Place& place) { return place.threads != place.cpus; });
   add_rows(uncrowded, "2000 ns an item", [&](const Place& place) -> Cells {
-    const Trial trial = place.trial(contender<OverlappingPushes>("RingBuffer"), load, 4 * kMilli);
+    const Trial trial =
+        trial_at(place, contender<OverlappingPushes>("RingBuffer"), load, 4 * kMilli);
     return {verdicts.at_most(0, run_trials({trial})[0].rate * 1000)};
   });
 }

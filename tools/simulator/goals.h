@@ -11,16 +11,18 @@
 
 namespace parklot::simulator {
 
-// A kind of machine, of any number of CPUs, and how crowded it is.
-struct Setting {
+// A machine, and how many threads run on it.
+struct Place {
   scaling::Costs costs;
   std::uint32_t sockets;
-  std::uint32_t threads_per_cpu;
+  std::uint32_t cpus;
+  std::uint32_t threads;
 };
 
 struct Scope {
-  std::vector<Setting> settings;
-  std::vector<std::uint32_t> sizes;  // In CPUs.
+  std::vector<Place> large{};
+  // Small machines with many threads for each CPU. Only the goals for contention use them.
+  std::vector<Place> crowded{};
 };
 
 // Each prints a table.

@@ -60,8 +60,19 @@ Options parse(const std::vector<std::string_view>& arguments) {
 }
 
 Scope scope_of(const Options& options) {
-  if (options.is_quick) return {{{kServer, 2, 1}}, {192}};
-  return {{{kServer, 1, 1}, {kServer, 2, 1}, {kServer, 1, 2}, {kServer, 2, 2}}, {16, 64, 192}};
+  Scope scope = {.crowded = {{kServer, 1, 4, 64}, {kServer, 1, 8, 64}}};
+  if (options.is_quick) {
+    scope.large = {{kServer, 2, 192, 192}};
+    return scope;
+  }
+  for (const std::uint32_t threads_per_cpu : {1U, 2U}) {
+    for (const std::uint32_t sockets : {1U, 2U}) {
+      for (const std::uint32_t cpus : {16U, 64U, 192U}) {
+        scope.large.push_back({kServer, sockets, cpus, cpus * threads_per_cpu});
+      }
+    }
+  }
+  return scope;
 }
 
 void draw(const std::string& path, double worst_error) {
@@ -103,8 +114,7 @@ int run(const Options& options) {
   }
   if (!options.chart.empty()) draw(options.chart, worst_error);
   std::cout << "\nsimulate: " << verdicts.checks() - verdicts.misses() << " of "
-            << verdicts.checks() << " checks passed, and " << verdicts.shortfalls()
-            << " more figures fell short of their goals as expected\n";
+            << verdicts.checks() << " checks passed\n";
   return verdicts.misses() == 0 ? 0 : 1;
 }
 

@@ -12,15 +12,9 @@ namespace parklot::simulator {
 
 class Verdicts {
  public:
-  // Each returns the figure for a table's cell, in bold if it misses. Where parklot is known to
-  // fall short of a goal, `slack` says by how much it may, and the cell says that it has.
-  std::string at_least(double goal, double figure, double slack = 0) {
-    return cell(figure, goal - figure, slack);
-  }
-
-  std::string at_most(double goal, double figure, double slack = 0) {
-    return cell(figure, figure - goal, slack);
-  }
+  // Each returns the figure for a table's cell, in bold if it misses.
+  std::string at_least(double goal, double figure) { return cell(figure, figure >= goal); }
+  std::string at_most(double goal, double figure) { return cell(figure, figure <= goal); }
 
   // Prints a line that says whether the `claim` holds.
   void expect(bool holds, std::string_view claim) {
@@ -29,7 +23,6 @@ class Verdicts {
   }
 
   [[nodiscard]] int checks() const { return checks_; }
-  [[nodiscard]] int shortfalls() const { return shortfalls_; }
   [[nodiscard]] int misses() const { return misses_; }
 
  private:
@@ -38,18 +31,12 @@ class Verdicts {
     if (!is_met) ++misses_;
   }
 
-  std::string cell(double figure, double missed_by, double slack) {
-    if (missed_by > 0 && missed_by <= slack) {
-      ++shortfalls_;
-      return absl::StrFormat("%.2f, short", figure);
-    }
-    const bool is_met = missed_by <= 0;
+  std::string cell(double figure, bool is_met) {
     count(is_met);
     return absl::StrFormat("%s%.2f%s", is_met ? "" : "**", figure, is_met ? "" : "**");
   }
 
   int checks_ = 0;
-  int shortfalls_ = 0;
   int misses_ = 0;
 };
 

@@ -3,6 +3,7 @@
 #ifndef PARKLOT_TOOLS_BENCHMARKS_SCALING_SUBJECTS_H_
 #define PARKLOT_TOOLS_BENCHMARKS_SCALING_SUBJECTS_H_
 
+#include <array>
 #include <atomic>
 #include <cstdint>
 #include <vector>
@@ -36,8 +37,9 @@ class Ours {
   Lock lock_;
 };
 
-// A lock and the count that it guards: in one cache line, or in two.
-enum class Data : std::uint8_t { kBeside, kApart };
+// A lock and the count that it guards: in one cache line, in two, or with six more lines that each
+// section uses, as a section on a real container does.
+enum class Data : std::uint8_t { kBeside, kApart, kSpread };
 
 template <typename Lock, Data kData = Data::kBeside>
 struct alignas(128) GuardedCount {
@@ -46,12 +48,18 @@ struct alignas(128) GuardedCount {
     lock.lock(own);
     const std::uint64_t before = count;
     load.work(load.section);
+    for (Line& line : lines) line.value = line.value + 1;
     count = before + 1;
     lock.unlock(own);
   }
 
+  struct alignas(128) Line {
+    Plain<std::uint64_t> value{0};
+  };
+
   Lock lock;
-  alignas(kData == Data::kApart ? 128 : 8) Plain<std::uint64_t> count{0};
+  alignas(kData == Data::kBeside ? 8 : 128) Plain<std::uint64_t> count{0};
+  std::array<Line, kData == Data::kSpread ? 6 : 0> lines;
 };
 
 // Threads keep to one lock each, and take the locks in turn.
