@@ -21,7 +21,7 @@ namespace parklot {
 // std::condition_variable_any. It waits on a std::unique_lock<Mutex>, a ScopedLock<Mutex> or the
 // guard of a Guarded<T>.
 //
-// A notification moves waiters to the mutex's queue, so they wake in turn as the lock becomes
+// A notification may move waiters to the mutex's queue, so they wake in turn as the lock becomes
 // free. If they wait with different mutexes at once, it wakes them instead. The Condvar may be
 // freed as soon as all its waiters have been notified or stopped, before they return.
 //

@@ -100,6 +100,8 @@ bool poll_for_lock(const void* lock, waiting::Asker asker, absl::FunctionRef<boo
   return policy.wait(lock, asker, take);
 }
 
+void end_turn() { policy.end_turn(Host::habit()); }
+
 bool should_poll(const void* condition) { return odds_of(condition).should_try(); }
 
 bool poll_for_signal(const void* condition, absl::FunctionRef<bool()> done) {

@@ -54,6 +54,9 @@ inline void note_section(const void* lock) {
 // For a thread that has found the lock held. Returns whether `take` took it.
 bool poll_for_lock(const void* lock, waiting::Asker asker, absl::FunctionRef<bool()> take);
 
+// For a thread that is about to wait for a condition, and so leaves its locks to others.
+void end_turn();
+
 // Whether a thread that has to wait for this condition should poll first.
 bool should_poll(const void* condition);
 

@@ -11,8 +11,9 @@
 // one is back, the holder sees that at its next meeting, and goes to the end of the line.
 //
 // A napper is in no queue and waits for no other thread, so it needs no wake and cannot hang. But
-// the holder may go away, and leave the lock idle. So a napper that comes back to find that no
-// regular has been there lately wakes the next, which does the same.
+// the holder may go away, and leave the lock idle. So a holder that begins to wait for something
+// else wakes the first napper. So does a napper that comes back to find that no regular has been
+// there lately.
 //
 // Whether regulars take turns is decided by measuring: see gauge.h. Other threads never do.
 //
@@ -84,6 +85,21 @@ class PARKLOT_INTERNAL_HIDDEN LockPolicy {
     Habit& own = Host::habit();
     set_streak(own, own.streak + kStreakOfARegular / 3);
     note_end_of_wait(own, Host::now());
+  }
+
+  // For a thread that is about to wait for something that is not a lock.
+  void end_turn(Habit& own) {
+    // The thread that has the first turn has had no nap, but nearly the streak of those that have.
+    if (own.turn_began == 0 && own.streak < kStreakOfARegular / 2) [[likely]] {
+      return;
+    }
+    Line& line = lines_[slot_of(own.lock)];
+    const bool has_turn = own.turn_began == 0 || own.turn_began == line.returned_at;
+    own.turn_began = 0;
+    if (has_turn && line.gauge.takes_turns() && line.ends > Host::now()) {
+      own.streak = 0;
+      Host::ring(line.bell);
+    }
   }
 
   [[nodiscard]] bool is_counted(const void* lock) const { return counted_[slot_of(lock)] == lock; }
@@ -225,7 +241,10 @@ class PARKLOT_INTERNAL_HIDDEN LockPolicy {
     line.ends = now + nap;
     line.booked_at = now;
     Host::nap(lock, line.bell, nap);
+    const Nanos booked = now + nap;
     now = Host::now();
+    // Or early returns would make the line ever longer.
+    if (now < booked) line.ends = line.ends == booked ? now : line.ends - kShortestTurn;
     line.returned_at = now;
     if (line.ends > now && !line.gauge.was_busy_within(kShortestNap + kShortestTurn, now)) {
       Host::ring(line.bell);

@@ -15,7 +15,7 @@
 namespace parklot::test {
 
 // After a poll in vain, up to this many waits for the same object do not poll.
-inline constexpr int kMostSkippedPolls = 1'024;
+inline constexpr int kMostSkippedPolls = 128;
 
 // One at a time. It must outlive the thread that it stops.
 class Breakpoint {

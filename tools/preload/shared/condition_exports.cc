@@ -10,6 +10,7 @@
 #include "parklot/tools/preload/mutex.h"
 #include "parklot/tools/preload/next.h"
 #include "parklot/tools/preload/shared/condition.h"
+#include "parklot/tools/preload/waiting.h"
 
 namespace parklot::internal::preload {
 namespace {
@@ -17,6 +18,7 @@ namespace {
 // A wait ends the thread's hold on the mutex, so the holder profile must hear of it.
 int wait(pthread_cond_t* condition, pthread_mutex_t* mutex, bool may_poll, GlibcsWait call) {
   release(PosixMutex{mutex}, [] { return 0; });
+  end_turn();
   const std::optional<int> result = may_poll ? wait_in_seat(condition, mutex, call) : std::nullopt;
   return result ? *result : call(mutex);
 }
