@@ -233,6 +233,11 @@ class PARKLOT_INTERNAL_HIDDEN LockPolicy {
     Line& line = lines_[slot_of(lock)];
     advance_gauge(line, lock, now);
     if (!line.gauge.takes_turns() || !Host::may_nap(now)) return false;
+    // If all regulars left at once, fewer would remain than the lock can serve.
+    if (own.streak >= kStreakOfARegular && is_within(kCloseMeeting, line.booked_at, now)) {
+      own.streak = kStreakOfARegular / 2;
+      return false;
+    }
 
     // A line of more than a thousand threads is taken for a clock that has been set back.
     const Nanos place = line.ends - now < 1000 * kShortestTurn ? line.ends - now : 0;
