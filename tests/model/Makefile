@@ -5,8 +5,8 @@
 # The shipped sources under test. process.cc stands in for platform/.
 LIBRARY := parking/parking_lot \
   $(addprefix parking/internal/,blame heat holders inbox lock_events lock_order patience \
-    process_state reader_rows restraint rousing spin survey throng turns wait_limit wait_queue \
-    waiter waiting_hints wake_board word_lock yield) \
+    process_state reader_rows rousing survey wait_limit wait_queue waiter word_lock) \
+  $(addprefix parking/internal/waiting/,hints spin yield) \
   $(addprefix primitives/,condvar condvar_any fair_mutex internal/mutex/watch mutex once) \
   $(addprefix primitives/internal/ring/,parts sleepers)
 

@@ -59,9 +59,6 @@ inline void check(bool condition, const char* message, Where where = Where::curr
 // Runs the library's load-time functions. See Plan::loaded.
 void load_library();
 
-// Whether wake_one() has been called for the word since the last call of this.
-bool take_wake_of(const void* word);
-
 // What the library has registered.
 struct ForkHandlers {
   void (*before)();
@@ -93,12 +90,21 @@ T& make_in_bucket(std::uint32_t index) {
   }
 }
 
-// Gives the lock a throng that never ends, although the machine has too few CPUs for one.
-inline void make_throng(const void* lock) {
-  internal::ProcessState& state = internal::process_state();
-  state.crowds[internal::bucket_of(lock)] = internal::Crowd::kThrong;
-  state.buckets[internal::bucket_of(lock)].trials.crowded_until = INT64_MAX;
-}
+// Has this thread try to cool the flag of `lock`. A hot flag that has pins becomes kPinned instead.
+void try_cooling(const void* lock);
+
+// Leaves the flag of `lock` hot, with no delay on cooling it.
+void heat(const void* lock);
+
+// The latest state of the flag of `lock`.
+internal::Heat heat_of(const void* lock);
+
+// Has the lock take turns, and makes the calling thread a regular. It then naps when it next finds
+// the lock held, if it may and the plan has `spins`.
+void nap_at_next_meeting(const void* lock);
+
+// How many naps have begun in this schedule.
+int count_naps();
 
 // Holds threads back until another lets them all go at once. It orders no memory.
 class Cue {

@@ -1,6 +1,7 @@
 // Condvar and CondvarAny.
 #include <condition_variable>
 #include <cstddef>
+#include <cstdint>
 #include <mutex>
 #include <stop_token>
 
@@ -32,6 +33,32 @@ struct Monitor : Locked<Mutex> {
     condition.notify_all();
   }
 };
+
+// The mutex's flag starts hot, so notify_one moves its waiter. Under a cold flag it wakes it.
+template <typename Scene>
+struct Hot : Scene {
+  Hot() { heat(&this->lock); }
+};
+
+// Shows that it does. A thread that has been moved has a pin before it runs.
+template <bool kMoves>
+struct MovesOrWakes : Monitor<Condvar> {
+  static std::uint32_t pins() { return internal::process_state().pins[0].latest(); }
+  void run(int thread) {
+    if (thread == 1) return await();
+    let_others_run();
+    check(pins() == 0, "an idle waiter holds a pin");
+    const std::lock_guard guard(lock);
+    ready = true;
+    condition.notify_one();
+    check(pins() == (kMoves ? 1 : 0), "the wrong number of pins was lent");
+    check((heat_of(&lock) == internal::Heat::kCold) != kMoves, "notify_one changed the flag");
+    let_others_run();
+  }
+};
+constexpr Plan kInTurn{.preemptions = 0, .oddities = 0, .random = 0};
+const Case<Hot<MovesOrWakes<true>>> moves("notify_one_moves", kInTurn);
+const Case<MovesOrWakes<false>> wakes("notify_one_wakes", kInTurn);
 
 template <typename Condition, bool kWhileLocked, std::uint32_t kSlot = 1>
 struct Broadcasts : Monitor<Condition, kSlot> {
@@ -74,7 +101,51 @@ struct TimeoutAgainstNotify : Monitor<Condition> {
 };
 constexpr Plan kTimed{.clock = Clock::kJumps};
 const Case<TimeoutAgainstNotify<Condvar>> timeout("timeout_against_notify", kTimed);
+const Case<Hot<TimeoutAgainstNotify<Condvar>>> timeout_hot("timeout_against_move", kTimed);
 const Case<TimeoutAgainstNotify<CondvarAny>> any_timeout("any_timeout_against_notify", kTimed);
+
+// Thread 0 notifies while it holds the mutex, and thread 2 tries to cool the flag at any moment.
+// With `kTimed`, thread 1 may time out on either queue, and has been lent a pin only on the second.
+template <bool kTimed, bool kAll>
+struct NotifiesAgainstCooling : Hot<Monitor<Condvar>> {
+  Cue is_waiting;
+  void run(int thread) {
+    if (thread == 1) {
+      std::unique_lock guard(lock);
+      is_waiting.give();
+      kTimed ? static_cast<void>(condition.wait_for(guard, kTimeout)) : condition.wait(guard);
+      return section.pass();
+    }
+    is_waiting.await_it();
+    if (thread == 2) return try_cooling(&lock);
+    const std::lock_guard guard(lock);
+    kAll ? static_cast<void>(condition.notify_all()) : static_cast<void>(condition.notify_one());
+    section.pass();
+  }
+};
+constexpr Plan kCooling{.threads = 3, .oddities = 0, .random = 10'000};
+const Case<NotifiesAgainstCooling<false, false>> one_cools("notify_one_against_cooling", kCooling);
+const Case<NotifiesAgainstCooling<false, true>> all_cools("notify_all_against_cooling", kCooling);
+const Case<NotifiesAgainstCooling<true, false>> timed_cools("timeout_against_cooling", kCooling);
+
+// A broadcast wakes one thread with the duty, and moves the other. The first may find the mutex
+// held and queue behind the second, whose pin then no longer keeps the flag hot for it.
+struct DutyAgainstCooling : Hot<Monitor<Condvar>> {
+  void run(int thread) {
+    if (thread == 0) {
+      let_others_run();
+      announce(/*while_locked=*/false);
+      const std::lock_guard guard(lock);
+      return let_others_run();
+    }
+    std::unique_lock guard(lock);
+    condition.wait(guard, [this]() -> bool { return ready; });
+    try_cooling(&lock);
+    section.pass();
+  }
+};
+const Case<DutyAgainstCooling> duty_cools("duty_against_cooling",
+                                          {.threads = 3, .preemptions = 1, .random = 10'000});
 
 // Thread 1 may time out. The condition is freed right after notify_all, which may find nobody.
 template <typename Condition>
@@ -116,6 +187,7 @@ struct OneEach : Monitor<Condition> {
   }
 };
 const Case<OneEach<Condvar>> one_each("one_each", kThree);
+const Case<Hot<OneEach<Condvar>>> one_each_hot("one_each_hot", kThree);
 const Case<OneEach<CondvarAny>> any_one_each("any_one_each", kThree);
 
 // A stop ends thread 1's wait, and leaves thread 2 to the notification.
@@ -225,6 +297,8 @@ struct TwoMutexes : Monitor<Condvar> {
 };
 const Case<TwoMutexes<true>> two_all("two_mutexes", kThree);
 const Case<TwoMutexes<false>> two_each("two_mutexes_one_each", kThree);
+const Case<TwoMutexes<false>> two_each_hot("two_mutexes_one_each_hot",
+                                           {.threads = 3, .oddities = 0, .fence = Fence::kMissing});
 
 // The second mutex arrives while a notifier has the first in hand.
 struct SecondMutexAgainstNotify : Monitor<Condvar> {
@@ -287,6 +361,7 @@ struct LeavesByUnwinding : Monitor<Condition> {
   }
 };
 const Case<LeavesByUnwinding<Condvar, true>> cancelled("cancelled", kThree);
+const Case<Hot<LeavesByUnwinding<Condvar, true>>> cancelled_hot("cancelled_hot", kThree);
 const Case<LeavesByUnwinding<CondvarAny, true>> any_cancelled("any_cancelled", kThree);
 const Case<LeavesByUnwinding<CondvarAny, false>> any_throws("any_unlock_throws", kThree);
 

@@ -34,7 +34,7 @@ struct Forks {
   }
 };
 
-// At the fork, other threads held each of the table's own locks, a pin and a board.
+// At the fork, other threads held each of the table's own locks, and a pin.
 struct TableWasBusy : Locked<Mutex> {
   internal::Waiter dead_waiter;
   TableWasBusy() {
@@ -44,7 +44,6 @@ struct TableWasBusy : Locked<Mutex> {
     state.buckets[0].lock.lock();
     state.buckets[0].root = &dead_waiter;
     state.pins[0].fetch_add(1, kRelaxed);
-    state.wake_boards[0].is_taken.store(true, kRelaxed);
     fork_without_child_handlers();
   }
   void run(int thread) {
@@ -63,6 +62,23 @@ struct FirstUse : TableWasBusy {
   ~FirstUse() { lock.unlock(); }
 };
 const Forks<FirstUse> first_use("first_use", "first_use_handlers");
+
+// The flag was kPinned for a thread that the child does not have, and must be able to cool again.
+struct FlagWasPinned : Locked<Mutex> {
+  FlagWasPinned() {
+    lock.lock();
+    internal::HeatPin(&lock).lend(1);
+    try_cooling(&lock);
+    check(heat_of(&lock) == internal::Heat::kPinned, "a flag with a pin was not marked");
+    fork_without_child_handlers();
+  }
+  void run(int thread) {
+    if (thread != 0) return pass();
+    lock.unlock();
+    fork_handlers().in_child();
+  }
+};
+const Forks<FlagWasPinned> pinned("flag_was_pinned", "flag_was_pinned_handlers");
 
 // An RwLock that every thread's next read may take by its slot.
 struct Primed : Locked<RwLock> {

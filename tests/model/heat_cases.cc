@@ -10,17 +10,20 @@
 namespace parklot::model {
 namespace {
 
-// Has this thread try to cool the flag of `lock`.
-void try_cooling(const void* lock) {
-  for (std::uint32_t i = 0; i < internal::tuning::kReleasesPerCooling; ++i) {
-    internal::note_quiet_release(lock);
-  }
+using internal::Heat;
+using internal::HeatPin;
+
+// Leaves the flag of `lock` hot, with one pin for a thread to drop.
+void leave_pin(const void* lock) {
+  heat(lock);
+  HeatPin(lock).lend(1);
 }
 
-// Leaves the flag of `lock` hot, with no delay on cooling it.
-void heat(const void* lock) {
-  const internal::HeatPin pin(lock);
-  internal::process_state().heating.next_cooling.store(0, kRelaxed);
+// The same, and the flag is kPinned.
+void leave_marked_pin(const void* lock) {
+  leave_pin(lock);
+  try_cooling(lock);
+  check(heat_of(lock) == Heat::kPinned, "a flag with a pin was not marked");
 }
 
 // Thread 0 unlocks while thread 1 comes to park. Thread 2, if there is one, calls meddle().
@@ -44,7 +47,7 @@ struct UnlockAgainstPark : Locked<Mutex> {
 struct Warms : UnlockAgainstPark {
   Mutex& neighbour = make_in_bucket<Mutex>(0);
   Warms() { check(internal::HeatFlag(&lock).is_cold(), "the flag did not start cold"); }
-  void meddle() override { const internal::HeatPin pin(&neighbour); }
+  void meddle() override { const HeatPin pin(&neighbour); }
 };
 const Case<Warms> store("store_against_park", {.preemptions = 4, .oddities = 2});
 const Case<Warms> warming("warming_is_not_hot", {.threads = 3});
@@ -53,7 +56,7 @@ const Case<Warms> refused("fence_refused_later", {.threads = 3, .fence = Fence::
 // The refusal is met on another flag, and heats this one too.
 struct RefusedElsewhere : UnlockAgainstPark {
   Mutex& stranger = make_in_bucket<Mutex>(1);
-  void meddle() override { const internal::HeatPin pin(&stranger); }
+  void meddle() override { const HeatPin pin(&stranger); }
 };
 const Case<RefusedElsewhere> elsewhere("fence_refused_elsewhere",
                                        {.threads = 3, .fence = Fence::kRefusedLater});
@@ -104,20 +107,84 @@ struct CoolsUnlessOff {
 const Case<CoolsUnlessOff> cools_off("cooling_against_switching_off",
                                      {.preemptions = 3, .random = 2'000, .clock = Clock::kJumps});
 
-// A trial of turns makes the flag warming without a fence, and it is cooled again afterwards.
-struct Counts : UnlockAgainstPark {
+// The flag is marked as kPinned while its last pin is dropped. With a third thread, a new pin comes
+// and goes too. Neither the mark nor kPinned may outlast the pins.
+struct MarksAgainstDrop {
+  Mutex lock;
+  MarksAgainstDrop() { leave_pin(&lock); }
+  void run(int thread) {
+    if (thread == 0) return HeatPin::drop(&lock);
+    if (thread == 1) return try_cooling(&lock);
+    const HeatPin pin(&lock);
+    step();
+    check(heat_of(&lock) == Heat::kHot || heat_of(&lock) == Heat::kPinned, "cold under a pin");
+  }
+};
+const Case<MarksAgainstDrop> marks("marking_against_last_drop",
+                                   {.preemptions = 4, .oddities = 2, .random = 2'000});
+const Case<MarksAgainstDrop> marks_anew("marking_against_new_pin", {.threads = 3, .random = 5'000});
+
+// The last pin of a kPinned flag is dropped and the flag cooled, while the parker takes its own.
+struct Unmarks : UnlockAgainstPark {
+  Unmarks() { leave_marked_pin(&lock); }
   void meddle() override {
-    internal::make_releases_atomic(&lock);
+    HeatPin::drop(&lock);
     try_cooling(&lock);
   }
 };
-const Case<Counts> counts("counting_against_park", {.threads = 3, .random = 10'000});
+const Case<Unmarks> unmarks("unmarking_against_park", {.threads = 3, .random = 10'000});
+
+// A wish to hear of releases makes a cold flag warming without a fence, and it is cooled again.
+struct Reports : UnlockAgainstPark {
+  void meddle() override {
+    internal::make_releases_report(&lock);
+    try_cooling(&lock);
+  }
+};
+const Case<Reports> reports("reporting_against_park", {.threads = 3, .random = 10'000});
+
+// It takes the mark off a kPinned flag, which must stay hot for the parker.
+struct ReportsWhilePinned : Reports {
+  ReportsWhilePinned() { leave_marked_pin(&lock); }
+  ~ReportsWhilePinned() override { HeatPin::drop(&lock); }
+};
+const Case<ReportsWhilePinned> reports_pinned("reporting_while_pinned",
+                                              {.threads = 3, .oddities = 0, .random = 5'000});
+
+// Nobody makes a fence here, so a flag that has cooled must not be hot again.
+struct ReportsAgainstCooling {
+  Mutex lock;
+  bool has_cooled = false;
+  ReportsAgainstCooling() { leave_marked_pin(&lock); }
+  void run(int thread) {
+    if (thread == 0) return internal::make_releases_report(&lock);
+    HeatPin::drop(&lock);
+    try_cooling(&lock);
+    has_cooled = heat_of(&lock) == Heat::kCold;
+  }
+  ~ReportsAgainstCooling() {
+    check(!has_cooled || heat_of(&lock) != Heat::kHot, "hot without a fence");
+  }
+};
+const Case<ReportsAgainstCooling> reports_cooling("reporting_against_cooling",
+                                                  {.preemptions = 4, .random = 2'000});
 
 // The locks are in use before the library's constructor cools the flags.
 struct Loads : UnlockAgainstPark {
   void meddle() override { load_library(); }
 };
 const Case<Loads> loads("load_against_park", {.threads = 3, .loaded = false});
+
+// Until then no flag may be made kPinned for good, although none can cool.
+struct MarksBeforeLoad {
+  Mutex lock;
+  void run(int thread) {
+    if (thread == 0) return load_library();
+    const HeatPin pin(&lock);
+    try_cooling(&lock);
+  }
+};
+const Case<MarksBeforeLoad> marks_early("marking_against_load", {.random = 2'000, .loaded = false});
 
 // Two locks share a bucket and a flag, which cools and warms over and over.
 struct Neighbours {

@@ -3,13 +3,16 @@
 #include <array>
 #include <mutex>
 
-#include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/internal/waiting/constants.h"
+#include "parklot/parking/internal/waiting/polling.h"
 #include "parklot/parking/internal/word_lock.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/tests/model/case.h"
 
 namespace parklot::model {
 namespace {
+
+namespace waiting = internal::waiting;
 
 constexpr auto kAlways = [] { return true; };
 
@@ -23,6 +26,19 @@ struct QueueLock {
 };
 const Case<QueueLock> queue_lock("queue_lock", {.threads = 3, .preemptions = 3});
 const Case<QueueLock> queue_lock_spins("queue_lock_spins", {.threads = 3, .spins = true});
+
+// All the others are asleep for a queue's own lock, so that an unlock comes to wake two.
+struct QueueLockSleepers {
+  internal::WordLock lock;
+  Section section;
+  QueueLockSleepers() { lock.lock(); }
+  void run(int thread) {
+    thread == 0 ? let_others_run() : lock.lock();
+    section.pass();
+    lock.unlock();
+  }
+};
+const Case<QueueLockSleepers> sleepers("queue_lock_sleepers", {.threads = 4, .oddities = 0});
 
 // The example in parking_lot.h, with a token and data that only the wake publishes.
 struct Event {
@@ -49,19 +65,19 @@ struct YieldBan {
     park(nullptr, [] { return true; }, {.deadline = deadline, .spin = false});
     // Enough calls to get past the thread's own skips.
     const internal::Nanos before = internal::steady_now();
-    for (std::uint32_t call = 0; call <= internal::tuning::kMostSkippedSpins; ++call) {
+    for (std::uint32_t call = 0; call < 1U << waiting::Odds<>::kMostDoublings; ++call) {
       yield_briefly([] { return false; });
     }
-    const internal::Nanos yields = (internal::steady_now() - before) / internal::tuning::kSlowYield;
+    const internal::Nanos yields = (internal::steady_now() - before) / waiting::kSlowYield;
     check(yields <= 1, "a slow yield was followed by another");
     return yields == 1;
   }
   static void run(int /*thread*/) {
-    constexpr internal::Nanos kBan = internal::tuning::kShortestYieldBan;
+    constexpr internal::Nanos kBan = 2 * waiting::kSlowYield;
     check(yields_after(0) && !yields_after(0), "no ban after a slow yield");
     check(yields_after(10 * kBan), "the ban did not end");
     check(!yields_after(kBan) && yields_after(kBan), "a second ban was not twice as long");
-    check(yields_after(2 * internal::tuning::kLongestYieldBan) && yields_after(kBan),
+    check(yields_after(2 * waiting::kLongestYieldBan) && yields_after(kBan),
           "a quiet spell did not reset the ban");
   }
 };
@@ -87,7 +103,8 @@ struct TimeoutAgainstUnpark {
       queued = queued - 1;
       check(was_last == (queued == 0), "was_last is wrong");
     };
-    if (park(&key, join, [] {}, leave, deadline)) {
+    if (park(
+            &key, join, [] {}, leave, deadline)) {
       ++unparked;
     } else {
       check(deadline.expired(), "a wait ended early");
@@ -116,7 +133,8 @@ struct TimeoutAgainstRequeue {
       return;
     }
     const auto leave = [&](const void* address, bool) { left_target += address == &to ? 1 : 0; };
-    park(&from, kAlways, [] {}, leave, Deadline::after(kTimeout));
+    park(
+        &from, kAlways, [] {}, leave, Deadline::after(kTimeout));
   }
   ~TimeoutAgainstRequeue() { check(moved == counted + left_target, "a moved waiter was lost"); }
 };

@@ -4,7 +4,6 @@
 #include <mutex>
 
 #include "parklot/parking/internal/tuning.h"
-#include "parklot/parking/parking_lot.h"
 #include "parklot/primitives/condvar.h"
 #include "parklot/primitives/fair_mutex.h"
 #include "parklot/primitives/mutex.h"
@@ -39,66 +38,51 @@ struct Drains : Locked<Mutex> {
 const Case<Drains<false>> duty("duty", {.threads = 4, .preemptions = 1, .oddities = 0});
 const Case<Drains<true>> fair_duty("duty_after_unlock_fair", {.threads = 3, .preemptions = 1});
 
-// In a throng, the last thread comes just after a wake, and may join the queue without a mark. The
-// threads between are parked by then, and thread 1 may time out.
-template <int kThreads>
-struct JoinsQuietly : Locked<Mutex> {
-  Atomic<bool> has_woken{false};
-  JoinsQuietly() {
-    make_throng(&lock);
-    lock.lock();
-  }
-  void run(int thread) {
-    if (thread == 0) {
-      let_others_run();
-      lock.unlock();
-      has_woken.store(true, kRelaxed);
-      unpark_all(&has_woken);
-    } else if (thread == kThreads - 1) {
-      park(&has_woken, [this] { return !has_woken.load(kRelaxed); });
-    }
-    thread == 1 ? pass_or_time_out() : pass();
+// Without the fence the flag becomes kPinned for good, and unlocks no longer report.
+struct UnderPinnedFlag : Contends<Mutex, 2> {
+  UnderPinnedFlag() {
+    try_cooling(&lock);
+    check(heat_of(&lock) == internal::Heat::kPinned, "a flag that cannot cool was not marked");
   }
 };
-const Case<JoinsQuietly<3>> quiet("throng", {.threads = 3, .oddities = 0});
-const Case<JoinsQuietly<4>> quiet_duty("throng_and_duty",
-                                       {.threads = 4, .preemptions = 1, .oddities = 0});
+const Case<UnderPinnedFlag> pinned("under_a_pinned_flag", {.fence = Fence::kMissing});
 
-// Thread 1 plays the queue behind a woken thread that has the duty and cannot run: it is parked,
-// and kParked is clear. Thread 2 joins it quietly, and must get the lock all the same.
-struct DutyIsStuck : Locked<Mutex> {
-  Atomic<bool> is_over{false};
-  DutyIsStuck() {
-    make_throng(&lock);
-    lock.lock();
-    internal::process_state().buckets[0].unparked_at =
-        static_cast<std::uint32_t>(internal::steady_now());
-  }
+// Regulars nap, and may come back at any step. Thread 1 has a deadline, and so queues instead.
+template <int kRounds>
+struct TakesTurns : Locked<Mutex> {
   void run(int thread) {
-    const Key key(&lock, internal::KeyKind::kMutex);
-    if (thread == 0) {
-      let_others_run();
-      lock.unlock();
-    } else if (thread == 1) {
-      park(key, [this] { return !is_over.load(kRelaxed); });
-      pass();
-      unpark_all(key);
-    } else {
-      pass();
-      is_over.store(true, kRelaxed);
-      unpark_all(key);
+    for (int round = 0; round < kRounds; ++round) {
+      nap_at_next_meeting(&lock);
+      thread == 1 ? pass_or_time_out() : pass();
     }
   }
 };
-// A spurious wake brings the second look too early, and thread 2 then does wait for the duty.
-const Case<DutyIsStuck> stuck("throng_and_stuck_duty", {.threads = 3, .oddities = 0, .random = 0});
+const Case<TakesTurns<1>> turns("turns", {.threads = 3, .oddities = 0, .spins = true});
+const Case<TakesTurns<2>> many_turns("turns_of_five",
+                                     {.threads = 5, .exhaustive = false, .spins = true});
 
-struct Throngs : Contends<Mutex, 2> {
-  Throngs() { make_throng(&lock); }
+// Thread 1 finds the lock held when it comes, and again when it has been woken. Others may count on
+// it by then, so it naps only the first time, and with a deadline not at all.
+template <bool kTimed>
+struct NapsOnce : Locked<Mutex> {
+  NapsOnce() { lock.lock(); }
+  void run(int thread) {
+    if (thread == 1) {
+      nap_at_next_meeting(&lock);
+      return kTimed ? pass_or_time_out() : pass();
+    }
+    let_others_run();
+    as_thread(1, [this] { nap_at_next_meeting(&lock); });
+    lock.unlock();
+    if (!lock.try_lock()) return;
+    let_others_run();
+    lock.unlock();
+  }
+  ~NapsOnce() { check(count_naps() == (kTimed ? 0 : 1), "the wrong number of naps"); }
 };
-const Case<Throngs> throng_spins("throng_spins",
-                                 {.threads = 5, .exhaustive = false, .spins = true});
-const Case<Throngs> throng_parks("throng_parks", {.threads = 5, .exhaustive = false});
+constexpr Plan kNaps{.oddities = 0, .random = 0, .spins = true};
+const Case<NapsOnce<false>> naps_once("naps_only_before_it_queues", kNaps);
+const Case<NapsOnce<true>> no_nap("no_nap_with_a_deadline", kNaps);
 
 struct Bumps : Locked<Mutex> {
   Bumps() { lock.lock(); }

@@ -1,20 +1,22 @@
-// The process around a case: platform/internal/os.h on the simulated machine, and a fresh table for
-// every schedule.
+// The process around a case: platform/internal/os.h on the simulated machine, and a fresh table and
+// fresh hints for every schedule.
 #include <algorithm>
-#include <array>
 #include <cstddef>
 #include <cstring>
 #include <memory>
 #include <vector>
 
+#include "parklot/parking/internal/heat.h"
 #include "parklot/parking/internal/process_state.h"
 #include "parklot/parking/internal/reader_rows.h"
 #include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/internal/waiting/hints.h"
 #include "parklot/platform/internal/cancellation.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/process_block.h"
 #include "parklot/platform/internal/transaction.h"
 #include "parklot/tests/model/case.h"
+#include "parklot/tests/support/forced_turns.h"
 
 namespace parklot::model {
 namespace {
@@ -32,9 +34,7 @@ std::uint32_t process_id;
 
 ForkHandlers handlers;
 
-// The words of the last few wakes. An array, since the heap is the model's.
-std::array<const void*, 16> woken_words;
-std::size_t wakes;
+int naps;
 
 std::vector<void (*)()>& load_functions() {
   static std::vector<void (*)()> functions;
@@ -72,11 +72,27 @@ void load_library() {
   for (auto* function : load_functions()) function();
 }
 
-bool take_wake_of(const void* word) {
-  const bool was_woken = std::ranges::count(woken_words, word) != 0;
-  std::ranges::replace(woken_words, word, nullptr);
-  return was_woken;
+void try_cooling(const void* lock) {
+  internal::waiting::own_hints().quiet_releases = internal::tuning::kReleasesPerCooling - 1;
+  internal::note_quiet_release(lock);
 }
+
+void heat(const void* lock) {
+  const internal::HeatPin pin(lock);
+  internal::process_state().heating.next_cooling.store(0, kRelaxed);
+}
+
+internal::Heat heat_of(const void* lock) {
+  return internal::process_state().heat[internal::bucket_of(lock)].latest();
+}
+
+void nap_at_next_meeting(const void* lock) {
+  internal::waiting::Gauge& gauge = internal::waiting::hints.locks.gauge_of(lock);
+  if (!gauge.takes_turns()) test::force_turns(gauge, now);
+  test::become_a_regular();
+}
+
+int count_naps() { return naps; }
 
 const ForkHandlers& fork_handlers() { return handlers; }
 
@@ -92,12 +108,13 @@ void fork_without_child_handlers() {
 void start_process(const Plan& next) {
   plan = next;
   process_id = 1;
-  woken_words = {};
+  naps = 0;
   now = kHour;
   std::memset(static_cast<void*>(&internal::process_state()), 0, sizeof(internal::ProcessState));
   std::memset(static_cast<void*>(&internal::fork_marks()), 0, sizeof(internal::ForkMarks));
+  std::memset(static_cast<void*>(&internal::waiting::hints), 0, sizeof(internal::waiting::Hints));
   for (int thread = 0; thread < kMaxThreads; ++thread) give_home(thread);
-  if (!plan.spins) internal::process_state().cpus.next_yield.store(INT64_MAX, kRelaxed);
+  if (!plan.spins) internal::waiting::hints.cpus.next_yield = INT64_MAX;
   if (plan.loaded) load_library();
 }
 
@@ -107,16 +124,18 @@ void check_process_is_idle() {
     check(bucket.root == nullptr, "a waiter was left in the table");
     check(bucket.lock.try_lock(), "a bucket was left locked");
   }
-  for (auto& pins : state.pins) check(pins.latest() == 0, "a heat flag was left pinned");
-  for (auto& board : state.wake_boards) check(!board.is_taken.latest(), "a board was left taken");
+  for (auto& pins : state.pins) check(pins.latest() == 0, "a pin or its mark was left");
+  for (auto& flag : state.heat) {
+    check(flag.latest() != internal::Heat::kPinned || !state.heating.fence_works.latest(),
+          "a heat flag was left unable to cool");
+  }
 }
 
 bool is_unmodelled(const void* address) {
   const internal::ProcessState& state = internal::process_state();
   const bool is_for_forks =
       is_within(address, state.forks) || is_within(address, internal::fork_marks());
-  return is_within(address, state.cpus) ||
-         (is_within(address, state.tenancy) && !plan.share_a_home) ||
+  return (is_within(address, state.tenancy) && !plan.share_a_home) ||
          (is_for_forks && plan.fork == Fork::kNever);
 }
 
@@ -154,12 +173,12 @@ void cancellation_point() {}
 }
 
 void nap_on(const Atomic<std::uint32_t>& word, Nanos time) noexcept {
+  ++model::naps;
   sleep_on(word, 0, {Alarm::kSteady, steady_now() + time});
 }
 
 void wake_one(const Atomic<std::uint32_t>* word) noexcept {
   model::step();
-  model::woken_words[model::wakes++ % model::woken_words.size()] = word;
   model::wake(word);
 }
 
@@ -177,7 +196,7 @@ void outwait_store_buffers() noexcept { model::fence_all_threads(); }
 bool has_several_cpus(std::uint32_t /*process_id*/) noexcept { return plan.spins; }
 
 // Any step may be a preemption already. It is slow, so that a thread polls only once after it.
-void yield_cpu() noexcept { now += tuning::kSlowYield; }
+void yield_cpu() noexcept { now += waiting::kSlowYield; }
 
 Priority this_thread_priority() noexcept { return plan.real_time >> model::current_thread & 1U; }
 

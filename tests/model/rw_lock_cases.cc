@@ -5,8 +5,6 @@
 #include <shared_mutex>
 #include <utility>
 
-#include "parklot/parking/internal/throng.h"
-#include "parklot/parking/internal/waiting/hints.h"
 #include "parklot/primitives/rw_lock.h"
 #include "parklot/tests/model/case.h"
 #include "parklot/tests/model/rw_locks.h"
@@ -97,12 +95,9 @@ struct Scene {
     upgrader_stays = true;
   }
 
-  void written_in_throng() {
-    written();
-    make_throng(&lock);
-  }
-
   // ---- Parts
+
+  void become_regular() { nap_at_next_meeting(&lock); }
 
   void read() {
     lock.lock_shared();
@@ -378,23 +373,37 @@ const std::array kPlays = {
          &S::each<&S::write, &S::peruse, &S::upgrade<false>>>(
         "mix", {.exhaustive = false, .clock = Clock::kRaces, .spins = true, .sets = 0b01010}),
 
-    // Readers that spin, rest and park by the rules of a throng.
-    play<&S::written_in_throng, &S::each<&S::end_write, &S::write>, kReadTwice,
-         &S::each<&S::read, &S::read, &S::write>, &S::each<&S::timed_read, &S::read>>(
-        "throng", {.exhaustive = false, .spins = true}),
+    // Readers and writers that nap, beside those that queue.
+    play<&S::written, &S::each<&S::end_write, &S::become_regular, &S::write>,
+         &S::each<&S::become_regular, &S::read, &S::become_regular, &S::read>,
+         &S::each<&S::read, &S::become_regular, &S::write>,
+         &S::each<&S::become_regular, &S::timed_read, &S::read>>(
+        "turns", {.exhaustive = false, .spins = true}),
 };
 
-// Every thread rests, since it seems to have just been woken.
-struct Rests {
-  const int lock = 0;
-  void run(int /*thread*/) {
-    internal::own_waiting_hints().woke_at = INT64_MAX / 2;
-    internal::spin_as_reader(&lock, [] { return true; }, Deadline::never());
+// Thread 1 finds a writer when it comes, and again when it has been woken. Others may count on it
+// by then, so it naps only the first time, and with a deadline not at all.
+template <auto kPart, int kNaps>
+struct NapsOnce : Scene {
+  NapsOnce() { written(); }
+  void run(int thread) {
+    if (thread == 1) {
+      become_regular();
+      return (this->*kPart)();
+    }
+    let_others_run();
+    as_thread(1, [this] { become_regular(); });
+    end_write();
+    if (!lock.try_lock()) return;
+    let_others_run();
+    end_write();
   }
+  ~NapsOnce() { check(count_naps() == kNaps, "the wrong number of naps"); }
 };
-const Case<Rests> rests("rests_need_no_timer",
-                        {.threads = 3, .random = 5'000, .has_timers = false});
-const Case<Rests> timed_rests("rests", {.threads = 3, .preemptions = 1, .random = 5'000});
+constexpr Plan kNapping{.oddities = 0, .random = 0, .spins = true};
+const Case<NapsOnce<&S::read, 1>> reader_naps("reader_naps_only_before_it_queues", kNapping);
+const Case<NapsOnce<&S::write, 1>> writer_naps("writer_naps_only_before_it_queues", kNapping);
+const Case<NapsOnce<&S::timed_read, 0>> no_nap("no_nap_with_a_deadline", kNapping);
 
 // Two locks have the same slot, bucket and flag. Thread 0 holds both, the first by that slot.
 struct Neighbours {

@@ -15,7 +15,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
-FOLDERS = ("platform", "parking", "primitives", "tests/model")
+FOLDERS = ("platform", "parking", "primitives", "tests/model", "tests/support")
 JOBS = len(os.sched_getaffinity(0))
 CASE_SECONDS = 600
 

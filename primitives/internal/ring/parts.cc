@@ -24,6 +24,11 @@ constinit std::array<SideHints, 1U << kSideBits> sides;
 
 SideHints& hints_of(const void* side) { return sides[hash_of_address(side, kSideBits)]; }
 
+#ifdef PARKLOT_INTERNAL_MODEL
+// A model checker "loads" the library for each schedule, which must not see the last one's hints.
+PARKLOT_INTERNAL_AT_LOAD(forget_sides) { sides.fill({}); }
+#endif
+
 }  // namespace
 
 // Like a lock's nappers, the losers come back one at a time, however many they are. Each then finds
