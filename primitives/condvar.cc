@@ -76,9 +76,12 @@ bool Condvar::block_on(Mutex& mutex, const Deadline& deadline, internal::Conditi
     if (result) {
       mutex.lock_after_wake(result.token);
     } else if (result.status == ParkStatus::kTimedOut && !mutex.acquire()) {
-      mutex.lock_slow();
+      mutex.lock_slow(Deadline::never());
     }
-    if (Key(sleep.waiter.key) == Mutex::key(&mutex)) internal::HeatPin::drop(&mutex);
+    // A forked child has forgotten all pins.
+    const bool was_moved = Key(sleep.waiter.key) == Mutex::key(&mutex);
+    if (was_moved && sleep.waiter.repairs == internal::count_repairs())
+      internal::HeatPin::drop(&mutex);
   };
   const Key own = key(this);
   const auto cancelled = [&](ParkResult result) {

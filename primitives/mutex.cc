@@ -60,13 +60,12 @@ using internal::kRelaxed;
 using internal::kRelease;
 
 void Mutex::lock_slow() noexcept {
-  if (!acquire_if_not_zero()) lock_slow(Deadline::never());
+  if (!acquire_if_not_zero()) lock_slow(Deadline::never(), nullptr, /*may_nap=*/true);
 }
 
-bool Mutex::lock_slow(const Deadline& deadline, internal::Sleeper* sleeper) noexcept {
+bool Mutex::lock_slow(const Deadline& deadline, internal::Sleeper* sleeper, bool may_nap) noexcept {
   if (deadline.expired()) return false;
   const internal::events::Contention contention(key(this));
-  const bool may_nap = deadline.is_never() && sleeper == nullptr;
   if (spin_to_acquire(kLocked, may_nap)) return true;
   const internal::HeatPin pin(this);
   const bool has_lock = wait_in_queue(deadline, kNotified, sleeper);

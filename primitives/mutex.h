@@ -21,6 +21,7 @@ namespace parklot {
 namespace internal {
 struct ExitNotice;
 class MutexSteps;
+class RingMutex;
 }  // namespace internal
 
 // Has the interface of std::timed_mutex, and works with the standard's guards.
@@ -209,6 +210,7 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
  private:
   friend class Condvar;
   friend class internal::MutexSteps;
+  friend class internal::RingMutex;
   friend class internal::Watch;
   friend struct internal::ExitNotice;
 
@@ -330,8 +332,11 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
     if (!is_locked()) internal::fatal("unlock of a Mutex that is not locked");
   }
 
+  // The first is for lock() alone. It may nap (waiting/lock_policy.h), which will not do for a
+  // thread that is in a timed call, or that others count on.
   void lock_slow() noexcept;
-  bool lock_slow(const Deadline& deadline, internal::Sleeper* sleeper = nullptr) noexcept;
+  bool lock_slow(const Deadline& deadline, internal::Sleeper* sleeper = nullptr,
+                 bool may_nap = false) noexcept;
   bool spin_to_acquire(std::uint8_t held, bool may_nap = false) noexcept;
   bool take_offer() noexcept;
   // `wake` is the token that the caller was last woken with. A thread that has not parked yet

@@ -88,10 +88,11 @@ void claim_time(Awaited awaited, Nanos start, Nanos end) noexcept {
   if (const Nanos waited = sampled_length(start, end); waited != 0) add_claim(awaited, waited);
 }
 
+void withdraw_claim(const void* word) noexcept { take_claim(word); }
+
 void Spin::note_poll(bool has_ended) noexcept {
   if (has_ended) {
-    // Or the spinner's own release might be charged.
-    if (has_claimed_) take_claim(awaited_.word);
+    if (has_claimed_) withdraw_claim(awaited_.word);
   } else if (!has_claimed_ && time_to_next_tick(start_) < waiting::kSpin &&
              sampled_length(start_, steady_now()) != 0) {
     add_claim(awaited_, kTick);

@@ -44,7 +44,7 @@ inline void note_queued(Waiter& waiter) noexcept {
   waiter.charged_until = is_on() ? steady_now() : 0;
 }
 
-// The next five are for when is_on().
+// The next six are for when is_on().
 
 void note_end_of_park(LastPark& last) noexcept;
 
@@ -53,6 +53,8 @@ PARKLOT_INTERNAL_API void note_woken_for(const void* lock) noexcept;
 
 // For a thread that will be waiting outside the queue from `start` to `end`.
 void claim_time(Awaited awaited, Nanos start, Nanos end) noexcept;
+// When that wait ends, or the thread's own release might be charged.
+void withdraw_claim(const void* word) noexcept;
 
 // For a waiter that has left its queue at its deadline.
 void claim_for(const Waiter& waiter) noexcept;

@@ -157,8 +157,8 @@ void count_towards_cooling(const void* lock, waiting::ThreadHints& own) {
 
 }  // namespace
 
-HeatPin::HeatPin(const void* lock, IfHot /*tag*/) noexcept : lock_(lock) {
-  notice_fork();
+HeatPin::HeatPin(const void* lock, IfHot /*tag*/) noexcept
+    : lock_(lock), repairs_(count_repairs()) {
   ProcessState& state = process_state();
   const std::uint32_t index = bucket_of(lock);
   // We must not trust a kHot that cool() is replacing. If cool() starts after this addition, it
@@ -175,7 +175,9 @@ HeatPin::HeatPin(const void* lock) noexcept : HeatPin(lock, IfHot{}) {
   is_hot_ = true;
 }
 
-HeatPin::~HeatPin() { drop(lock_); }
+HeatPin::~HeatPin() {
+  if (repairs_ == count_repairs()) drop(lock_);
+}
 
 // Relaxed: this pin keeps the flag hot meanwhile.
 void HeatPin::lend(std::uint32_t count) const noexcept {

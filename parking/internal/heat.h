@@ -95,6 +95,7 @@ class PARKLOT_INTERNAL_API HeatPin {
 
  private:
   const void* lock_;
+  std::uint32_t repairs_;  // What count_repairs() said. A forked child has forgotten all pins.
   bool is_hot_ = false;
 };
 

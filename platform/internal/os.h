@@ -30,8 +30,8 @@ struct Alarm {
 PARKLOT_INTERNAL_API void sleep_on(const Atomic<std::uint32_t>& word, std::uint32_t expected,
                                    Alarm alarm) noexcept;
 
-// Sleeps on a word that holds zero, until a wake or for about `time`, whatever the process's clock
-// says. Windows rounds so short a sleep up to milliseconds, so no thread naps there.
+// Sleeps on a word that holds zero, until a wake or for about `time`.
+// Windows rounds so short a sleep up to milliseconds, so no thread naps there.
 PARKLOT_INTERNAL_API void nap_on(const Atomic<std::uint32_t>& word, Nanos time) noexcept;
 #ifdef _WIN32
 constexpr bool kCanNap = false;

@@ -44,17 +44,17 @@ bool is_in_program(const void* /*code*/) noexcept { return false; }
 #if !defined(__ELF__) && !defined(_WIN32)
 
 // macOS: a weak symbol, which its loader merges among the libraries that export it.
-static_assert(kTableLayout == 9, "the name below must change with the layout");
+static_assert(kTableLayout == 10, "the name below must change with the layout");
 extern "C" {
-[[gnu::weak]] PARKLOT_INTERNAL_API constinit std::atomic<ProcessBlock*> parklot_block_v9{nullptr};
+[[gnu::weak]] PARKLOT_INTERNAL_API constinit std::atomic<ProcessBlock*> parklot_block_v10{nullptr};
 }
 
 ProcessBlock& process_block() noexcept {
-  ProcessBlock* block = parklot_block_v9.load(kAcquire);
+  ProcessBlock* block = parklot_block_v10.load(kAcquire);
   if (block != nullptr) return *block;
   // The loser of a race wastes only addresses, since it never touches its pages.
   auto* fresh = static_cast<ProcessBlock*>(map_zeroes(sizeof(ProcessBlock)));
-  return parklot_block_v9.compare_exchange_strong(block, fresh) ? *fresh : *block;
+  return parklot_block_v10.compare_exchange_strong(block, fresh) ? *fresh : *block;
 }
 
 #endif

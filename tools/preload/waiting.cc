@@ -29,8 +29,11 @@ waiting::Odds<>& odds_of(const void* condition) {
   return odds[hash_of(condition, kBits)];
 }
 
+// Floating point will not do: a lock must not raise a program's exception flags.
+constexpr int kFractionBits = 20;
+
 // Until these have been measured, time stands still, so no thread naps.
-constinit Hint<double> nanos_per_tick;
+constinit Hint<Nanos> nanos_per_tick;  // With kFractionBits below the point.
 constinit Hint<Nanos> nanos_per_pause;
 
 std::int64_t ticks() {
@@ -63,7 +66,7 @@ PARKLOT_INTERNAL_AT_LOAD(time_a_pause_and_a_tick) {
     const Nanos took = system_time() - start;
     if (took < kPauses || took >= quickest || ticked <= 0) continue;
     quickest = took;
-    nanos_per_tick = static_cast<double>(took) / static_cast<double>(ticked);
+    nanos_per_tick = (took << kFractionBits) / ticked;
   }
   nanos_per_pause = quickest / kPauses;
 }
@@ -75,7 +78,10 @@ void futex(const Atomic<std::uint32_t>& word, int operation, int value, const ti
 
 }  // namespace
 
-Nanos Host::now() { return static_cast<Nanos>(static_cast<double>(ticks()) * nanos_per_tick); }
+Nanos Host::now() {
+  __extension__ using Wide = __int128;
+  return static_cast<Nanos>(Wide{ticks()} * nanos_per_tick.get() >> kFractionBits);
+}
 
 Host::PollClock Host::poll_clock(Nanos start) {
   return {start, nanos_per_pause * waiting::kPerLook};

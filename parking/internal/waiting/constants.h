@@ -42,7 +42,8 @@ constexpr Nanos kWakeDelay = 30'000;
 
 // ---- Turns
 
-// A regular has had this many meetings in a row, each this soon after its last wait. Fewer would
+// A regular has had this many meetings in a row, of which one that ends in a sleep counts as a
+// third of them. Each came this soon after its last wait, plus that wait's own length. Fewer would
 // make regulars of threads that lock in short bursts.
 constexpr int kStreakOfARegular = 24;
 constexpr Nanos kCloseMeeting = 10'000;
@@ -58,12 +59,12 @@ constexpr Nanos kShortestNap = 900'000;
 // interrupt.
 constexpr Nanos kTiming = 250'000;
 
-// Turns must be this many times as fast as polling, since they make threads wait longer.
-constexpr double kTurnGain = 1.08;
+// Turns must reach this percentage of the rate of polling, since they make threads wait longer.
+constexpr std::int64_t kTurnPercent = 108;
 
 // The time between two trials grows until it is this many times what a trial wastes. Longer is
 // slower to follow a change of load.
-constexpr double kTimePerWastedTime = 150;
+constexpr Nanos kTimePerWastedTime = 150;
 
 // ---- Yielding
 

@@ -79,7 +79,7 @@ class PARKLOT_INTERNAL_HIDDEN Gauge {
     }
     if (!began_.compare_exchange_strong(began, now, kRelaxed, kRelaxed)) return false;
 
-    const double rate = take_rate(passed);
+    const Rate rate = take_rate(passed);
     if (phase == Phase::kStaying) {
       begin(Phase::kTimingBest, kLongestTiming);
     } else if (is_abandoned) {
@@ -94,27 +94,31 @@ class PARKLOT_INTERNAL_HIDDEN Gauge {
       const Nanos needed = takes_turns() ? passed - kShortestNap : passed;
       begin(Phase::kTimingOther, std::clamp(needed - kTiming, kTiming, kLongestTiming));
     } else {
-      const double loss = 1 - (std::min)(rate / best_rate_, 1.0);
-      stay_with(prefers_turns_ != (rate > best_rate_),
-                loss * static_cast<double>(settling_ + passed));
+      const Rate best = (std::max)(best_rate_.get(), Rate{1});
+      const std::int64_t percent_lost = 100 - 100 * (std::min)(rate, best) / best;
+      stay_with(prefers_turns_ != (rate > best), (settling_ + passed) / 100 * percent_lost);
     }
     return true;
   }
 
  private:
+  // Sections in 10 ms. Floating point will not do: a lock must not raise a program's exception
+  // flags.
+  using Rate = std::int64_t;
+
   enum class Phase : std::uint8_t { kStaying, kTimingBest, kTimingOther };
 
   static constexpr std::uint32_t kEnoughSections = 64;
   // A trial is abandoned if no regular comes for this long.
   static constexpr Nanos kLongestRest = 3 * kShortestNap;
 
-  // The rate since the last call, which is never zero. Polling gets the benefit of the doubt, which
-  // matters most where the sections are few.
-  double take_rate(Nanos time) noexcept {
-    const double sections = sections_.exchange(0, kRelaxed) + 1.0;
+  // The rate since the last call. Polling gets the benefit of the doubt, which matters most where
+  // the sections are few.
+  Rate take_rate(Nanos time) noexcept {
+    const std::int64_t sections = sections_.exchange(0, kRelaxed);
     has_enough_ = false;
-    return (takes_turns() ? sections / kTurnGain : sections + 4) /
-           static_cast<double>((std::max)(time, Nanos{1}));
+    return (takes_turns() ? sections * 100 / kTurnPercent : sections + 4) * 10'000'000 /
+           (std::max)(time, Nanos{1});
   }
 
   void begin(Phase phase, Nanos length) noexcept {
@@ -122,10 +126,10 @@ class PARKLOT_INTERNAL_HIDDEN Gauge {
     phase_ = phase;
   }
 
-  void stay_with(bool turns, double wasted) noexcept {
+  void stay_with(bool turns, Nanos wasted) noexcept {
     constexpr Nanos kShortestStay = 4 * kTiming;
-    const Nanos longest = std::clamp(static_cast<Nanos>(wasted * kTimePerWastedTime),
-                                     8 * kShortestStay, 1000 * kShortestStay);
+    const Nanos longest =
+        (std::max)((std::min)(wasted, kLongestTiming) * kTimePerWastedTime, 8 * kShortestStay);
     const Nanos grown = 4 * (std::max)(stay_.get(), kShortestStay);
     stay_ = turns != prefers_turns_ ? kShortestStay : (std::min)(grown, longest);
     prefers_turns_ = turns;
@@ -137,7 +141,7 @@ class PARKLOT_INTERNAL_HIDDEN Gauge {
   Hint<Nanos> stay_;            // The length of the last stay.
   Hint<Nanos> settling_;        // How long this trial has waited for threads to fall into line.
   Hint<Nanos> busy_at_;
-  Hint<double> best_rate_;
+  Hint<Rate> best_rate_;
   HintAtomic<std::uint32_t> sections_{0};
   Hint<bool> has_enough_;
   Hint<Phase> phase_;

@@ -197,21 +197,30 @@ class PARKLOT_INTERNAL_HIDDEN LockPolicy {
 
   // Whether the thread is a regular, and should now either nap or keep the lock's gauge going.
   bool is_due_at_gauge(Habit& own, const void* met, Nanos now) {
+    if (!is_within(Gauge::kLongestTiming, own.turn_began, now)) own.turn_began = 0;
+    if (own.turn_began != 0) {
+      if (const Nanos latest = lines_[slot_of(own.lock)].returned_at; latest != own.turn_began) {
+        // It has met the thread whose turn is next, or else has missed the change.
+        const bool is_change = is_within(kSpin, latest, now);
+        if (!is_change || met == own.lock) own.turn_began = 0;
+        if (is_change && met == own.lock) return true;
+      }
+    }
     const int meetings = own.meetings;
-    const bool is_close = now < own.close_until + (meetings - 1) * kCloseMeeting / 2;
-    if (const Nanos turn_began = own.turn_began; turn_began != 0) {
-      const Nanos latest = lines_[slot_of(own.lock)].returned_at;
-      if (latest != turn_began || !is_within(4 * kShortestNap, turn_began, now)) own.turn_began = 0;
-      // It has met the thread whose turn is next.
-      if (latest != turn_began && is_within(kSpin, latest, now)) return true;
-    } else if (!is_close || !std::less<>()(own.lock.get(), met) || own.lock == nullptr ||
-               step(own.lock_age) > kStreakOfARegular) {
+    const Nanos late = now - own.close_until - (meetings - 1) * kCloseMeeting / 2;
+    // A thread that has only lost its CPU for a few time slices is still a regular.
+    set_streak(own, late < 0                    ? own.streak + meetings
+                    : late < 100 * kShortestNap ? own.streak / 2
+                                                : 0);
+    if (own.turn_began == 0 &&
+        (late >= 0 || own.lock == nullptr || !std::less<>()(own.lock.get(), met) ||
+         step(own.lock_age) > kStreakOfARegular)) {
       own.lock = met;
       own.lock_age = 0;
     }
-    set_streak(own, is_close ? own.streak + meetings : own.streak / 2);
-    return own.streak >= kStreakOfARegular &&
-           (step(own.looks) % 8 == 0 || gauge_of(own.lock).takes_turns());
+    // At any other lock it may well be holding its own.
+    return own.streak >= kStreakOfARegular && met == own.lock &&
+           (step(own.looks) % 8 == 0 || gauge_of(met).takes_turns());
   }
 
   void advance_gauge(Line& line, const void* lock, Nanos now) {
@@ -233,11 +242,6 @@ class PARKLOT_INTERNAL_HIDDEN LockPolicy {
     Line& line = lines_[slot_of(lock)];
     advance_gauge(line, lock, now);
     if (!line.gauge.takes_turns() || !Host::may_nap(now)) return false;
-    // If all regulars left at once, fewer would remain than the lock can serve.
-    if (own.streak >= kStreakOfARegular && is_within(kCloseMeeting, line.booked_at, now)) {
-      own.streak = kStreakOfARegular / 2;
-      return false;
-    }
 
     // A line of more than a thousand threads is taken for a clock that has been set back.
     const Nanos place = line.ends - now < 1000 * kShortestTurn ? line.ends - now : 0;

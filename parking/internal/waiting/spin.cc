@@ -25,6 +25,7 @@ void Library::nap(const void* lock, const Atomic<std::uint32_t>& bell, Nanos tim
   last.began = start;
   if (blame::is_on()) blame::claim_time({lock, lock}, start, start + time);
   nap_on(bell, time);
+  if (blame::is_on()) blame::withdraw_claim(lock);
 }
 
 }  // namespace waiting

@@ -42,6 +42,8 @@ void back_off_from_ring(const void* side, unsigned losses, Caller caller) noexce
     const Nanos line = std::clamp<Nanos>(last_return - now, 0, tuning::kLongestRingLine);
     last_return = now + line + tuning::kRingTurn;
     stay_away(line + tuning::kRingTurn);
+    if (steady_now() == now)
+      last_return = now;  // Under a clock that stands still it would only grow.
   }
 }
 

@@ -67,6 +67,16 @@
 
 namespace parklot::internal {
 
+// A Mutex at which nobody naps, since a ring's try and timed forms take it too.
+class RingMutex : public Mutex {
+ public:
+  void lock() noexcept PARKLOT_ACQUIRE() {
+    events::before_lock(key(this));
+    if (!acquire()) lock_slow(Deadline::never());
+    events::after_lock(key(this));
+  }
+};
+
 class PARKLOT_INTERNAL_API RingSleepers {
  public:
   using Sides = std::uint8_t;
@@ -183,7 +193,7 @@ class PARKLOT_INTERNAL_API RingSleepers {
   // - by push_overwrite(), from removing the oldest item until it has claimed the cell for its own,
   //   since a close in between would leave an item removed and none pushed;
   // - by a push or a pop that may throw (core.h).
-  Mutex mutex;
+  RingMutex mutex;
 
  private:
   static constexpr Sides kClosing = 8;
