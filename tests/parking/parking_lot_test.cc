@@ -13,7 +13,6 @@
 #include "parklot/parking/internal/process_state.h"
 #include "parklot/parking/internal/tuning.h"
 #include "parklot/parking/internal/wait_queue.h"
-#include "parklot/parking/internal/wake_board.h"
 #include "parklot/tests/support/clock.h"
 #include "parklot/tests/support/threads.h"
 #include "parklot/tests/support/watchdog.h"
@@ -369,10 +368,9 @@ TEST(WaitQueue, MatchesADequeAKeyAndStaysShallow) {
   }
 }
 
-// More than fit on one board (parking/internal/wake_board.h), or else while its board is taken.
 TEST(LargeBatch, IsWokenWholeWithItsToken) {
   // A 32-bit process has no room for so many stacks.
-  constexpr std::size_t kThreads = sizeof(void*) >= 8 ? internal::kWakesPerBoard + 20 : 100;
+  constexpr std::size_t kThreads = sizeof(void*) >= 8 ? 300 : 100;
   const int gate = 0;
   std::atomic<std::size_t> woken = 0;
   std::vector<std::thread> threads;
@@ -387,13 +385,8 @@ TEST(LargeBatch, IsWokenWholeWithItsToken) {
   await_parked(&gate, kThreads);
   EXPECT_EQ(unpark_all(&gate, 1), kThreads);
   await_parked(&gate, kThreads);
-  const internal::SharedWakes other_waker(internal::bucket_of(&gate));
-  const auto& boards = internal::process_state().wake_boards;
-  const auto& cursor = boards[internal::bucket_of(&gate) % boards.size()].cursor;
-  const std::uint64_t before = cursor;
   EXPECT_EQ(unpark_all(&gate, 2), kThreads);
   for (std::thread& thread : threads) thread.join();
-  EXPECT_EQ(cursor, before) << "threads came to help at a board that was not theirs";
   EXPECT_EQ(woken, 2 * kThreads);
 }
 

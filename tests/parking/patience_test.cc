@@ -5,8 +5,10 @@
 #include <thread>
 
 #include "gtest/gtest.h"
-#include "parklot/parking/internal/process_state.h"
 #include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/internal/waiting/constants.h"
+#include "parklot/parking/internal/waiting/hints.h"
+#include "parklot/parking/internal/waiting/polling.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/tests/support/threads.h"
@@ -15,6 +17,7 @@
 namespace parklot::test {
 namespace {
 
+namespace waiting = internal::waiting;
 using std::chrono::steady_clock;
 constexpr std::chrono::nanoseconds kFairnessDelay(internal::tuning::kFairnessDelay);
 
@@ -25,13 +28,13 @@ struct Polls {
   bool operator()() { return ++made == ready_at; }
 };
 
-void lift_yield_ban() { internal::process_state().cpus.next_yield.store(0); }
+void lift_yield_ban() { waiting::hints.cpus.next_yield = 0; }
 
 TEST(Briefly, StopsAtTheFirstTrueAnswer) {
   Polls spin{1};
   EXPECT_TRUE(spin_briefly(spin));
   EXPECT_EQ(spin.made, 1U);
-  for (const std::uint32_t ready_at : {1U, 2U, internal::tuning::kYields + 1}) {
+  for (const std::uint32_t ready_at : {1U, 2U, waiting::kYields + 1}) {
     Polls yield{};
     bool ready = false;
     // A call in which a yield was slow rightly ends early, and so shows nothing.
@@ -40,7 +43,7 @@ TEST(Briefly, StopsAtTheFirstTrueAnswer) {
       lift_yield_ban();
       yield = {ready_at};
       ready = yield_briefly(yield);
-      return ready || internal::process_state().cpus.next_yield.load() == 0;
+      return ready || waiting::hints.cpus.next_yield.get() == 0;
     });
     EXPECT_TRUE(ready) << ready_at;
     EXPECT_EQ(yield.made, ready_at);
@@ -56,8 +59,8 @@ TEST(Briefly, GivesUpAndKeepsErrno) {
   EXPECT_EQ(errno, EDOM);
   EXPECT_FALSE(ready);
   // Only a slow yield ends them early.
-  const bool is_banned = internal::process_state().cpus.next_yield.load() != 0;
-  EXPECT_TRUE(is_banned || yield.made == internal::tuning::kYields + 1) << yield.made;
+  const bool is_banned = waiting::hints.cpus.next_yield.get() != 0;
+  EXPECT_TRUE(is_banned || yield.made == waiting::kYields + 1) << yield.made;
 }
 
 TEST(Briefly, YieldsLessOftenWhileItIsInVain) {
@@ -72,39 +75,26 @@ TEST(Briefly, YieldsLessOftenWhileItIsInVain) {
   EXPECT_TRUE(in_vain > 1 && in_vain < 20) << in_vain;
 }
 
-// The second thread usually gets the first one's stack, and so its entry in the table of hints.
-TEST(Briefly, ANewThreadDoesNotSkipWhatFailedForAnOldOne) {
-  forget_all_threads();
-  for (int thread = 0; thread < 2; ++thread) {
-    std::thread([] {
-      for (int call = 0; call < 20; ++call) {
-        lift_yield_ban();
-        Polls polls{0};
-        EXPECT_FALSE(yield_briefly(polls));
-        EXPECT_TRUE(call != 0 || polls.made > 1);
-      }
-    }).join();
-  }
-}
-
 TEST(Briefly, ARunOfQuickYieldsShortensTheNextBan) {
   forget_history();
-  auto& ban = internal::process_state().cpus.yield_ban;
-  ban.store(internal::tuning::kLongestYieldBan);
+  auto& ban = waiting::hints.cpus.yield_ban;
+  ban = waiting::kLongestYieldBan;
   // On a busy machine the run may never be complete, and then the ban must stay as it is.
+  constexpr std::uint32_t kRun = 256;
   std::uint32_t quick = 0;
-  for (int call = 0; call < 1'000 && quick < internal::tuning::kQuickYieldsToPardon; ++call) {
+  for (int call = 0; call < 1'000 && quick < kRun; ++call) {
     lift_yield_ban();
     const bool yielded = yield_briefly(Polls{2});
-    const bool was_slow = internal::process_state().cpus.next_yield.load() != 0;
+    const bool was_slow = waiting::hints.cpus.next_yield.get() != 0;
     quick = was_slow ? 0 : quick + (yielded ? 1 : 0);
-    EXPECT_EQ(ban.load() == 0, quick == internal::tuning::kQuickYieldsToPardon) << quick;
+    EXPECT_EQ(ban.get() == 0, quick == kRun) << quick;
   }
 }
 
 TEST(Briefly, SpinsLessOftenWhileItIsInVain) {
-  if (internal::count_cpus(internal::this_process_id()) == 1)
+  if (!internal::has_several_cpus(internal::this_process_id())) {
     GTEST_SKIP() << "nothing spins on one CPU";
+  }
   const auto spins = [](std::uint32_t ready_at) {
     Polls polls{ready_at};
     const bool ready = spin_briefly(polls);
@@ -118,7 +108,7 @@ TEST(Briefly, SpinsLessOftenWhileItIsInVain) {
   EXPECT_TRUE(in_vain > 1 && in_vain < 20) << in_vain;
 
   for (std::uint32_t skipped = 0; !spins(2); ++skipped) {
-    ASSERT_LT(skipped, internal::tuning::kMostSkippedSpins);
+    ASSERT_LT(skipped, 1U << waiting::Odds<>::kMostDoublings);
   }
   for (int call = 0; call < 100; ++call) EXPECT_TRUE(spins(2));
 }

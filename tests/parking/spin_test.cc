@@ -1,99 +1,99 @@
-// What bounds a timed spin, and what lengthens it. patience_test.cc has the public ways to spin.
+// What bounds a spin, and what lengthens it. patience_test.cc has the public ways to spin, and
+// lock_policy_test.cc the spins for a lock.
 #include "parklot/parking/internal/waiting/spin.h"
 
-#include <atomic>
-#include <cstdint>
+#include <algorithm>
 #include <thread>
 
 #include "gtest/gtest.h"
-#include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/internal/waiting/constants.h"
 #include "parklot/parking/internal/waiting/hints.h"
-#include "parklot/parking/parking_lot.h"
+#include "parklot/parking/internal/waiting/polling.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/tests/support/threads.h"
 #include "parklot/tests/support/watchdog.h"
 
-namespace parklot::test {
+namespace parklot::internal::waiting {
 namespace {
 
-using internal::Nanos;
-using internal::steady_now;
+constexpr int kMostSkips = (1 << Odds<>::kMostDoublings) - 1;
 
-constexpr Nanos kHour = 3'600'000 * internal::tuning::kMilli;
+template <unsigned kGrace>
+int skips_after_a_failure(Odds<kGrace>& odds) {
+  EXPECT_FALSE(odds.note(false));
+  int skips = 0;
+  while (!odds.should_try()) ++skips;
+  return skips;
+}
 
-class Spin : public testing::Test {
+TEST(Odds, SkipsDoubleWithEachFailureUpToABound) {
+  Odds<> odds;
+  for (int failures = 0; failures < 300; ++failures) {
+    EXPECT_EQ(skips_after_a_failure(odds), failures < 8 ? (1 << failures) - 1 : kMostSkips);
+  }
+}
+
+TEST(Odds, GracePutsOffTheFirstSkip) {
+  Odds</*kGrace=*/8> odds;
+  for (int failures = 0; failures <= 8; ++failures) EXPECT_EQ(skips_after_a_failure(odds), 0);
+  EXPECT_EQ(skips_after_a_failure(odds), 1);
+  for (int failures = 0; failures < 300; ++failures) skips_after_a_failure(odds);
+  EXPECT_EQ(skips_after_a_failure(odds), kMostSkips);
+}
+
+TEST(Odds, TwoSuccessesMakeUpForOneFailure) {
+  for (const int successes : {1, 2}) {
+    Odds<> odds;
+    int most_skips = 0;
+    for (int round = 0; round < 100; ++round) {
+      most_skips = std::max(most_skips, skips_after_a_failure(odds));
+      for (int i = 0; i < successes; ++i) EXPECT_TRUE(odds.note(true));
+    }
+    EXPECT_EQ(most_skips, successes == 1 ? kMostSkips / 2 : 0);
+  }
+}
+
+TEST(Odds, AreGoodAfterOneFailureAndAgainAfterARunOfSuccesses) {
+  Odds<> odds;
+  skips_after_a_failure(odds);
+  EXPECT_TRUE(odds.are_good());
+  for (int failures = 0; failures < 300; ++failures) {
+    skips_after_a_failure(odds);
+    EXPECT_FALSE(odds.are_good());
+  }
+  for (unsigned i = 0; i < 2 * Odds<>::kMostDoublings; ++i) odds.note(true);
+  EXPECT_TRUE(odds.are_good());
+}
+
+TEST(Poll, AsksAtLeastOnceAndEndsWhateverTheClockDoes) {
+  for (const Nanos tick : {Nanos{-1'000}, Nanos{0}, Nanos{100}, 10 * kSpin}) {
+    for (const Nanos gap : {Nanos{0}, kGapPerSpinner, 2 * kSpin}) {
+      Nanos now = 0;
+      int polls = 0;
+      EXPECT_FALSE(poll([&] { return now += tick; }, 0, kSpin, gap, [&] { return ++polls < 0; }));
+      EXPECT_GE(polls, 1);
+      if (gap != 0) {
+        EXPECT_LE(polls, kSpin / gap + 1);
+      }
+    }
+  }
+}
+
+class WakeSpin : public testing::Test {
  protected:
   void SetUp() override {
-    // This also has the process ask for its CPUs before any other thread does.
-    if (!internal::spin_for(internal::tuning::kSpin, [] { return true; })) {
-      GTEST_SKIP() << "nothing spins on one CPU";
-    }
-    forget_all_threads();
-    unpark_all(lock());
+    if (!spin_for(kSpin, [] { return true; })) GTEST_SKIP() << "nothing spins on one CPU";
+    test::forget_all_threads();
   }
 
-  void TearDown() override { forget_history(); }
-
-  // Whether a timed spin for a lock that is never free polls it at all.
-  bool polls() {
-    bool polled = false;
-    const auto never_free = [&polled] {
-      polled = true;
-      return false;
-    };
-    EXPECT_FALSE(internal::spin_by_clock(lock(), never_free));
-    return polled;
-  }
-
-  [[nodiscard]] const void* lock() const { return &lock_; }
-
- private:
-  char lock_ = 0;
+  void TearDown() override { test::forget_history(); }
 };
 
-// Each spinner stays in its first poll until every thread has either polled or been turned away.
-TEST_F(Spin, OnlyAFewThreadsSpinForOneLock) {
-  constexpr int kThreads = 16;
-  std::atomic<int> decided = 0;
-  std::atomic<std::uint32_t> spinners = 0;
-  run_threads(kThreads, [&](int) {
-    const auto stay = [&] {
-      ++spinners;
-      ++decided;
-      await([&] { return decided == kThreads; });
-      return true;
-    };
-    if (!internal::spin_by_clock(lock(), stay)) ++decided;
-  });
-  EXPECT_EQ(spinners, internal::tuning::kMostSpinners);
-  EXPECT_TRUE(polls());
-}
-
-TEST_F(Spin, AfterOneInVainNobodySpinsForThatLockUntilAWake) {
-  EXPECT_TRUE(polls());
-  EXPECT_FALSE(polls());
-  std::thread([this] { EXPECT_FALSE(polls()); }).join();
-  unpark_one(lock());
-  EXPECT_TRUE(polls());
-}
-
-TEST_F(Spin, OnlyAThreadThatHasJustWokenLearnsToSkipSpinsForALock) {
-  for (const bool just_woke : {false, true}) {
-    int spins = 0;
-    for (int call = 0; call < 100; ++call) {
-      unpark_one(lock());
-      internal::own_waiting_hints().woke_at = just_woke ? steady_now() + kHour : 0;
-      spins += polls() ? 1 : 0;
-    }
-    EXPECT_TRUE(just_woke ? spins > 1 && spins < 10 : spins == 100) << spins;
-  }
-}
-
-TEST_F(Spin, AThreadWhoseEverySecondSpinFailsSkipsMost) {
+TEST_F(WakeSpin, AThreadWhoseEverySecondSpinFailsSkipsMost) {
   int spins = 0;
   for (int call = 0; call < 1'000; ++call) {
     bool polled = false;
-    internal::spin_for_wake([&] {
+    spin_for_wake([&] {
       polled = true;
       return spins % 2 == 0;
     });
@@ -102,35 +102,28 @@ TEST_F(Spin, AThreadWhoseEverySecondSpinFailsSkipsMost) {
   EXPECT_TRUE(spins > 10 && spins < 100) << spins;
 }
 
-TEST_F(Spin, LastsLongerWhileAWokenThreadGetsGoing) {
+TEST_F(WakeSpin, LastsLongerWhileAnAnswerIsDue) {
   const Nanos start = steady_now();
-  internal::own_waiting_hints().woken_runs_at = start + kHour;
-  EXPECT_FALSE(internal::spin_for_wake([] { return false; }));
-  EXPECT_GE(steady_now() - start,
-            internal::tuning::kSpin + internal::tuning::kLongestWakeAllowance);
+  own_hints().answer_due = start + 3'600'000'000'000;
+  EXPECT_FALSE(spin_for_wake([] { return false; }));
+  EXPECT_GE(steady_now() - start, kSpin + kWakeDelay);
 }
 
 // A wake that arrives before its thread has fallen asleep shows nothing, and is repeated.
-TEST_F(Spin, BothEndsOfAWakeTakeNoteOfIt) {
-  constexpr std::uint16_t kLatency = 1'234;
-  internal::ThreadNotes& hints = internal::own_waiting_hints();
-  hints.wake_latency = kLatency;
-  Nanos before = 0;
-  await([&] {
-    before = steady_now();
-    std::thread sleeper([&] {
-      park(lock(), [] { return true; }, {.spin = false});
-      const internal::ThreadNotes& own = internal::own_waiting_hints();
-      EXPECT_GE(own.woke_at.get(), before);
-      EXPECT_LE(own.wake_latency.get(), own.woke_at - before);
-    });
-    await([&] { return unpark_one(lock()).unparked != 0; });
+TEST_F(WakeSpin, AThreadThatWakesASleeperAllowsForItsDelay) {
+  const char key = 0;
+  test::await([&] {
+    std::thread sleeper([&] { park(&key, [] { return true; }, {.spin = false}); });
+    test::await_parked(&key, 1);
+    const Nanos before = steady_now();
+    unpark_one(&key);
+    const Nanos after = steady_now();
     sleeper.join();
-    return hints.woken_runs_at != 0;
+    const Nanos woke_at = own_hints().answer_due - kSpin - kWakeDelay;
+    EXPECT_LE(woke_at, after);
+    return woke_at >= before;
   });
-  EXPECT_GE(hints.woken_runs_at - kLatency, before);
-  EXPECT_LE(hints.woken_runs_at - kLatency, steady_now());
 }
 
 }  // namespace
-}  // namespace parklot::test
+}  // namespace parklot::internal::waiting

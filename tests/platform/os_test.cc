@@ -153,7 +153,7 @@ TEST(Os, KeepsTheLastError) {
   SetLastError(ERROR_BAD_LENGTH);
   sleep_on(word, 0, {Alarm::kSteady, steady_now() + 1'000'000});
   wake_one(&word);
-  count_cpus(this_process_id());
+  has_several_cpus(this_process_id());
   yield_cpu();
   EXPECT_EQ(GetLastError(), DWORD{ERROR_BAD_LENGTH});
 }

@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "gtest/gtest.h"
+#include "parklot/parking/internal/heat.h"
 #include "parklot/primitives/guarded.h"
 #include "parklot/primitives/scoped_lock.h"
 #include "parklot/tests/support/clock.h"
@@ -282,6 +283,7 @@ TEST(Condvar, RequeuesOntoAHeldMutex) {
     ScopedLock lock(mutex);
     condvar.wait(lock);
   });
+  const internal::HeatPin as_if_contended(&mutex);
   mutex.lock();
   EXPECT_TRUE(condvar.notify_one());
   EXPECT_EQ(parked_on(key_of(mutex)), 1U);

@@ -376,19 +376,6 @@ TEST_F(Heat, AWaiterWarmsTheFlagAndQuietUseCoolsIt) {
   cool();
 }
 
-TEST_F(Heat, ACondvarWaiterKeepsItsMutexHot) {
-  Condvar condvar;
-  std::thread waiter([&] {
-    ScopedLock guard(mutex_);
-    condvar.wait(guard);
-  });
-  await_parked(key_of(condvar), 1);
-  expect_to_stay_hot();
-  condvar.notify_one();
-  waiter.join();
-  cool();
-}
-
 // The test skips each delay, and adds them up.
 TEST_F(Heat, FlagsCoolSlowlyAfterAFenceAndThenEverFaster) {
   using internal::tuning::kCoolingDelay;

@@ -15,6 +15,7 @@
 #include "gtest/gtest.h"
 #include "parklot/parking/hardware_elision.h"
 #include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/internal/waiting/polling.h"
 #include "parklot/platform/internal/transaction.h"
 #include "parklot/platform/internal/tsan.h"
 #include "parklot/primitives/rw_lock.h"
@@ -32,8 +33,10 @@ namespace {
 using internal::transaction_unit;
 using internal::TransactionStart;
 using internal::TransactionUnit;
-using internal::tuning::kMostSkippedElisions;
 using internal::tuning::kTransactionAttempts;
+
+constexpr std::uint32_t kMostSkippedElisions =
+    (1U << internal::waiting::Odds<>::kMostDoublings) - 1;
 
 std::thread start(std::function<void()> body) { return std::thread(std::move(body)); }
 void run_many(int count, const std::function<void(int)>& body) { run_threads(count, body); }
@@ -349,7 +352,7 @@ TEST_F(Simulated, OtherAbortsAreNotRetried) {
   });
 }
 
-TEST_F(Simulated, AbortsBackOffUpToABoundAndACommitForgivesThem) {
+TEST_F(Simulated, AbortsBackOffUpToABoundAndCommitsForgiveThem) {
   for (const auto abort : {TransactionStart::kAborted, TransactionStart::kAbortedTransient}) {
     on_new_thread([&] {
       unit.abort = abort;
@@ -360,6 +363,7 @@ TEST_F(Simulated, AbortsBackOffUpToABoundAndACommitForgivesThem) {
       }
       unit.aborts_left = 0;
       EXPECT_EQ(skipped_reads(), kMostSkippedElisions);
+      for (int commit = 0; commit < 16; ++commit) EXPECT_EQ(skipped_reads(), 0U);
       unit.aborts_left = 1000;
       EXPECT_EQ(skipped_reads(), 0U);
       EXPECT_EQ(skipped_reads(), 0U);

@@ -9,7 +9,9 @@
 #include <utility>
 
 #include "gtest/gtest.h"
+#include "parklot/parking/internal/heat.h"
 #include "parklot/primitives/std.h"
+#include "parklot/tests/support/heat.h"
 #include "parklot/tests/support/locks.h"
 #include "parklot/tests/support/threads.h"
 #include "parklot/tests/support/watchdog.h"
@@ -76,6 +78,7 @@ TYPED_TEST(Cancellation, EndsEveryKindOfWaitWithTheLockHeld) {
     EXPECT_TRUE(waiter.ends_by_cancellation());
     EXPECT_FALSE(mutex.is_locked());
     EXPECT_FALSE(condition.notify_one());
+    EXPECT_EQ(pins_on(mutex), 0U);
   }
 }
 
@@ -124,6 +127,8 @@ TYPED_TEST(Cancellation, LosesNoNotification) {
     await_parked(key_of(condition), 2);
     {
       const std::lock_guard lock(mutex);
+      // Only under a hot flag is a waiter moved to the mutex's queue, with a pin to give back.
+      if (round % 4 < 2) const internal::HeatPin as_if_contended(&mutex);
       if (round % 2 == 0) first.cancel();
       condition.notify_one();
       if (round % 2 != 0) first.cancel();
@@ -131,6 +136,7 @@ TYPED_TEST(Cancellation, LosesNoNotification) {
     static_cast<void>(first.ends_by_cancellation());
     if (first_has_returned) condition.notify_one();
     second.join();
+    ASSERT_EQ(pins_on(mutex), 0U);
   }
 }
 

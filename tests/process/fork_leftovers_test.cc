@@ -20,10 +20,13 @@
 #include <thread>
 #include <utility>
 
+#include "parklot/parking/internal/heat.h"
+#include "parklot/parking/process_fence.h"
 #include "parklot/primitives/condvar.h"
 #include "parklot/primitives/pair_lock.h"
 #include "parklot/primitives/rw_lock.h"
 #include "parklot/tests/process/require.h"
+#include "parklot/tests/support/heat.h"
 #include "parklot/tests/support/rw_locks.h"
 #include "parklot/tests/support/threads.h"
 
@@ -96,6 +99,22 @@ bool can_write(RwLock& lock) { return std::unique_lock(lock, std::try_to_lock).o
 void read_by_slot(RwLock& lock) {
   begin_read(lock, Way::kBySlot);
   require(counted_readers(lock) == 0, "a read by slot in", scenario);
+}
+
+void flag_pinned_by_another_thread() {
+  if (!process_fence_enabled()) return;
+  Mutex mutex;
+  {
+    std::optional<internal::HeatPin> pin;
+    const Bystander waiter([&] { pin.emplace(&mutex); }, [&] { pin.reset(); });
+    use_until(mutex, internal::Heat::kPinned);
+    in_a_child([&] {
+      use_until(mutex, internal::Heat::kCold);
+      require(pins_on(mutex) == 0, "the child to have no pins");
+    });
+    require(heat_of(mutex) == internal::Heat::kPinned, "the parent's flag to stay pinned");
+  }
+  use_until(mutex, internal::Heat::kCold);
 }
 
 void early_thread_reads() {
@@ -262,6 +281,7 @@ constexpr auto kScenarios = std::to_array<std::pair<const char*, void (*)()>>({
     {"pair_guard_of_another_thread", pair_guard_of_another_thread},
     {"pair_lock_constructed_anew", pair_lock_constructed_anew},
     {"condvar_whose_mutex_is_freed", condvar_whose_mutex_is_freed},
+    {"flag_pinned_by_another_thread", flag_pinned_by_another_thread},
     {"fork_without_handlers", fork_without_handlers},
 });
 

@@ -5,24 +5,27 @@
 #include <unistd.h>
 
 #include <array>
-#include <atomic>
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <ctime>
 #include <mutex>
+#include <shared_mutex>
 #include <thread>
 #include <vector>
 
-#include "parklot/parking/internal/tuning.h"
-#include "parklot/parking/internal/waiting/spin.h"
+#include "parklot/parking/internal/waiting/hints.h"
 #include "parklot/platform/internal/os.h"
+#include "parklot/primitives/condvar.h"
 #include "parklot/primitives/mutex.h"
+#include "parklot/primitives/rw_lock.h"
 #include "parklot/tests/process/block.h"
+#include "parklot/tests/support/clock.h"
+#include "parklot/tests/support/forced_turns.h"
 #include "parklot/tests/support/locks.h"
+#include "parklot/tests/support/rw_locks.h"
 #include "parklot/tests/support/signals.h"
 #include "parklot/tests/support/threads.h"
-#include "parklot/tests/support/throngs.h"
 #include "parklot/tests/support/watchdog.h"
 
 // Each clock stops at its first reading, so that a distant deadline is still distant to the kernel.
@@ -52,24 +55,76 @@ class FrozenClock : public testing::Test {
 
 TEST_F(FrozenClock, EveryWaitParksAndEnds) { block_and_release_every_wait(); }
 
-TEST_F(FrozenClock, EveryWaitParksAndEndsInAThrong) {
-  PretendedCpus cpus(PretendedCpus::kMany);
-  cpus.give_every_lock_a_throng();
-  block_and_release_every_wait();
+TEST_F(FrozenClock, EveryWaitParksAndEndsInTurns) {
+  const ForcedTurns turns;
+  for (const Wait& wait : every_wait()) {
+    void* object = wait.create();
+    const auto wait_as_a_regular = [&] {
+      become_a_regular();
+      wait.wait(object);
+    };
+    block_and_release(wait, object, 2, wait_as_a_regular, [] {});
+    wait.destroy(object);
+  }
 }
 
-// No booked time ever passes here, so it is as if all the threads came in the same instant.
-TEST_F(FrozenClock, OnlyAFewThreadsOfAThrongSpin) {
-  PretendedCpus cpus(PretendedCpus::kMany);
-  cpus.give_every_lock_a_throng();
-  const char lock = 0;
-  std::atomic<std::uint32_t> spinners = 0;
-  run_threads(64, [&](int) {
+// Whether a regular naps before it parks on `key`. It calls `use` while this thread holds `lock`.
+template <typename Lock, typename Use>
+bool naps(Lock& lock, Key key, Use use) {
+  const ForcedTurns turns;
+  bool result = false;
+  lock.lock();
+  std::thread waiter([&] {
     forget_history();
-    const auto take = [&] { return ++spinners != 0; };
-    internal::spin_for_lock(&lock, take, take);
+    become_a_regular();
+    use();
+    result = has_napped();
   });
-  EXPECT_EQ(spinners, internal::tuning::kMostSpinners);
+  await_parked(key, 1);
+  lock.unlock();
+  waiter.join();
+  return result;
+}
+
+TEST_F(FrozenClock, OnlyAWaitWithoutADeadlineNaps) {
+  constexpr std::chrono::hours kLong(1);
+  Mutex mutex;
+  EXPECT_TRUE(naps(mutex, key_of(mutex), [&] { const std::unique_lock guard(mutex); }));
+  EXPECT_FALSE(naps(mutex, key_of(mutex), [&] { const std::unique_lock guard(mutex, kLong); }));
+  RwLock lock;
+  EXPECT_TRUE(naps(lock, key_of(lock), [&] { const std::unique_lock guard(lock); }));
+  EXPECT_FALSE(naps(lock, key_of(lock), [&] { const std::unique_lock guard(lock, kLong); }));
+  EXPECT_TRUE(naps(lock, read_key_of(lock), [&] { const std::shared_lock guard(lock); }));
+  EXPECT_FALSE(naps(lock, read_key_of(lock), [&] { const std::shared_lock guard(lock, kLong); }));
+}
+
+TEST_F(FrozenClock, AWaiterThatHasTimedOutDoesNotNapForItsMutex) {
+  const ForcedTurns turns;
+  Mutex mutex;
+  Condvar condvar;
+  const std::chrono::milliseconds time(1);
+  std::thread waiter([&] {
+    std::unique_lock guard(mutex);
+    become_a_regular();
+    condvar.wait_until(guard, Deadline::at(JumpingClock::now() + time));
+    EXPECT_FALSE(has_napped());
+  });
+  await_parked(key_of(condvar), 1);
+  await([&] { return mutex.try_lock(); });
+  JumpingClock::jump(time);
+  await_parked(key_of(mutex), 1);
+  mutex.unlock();
+  waiter.join();
+}
+
+// What the thread last heard of its priority never grows old here.
+TEST_F(FrozenClock, ARealTimeThreadDoesNotNap) {
+  Mutex mutex;
+  EXPECT_FALSE(naps(mutex, key_of(mutex), [&] {
+    internal::waiting::own_hints().priority = 1;
+    internal::waiting::own_hints().priority_asked_at = internal::steady_now() - 1;
+    const std::lock_guard guard(mutex);
+  }));
 }
 
 TEST_F(FrozenClock, TheStandInForARefusedFenceEnds) {

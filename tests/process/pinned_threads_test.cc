@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/internal/waiting/constants.h"
 #include "parklot/parking/internal/waiting/spin.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/tests/process/require.h"
@@ -34,7 +35,7 @@ void pin_to(std::size_t cpu) {
 }
 
 bool spins() {
-  return internal::spin_for(internal::tuning::kSpin, [] { return true; });
+  return internal::spin_for(internal::waiting::kSpin, [] { return true; });
 }
 
 void pass_periods(int count) { now += count * internal::tuning::kCpuCheckInterval; }

@@ -69,6 +69,8 @@ struct Round {
   // How many operations each thread should make. Rounds are short, because a lost wake-up shows
   // only at the end of one, when no later operation makes up for it.
   std::size_t steps;
+  // Whether every lock is in turns, and each thread begins as a regular.
+  bool is_in_turns;
 
   // Runs `body(index, random)` on each of the threads, which start together.
   void run(absl::FunctionRef<void(std::size_t, Random&)> body);

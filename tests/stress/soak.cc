@@ -24,7 +24,7 @@
 #include "parklot/parking/internal/process_state.h"
 #include "parklot/parking/process_fence.h"
 #include "parklot/tests/stress/round.h"
-#include "parklot/tests/support/throngs.h"
+#include "parklot/tests/support/forced_turns.h"
 
 namespace parklot::soak {
 namespace {
@@ -110,10 +110,10 @@ void run_round(std::uint64_t seed, std::size_t most_threads, Totals& totals) {
                                   "the scenario \"%s\" with %zu threads, seed %" PRIu64 "\n",
                                   scenario.name, threads, seed));
   alarm(kHangSeconds);
-  // So that a small machine meets the rules of a throng too.
-  std::optional<test::PretendedCpus> cpus;
-  if (random.below(3) == 0) cpus.emplace(test::PretendedCpus::kMany).give_every_lock_a_throng();
-  Round round{random, threads, steps};
+  // Few rounds are long and busy enough to come to turns by themselves.
+  std::optional<test::ForcedTurns> turns;
+  if (random.one_in(3)) turns.emplace();
+  Round round{random, threads, steps, turns.has_value()};
   const auto start = steady_clock::now();
   scenario.run(round);
   totals.add(round, steady_clock::now() - start);
@@ -166,7 +166,8 @@ void Round::run(absl::FunctionRef<void(std::size_t, Random&)> body) {
   std::vector<std::thread> workers;
   workers.reserve(threads);
   for (std::size_t index = 0; index < threads; ++index) {
-    workers.emplace_back([body, started, index, own = Random(random.next())]() mutable {
+    workers.emplace_back([this, body, started, index, own = Random(random.next())]() mutable {
+      if (is_in_turns) test::become_a_regular();
       started.wait();
       body(index, own);
     });

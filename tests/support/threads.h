@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "parklot/parking/internal/process_state.h"
+#include "parklot/parking/internal/waiting/hints.h"
 #include "parklot/parking/parking_lot.h"
 
 namespace parklot::test {
@@ -52,12 +53,17 @@ inline void await_parked(Key key, std::size_t count, const char* file = __builti
 
 // Clears what parklot has learnt from the calling thread's waits, or inherited from an earlier
 // thread.
-inline void forget_history() { internal::this_thread_notes() = {}; }
+inline void forget_history() {
+  internal::this_thread_notes() = {};
+  internal::waiting::own_hints() = {};
+}
 
-// Empties the table of hints, which the threads of earlier tests may have filled. In a full one a
-// new thread begins by skipping its spins, and may take the entry of the thread that started it.
+// Empties the tables that have an entry for each thread, which the threads of earlier tests may
+// have filled. In a full one a new thread may take the entry of the thread that started it.
 inline void forget_all_threads() {
-  internal::process_state().hints = *std::make_unique<decltype(internal::ProcessState::hints)>();
+  internal::process_state().notes = *std::make_unique<decltype(internal::ProcessState::notes)>();
+  internal::waiting::hints.threads =
+      *std::make_unique<decltype(internal::waiting::Hints::threads)>();
 }
 
 // Runs `body(0)` to `body(count - 1)`, each on a thread of its own, and waits for them.

@@ -255,7 +255,7 @@ TEST_F(Holders, ThatReadAreChargedForReadersThatAWriterLetsPass) {
 TEST_F(Holders, AreChargedForSpinners) {
   parklot::Mutex mutex;
   mutex.lock();
-  blame::claim_a_tick({&mutex, &mutex});
+  blame::claim_time({&mutex, &mutex}, 0, parklot::internal::kTick);
   culprit({}, [&] { mutex.unlock(); });
   EXPECT_EQ(charged_to("culprit"), kTick);
   take_turn(mutex);
@@ -264,12 +264,12 @@ TEST_F(Holders, AreChargedForSpinners) {
 
 TEST_F(Holders, AreNotChargedForTheirOwnSpin) {
   using namespace parklot::internal;
-  if (count_cpus(this_process_id()) == 1) GTEST_SKIP() << "nobody spins on one CPU";
+  if (!has_several_cpus(this_process_id())) GTEST_SKIP() << "nobody spins on one CPU";
   const int lock = 0;
   const auto is_claimed = [&] { return blame::is_claimed(&lock); };
   // One spin in a dozen spans a tick.
   await([&] {
-    blame::withdraw_claim({&lock, &lock});
+    blame::withdraw_claim(&lock);
     return spin_until(is_claimed, parklot::Deadline::never(), {&lock, &lock});
   });
   EXPECT_FALSE(is_claimed());
