@@ -3,6 +3,7 @@
 #include <array>
 #include <memory>
 #include <mutex>
+#include <optional>
 #include <shared_mutex>
 
 #include "parklot/parking/internal/heat.h"
@@ -79,6 +80,19 @@ struct FlagWasPinned : Locked<Mutex> {
   }
 };
 const Forks<FlagWasPinned> pinned("flag_was_pinned", "flag_was_pinned_handlers");
+
+// The forking thread has a pin, which the repair forgets with all the others.
+struct PinOutlivesTheFork : Locked<Mutex> {
+  std::optional<internal::HeatPin> pin{&lock};
+  PinOutlivesTheFork() { fork_without_child_handlers(); }
+  void run(int thread) {
+    if (thread != 0) return pass();
+    fork_handlers().in_child();
+    pin.reset();
+    pass();
+  }
+};
+const Forks<PinOutlivesTheFork> outlives("pin_outlives_the_fork", "pin_outlives_the_fork_handlers");
 
 // An RwLock that every thread's next read may take by its slot.
 struct Primed : Locked<RwLock> {
