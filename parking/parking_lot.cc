@@ -97,6 +97,12 @@ void note_end_of_park(const Waiter& self) {
   if (blame::is_on()) blame::note_end_of_park(last);
 }
 
+// Whether such a queue belongs to a lock at which threads take turns (waiting/lock_policy.h).
+bool has_turns(KeyKind kind) {
+  return kind == KeyKind::kMutex || kind == KeyKind::kRwLockGate || kind == KeyKind::kRwLockRead ||
+         kind == KeyKind::kRwLockDrain;
+}
+
 // Watches for the signal for a moment before sleeping, and returns whether it came. The first
 // waiter of a queue may be woken at any moment, so it spins. A waiter behind others will not be
 // woken before them, and they may need its CPU, so it yields. A yield can outlast a deadline, so a
@@ -242,6 +248,7 @@ ParkResult park_as(Waiter& self, Key key, FunctionRef<bool()> validate,
   if (place != Place::kNone) {
     if (sleeper != nullptr) sleeper->parked = &self;
     before_sleep();
+    if (!has_turns(kind_of(key))) waiting::hints.locks.end_turn(waiting::own_hints().habit);
     // Only now, because `before_sleep` may run a Mutex's conditions, under that lock. Release:
     // pairs with the acquire in deadlocks.cc.
     if (record != nullptr) self.record.store(record, kRelease);

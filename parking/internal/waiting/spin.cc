@@ -62,7 +62,6 @@ bool spin_until(absl::FunctionRef<bool()> done, const Deadline& deadline,
 
 bool spin_for_wake(absl::FunctionRef<bool()> woken) noexcept {
   waiting::ThreadHints& own = own_hints();
-  waiting::hints.locks.end_turn(own.habit);
   if (!own.wake_spins.should_try()) return false;
   const Nanos now = steady_now();
   if (!may_spin(now)) return false;

@@ -48,7 +48,6 @@ bool yield_until(absl::FunctionRef<bool()> woken, ThreadHints& own, Nanos now) {
 
 bool yield_for_wake(absl::FunctionRef<bool()> woken) noexcept {
   waiting::ThreadHints& own = waiting::own_hints();
-  waiting::hints.locks.end_turn(own.habit);
   if (!own.yields.should_try()) return false;
   const Nanos now = steady_now();
   return now >= waiting::hints.cpus.next_yield &&
