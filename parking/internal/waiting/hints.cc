@@ -14,7 +14,10 @@ namespace parklot::internal::waiting {
 void check_cpus(Nanos now) noexcept {
   auto& cpus = hints.cpus;
   Hint<std::uint16_t>& found_one_in = own_hints().found_one_cpu_in;
-  const auto period = static_cast<std::uint16_t>(now / tuning::kCpuCheckInterval % UINT16_MAX + 1);
+  // The thread's number is part of the name, since it may have inherited its entry from another.
+  const std::uint64_t name = static_cast<std::uint64_t>(now / tuning::kCpuCheckInterval) +
+                             system_thread_id(this_thread_id());
+  const auto period = static_cast<std::uint16_t>(name % UINT16_MAX + 1);
   if (found_one_in == period) return;
   cpus.next_check = now + tuning::kCpuCheckInterval;
   if (has_several_cpus(fork_marks().process_id.load(kRelaxed))) {
