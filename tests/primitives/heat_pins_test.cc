@@ -44,7 +44,7 @@ class HeatPins : public testing::Test {
 
   // Returns once the new thread sleeps in `wait(lock)`, and has let go of the mutex.
   template <typename Wait>
-  void add_waiter(Wait wait) {
+  void add_waiter(const Wait& wait) {
     waiters_.emplace_back([this, wait] {
       Lock lock(mutex_);
       wait(lock);
