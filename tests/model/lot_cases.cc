@@ -103,8 +103,7 @@ struct TimeoutAgainstUnpark {
       queued = queued - 1;
       check(was_last == (queued == 0), "was_last is wrong");
     };
-    if (park(
-            &key, join, [] {}, leave, deadline)) {
+    if (park(&key, join, [] {}, leave, deadline)) {
       ++unparked;
     } else {
       check(deadline.expired(), "a wait ended early");
@@ -133,8 +132,7 @@ struct TimeoutAgainstRequeue {
       return;
     }
     const auto leave = [&](const void* address, bool) { left_target += address == &to ? 1 : 0; };
-    park(
-        &from, kAlways, [] {}, leave, Deadline::after(kTimeout));
+    park(&from, kAlways, [] {}, leave, Deadline::after(kTimeout));
   }
   ~TimeoutAgainstRequeue() { check(moved == counted + left_target, "a moved waiter was lost"); }
 };
