@@ -70,7 +70,7 @@ class PARKLOT_INTERNAL_HIDDEN Gauge {
     const Nanos passed = now - began;
     // A timing of turns begins again while threads are falling into line, if they do so briskly.
     const bool is_settling =
-        tries_other_way() && takes_turns() && settling_ + passed < growing_line;
+        tries_other_way() && takes_turns() && passed >= 0 && settling_ + passed < growing_line;
     const bool is_over = passed >= length_ || passed < -kLongestTiming ||
                          (phase == Phase::kTimingBest && passed >= kTiming && has_enough_);
     if (phase == Phase::kStaying ? !is_over || !may_begin_trial

@@ -86,18 +86,24 @@ TEST(Polling, IsForReadersAndWriters) {
 
 TEST(Polling, StopsForAWhileWhenItKeepsFailing) {
   pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
-  for (int wait = 0; wait < 40; ++wait) {
-    lock(mutex);
-    const Thread waiter([&] {
-      lock(mutex);
-      unlock(mutex);
-    });
-    waiter.await_asleep();
-    unlock(mutex);
-  }
   const Call take = [&] { return pthread_mutex_lock(&mutex); };
   const Call release = [&] { return pthread_mutex_unlock(&mutex); };
-  EXPECT_FALSE(polls(take, take, release, 3));
+  // Other locks may have left their record under this one's hash, so it is not known how many
+  // failures it takes, nor how many skips are left after them.
+  bool has_stopped = false;
+  for (int round = 0; round < 10 && !has_stopped; ++round) {
+    for (int wait = 0; wait < 40; ++wait) {
+      lock(mutex);
+      const Thread waiter([&] {
+        lock(mutex);
+        unlock(mutex);
+      });
+      waiter.await_asleep();
+      unlock(mutex);
+    }
+    has_stopped = !polls(take, take, release, 3);
+  }
+  EXPECT_TRUE(has_stopped);
   EXPECT_TRUE(polls(take, take, release));
 }
 

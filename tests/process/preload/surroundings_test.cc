@@ -9,6 +9,7 @@
 
 #include <array>
 #include <atomic>
+#include <cfenv>
 #include <cstddef>
 #include <cstdint>
 #include <fstream>
@@ -57,6 +58,33 @@ TEST(Sandbox, WaitingNeedsNoSystemCallButFutex) {
     };
     const Thread one([&] { play(0); });
     const Thread other([&] { play(1); });
+  })));
+}
+
+// Threads that do nothing but take one lock make it hold trials, and take turns.
+TEST(Sandbox, ABusyLockNeedsOnlyFutexAndRaisesNoFloatingPointFlag) {
+  EXPECT_TRUE(succeeds(start_child([] {
+    constexpr int kRounds = 300'000;
+    pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
+    int count = 0;
+    std::atomic<int> flags = 0;
+    const auto hammer = [&] {
+      std::feclearexcept(FE_ALL_EXCEPT);
+      allow_only_futex_and_exit();
+      for (int round = 0; round < kRounds; ++round) {
+        pthread_mutex_lock(&mutex);
+        ++count;
+        pthread_mutex_unlock(&mutex);
+      }
+      flags |= std::fetestexcept(FE_ALL_EXCEPT);
+      syscall(SYS_exit, 0);
+    };
+    {
+      const Thread first(hammer);
+      const Thread second(hammer);
+      const Thread third(hammer);
+    }
+    require(count == 3 * kRounds && flags == 0, "a right count, and no flag");
   })));
 }
 
