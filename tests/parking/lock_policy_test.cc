@@ -202,7 +202,9 @@ TEST_F(InTurns, ARegularOutlastsALostTimeSliceButNotALongAbsence) {
     is_real_time = false;
     now += absence;
     force_turns(lock);
-    EXPECT_EQ(meetings_until_nap(thread) <= kPerLook, absence == 10 * kMilli);
+    const auto meetings = meetings_until_nap(thread);
+    EXPECT_GT(meetings, kPerLook) << "it may have come back as a visitor";
+    EXPECT_EQ(meetings <= 2 * kPerLook, absence == 10 * kMilli);
   }
 }
 

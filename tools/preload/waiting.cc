@@ -17,11 +17,7 @@
 namespace parklot::internal::preload {
 namespace {
 
-struct alignas(kCacheLine) ThreadHints {
-  waiting::Habit habit;
-};
-
-constinit HintTable<ThreadHints, kHintSets> threads;
+[[gnu::tls_model("initial-exec")]] constinit thread_local waiting::Habit own_habit;
 
 waiting::Odds<>& odds_of(const void* condition) {
   constexpr unsigned kBits = 10;
@@ -87,7 +83,7 @@ Host::PollClock Host::poll_clock(Nanos start) {
   return {start, nanos_per_pause * waiting::kPerLook};
 }
 
-waiting::Habit& Host::habit() { return threads.of(thread_pointer()).habit; }
+waiting::Habit& Host::habit() { return own_habit; }
 
 void Host::nap(const void* /*lock*/, const Atomic<std::uint32_t>& bell, Nanos time) {
   const timespec length = {.tv_sec = 0, .tv_nsec = time};

@@ -218,8 +218,9 @@ class PARKLOT_INTERNAL_HIDDEN LockPolicy {
       own.lock = met;
       own.lock_age = 0;
     }
-    // At any other lock it may well be holding its own.
-    return own.streak >= kStreakOfARegular && met == own.lock &&
+    // After a pause it may have become a visitor, or be a new thread with an old one's habit. And
+    // at any other lock it may well be holding its own.
+    return own.streak >= kStreakOfARegular && late < 0 && met == own.lock &&
            (step(own.looks) % 8 == 0 || gauge_of(met).takes_turns());
   }
 

@@ -17,8 +17,9 @@ namespace {
 
 using Call = std::function<int()>;
 
-// glibc is asleep after a fraction of this many instructions, and the shortest poll has more.
-constexpr int kStepsOfAPoll = 400;
+// A thread that skips its poll is asleep before this many instructions, even in an unoptimised
+// build. The shortest poll has more.
+constexpr int kStepsOfAPoll = 2'500;
 
 // Whether `take` is still running after that many, while the lock is held by `hold`.
 bool polls_once(const Call& hold, const Call& take, const Call& release) {
