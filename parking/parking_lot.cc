@@ -15,7 +15,7 @@
 //
 // If the unpark locks the bucket first, validate() sees whatever the waker changed before or in its
 // callback. If the park does, the unpark finds the waiter. A signal that arrives before its thread
-// has fallen asleep is remembered.  Comments call the bucket's lock "the queue's lock".
+// has fallen asleep is remembered. Comments call the bucket's lock "the queue's lock".
 //
 // A Waiter lives on the stack of its thread (waiter.h), so the thread must not return while anyone
 // has a pointer to it. That matters at a deadline. The thread then locks its bucket again, and

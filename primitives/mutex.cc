@@ -20,8 +20,8 @@
 // 3. A woken thread may lose to running threads again and again. Each time it rejoins the queue at
 //    the front. When its patience runs out (patience.h) it is "overdue", and sets kHandOver too. An
 //    unlock that finds kHandOver does not free the lock. It leaves kLocked set and passes the lock
-//    to the front waiter. A waiter that is alone does not use patience: it is
-//    overdue as soon as it has lost a turn and spun in vain.
+//    to the front waiter. A waiter that is alone does not use patience: it is overdue as soon as
+//    it has lost a turn and spun in vain.
 //
 // 4. That waiter may not get a CPU for a long time, and the lock should not stand idle until then.
 //    So the unlock only "offers" the lock to it, by setting kOffered. Whoever clears that bit is

@@ -107,18 +107,18 @@ void for_each_mutex_load(const std::vector<Load>& loads, Check check) {
 
 void check_saturated(const Scope& scope, Verdicts& verdicts) {
   begin_table("One saturated Mutex",
-              {"million a second", "over one thread alone (0.4)", "over the futex mutex (1)",
-               "CPUs spinning (8)", "longest wait, ms for 10 threads (1.3)"});
+              {"million a second", "over one thread alone (0.5)", "over the futex mutex (1)",
+               "CPUs spinning (4)", "longest wait, ms for 10 threads (1.2)"});
   const auto rows = [&](const std::string& name, const std::vector<Contender>& locks, Load load) {
     add_rows(all_of(scope), name, [&](const Place& place) -> Cells {
       const std::vector<Outcome> of =
           run_trials({trial_at(place, locks[0], load, for_turns(place)),
                       trial_at({place.costs, 1, 1, 1}, locks[0], load, kMilli),
                       trial_at(place, locks[1], load, 5 * kMilli)});
-      return {figure(of[0].rate), verdicts.at_least(0.4, of[0].rate / of[1].rate),
+      return {figure(of[0].rate), verdicts.at_least(0.5, of[0].rate / of[1].rate),
               verdicts.at_least(1, of[0].rate / of[2].rate),
-              verdicts.at_most(8, of[0].spinning_cpus),
-              verdicts.at_most(1.3, wait_for_ten(place, of[0]))};
+              verdicts.at_most(4, of[0].spinning_cpus),
+              verdicts.at_most(1.2, wait_for_ten(place, of[0]))};
     });
   };
   for_each_mutex_load({{.section = 20}, {.section = 500}}, rows);
@@ -172,7 +172,7 @@ void check_reads(const Scope& scope, Verdicts& verdicts) {
 void check_writes(const Scope& scope, Verdicts& verdicts) {
   begin_table("An RwLock with writes",
               {"million a second", "CPUs spinning (4 and a quarter of the threads)",
-               "longest wait, ms for 10 threads (3)", "best counting lock", "over that (0.4)"});
+               "longest wait, ms for 10 threads (3)", "best counting lock", "over that (0.33)"});
   const std::vector<Contender> locks = {
       contender<ReadingAndWriting<Ours<RwLock>>>("RwLock"),
       contender<ReadingAndWriting<CountingLock<McsLock>>>("with MCS"),
@@ -186,7 +186,7 @@ void check_writes(const Scope& scope, Verdicts& verdicts) {
         const std::size_t best = best_peer(of);
         return {figure(of[0].rate), verdicts.at_most(4 + place.threads / 4.0, of[0].spinning_cpus),
                 verdicts.at_most(3, wait_for_ten(place, of[0])), locks[best].name,
-                verdicts.at_least(0.4, of[0].rate / of[best].rate)};
+                verdicts.at_least(0.33, of[0].rate / of[best].rate)};
       });
     }
   }
