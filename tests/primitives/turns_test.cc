@@ -1,15 +1,19 @@
 // Locks still exclude, and every thread still gets in, while their waiters nap.
 #include <atomic>
+#include <chrono>
 #include <mutex>
 #include <shared_mutex>
 #include <thread>
 
 #include "gtest/gtest.h"
 #include "parklot/parking/internal/waiting/hints.h"
+#include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/os.h"
+#include "parklot/primitives/internal/ring/sleepers.h"
 #include "parklot/primitives/mutex.h"
 #include "parklot/primitives/rw_lock.h"
 #include "parklot/tests/support/forced_turns.h"
+#include "parklot/tests/support/locks.h"
 #include "parklot/tests/support/rw_locks.h"
 #include "parklot/tests/support/threads.h"
 #include "parklot/tests/support/watchdog.h"
@@ -83,6 +87,33 @@ TEST_F(Turns, AtAnRwLock) {
     }
   });
   EXPECT_TRUE(is_idle(lock));
+}
+
+TEST_F(Turns, AreNotTakenAtTheMutexOfARing) {
+  const ForcedTurns turns;
+  internal::RingMutex mutex;
+  mutex.lock();
+  std::thread waiter([&] {
+    become_a_regular();
+    mutex.lock();
+    EXPECT_EQ(internal::waiting::own_hints().habit.turn_began.get(), 0);
+    mutex.unlock();
+  });
+  await_parked(Key(&mutex, internal::KeyKind::kMutex), 1);
+  mutex.unlock();
+  waiter.join();
+}
+
+TEST_F(Turns, EndWhenTheHolderParksForAnythingButALock) {
+  using internal::KeyKind;
+  const int object = 0;
+  for (const KeyKind kind : {KeyKind::kMutex, KeyKind::kRwLockDrain, KeyKind::kCondvar}) {
+    internal::waiting::Habit& habit = internal::waiting::own_hints().habit;
+    habit = {};
+    habit.turn_began = 1;
+    park(Key(&object, kind), [] { return true; }, Deadline::after(std::chrono::seconds(0)));
+    EXPECT_EQ(habit.turn_began == 0, kind == KeyKind::kCondvar);
+  }
 }
 
 }  // namespace
