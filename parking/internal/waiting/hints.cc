@@ -6,12 +6,13 @@
 #include "parklot/parking/internal/tuning.h"
 
 namespace parklot::internal::waiting {
+namespace {
 
 // A thread sees only its own CPUs and the main thread's. If it finds several, that holds for the
 // process. If it finds one, other threads may still be pinned elsewhere. So the question then stays
 // open, and each thread that waits asks for itself, once in each period. Spinning stops when none
 // has found several for a whole period.
-void check_cpus(Nanos now) noexcept {
+PARKLOT_INTERNAL_NOINLINE void check_cpus(Nanos now) {
   auto& cpus = hints.cpus;
   Hint<std::uint16_t>& found_one_in = own_hints().found_one_cpu_in;
   // The thread's number is part of the name, since it may have inherited its entry from another.
@@ -29,6 +30,13 @@ void check_cpus(Nanos now) noexcept {
   cpus.next_check = now;
   if (cpus.one_since == 0) cpus.one_since = now;
   if (now - cpus.one_since >= tuning::kCpuCheckInterval) cpus.are_several = false;
+}
+
+}  // namespace
+
+bool may_spin(Nanos now) noexcept {
+  if (now >= hints.cpus.next_check) check_cpus(now);
+  return hints.cpus.are_several;
 }
 
 Priority recent_priority(Nanos now) noexcept {

@@ -66,15 +66,8 @@ PARKLOT_INTERNAL_HIDDEN inline ThreadHints& own_hints() noexcept {
 
 inline Habit& Library::habit() noexcept { return own_hints().habit; }
 
-PARKLOT_INTERNAL_HIDDEN void check_cpus(Nanos now) noexcept;
-
 // Whether the process has several CPUs. With one, the awaited thread cannot run during a spin.
-PARKLOT_INTERNAL_HIDDEN inline bool may_spin(Nanos now) noexcept {
-  if (now >= hints.cpus.next_check) check_cpus(now);
-  return hints.cpus.are_several;
-}
-
-inline bool Library::may_spin(Nanos now) noexcept { return waiting::may_spin(now); }
+PARKLOT_INTERNAL_HIDDEN bool may_spin(Nanos now) noexcept;
 
 // For a thread that has just woken another. If it waits next, that is probably for an answer, and
 // worth a longer spin than a wait for new work.

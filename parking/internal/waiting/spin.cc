@@ -15,6 +15,8 @@ namespace waiting {
 
 void Library::watch_releases(const void* lock) noexcept { make_releases_report(lock); }
 
+bool Library::may_spin(Nanos now) noexcept { return waiting::may_spin(now); }
+
 bool Library::may_nap(Nanos now) noexcept { return kCanNap && recent_priority(now) == 0; }
 
 void Library::nap(const void* lock, const Atomic<std::uint32_t>& bell, Nanos time) noexcept {
