@@ -59,6 +59,10 @@ list(TRANSFORM core_headers REPLACE ".+" "<parklot/\\0>")
 
 file(GLOB tests CONFIGURE_DEPENDS "${root}/tests/platform/*_test.cc"
      "${root}/tests/parking/*_test.cc" "${root}/tests/primitives/*_test.cc")
+if(BUILD_SHARED_LIBS)
+  # These look into the waiting policy's hints, which a shared library keeps to itself.
+  list(FILTER tests EXCLUDE REGEX "/(patience|spin|thread_hints|turns)_test\\.cc$")
+endif()
 add_executable(suite ${tests})
 target_link_libraries(suite PRIVATE parklot::parklot absl::time GTest::gtest_main)
 target_precompile_headers(suite PRIVATE <condition_variable> <future> <random> <shared_mutex>
