@@ -56,6 +56,13 @@ void add_rw_lock_rows(std::vector<Row>& rows) {
   }
   rows.push_back(
       scaling_row("rwlock/two-readers", {.loop = Loop::kReadWrite, .threads = 2}, locks[0], 1.8));
+
+  // As it is built here, folly's lock can hang when several threads both read and write.
+  for (Row& row : rows) {
+    const bool only_reads = row.load.loop == Loop::kReadWrite && row.load.writes_per_thousand == 0;
+    if (!row.name.starts_with("rwlock/") || row.load.threads == 1 || only_reads) continue;
+    std::erase_if(row.contenders, [](const Contender& one) { return one.name == "folly-shared"; });
+  }
 }
 
 }  // namespace parklot::bench
