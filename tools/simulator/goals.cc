@@ -168,11 +168,12 @@ void check_reads(const Scope& scope, Verdicts& verdicts) {
   }
 }
 
-// Where threads outnumber CPUs, the longest wait may include a round of time slices.
+// Readers seldom sleep, so on a crowded machine the longest wait is one for a CPU and not for the
+// lock. It is printed there, but has no goal.
 void check_writes(const Scope& scope, Verdicts& verdicts) {
   begin_table("An RwLock with writes",
               {"million a second", "CPUs spinning (4 and a quarter of the threads)",
-               "longest wait, ms for 10 threads (3)", "best counting lock", "over that (0.33)"});
+               "longest wait, ms for 10 threads (1.5)", "best counting lock", "over that (0.33)"});
   const std::vector<Contender> locks = {
       contender<ReadingAndWriting<Ours<RwLock>>>("RwLock"),
       contender<ReadingAndWriting<CountingLock<McsLock>>>("with MCS"),
@@ -185,8 +186,9 @@ void check_writes(const Scope& scope, Verdicts& verdicts) {
         const std::vector<Outcome> of = race(place, locks, load, 30 * kMilli);
         const std::size_t best = best_peer(of);
         return {figure(of[0].rate), verdicts.at_most(4 + place.threads / 4.0, of[0].spinning_cpus),
-                verdicts.at_most(3, wait_for_ten(place, of[0])), locks[best].name,
-                verdicts.at_least(0.33, of[0].rate / of[best].rate)};
+                place.threads > 2 * place.cpus ? figure(wait_for_ten(place, of[0]))
+                                               : verdicts.at_most(1.5, wait_for_ten(place, of[0])),
+                locks[best].name, verdicts.at_least(0.33, of[0].rate / of[best].rate)};
       });
     }
   }
