@@ -26,7 +26,7 @@ file(GLOB_RECURSE sources CONFIGURE_DEPENDS platform/*.cc parking/*.cc primitive
 file(GLOB async_sources CONFIGURE_DEPENDS
      platform/internal/async/*.cc parking/internal/async/*.cc primitives/internal/async/*.cc)
 file(GLOB diagnostics_sources CONFIGURE_DEPENDS
-     platform/internal/diagnostics/*.cc parking/internal/diagnostics/*.cc)
+     platform/internal/diagnostics/*.cc parking/internal/diagnostics/reports/*.cc)
 list(REMOVE_ITEM sources ${async_sources} ${diagnostics_sources})
 
 # Headers are included as parklot/<folder>/<file>.h, whatever the checkout is called. Forwarding

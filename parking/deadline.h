@@ -7,8 +7,8 @@
 #include <cstring>
 #include <type_traits>
 
-#include "parklot/parking/internal/saturating.h"
 #include "parklot/platform/internal/os.h"
+#include "parklot/platform/internal/saturating.h"
 
 namespace parklot {
 

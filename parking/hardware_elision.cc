@@ -1,6 +1,6 @@
 #include "parklot/parking/hardware_elision.h"
 
-#include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/internal/lot/tuning.h"
 #include "parklot/parking/internal/waiting/hints.h"
 #include "parklot/platform/internal/environment.h"
 #include "parklot/platform/internal/transaction.h"

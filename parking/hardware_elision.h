@@ -10,7 +10,7 @@
 #include <cstdint>
 
 #include "absl/functional/function_ref.h"
-#include "parklot/parking/internal/process_state.h"
+#include "parklot/parking/internal/lot/process_state.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/seam.h"
 

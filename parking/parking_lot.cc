@@ -33,13 +33,13 @@
 #include <cstdint>
 #include <utility>
 
-#include "parklot/parking/internal/blame.h"
-#include "parklot/parking/internal/bucket.h"
-#include "parklot/parking/internal/holders.h"
-#include "parklot/parking/internal/process_state.h"
-#include "parklot/parking/internal/tuning.h"
-#include "parklot/parking/internal/wait_queue.h"
-#include "parklot/parking/internal/waiter.h"
+#include "parklot/parking/internal/diagnostics/hooks/blame.h"
+#include "parklot/parking/internal/diagnostics/hooks/holders.h"
+#include "parklot/parking/internal/lot/bucket.h"
+#include "parklot/parking/internal/lot/process_state.h"
+#include "parklot/parking/internal/lot/tuning.h"
+#include "parklot/parking/internal/lot/wait_queue.h"
+#include "parklot/parking/internal/lot/waiter.h"
 #include "parklot/parking/internal/waiting/hints.h"
 #include "parklot/parking/internal/waiting/spin.h"
 #include "parklot/parking/internal/waiting/yield.h"

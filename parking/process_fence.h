@@ -7,8 +7,8 @@
 #ifndef PARKLOT_PARKING_PROCESS_FENCE_H_
 #define PARKLOT_PARKING_PROCESS_FENCE_H_
 
-#include "parklot/parking/internal/heat.h"
-#include "parklot/parking/internal/process_state.h"
+#include "parklot/parking/internal/fence/heat.h"
+#include "parklot/parking/internal/lot/process_state.h"
 #include "parklot/platform/internal/seam.h"
 
 namespace parklot {

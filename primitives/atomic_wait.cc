@@ -21,8 +21,8 @@
 
 #include <cstdint>
 
-#include "parklot/parking/internal/process_state.h"
-#include "parklot/parking/internal/rousing.h"
+#include "parklot/parking/internal/lot/process_state.h"
+#include "parklot/parking/internal/lot/rousing.h"
 #include "parklot/parking/parking_lot.h"
 
 namespace parklot::internal {

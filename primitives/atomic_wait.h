@@ -22,12 +22,12 @@
 
 #include "absl/functional/function_ref.h"
 #include "parklot/parking/deadline.h"
-#include "parklot/parking/internal/heat.h"
-#include "parklot/parking/internal/stop_token.h"
-#include "parklot/parking/internal/wait_limit.h"
+#include "parklot/parking/internal/fence/heat.h"
+#include "parklot/parking/internal/lot/wait_limit.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/same_bytes.h"
 #include "parklot/platform/internal/seam.h"
+#include "parklot/platform/internal/stop_token.h"
 
 namespace parklot {
 

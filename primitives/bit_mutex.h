@@ -8,13 +8,13 @@
 #include <utility>
 
 #include "parklot/parking/deadline.h"
-#include "parklot/parking/internal/lock_events.h"
-#include "parklot/parking/internal/patience.h"
+#include "parklot/parking/internal/diagnostics/hooks/lock_events.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/seam.h"
 #include "parklot/platform/thread_annotations.h"
+#include "parklot/primitives/internal/fairness/patience.h"
 
 namespace parklot {
 

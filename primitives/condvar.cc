@@ -39,10 +39,10 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "parklot/parking/internal/heat.h"
+#include "parklot/parking/internal/fence/heat.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/cancellation.h"
-#include "parklot/primitives/internal/condition_park.h"
+#include "parklot/primitives/internal/condvar/condition_park.h"
 
 namespace parklot {
 

@@ -7,12 +7,12 @@
 #include <type_traits>
 
 #include "parklot/parking/deadline.h"
-#include "parklot/parking/internal/lock_events.h"
+#include "parklot/parking/internal/diagnostics/hooks/lock_events.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/seam.h"
-#include "parklot/primitives/internal/condition_waits.h"
+#include "parklot/primitives/internal/condvar/condition_waits.h"
 #include "parklot/primitives/mutex.h"
 
 namespace parklot {

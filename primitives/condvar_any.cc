@@ -4,7 +4,7 @@
 
 #include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/cancellation.h"
-#include "parklot/primitives/internal/condition_park.h"
+#include "parklot/primitives/internal/condvar/condition_park.h"
 
 namespace parklot {
 

@@ -11,9 +11,9 @@
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/seam.h"
 #include "parklot/platform/thread_annotations.h"
-#include "parklot/primitives/internal/condition_waits.h"
-#include "parklot/primitives/internal/held_exception.h"
-#include "parklot/primitives/internal/modes.h"
+#include "parklot/primitives/internal/condvar/condition_waits.h"
+#include "parklot/primitives/internal/condvar/held_exception.h"
+#include "parklot/primitives/internal/guard/modes.h"
 
 namespace parklot {
 

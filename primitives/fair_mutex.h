@@ -5,8 +5,8 @@
 #include <cstdint>
 
 #include "parklot/parking/deadline.h"
-#include "parklot/parking/internal/known_bit.h"
-#include "parklot/parking/internal/lock_events.h"
+#include "parklot/parking/internal/diagnostics/hooks/known_bit.h"
+#include "parklot/parking/internal/diagnostics/hooks/lock_events.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/seam.h"
@@ -84,7 +84,7 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") FairMutex {
   //    1       1     Held; the unlock must ask the queue. kParked changes only under its lock.
   static constexpr std::uint8_t kLocked = 1;
   static constexpr std::uint8_t kParked = 2;
-  // Any state may have this too. See parking/internal/known_bit.h.
+  // Any state may have this too. See parking/internal/diagnostics/hooks/known_bit.h.
   static constexpr std::uint8_t kKnown = internal::kKnownInByte;
 
   [[nodiscard]] Key key() const noexcept { return {this, internal::KeyKind::kFairMutex}; }

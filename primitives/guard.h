@@ -29,11 +29,11 @@
 #include <utility>
 
 #include "parklot/parking/deadline.h"
-#include "parklot/parking/internal/hold_mode.h"
-#include "parklot/parking/internal/stop_token.h"
+#include "parklot/parking/internal/diagnostics/hooks/hold_mode.h"
 #include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/stop_token.h"
 #include "parklot/platform/thread_annotations.h"
-#include "parklot/primitives/internal/guard_base.h"
+#include "parklot/primitives/internal/guard/guard_base.h"
 
 namespace parklot {
 

@@ -10,11 +10,11 @@
 #include <utility>
 
 #include "parklot/parking/deadline.h"
-#include "parklot/parking/internal/stop_token.h"
 #include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/stop_token.h"
 #include "parklot/platform/thread_annotations.h"
 #include "parklot/primitives/guard.h"
-#include "parklot/primitives/internal/lock_all.h"
+#include "parklot/primitives/internal/guard/lock_all.h"
 #include "parklot/primitives/mutex.h"
 
 namespace parklot {

@@ -1,6 +1,6 @@
 #include "parklot/primitives/latch.h"
 
-#include "parklot/parking/internal/rousing.h"
+#include "parklot/parking/internal/lot/rousing.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/tsan_edges.h"
 

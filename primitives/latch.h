@@ -6,11 +6,11 @@
 #include <cstdint>
 
 #include "parklot/parking/deadline.h"
-#include "parklot/parking/internal/stop_token.h"
-#include "parklot/parking/internal/wait_limit.h"
+#include "parklot/parking/internal/lot/wait_limit.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/seam.h"
+#include "parklot/platform/internal/stop_token.h"
 
 namespace parklot {
 

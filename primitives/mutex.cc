@@ -46,12 +46,12 @@
 #include <cstdint>
 #include <utility>
 
-#include "parklot/parking/internal/blame.h"
-#include "parklot/parking/internal/heat.h"
-#include "parklot/parking/internal/patience.h"
-#include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/internal/diagnostics/hooks/blame.h"
+#include "parklot/parking/internal/fence/heat.h"
+#include "parklot/parking/internal/lot/tuning.h"
 #include "parklot/parking/internal/waiting/spin.h"
 #include "parklot/parking/parking_lot.h"
+#include "parklot/primitives/internal/fairness/patience.h"
 
 namespace parklot {
 

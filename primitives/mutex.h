@@ -5,14 +5,14 @@
 #include <cstdint>
 
 #include "parklot/parking/deadline.h"
-#include "parklot/parking/internal/heat.h"
-#include "parklot/parking/internal/known_bit.h"
-#include "parklot/parking/internal/lock_events.h"
-#include "parklot/parking/internal/stop_token.h"
+#include "parklot/parking/internal/diagnostics/hooks/known_bit.h"
+#include "parklot/parking/internal/diagnostics/hooks/lock_events.h"
+#include "parklot/parking/internal/fence/heat.h"
 #include "parklot/parking/key.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/seam.h"
+#include "parklot/platform/internal/stop_token.h"
 #include "parklot/platform/thread_annotations.h"
 #include "parklot/primitives/internal/mutex/watch.h"
 
@@ -240,7 +240,8 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
   static constexpr std::uint8_t kMayGiveUp = 64;
   static constexpr std::uint8_t kWatchBits = kWatched | kMayGiveUp;
 
-  // The bits that outlast an unlock. For the last, see parking/internal/known_bit.h.
+  // The bits that outlast an unlock. For the last, see
+  // parking/internal/diagnostics/hooks/known_bit.h.
   static constexpr std::uint8_t kLasting = kWatchBits | internal::kKnownInByte;
 
   // Speeds up a Condvar's broadcast. A waiter that comes from a Condvar with the duty, and finds

@@ -3,8 +3,8 @@
 #include <cstdint>
 #include <optional>
 
-#include "parklot/parking/internal/lock_events.h"
-#include "parklot/parking/internal/process_state.h"
+#include "parklot/parking/internal/diagnostics/hooks/lock_events.h"
+#include "parklot/parking/internal/lot/process_state.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/tsan_edges.h"
 

@@ -12,7 +12,7 @@
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/thread_annotations.h"
-#include "parklot/primitives/internal/pair_state.h"
+#include "parklot/primitives/internal/snapshot/pair_state.h"
 #include "parklot/primitives/mutex.h"
 
 namespace parklot {

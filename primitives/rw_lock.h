@@ -3,7 +3,7 @@
 #define PARKLOT_PRIMITIVES_RW_LOCK_H_
 
 #include "parklot/parking/deadline.h"
-#include "parklot/parking/internal/lock_events.h"
+#include "parklot/parking/internal/diagnostics/hooks/lock_events.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/thread_annotations.h"

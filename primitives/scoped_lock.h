@@ -2,7 +2,7 @@
 #ifndef PARKLOT_PRIMITIVES_SCOPED_LOCK_H_
 #define PARKLOT_PRIMITIVES_SCOPED_LOCK_H_
 
-#include "parklot/parking/internal/hold_mode.h"
+#include "parklot/parking/internal/diagnostics/hooks/hold_mode.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/thread_annotations.h"
 

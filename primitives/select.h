@@ -21,10 +21,10 @@
 #include <utility>
 
 #include "parklot/parking/deadline.h"
-#include "parklot/parking/internal/stop_token.h"
+#include "parklot/platform/internal/stop_token.h"
 #include "parklot/primitives/event.h"
+#include "parklot/primitives/internal/select/select_case.h"
 #include "parklot/primitives/internal/steps/rings.h"
-#include "parklot/primitives/internal/steps/select_case.h"
 #include "parklot/primitives/internal/steps/signals.h"
 #include "parklot/primitives/ring_queue.h"
 #include "parklot/primitives/semaphore.h"

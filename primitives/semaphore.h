@@ -6,14 +6,14 @@
 #include <cstdint>
 
 #include "parklot/parking/deadline.h"
-#include "parklot/parking/internal/patience.h"
-#include "parklot/parking/internal/rousing.h"
-#include "parklot/parking/internal/stop_token.h"
-#include "parklot/parking/internal/wait_limit.h"
+#include "parklot/parking/internal/lot/rousing.h"
+#include "parklot/parking/internal/lot/wait_limit.h"
 #include "parklot/parking/key.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/seam.h"
+#include "parklot/platform/internal/stop_token.h"
+#include "parklot/primitives/internal/fairness/patience.h"
 
 namespace parklot {
 

@@ -11,7 +11,7 @@
 #include <optional>
 #include <type_traits>
 
-#include "parklot/parking/internal/held_word.h"
+#include "parklot/parking/internal/readers/held_word.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/seam.h"

@@ -3,7 +3,7 @@
 #include <cstdlib>
 #include <new>
 
-#include "parklot/parking/internal/lock_events.h"
+#include "parklot/parking/internal/diagnostics/hooks/lock_events.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/thread_exit.h"
 #include "parklot/platform/internal/tsan_edges.h"

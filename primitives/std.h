@@ -23,7 +23,7 @@
 #include "parklot/primitives/barrier.h"
 #include "parklot/primitives/condvar.h"
 #include "parklot/primitives/condvar_any.h"
-#include "parklot/primitives/internal/throwing_clock.h"
+#include "parklot/primitives/internal/condvar/throwing_clock.h"
 #include "parklot/primitives/latch.h"
 #include "parklot/primitives/mutex.h"
 #include "parklot/primitives/once.h"

@@ -4,10 +4,10 @@
 
 # The shipped sources under test. process.cc stands in for platform/.
 LIBRARY := parking/parking_lot \
-  $(addprefix parking/internal/,blame heat holders inbox lock_events lock_order patience \
-    process_state reader_rows rousing survey wait_limit wait_queue waiter word_lock) \
-  $(addprefix parking/internal/waiting/,hints spin yield) \
-  $(addprefix primitives/,condvar condvar_any fair_mutex internal/mutex/watch mutex once) \
+  $(patsubst parklot/%.cc,%,$(wildcard $(addsuffix /*.cc, \
+    $(addprefix parklot/parking/internal/,diagnostics/hooks fence lot readers waiting) \
+    $(addprefix parklot/primitives/internal/,fairness mutex)))) \
+  $(addprefix primitives/,condvar condvar_any fair_mutex mutex once) \
   $(addprefix primitives/internal/ring/,parts sleepers)
 
 MODEL := tests/model
@@ -26,22 +26,22 @@ bin/%: obj/$(MODEL)/%_cases.o $(LIBRARY:%=obj/%.o) $(GLUE:%=obj/%.o)
 	@mkdir -p $(@D)
 	$(CXX) $^ -o $@
 
-bin/fork bin/row bin/slot: obj/primitives/internal/pair_state.o
+bin/fork bin/row bin/slot: obj/primitives/internal/snapshot/pair_state.o
 bin/async bin/async_lock bin/fork bin/known_bit bin/priority bin/row bin/rw_lock bin/slot: \
-  obj/parking/hardware_elision.o obj/parking/internal/held_word.o \
+  obj/parking/hardware_elision.o \
   $(addprefix obj/primitives/internal/rw/,draining.o gate.o reading.o)
-bin/rw_group: obj/parking/hardware_elision.o obj/parking/internal/held_word.o
+bin/rw_group: obj/parking/hardware_elision.o
 bin/signal: obj/primitives/event.o obj/primitives/latch.o obj/primitives/semaphore.o
-bin/snapshot: obj/parking/internal/held_word.o obj/primitives/internal/pair_state.o
+bin/snapshot: obj/primitives/internal/snapshot/pair_state.o
 bin/async bin/async_lock: obj/parking/internal/async/loop.o \
   obj/primitives/internal/async/lock_steps.o
 bin/async bin/select bin/stop: obj/primitives/event.o obj/primitives/semaphore.o
 bin/fork: obj/primitives/semaphore.o
 bin/rouse: $(addprefix obj/primitives/,atomic_wait.o event.o latch.o semaphore.o)
 bin/atomic_wait: obj/primitives/atomic_wait.o
-bin/select: obj/parking/internal/choice.o
+bin/select: obj/primitives/internal/select/choice.o
 bin/stop: obj/primitives/latch.o
-bin/together: obj/primitives/internal/lock_all.o
+bin/together: obj/primitives/internal/guard/lock_all.o
 
 obj/$(MODEL)/machine.o: parklot/$(MODEL)/machine.cc
 	@mkdir -p $(@D)

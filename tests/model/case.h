@@ -18,7 +18,7 @@
 #include <cstdint>
 #include <utility>
 
-#include "parklot/parking/internal/process_state.h"
+#include "parklot/parking/internal/lot/process_state.h"
 #include "parklot/platform/internal/seam.h"
 #include "parklot/tests/model/machine.h"
 

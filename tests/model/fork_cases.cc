@@ -6,8 +6,8 @@
 #include <optional>
 #include <shared_mutex>
 
-#include "parklot/parking/internal/heat.h"
-#include "parklot/parking/internal/waiter.h"
+#include "parklot/parking/internal/fence/heat.h"
+#include "parklot/parking/internal/lot/waiter.h"
 #include "parklot/primitives/mutex.h"
 #include "parklot/primitives/pair_lock.h"
 #include "parklot/primitives/rw_lock.h"

@@ -1,8 +1,8 @@
 // Unlocking by store: every way in which a flag changes while an unlock is under way.
 #include <cstdint>
 
-#include "parklot/parking/internal/heat.h"
-#include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/internal/fence/heat.h"
+#include "parklot/parking/internal/lot/tuning.h"
 #include "parklot/parking/process_fence.h"
 #include "parklot/primitives/mutex.h"
 #include "parklot/tests/model/locks.h"

@@ -2,7 +2,7 @@
 #include <mutex>
 #include <type_traits>
 
-#include "parklot/parking/internal/known_bit.h"
+#include "parklot/parking/internal/diagnostics/hooks/known_bit.h"
 #include "parklot/primitives/condvar.h"
 #include "parklot/primitives/fair_mutex.h"
 #include "parklot/primitives/mutex.h"

@@ -3,9 +3,9 @@
 #include <array>
 #include <mutex>
 
+#include "parklot/parking/internal/lot/word_lock.h"
 #include "parklot/parking/internal/waiting/constants.h"
 #include "parklot/parking/internal/waiting/polling.h"
-#include "parklot/parking/internal/word_lock.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/tests/model/case.h"
 

@@ -1,7 +1,7 @@
 // Once.
 #include <cstdint>
 
-#include "parklot/parking/internal/process_state.h"
+#include "parklot/parking/internal/lot/process_state.h"
 #include "parklot/primitives/once.h"
 #include "parklot/tests/model/case.h"
 

@@ -4,8 +4,8 @@
 #include <stop_token>
 #include <type_traits>
 
-#include "parklot/parking/internal/tuning.h"
-#include "parklot/parking/internal/wait_queue.h"
+#include "parklot/parking/internal/lot/tuning.h"
+#include "parklot/parking/internal/lot/wait_queue.h"
 #include "parklot/primitives/condvar.h"
 #include "parklot/primitives/mutex.h"
 #include "parklot/primitives/rw_lock.h"

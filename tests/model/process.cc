@@ -6,10 +6,10 @@
 #include <memory>
 #include <vector>
 
-#include "parklot/parking/internal/heat.h"
-#include "parklot/parking/internal/process_state.h"
-#include "parklot/parking/internal/reader_rows.h"
-#include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/internal/fence/heat.h"
+#include "parklot/parking/internal/lot/process_state.h"
+#include "parklot/parking/internal/lot/tuning.h"
+#include "parklot/parking/internal/readers/rows.h"
 #include "parklot/parking/internal/waiting/hints.h"
 #include "parklot/platform/internal/cancellation.h"
 #include "parklot/platform/internal/os.h"

@@ -3,7 +3,7 @@
 #include <mutex>
 #include <shared_mutex>
 
-#include "parklot/parking/internal/reader_rows.h"
+#include "parklot/parking/internal/readers/rows.h"
 #include "parklot/primitives/pair_lock.h"
 #include "parklot/primitives/rw_lock.h"
 #include "parklot/tests/model/case.h"

@@ -3,7 +3,7 @@
 #include <cstdint>
 #include <memory>
 
-#include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/internal/lot/tuning.h"
 #include "parklot/primitives/barrier.h"
 #include "parklot/primitives/bit_mutex.h"
 #include "parklot/primitives/event.h"

@@ -8,8 +8,8 @@
 #include "absl/time/time.h"
 #include "gtest/gtest.h"
 #include "parklot/parking/absl_time.h"
-#include "parklot/parking/internal/saturating.h"
 #include "parklot/parking/parking_lot.h"
+#include "parklot/platform/internal/saturating.h"
 #include "parklot/tests/support/clock.h"
 #include "parklot/tests/support/watchdog.h"
 

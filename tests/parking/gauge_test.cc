@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "gtest/gtest.h"
-#include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/internal/lot/tuning.h"
 #include "parklot/parking/internal/waiting/constants.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/tests/support/forced_turns.h"

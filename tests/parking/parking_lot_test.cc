@@ -10,9 +10,9 @@
 #include <vector>
 
 #include "gtest/gtest.h"
-#include "parklot/parking/internal/process_state.h"
-#include "parklot/parking/internal/tuning.h"
-#include "parklot/parking/internal/wait_queue.h"
+#include "parklot/parking/internal/lot/process_state.h"
+#include "parklot/parking/internal/lot/tuning.h"
+#include "parklot/parking/internal/lot/wait_queue.h"
 #include "parklot/tests/support/clock.h"
 #include "parklot/tests/support/threads.h"
 #include "parklot/tests/support/watchdog.h"

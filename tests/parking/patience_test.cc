@@ -5,7 +5,7 @@
 #include <thread>
 
 #include "gtest/gtest.h"
-#include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/internal/lot/tuning.h"
 #include "parklot/parking/internal/waiting/constants.h"
 #include "parklot/parking/internal/waiting/hints.h"
 #include "parklot/parking/internal/waiting/polling.h"

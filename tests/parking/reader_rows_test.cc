@@ -1,14 +1,13 @@
 // How threads come by rows of their own. The threads here are only numbers, so there can be any
 // number of them at any addresses. rw_lock_elision_test.cc has real ones.
-#include "parklot/parking/internal/reader_rows.h"
-
 #include <cstddef>
 #include <cstdint>
 #include <set>
 #include <vector>
 
 #include "gtest/gtest.h"
-#include "parklot/parking/internal/reader_slots.h"
+#include "parklot/parking/internal/readers/rows.h"
+#include "parklot/parking/internal/readers/slots.h"
 #include "parklot/tests/support/watchdog.h"
 
 namespace parklot::test {

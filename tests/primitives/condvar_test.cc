@@ -11,7 +11,7 @@
 #include <vector>
 
 #include "gtest/gtest.h"
-#include "parklot/parking/internal/heat.h"
+#include "parklot/parking/internal/fence/heat.h"
 #include "parklot/primitives/guarded.h"
 #include "parklot/primitives/scoped_lock.h"
 #include "parklot/tests/support/clock.h"

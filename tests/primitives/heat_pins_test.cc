@@ -1,4 +1,4 @@
-// Who pins a Mutex's heat flag (parking/internal/heat.h), and what the flag does meanwhile.
+// Who pins a Mutex's heat flag (parking/internal/fence/heat.h), and what the flag does meanwhile.
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "gtest/gtest.h"
-#include "parklot/parking/internal/heat.h"
+#include "parklot/parking/internal/fence/heat.h"
 #include "parklot/parking/process_fence.h"
 #include "parklot/primitives/condvar.h"
 #include "parklot/primitives/mutex.h"

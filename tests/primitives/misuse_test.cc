@@ -10,7 +10,7 @@
 #include "parklot/platform/internal/tsan.h"
 #include "parklot/primitives/bit_mutex.h"
 #include "parklot/primitives/guarded.h"
-#include "parklot/primitives/internal/pair_state.h"
+#include "parklot/primitives/internal/snapshot/pair_state.h"
 #include "parklot/primitives/select.h"
 #include "parklot/primitives/std.h"
 #include "parklot/tests/support/locks.h"

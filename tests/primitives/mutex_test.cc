@@ -13,9 +13,9 @@
 #include <vector>
 
 #include "gtest/gtest.h"
-#include "parklot/parking/internal/heat.h"
-#include "parklot/parking/internal/lock_events.h"
-#include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/internal/diagnostics/hooks/lock_events.h"
+#include "parklot/parking/internal/fence/heat.h"
+#include "parklot/parking/internal/lot/tuning.h"
 #include "parklot/parking/process_fence.h"
 #include "parklot/primitives/guarded.h"
 #include "parklot/primitives/scoped_lock.h"

@@ -14,7 +14,7 @@
 
 #include "gtest/gtest.h"
 #include "parklot/parking/hardware_elision.h"
-#include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/internal/lot/tuning.h"
 #include "parklot/parking/internal/waiting/polling.h"
 #include "parklot/platform/internal/transaction.h"
 #include "parklot/platform/internal/tsan.h"

@@ -14,7 +14,7 @@
 #include <vector>
 
 #include "gtest/gtest.h"
-#include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/internal/lot/tuning.h"
 #include "parklot/primitives/select.h"
 #include "parklot/primitives/std.h"
 #include "parklot/tests/support/signals.h"

@@ -13,7 +13,7 @@
 #include <utility>
 
 #include "gtest/gtest.h"
-#include "parklot/parking/internal/heat.h"
+#include "parklot/parking/internal/fence/heat.h"
 #include "parklot/platform/internal/tsan.h"
 #include "parklot/primitives/std.h"
 #include "parklot/tests/support/threads.h"

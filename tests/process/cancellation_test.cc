@@ -9,7 +9,7 @@
 #include <utility>
 
 #include "gtest/gtest.h"
-#include "parklot/parking/internal/heat.h"
+#include "parklot/parking/internal/fence/heat.h"
 #include "parklot/primitives/std.h"
 #include "parklot/tests/support/heat.h"
 #include "parklot/tests/support/locks.h"

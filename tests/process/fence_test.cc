@@ -14,7 +14,7 @@
 #include <mutex>
 #include <thread>
 
-#include "parklot/parking/internal/heat.h"
+#include "parklot/parking/internal/fence/heat.h"
 #include "parklot/parking/process_fence.h"
 #include "parklot/primitives/mutex.h"
 #include "parklot/tests/process/block.h"

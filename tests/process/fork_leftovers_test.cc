@@ -20,7 +20,7 @@
 #include <thread>
 #include <utility>
 
-#include "parklot/parking/internal/heat.h"
+#include "parklot/parking/internal/fence/heat.h"
 #include "parklot/parking/process_fence.h"
 #include "parklot/primitives/condvar.h"
 #include "parklot/primitives/pair_lock.h"

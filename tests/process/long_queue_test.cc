@@ -13,8 +13,8 @@
 #include <vector>
 
 #include "gtest/gtest.h"
-#include "parklot/parking/internal/process_state.h"
-#include "parklot/parking/internal/waiter.h"
+#include "parklot/parking/internal/lot/process_state.h"
+#include "parklot/parking/internal/lot/waiter.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/primitives/condvar.h"
 #include "parklot/primitives/condvar_any.h"

@@ -8,7 +8,7 @@
 #include <thread>
 #include <vector>
 
-#include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/internal/lot/tuning.h"
 #include "parklot/parking/internal/waiting/constants.h"
 #include "parklot/parking/internal/waiting/spin.h"
 #include "parklot/platform/internal/os.h"

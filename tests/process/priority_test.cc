@@ -16,7 +16,7 @@
 #include <thread>
 #include <vector>
 
-#include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/internal/lot/tuning.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/tests/support/locks.h"
 #include "parklot/tests/support/rings.h"

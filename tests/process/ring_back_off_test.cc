@@ -7,7 +7,7 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/internal/lot/tuning.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/primitives/internal/ring/parts.h"
 #include "parklot/primitives/ring_queue.h"

@@ -8,8 +8,8 @@
 #include <mutex>
 #include <thread>
 
-#include "parklot/parking/internal/heat.h"
-#include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/internal/fence/heat.h"
+#include "parklot/parking/internal/lot/tuning.h"
 #include "parklot/parking/process_fence.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/primitives/mutex.h"

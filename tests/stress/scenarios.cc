@@ -14,7 +14,7 @@
 #include <type_traits>
 #include <vector>
 
-#include "parklot/parking/internal/heat.h"
+#include "parklot/parking/internal/fence/heat.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/primitives/condvar.h"
 #include "parklot/primitives/condvar_any.h"

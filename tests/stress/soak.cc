@@ -21,7 +21,7 @@
 #include <thread>
 #include <vector>
 
-#include "parklot/parking/internal/process_state.h"
+#include "parklot/parking/internal/lot/process_state.h"
 #include "parklot/parking/process_fence.h"
 #include "parklot/tests/stress/round.h"
 #include "parklot/tests/support/forced_turns.h"

@@ -1,12 +1,12 @@
-// What tests need to know about a Mutex's heat flag (parking/internal/heat.h).
+// What tests need to know about a Mutex's heat flag (parking/internal/fence/heat.h).
 #ifndef PARKLOT_TESTS_SUPPORT_HEAT_H_
 #define PARKLOT_TESTS_SUPPORT_HEAT_H_
 
 #include <cstdint>
 #include <mutex>
 
-#include "parklot/parking/internal/process_state.h"
-#include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/internal/lot/process_state.h"
+#include "parklot/parking/internal/lot/tuning.h"
 #include "parklot/primitives/mutex.h"
 #include "parklot/tests/support/threads.h"
 

@@ -2,7 +2,7 @@
 #ifndef PARKLOT_TESTS_SUPPORT_RW_LOCKS_H_
 #define PARKLOT_TESTS_SUPPORT_RW_LOCKS_H_
 
-#include "parklot/parking/internal/reader_slots.h"
+#include "parklot/parking/internal/readers/slots.h"
 #include "parklot/parking/key.h"
 #include "parklot/primitives/rw_lock.h"
 

@@ -7,7 +7,7 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "parklot/parking/internal/process_state.h"
+#include "parklot/parking/internal/lot/process_state.h"
 #include "parklot/parking/key.h"
 #include "parklot/platform/thread_annotations.h"
 #include "parklot/primitives/barrier.h"

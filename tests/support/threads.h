@@ -10,7 +10,7 @@
 #include <thread>
 #include <vector>
 
-#include "parklot/parking/internal/process_state.h"
+#include "parklot/parking/internal/lot/process_state.h"
 #include "parklot/parking/internal/waiting/hints.h"
 #include "parklot/parking/parking_lot.h"
 

@@ -1,6 +1,6 @@
 // What threads that wait elsewhere cost a mutex that nobody contends for. A waiter may keep a heat
-// flag hot (parking/internal/heat.h), and every mutex whose address shares that flag then unlocks
-// more slowly.
+// flag hot (parking/internal/fence/heat.h), and every mutex whose address shares that flag then
+// unlocks more slowly.
 #include <chrono>
 #include <condition_variable>
 #include <cstddef>
@@ -12,7 +12,7 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
-#include "parklot/parking/internal/heat.h"
+#include "parklot/parking/internal/fence/heat.h"
 #include "parklot/primitives/condvar.h"
 #include "parklot/primitives/mutex.h"
 #include "tools/benchmarks/mutex_loops.h"

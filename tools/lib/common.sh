@@ -90,7 +90,8 @@ integrity_of() {
 # core_sources FOLDER...: the folders' source files, but for those of the opt-in libraries.
 core_sources() {
   (cd "$PARKLOT_ROOT" &&
-    find "$@" \( -name async -o -name diagnostics \) -prune -o -name '*.cc' -print | sort)
+    find "$@" \( -name async -o -name reports -o -path platform/internal/diagnostics \) -prune -o \
+      -name '*.cc' -print | sort)
 }
 
 # library_headers: every header of the library, public or not, relative to the root.

@@ -9,7 +9,7 @@
 #include <cstdint>
 #include <ctime>
 
-#include "parklot/parking/internal/hint.h"
+#include "parklot/parking/internal/lot/hint.h"
 #include "parklot/parking/internal/waiting/constants.h"
 #include "parklot/parking/internal/waiting/polling.h"
 #include "parklot/platform/internal/keep_errno.h"

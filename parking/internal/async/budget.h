@@ -9,7 +9,7 @@
 
 #include <cstdint>
 
-#include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/internal/lot/tuning.h"
 #include "parklot/platform/internal/os.h"
 
 namespace parklot::internal {

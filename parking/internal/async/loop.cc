@@ -1,7 +1,7 @@
 #include "parklot/parking/internal/async/loop.h"
 
-#include "parklot/parking/internal/process_state.h"
-#include "parklot/parking/internal/ticker.h"
+#include "parklot/parking/internal/lot/process_state.h"
+#include "parklot/parking/internal/lot/ticker.h"
 
 namespace parklot::internal {
 

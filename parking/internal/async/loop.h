@@ -49,11 +49,11 @@
 #include "parklot/parking/deadline.h"
 #include "parklot/parking/internal/async/budget.h"
 #include "parklot/parking/internal/async/callback.h"
-#include "parklot/parking/internal/inbox.h"
-#include "parklot/parking/internal/stop_token.h"
-#include "parklot/parking/internal/waiter.h"
+#include "parklot/parking/internal/lot/inbox.h"
+#include "parklot/parking/internal/lot/waiter.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/os.h"
+#include "parklot/platform/internal/stop_token.h"
 
 namespace parklot::internal {
 

@@ -5,7 +5,7 @@
 #include <memory>
 #include <utility>
 
-#include "parklot/parking/internal/stop_token.h"
+#include "parklot/platform/internal/stop_token.h"
 
 namespace parklot::internal {
 

@@ -2,8 +2,8 @@
 
 #include <cstdint>
 
-#include "parklot/parking/internal/process_state.h"
-#include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/internal/lot/process_state.h"
+#include "parklot/parking/internal/lot/tuning.h"
 
 namespace parklot::internal::waiting {
 namespace {

@@ -7,7 +7,7 @@
 
 #include <cstdint>
 
-#include "parklot/parking/internal/hint.h"
+#include "parklot/parking/internal/lot/hint.h"
 #include "parklot/parking/internal/waiting/lock_policy.h"
 #include "parklot/parking/internal/waiting/polling.h"
 #include "parklot/platform/internal/config.h"

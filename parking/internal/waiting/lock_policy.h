@@ -27,7 +27,7 @@
 #include <cstdint>
 #include <functional>
 
-#include "parklot/parking/internal/hint.h"
+#include "parklot/parking/internal/lot/hint.h"
 #include "parklot/parking/internal/waiting/constants.h"
 #include "parklot/parking/internal/waiting/gauge.h"
 #include "parklot/parking/internal/waiting/polling.h"

@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <cstdint>
 
-#include "parklot/parking/internal/hint.h"
+#include "parklot/parking/internal/lot/hint.h"
 #include "parklot/parking/internal/waiting/constants.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/os.h"

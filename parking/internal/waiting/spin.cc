@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <cstdint>
 
-#include "parklot/parking/internal/blame.h"
-#include "parklot/parking/internal/heat.h"
-#include "parklot/parking/internal/process_state.h"
+#include "parklot/parking/internal/diagnostics/hooks/blame.h"
+#include "parklot/parking/internal/fence/heat.h"
+#include "parklot/parking/internal/lot/process_state.h"
 #include "parklot/parking/internal/waiting/constants.h"
 #include "parklot/parking/internal/waiting/hints.h"
 #include "parklot/parking/internal/waiting/polling.h"

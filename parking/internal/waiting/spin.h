@@ -5,7 +5,7 @@
 
 #include "absl/functional/function_ref.h"
 #include "parklot/parking/deadline.h"
-#include "parklot/parking/internal/blame.h"
+#include "parklot/parking/internal/diagnostics/hooks/blame.h"
 #include "parklot/parking/internal/waiting/polling.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/os.h"

@@ -9,13 +9,13 @@
 #include <cstdint>
 #include <optional>
 
-#include "parklot/parking/internal/heat.h"
-#include "parklot/parking/internal/hold_mode.h"
-#include "parklot/parking/internal/lock_events.h"
-#include "parklot/parking/internal/patience.h"
+#include "parklot/parking/internal/diagnostics/hooks/hold_mode.h"
+#include "parklot/parking/internal/diagnostics/hooks/lock_events.h"
+#include "parklot/parking/internal/fence/heat.h"
 #include "parklot/parking/key.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/config.h"
+#include "parklot/primitives/internal/fairness/patience.h"
 #include "parklot/primitives/internal/rw/word.h"
 #include "parklot/primitives/mutex.h"
 #include "parklot/primitives/rw_lock.h"

@@ -12,7 +12,7 @@
 #include "parklot/parking/async_options.h"
 #include "parklot/parking/internal/async/callback.h"
 #include "parklot/parking/internal/async/loop.h"
-#include "parklot/parking/internal/hold_mode.h"
+#include "parklot/parking/internal/diagnostics/hooks/hold_mode.h"
 #include "parklot/parking/key.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/primitives/guarded.h"

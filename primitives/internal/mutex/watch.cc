@@ -2,11 +2,11 @@
 
 #include <cstdint>
 
-#include "parklot/parking/internal/survey.h"
-#include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/internal/lot/tuning.h"
 #include "parklot/parking/internal/waiting/spin.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/tsan_edges.h"
+#include "parklot/primitives/internal/mutex/survey.h"
 #include "parklot/primitives/mutex.h"
 
 namespace parklot::internal {

@@ -41,16 +41,16 @@
 #include <type_traits>
 
 #include "parklot/parking/deadline.h"
-#include "parklot/parking/internal/heat.h"
-#include "parklot/parking/internal/lock_events.h"
-#include "parklot/parking/internal/patience.h"
-#include "parklot/parking/internal/stop_token.h"
-#include "parklot/parking/internal/wait_limit.h"
-#include "parklot/parking/internal/waiter.h"
+#include "parklot/parking/internal/diagnostics/hooks/lock_events.h"
+#include "parklot/parking/internal/fence/heat.h"
+#include "parklot/parking/internal/lot/wait_limit.h"
+#include "parklot/parking/internal/lot/waiter.h"
 #include "parklot/parking/key.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/must_not_throw.h"
+#include "parklot/platform/internal/stop_token.h"
 #include "parklot/platform/thread_annotations.h"
+#include "parklot/primitives/internal/fairness/patience.h"
 
 namespace parklot {
 class Mutex;

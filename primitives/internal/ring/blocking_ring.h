@@ -12,10 +12,10 @@
 #include <utility>
 
 #include "parklot/parking/deadline.h"
-#include "parklot/parking/internal/stop_token.h"
-#include "parklot/parking/internal/wait_limit.h"
+#include "parklot/parking/internal/lot/wait_limit.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/seam.h"
+#include "parklot/platform/internal/stop_token.h"
 #include "parklot/primitives/internal/ring/core.h"
 #include "parklot/primitives/internal/ring/sleepers.h"
 #include "parklot/primitives/internal/ring/throwing.h"

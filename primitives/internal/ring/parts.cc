@@ -5,8 +5,8 @@
 #include <cstdint>
 
 #include "parklot/parking/deadline.h"
-#include "parklot/parking/internal/hint.h"
-#include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/internal/lot/hint.h"
+#include "parklot/parking/internal/lot/tuning.h"
 #include "parklot/parking/internal/waiting/spin.h"
 
 namespace parklot::internal {

@@ -4,10 +4,10 @@
 #include <cstdint>
 #include <utility>
 
-#include "parklot/parking/internal/heat.h"
-#include "parklot/parking/internal/process_state.h"
-#include "parklot/parking/internal/tuning.h"
-#include "parklot/parking/internal/wait_limit.h"
+#include "parklot/parking/internal/fence/heat.h"
+#include "parklot/parking/internal/lot/process_state.h"
+#include "parklot/parking/internal/lot/tuning.h"
+#include "parklot/parking/internal/lot/wait_limit.h"
 #include "parklot/parking/internal/waiting/spin.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/primitives/scoped_lock.h"

@@ -56,12 +56,12 @@
 
 #include "absl/functional/function_ref.h"
 #include "parklot/parking/deadline.h"
-#include "parklot/parking/internal/heat.h"
-#include "parklot/parking/internal/patience.h"
-#include "parklot/parking/internal/wait_limit.h"
+#include "parklot/parking/internal/fence/heat.h"
+#include "parklot/parking/internal/lot/wait_limit.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/seam.h"
+#include "parklot/primitives/internal/fairness/patience.h"
 #include "parklot/primitives/internal/ring/parts.h"
 #include "parklot/primitives/mutex.h"
 

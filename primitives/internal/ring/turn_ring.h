@@ -9,7 +9,7 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "parklot/parking/internal/heat.h"
+#include "parklot/parking/internal/fence/heat.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/seam.h"
 #include "parklot/primitives/internal/ring/cell_array.h"

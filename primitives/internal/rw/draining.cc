@@ -32,10 +32,10 @@
 #include <cstdint>
 #include <utility>
 
-#include "parklot/parking/internal/blame.h"
-#include "parklot/parking/internal/lock_events.h"
-#include "parklot/parking/internal/ticker.h"
-#include "parklot/parking/internal/tuning.h"
+#include "parklot/parking/internal/diagnostics/hooks/blame.h"
+#include "parklot/parking/internal/diagnostics/hooks/lock_events.h"
+#include "parklot/parking/internal/lot/ticker.h"
+#include "parklot/parking/internal/lot/tuning.h"
 #include "parklot/parking/internal/waiting/spin.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/primitives/internal/rw/word.h"

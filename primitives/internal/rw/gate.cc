@@ -18,10 +18,10 @@
 #include <cstdint>
 #include <utility>
 
-#include "parklot/parking/internal/lock_events.h"
-#include "parklot/parking/internal/patience.h"
+#include "parklot/parking/internal/diagnostics/hooks/lock_events.h"
 #include "parklot/parking/internal/waiting/spin.h"
 #include "parklot/parking/parking_lot.h"
+#include "parklot/primitives/internal/fairness/patience.h"
 #include "parklot/primitives/internal/rw/word.h"
 
 namespace parklot::internal {

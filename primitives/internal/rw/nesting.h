@@ -14,8 +14,8 @@
 
 #include <cstdint>
 
-#include "parklot/parking/internal/hint.h"
-#include "parklot/parking/internal/process_state.h"
+#include "parklot/parking/internal/lot/hint.h"
+#include "parklot/parking/internal/lot/process_state.h"
 
 namespace parklot::internal::nesting {
 

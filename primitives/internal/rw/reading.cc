@@ -23,7 +23,7 @@
 // a sweep, because the thread that makes it has a read or the gate.
 #include <cstdint>
 
-#include "parklot/parking/internal/blame.h"
+#include "parklot/parking/internal/diagnostics/hooks/blame.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/tsan_edges.h"
 #include "parklot/primitives/internal/rw/word.h"

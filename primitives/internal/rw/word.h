@@ -32,9 +32,9 @@
 
 #include "parklot/parking/deadline.h"
 #include "parklot/parking/hardware_elision.h"
-#include "parklot/parking/internal/heat.h"
-#include "parklot/parking/internal/known_bit.h"
-#include "parklot/parking/internal/reader_slots.h"
+#include "parklot/parking/internal/diagnostics/hooks/known_bit.h"
+#include "parklot/parking/internal/fence/heat.h"
+#include "parklot/parking/internal/readers/slots.h"
 #include "parklot/parking/key.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/os.h"
@@ -53,7 +53,7 @@ class RwLockSteps;
 //              clear while writers or upgraders are queued, a woken thread has the duty.
 //   kHandOver  With kParked: the gate must be passed on, not opened.
 //   kDraining  With kWriter: there may still be readers inside.
-//   known      For the checked build: see parking/internal/known_bit.h.
+//   known      For the checked build: see parking/internal/diagnostics/hooks/known_bit.h.
 //   kLetsPass  With kDraining: for now, new readers may join those inside, if there are any.
 //   kAwaited   The reader that brings the count to zero must wake the writer. If the writer gives
 //              up, it stays set until a thread enters with no count.

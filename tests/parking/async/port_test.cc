@@ -27,7 +27,7 @@
 
 #include "gtest/gtest.h"
 #include "parklot/parking/async_port.h"
-#include "parklot/parking/internal/inbox.h"
+#include "parklot/parking/internal/lot/inbox.h"
 #include "parklot/platform/internal/seam.h"
 #include "parklot/primitives/async_waits.h"
 #include "parklot/tests/parking/async/loop.h"

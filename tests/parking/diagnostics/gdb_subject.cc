@@ -10,8 +10,8 @@
 #include <mutex>
 #include <thread>
 
-#include "parklot/parking/internal/diagnostics/names.h"
-#include "parklot/parking/internal/diagnostics/waiters.h"
+#include "parklot/parking/internal/diagnostics/reports/names.h"
+#include "parklot/parking/internal/diagnostics/reports/waiters.h"
 #include "parklot/primitives/bit_mutex.h"
 #include "parklot/primitives/event.h"
 #include "parklot/primitives/fair_mutex.h"

@@ -15,8 +15,8 @@
 
 #include "gtest/gtest.h"
 #include "parklot/parking/diagnostics.h"
-#include "parklot/parking/internal/blame.h"
-#include "parklot/parking/internal/ticks.h"
+#include "parklot/parking/internal/diagnostics/hooks/blame.h"
+#include "parklot/parking/internal/diagnostics/hooks/ticks.h"
 #include "parklot/parking/internal/waiting/spin.h"
 #include "parklot/primitives/bit_mutex.h"
 #include "parklot/primitives/condvar.h"

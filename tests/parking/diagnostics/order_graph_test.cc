@@ -1,4 +1,4 @@
-#include "parklot/parking/internal/order_graph.h"
+#include "parklot/parking/internal/diagnostics/hooks/order_graph.h"
 
 #include <array>
 #include <cstddef>

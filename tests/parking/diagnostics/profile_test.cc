@@ -20,8 +20,8 @@
 
 #include "gtest/gtest.h"
 #include "parklot/parking/diagnostics.h"
-#include "parklot/parking/internal/diagnostics/names.h"
-#include "parklot/parking/internal/ticks.h"
+#include "parklot/parking/internal/diagnostics/hooks/ticks.h"
+#include "parklot/parking/internal/diagnostics/reports/names.h"
 #include "parklot/primitives/bit_mutex.h"
 #include "parklot/primitives/event.h"
 #include "parklot/primitives/pair_lock.h"

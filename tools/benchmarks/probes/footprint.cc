@@ -9,7 +9,7 @@
 #include <mutex>
 #include <vector>
 
-#include "parklot/parking/internal/process_state.h"
+#include "parklot/parking/internal/lot/process_state.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/primitives/mutex.h"
 

@@ -1,0 +1,149 @@
+// Finding out who causes waiting, for the holder profile.
+//
+// A release that has to wake someone enters the lot, and finds its victims there. It adds up how
+// long they have been queued since the last such release, and reports that to the profile once it
+// has sent its wakes. So the holder's stack is captured outside the lock, and a release with nobody
+// waiting does nothing. All times are sampled (ticks.h), so a queue is walked at most once a tick.
+//
+// Some waiters are not in the queue at the release: those that are spinning or napping, and those
+// that have timed out. They leave a "claim" in a small table instead, which the next release of
+// that lock takes.
+//
+// A lock often stands free while a woken thread is on its way to it. That is no holder's doing, so
+// the woken thread is not charged for the time before it ran.
+//
+// A race here can lose a sample or give it to the next holder, and nothing else.
+#ifndef PARKLOT_PARKING_INTERNAL_DIAGNOSTICS_HOOKS_BLAME_H_
+#define PARKLOT_PARKING_INTERNAL_DIAGNOSTICS_HOOKS_BLAME_H_
+
+#include "parklot/parking/internal/lot/process_state.h"
+#include "parklot/parking/internal/lot/wait_queue.h"
+#include "parklot/parking/internal/lot/waiter.h"
+#include "parklot/parking/key.h"
+#include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/os.h"
+#include "parklot/platform/internal/seam.h"
+
+namespace parklot::internal::blame {
+
+// The word whose release a thread waits for, and the lock that this is a wait for. The two differ
+// for a reader's slot. Without a lock, nobody is charged.
+struct Awaited {
+  const void* word = nullptr;
+  const void* lock = nullptr;
+};
+
+inline bool is_on() noexcept { return process_state().observers.blame.load(kRelaxed) != nullptr; }
+
+// Forgets all waiting so far. Call it before installing the observer.
+PARKLOT_INTERNAL_API void begin_afresh() noexcept;
+
+// Call it when a waiter is put into a queue.
+inline void note_queued(Waiter& waiter) noexcept {
+  waiter.has_been_charged = false;
+  waiter.charged_until = is_on() ? steady_now() : 0;
+}
+
+// The next six are for when is_on().
+
+void note_end_of_park(LastPark& last) noexcept;
+
+// For a thread that a Condvar has woken, so that its park counts as one for the lock.
+PARKLOT_INTERNAL_API void note_woken_for(const void* lock) noexcept;
+
+// For a thread that will be waiting outside the queue from `start` to `end`.
+void claim_time(Awaited awaited, Nanos start, Nanos end) noexcept;
+// When that wait ends, or the thread's own release might be charged.
+void withdraw_claim(const void* word) noexcept;
+
+// For a waiter that has left its queue at its deadline.
+void claim_for(const Waiter& waiter) noexcept;
+
+// For a writer that has been waiting for readers since that time, and is about to wake threads that
+// are queued behind it. The readers are to blame for their wait.
+PARKLOT_INTERNAL_API void claim_for_gate(const void* rw_lock, Nanos since) noexcept;
+
+// What a claim on an RwLock's readers is filed under. The lock's own address would not do,
+// since the writer that leaves the claim then releases that word itself.
+inline const void* count_of(const void* rw_lock) noexcept {
+  return static_cast<const char*>(rw_lock) + 1;
+}
+
+inline Claim& claim_on(const void* word, ProcessState& state = process_state()) noexcept {
+  return state.claims[bucket_of(word) % state.claims.size()];
+}
+
+// It does not ask is_on() first. One more branch between a busy lock's atomic instructions would
+// cost more than this load, and only while the profile runs.
+inline bool is_claimed(const void* word, ProcessState& state = process_state()) noexcept {
+  return claim_on(word, state).word.load(kRelaxed) == word;
+}
+
+// After a release that woke nobody, if the word is_claimed(). It is not touched.
+PARKLOT_INTERNAL_API void answer_claim(const void* word) noexcept;
+
+// Spans one spin, and leaves a claim if that is still going on at a tick.
+class Spin {
+ public:
+  Spin(Awaited awaited, Nanos start) noexcept
+      : awaited_(awaited), start_(start), is_on_(awaited.lock != nullptr && is_on()) {}
+
+  // Passes on the answer of each poll.
+  bool note(bool has_ended) noexcept {
+    if (is_on_) [[unlikely]] {
+      note_poll(has_ended);
+    }
+    return has_ended;
+  }
+
+ private:
+  void note_poll(bool has_ended) noexcept;
+
+  Awaited awaited_;
+  Nanos start_;
+  bool is_on_;
+  bool has_claimed_ = false;
+};
+
+// Spans one unpark. If the key is a lock's, the unpark is a release, and the destructor reports it.
+class Release {
+ public:
+  explicit Release(Key key) noexcept : lock_(key), is_on_(is_on() && is_of_a_lock(kind_of(key))) {}
+  Release(const Release&) = delete;
+  Release& operator=(const Release&) = delete;
+
+  ~Release() {
+    if (waited_ != 0) report();
+  }
+
+  // Under the queue's lock, before anyone is taken out.
+  void count(const WaitQueue& queue) noexcept {
+    if (is_on_) count_queue(queue);
+  }
+
+  // After that lock has been released, and before the wakes. A reader that holds up a writer also
+  // holds up all who are queued behind that writer, at the RwLock's gate.
+  void count_those_behind() noexcept {
+    if (writer_came_at_ != 0) count_gate();
+  }
+
+ private:
+  static constexpr bool is_of_a_lock(KeyKind kind) noexcept {
+    return kind == KeyKind::kMutex || kind == KeyKind::kFairMutex || kind == KeyKind::kOnce ||
+           kind == KeyKind::kRwLockGate || kind == KeyKind::kRwLockDrain ||
+           kind >= KeyKind::kBitMutex;
+  }
+
+  void count_queue(const WaitQueue& queue) noexcept;
+  void count_gate() noexcept;
+  void report() const noexcept;
+
+  Key lock_;
+  bool is_on_;
+  Nanos waited_ = 0;
+  Nanos writer_came_at_ = 0;
+};
+
+}  // namespace parklot::internal::blame
+
+#endif  // PARKLOT_PARKING_INTERNAL_DIAGNOSTICS_HOOKS_BLAME_H_

@@ -1,0 +1,26 @@
+// How the profiles sample short waits.
+//
+// Capturing a stack takes microseconds, which is too long to do for every wait. So the steady clock
+// is thought of as ticking at a fixed period. A wait that spans a tick counts as one whole period,
+// and one that falls between two ticks counts as nothing. On average that is its true length.
+#ifndef PARKLOT_PARKING_INTERNAL_DIAGNOSTICS_HOOKS_TICKS_H_
+#define PARKLOT_PARKING_INTERNAL_DIAGNOSTICS_HOOKS_TICKS_H_
+
+#include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/os.h"
+
+namespace parklot::internal {
+
+// About 250 us, but no round number, or a program that runs off a timer would keep in step with it.
+constexpr Nanos kTick = 243'000;
+
+constexpr Nanos time_to_next_tick(Nanos now) noexcept { return kTick - now % kTick; }
+
+// What the time from `start` to `end` counts as.
+constexpr Nanos sampled_length(Nanos start, Nanos end) noexcept {
+  return start < end ? (end / kTick - start / kTick) * kTick : 0;
+}
+
+}  // namespace parklot::internal
+
+#endif  // PARKLOT_PARKING_INTERNAL_DIAGNOSTICS_HOOKS_TICKS_H_

@@ -1,0 +1,123 @@
+#include "parklot/parking/internal/diagnostics/reports/pthread_blame.h"
+
+#include <algorithm>
+#include <array>
+#include <atomic>
+#include <cstdint>
+#include <optional>
+
+#include "parklot/parking/internal/diagnostics/hooks/ticks.h"
+#include "parklot/platform/internal/seam.h"
+
+namespace parklot::internal::pthread_blame {
+namespace {
+
+// Tick numbers wrap around, and so does all arithmetic on them.
+std::uint32_t tick_at(Nanos now) { return static_cast<std::uint32_t>(now / kTick); }
+
+// One word, so that it needs no lock. All zeroes is an unused one.
+struct Account {
+  // The ticks that are in it. A thread that read the clock before another may find fewer than none.
+  [[nodiscard]] std::int32_t balance(std::uint32_t tick) const {
+    return static_cast<std::int32_t>(waiters * tick - paid_up_to);
+  }
+
+  [[nodiscard]] Account emptied(std::uint32_t tick) const {
+    return waiters == 0 ? Account{} : Account{tag, waiters, waiters * tick};
+  }
+
+  std::uint16_t tag;  // Tells the locks of one set apart, and is never zero.
+  std::uint16_t waiters;
+  std::uint32_t paid_up_to;  // The sum of a tick number for each waiter.
+};
+
+using Set = std::array<std::atomic<Account>, 4>;
+
+constexpr unsigned kSetBits = 11;
+alignas(kCacheLine) constinit std::array<Set, 1U << kSetBits> sets{};
+
+class Place {
+ public:
+  explicit Place(const void* lock)
+      : hash_(reinterpret_cast<std::uintptr_t>(lock) * std::uint64_t{0x9E3779B97F4A7C15}) {}
+
+  [[nodiscard]] std::uint16_t tag() const { return static_cast<std::uint16_t>(hash_ >> 32 | 1); }
+
+  [[nodiscard]] bool has_account() const {
+    return std::ranges::any_of(accounts(), [this](const std::atomic<Account>& account) {
+      return account.load(kRelaxed).tag == tag();
+    });
+  }
+
+  // Replaces the first account for which `change` returns another. False if there is none.
+  template <typename Change>
+  bool update(Change change) const {  // NOLINT(modernize-use-nodiscard)
+    for (std::atomic<Account>& place : accounts()) {
+      Account seen = place.load(kRelaxed);
+      while (const std::optional<Account> next = change(seen)) {
+        if (place.compare_exchange_weak(seen, *next, kRelaxed)) return true;
+      }
+    }
+    return false;
+  }
+
+ private:
+  [[nodiscard]] Set& accounts() const { return sets[hash_ >> (64 - kSetBits)]; }
+
+  std::uint64_t hash_;
+};
+
+}  // namespace
+
+void begin_afresh() noexcept {
+  for (Set& set : sets) {
+    for (std::atomic<Account>& account : set) {
+      if (account.load(kRelaxed).tag != 0) account.store({}, kRelaxed);
+    }
+  }
+}
+
+void add_waiter(const void* lock, Nanos now) noexcept {
+  const Place place(lock);
+  const std::uint32_t tick = tick_at(now);
+  const auto join = [&](Account account) -> std::optional<Account> {
+    if (account.tag != place.tag() || account.waiters == UINT16_MAX) return {};
+    ++account.waiters;
+    account.paid_up_to += tick;
+    return account;
+  };
+  // One that has no waiters may still hold the time of some that gave up.
+  const auto open = [&](Account account) -> std::optional<Account> {
+    return account.waiters == 0 ? std::optional(Account{place.tag(), 1, tick}) : std::nullopt;
+  };
+  const auto open_unused = [&](Account account) {
+    return account.tag == 0 ? open(account) : std::nullopt;
+  };
+  if (!place.update(join) && !place.update(open_unused)) place.update(open);
+}
+
+void remove_waiter(const void* lock, Nanos now, bool has_locked) noexcept {
+  const Place place(lock);
+  const std::uint32_t tick = tick_at(now);
+  place.update([&](Account account) -> std::optional<Account> {
+    if (account.tag != place.tag() || account.waiters == 0) return {};
+    --account.waiters;
+    account.paid_up_to -= tick;
+    return has_locked || account.balance(tick) <= 0 ? account.emptied(tick) : account;
+  });
+}
+
+Nanos collect(const void* lock) noexcept {
+  const Place place(lock);
+  if (!place.has_account()) return 0;  // As at nearly every unlock.
+  std::int32_t ticks = 0;
+  const bool is_collected = place.update([&](Account account) -> std::optional<Account> {
+    if (account.tag != place.tag()) return {};
+    const std::uint32_t tick = tick_at(steady_now());
+    ticks = account.balance(tick);
+    return ticks > 0 ? std::optional(account.emptied(tick)) : std::nullopt;
+  });
+  return is_collected ? ticks * kTick : 0;
+}
+
+}  // namespace parklot::internal::pthread_blame

@@ -1,0 +1,90 @@
+#include "parklot/parking/internal/lot/rousing.h"
+
+#include <cstddef>
+#include <cstdint>
+#include <mutex>
+
+#include "parklot/parking/internal/lot/bucket.h"
+#include "parklot/platform/internal/tsan_edges.h"
+
+namespace parklot::internal::lot {
+namespace {
+
+// Takes the waiters whose tests pick them, from all the keys at and below `link`. Emptying a queue
+// moves another key to its place in the tree, so the keys below a node are served before it.
+void take_roused(const Plain<Waiter*>& link, Batch& woken) {
+  Waiter* front = link;
+  if (front == nullptr) return;
+  for (const Plain<Waiter*>& child : front->children) take_roused(child, woken);
+  const Key key = front->key;
+  if (!is_roused_by_test(kind_of(key))) return;
+  WaitQueue queue = queue_of(key);
+  std::size_t tally = 0;
+  woken.take_picked(queue, [&](const Waiter& waiter) {
+    RouseTest& test = RouseTest::of(waiter.token);
+    return test.ask(test, key.address(), tally);
+  });
+}
+
+// Under the bucket's lock.
+void take_requested(std::uint32_t index, Batch& woken) {
+  // Acquire: pairs with the release in rouse(), so that the tests, and those who park
+  // after this, see what the signal handler did before it.
+  if (process_state().rousings[index].exchange(0, kAcquire) == 0) return;
+  take_roused(bucket_at(index).root, woken);
+}
+
+}  // namespace
+
+// If the bucket is locked, its holder will see the request after its unlock.
+void serve_rousing(std::uint32_t index) {
+  Bucket& bucket = bucket_at(index);
+  Atomic<std::uint8_t>& pending = process_state().rousings[index];
+  do {
+    if (!bucket.lock.try_lock_or_tell_holder()) return;
+    tsan::did_acquire(&bucket.lock);
+    Batch woken;
+    take_requested(index, woken);
+    tsan::will_release(&bucket.lock);
+    bucket.lock.unlock();
+    woken.wake(0);
+  } while (pending.load(kRelaxed) != 0);
+}
+
+void await_rousing(std::uint32_t index) {
+  if (process_state().rousings[index].load(kRelaxed) == 0) [[likely]] {
+    return;
+  }
+  Batch woken;
+  {
+    const BucketLock lock(index);
+    take_requested(index, woken);
+  }
+  woken.wake(0);
+}
+
+bool try_unpark(Key key, FunctionRef<FilterOp(Token, Priority)> filter,
+                FunctionRef<void(UnparkResult)> callback) noexcept {
+  const std::uint32_t index = bucket_of(key.address());
+  if (awaits_repair() || !bucket_at(index).lock.try_lock_briefly()) return false;
+  Batch woken;
+  {
+    const BucketLock lock(index, std::adopt_lock);
+    WaitQueue queue = queue_of(key);
+    woken.take_picked(
+        queue, [filter](const Waiter& waiter) { return filter(waiter.token, rank_of(waiter)); });
+    callback(woken.result(queue));
+  }
+  woken.wake(0);
+  return true;
+}
+
+void rouse(const void* address) noexcept {
+  // Nobody can be parked before the repair, which the interrupted thread may be making.
+  if (awaits_repair()) return;
+  const std::uint32_t index = bucket_of(address);
+  process_state().rousings[index].fetch_or(1, kRelease);
+  serve_rousing(index);
+}
+
+}  // namespace parklot::internal::lot

@@ -1,0 +1,33 @@
+// When a waiter has lost often enough to ask that the lock be handed to it.
+#ifndef PARKLOT_PRIMITIVES_INTERNAL_FAIRNESS_PATIENCE_H_
+#define PARKLOT_PRIMITIVES_INTERNAL_FAIRNESS_PATIENCE_H_
+
+#include <cstdint>
+
+#include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/os.h"
+
+namespace parklot::internal {
+
+// A waiter loses a turn when it is woken and finds that another thread has taken the lock first.
+// Its patience runs out a fixed time after its first lost turn, or after a fixed number of them.
+//
+// The time does not count from the first park. In a long queue everyone has waited long, so every
+// unlock would hand over, and the lock would run at the speed of the scheduler.
+class PARKLOT_INTERNAL_API Patience {
+ public:
+  // Call it once for each lost turn, which it counts. True if it is time to ask for a hand-over.
+  bool is_exhausted() noexcept;
+
+  // Whether the hand-over may be an offer, which another thread can take instead (see mutex.cc).
+  // That is so until the waiter has lost the most turns allowed.
+  [[nodiscard]] bool accepts_offer() const noexcept;
+
+ private:
+  Nanos end_ = 0;
+  std::uint32_t lost_turns_ = 0;
+};
+
+}  // namespace parklot::internal
+
+#endif  // PARKLOT_PRIMITIVES_INTERNAL_FAIRNESS_PATIENCE_H_

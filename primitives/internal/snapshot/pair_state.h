@@ -1,0 +1,119 @@
+// The protocol of PairLock: which of the two values is active, and who is reading each.
+#ifndef PARKLOT_PRIMITIVES_INTERNAL_SNAPSHOT_PAIR_STATE_H_
+#define PARKLOT_PRIMITIVES_INTERNAL_SNAPSHOT_PAIR_STATE_H_
+
+#include <array>
+#include <cstdint>
+#include <type_traits>
+
+#include "parklot/parking/internal/readers/slots.h"
+#include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/os.h"
+#include "parklot/platform/internal/seam.h"
+
+namespace parklot::internal {
+
+// The two values are called sides. A writer may change the inactive side only when every read of it
+// has ended, so each reader must leave a trace of which side it is on. Reads are wait-free, so a
+// reader may not retry. A writer takes the writers' mutex, waits for the inactive side's slots and
+// then for its count, changes that side, and publishes it. So it waits before a write, and never
+// after one.
+//
+// A reader normally claims a reader slot (reader_slots.h) for the active side, and then checks that
+// this side is still active. The slot names the side by the address of unfinished_[side]. If the
+// slot is taken, or a write was published just then, the reader counts itself instead, with one
+// addition that also tells it the active side. A slot that was claimed for the wrong side is given
+// back at once, although that may mean waking the writer. If it were kept, a write would wait for a
+// read that is not using that side.
+//
+//   started_       Bit 0 is the active side. The other bits count the counted reads begun on it.
+//   unfinished_[]  One for each side. Ending a counted read subtracts one, so it goes negative
+//                  while the side is active. When the side stops being active, the writer adds the
+//                  reads that were begun, and from then on zero means that all have ended. Bit 0
+//                  says that the writer is parked until then.
+//
+// The counts may wrap.
+class PARKLOT_INTERNAL_API PairState {
+ public:
+  struct Read {
+    unsigned side;
+    held_word::Word* slot;  // Null for a counted read.
+  };
+
+  constexpr PairState() noexcept {
+    if (!std::is_constant_evaluated()) forget_inherited_reads();
+  }
+
+  Read begin_read() noexcept {
+    const std::uintptr_t self = thread_pointer();
+    ProcessState& state = process_state();
+    const std::uint32_t home = home_row_of(self);
+    if (!is_tenant(self, home, state)) [[unlikely]] {
+      return begin_read_away_from_home();
+    }
+    return begin_read_in(home, state);
+  }
+
+  void end_read(Read read) noexcept {
+    if (read.slot != nullptr) [[likely]] {
+      if (kDebug && lock_in_slot(read.slot->load(kRelaxed)) !=
+                        reinterpret_cast<std::uintptr_t>(&unfinished_[read.side])) {
+        fatal("a PairLock::ReadGuard has outlived its lock");
+      }
+      held_word::release(*read.slot, 0, KeyKind::kReaderSlot);
+    } else {
+      end_counted_read(read.side);
+    }
+  }
+
+  // The rest is for one writer at a time.
+
+  [[nodiscard]] unsigned active_side() const noexcept { return side_of(started_.load(kRelaxed)); }
+  [[nodiscard]] bool inactive_is_unread() noexcept;
+  void await_inactive_unread() noexcept;
+  // Makes the inactive side the active one.
+  void publish() noexcept;
+
+ private:
+  static constexpr std::uintptr_t kParked = 1;
+  static constexpr std::uintptr_t kOneRead = 2;
+
+  static constexpr unsigned side_of(std::uintptr_t started) noexcept {
+    return narrow<unsigned>(started & 1U);
+  }
+
+  PairSlotRef slot_of(unsigned side, std::uint32_t row,
+                      ProcessState& state = process_state()) noexcept {
+    return {row, &unfinished_[side], state};
+  }
+
+  Read begin_read_in(std::uint32_t row, ProcessState& state) noexcept {
+    // The guard remembers the slot, so it does not matter if the row changes hands just now.
+    const unsigned side = side_of(started_.load(kRelaxed));
+    const PairSlotRef slot = slot_of(side, row, state);
+    const Read read{side, &slot.word()};
+    if (slot.try_claim()) [[likely]] {
+      // Also the acquire that pairs with the release in publish().
+      if (side_of(started_.load(kSeqCst)) == read.side) [[likely]] {
+        return read;
+      }
+      end_read(read);
+    }
+    return begin_counted_read();
+  }
+
+  Read begin_counted_read() noexcept {
+    return {side_of(started_.fetch_add(kOneRead, kAcquire)), nullptr};
+  }
+
+  Read begin_read_away_from_home() noexcept;
+  void forget_inherited_reads() noexcept;
+  void end_counted_read(unsigned side) noexcept;
+
+  Atomic<std::uintptr_t> started_{0};
+  std::array<Atomic<std::uintptr_t>, 2> unfinished_{};
+};
+
+}  // namespace parklot::internal
+
+#endif  // PARKLOT_PRIMITIVES_INTERNAL_SNAPSHOT_PAIR_STATE_H_
