@@ -3,7 +3,6 @@
 #define PARKLOT_PARKING_DEADLINE_H_
 
 #include <array>
-#include <chrono>
 #include <cstring>
 #include <type_traits>
 

@@ -1,7 +1,8 @@
 #include "parklot/parking/hardware_elision.h"
 
-#include "parklot/parking/internal/lot/tuning.h"
+#include "parklot/parking/internal/readers/state.h"
 #include "parklot/parking/internal/waiting/hints.h"
+#include "parklot/parking/internal/waiting/tuning.h"
 #include "parklot/platform/internal/environment.h"
 #include "parklot/platform/internal/transaction.h"
 
@@ -9,8 +10,13 @@ namespace parklot {
 
 bool set_hardware_elision(bool on) noexcept {
   on = on && internal::transaction_unit().is_usable();
-  internal::process_state().hardware_elision.store(on, internal::kRelaxed);
+  internal::reader_state().hardware_elision.store(on, internal::kRelaxed);
   return on;
+}
+
+bool hardware_elision_enabled() noexcept {
+  // Relaxed: elided and ordinary reads mix freely.
+  return internal::reader_state().hardware_elision.load(internal::kRelaxed);
 }
 
 namespace internal {

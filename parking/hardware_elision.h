@@ -7,12 +7,8 @@
 #ifndef PARKLOT_PARKING_HARDWARE_ELISION_H_
 #define PARKLOT_PARKING_HARDWARE_ELISION_H_
 
-#include <cstdint>
-
 #include "absl/functional/function_ref.h"
-#include "parklot/parking/internal/lot/process_state.h"
 #include "parklot/platform/internal/config.h"
-#include "parklot/platform/internal/seam.h"
 
 namespace parklot {
 
@@ -21,10 +17,7 @@ namespace parklot {
 // the start.
 PARKLOT_INTERNAL_API bool set_hardware_elision(bool on) noexcept;
 
-inline bool hardware_elision_enabled() noexcept {
-  // Relaxed: elided and ordinary reads mix freely.
-  return internal::process_state().hardware_elision.load(internal::kRelaxed);
-}
+PARKLOT_INTERNAL_API bool hardware_elision_enabled() noexcept;
 
 namespace internal {
 

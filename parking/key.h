@@ -10,54 +10,8 @@
 namespace parklot {
 namespace internal {
 
-// Copies of the library share one table, so a value never changes its meaning.
-enum class KeyKind : std::uint8_t {
-  kUser = 0,
-  kMutex = 1,
-  kFairMutex = 2,
-  kCondvar = 3,
-  kCondvarAny = 4,
-  kOnce = 5,
-  kRwLockGate = 6,
-  kRwLockDrain = 7,
-  kReaderSlot = 8,
-  kSeqCount = 9,
-  kPairLock = 10,
-  kRingConsumer = 11,
-  kRingProducer = 12,
-  kRingOverwriter = 13,
-  kSemaphore = 14,
-  kLatch = 15,
-  kBarrier = 16,
-  kEvent = 17,
-  kMutexCondition = 20,
-  kAtomic = 21,
-  kRwLockRead = 22,
-  // Nobody parks on these two. They name glibc's locks in the profiles.
-  kPthreadMutex = 23,
-  kPthreadRwLock = 24,
-  kBitMutex = 64,  // Plus the number of its locked bit, so up to 127.
-};
-
-// Whether a real-time thread joins such a queue ahead of others. That matters only where a wake
-// picks some of the waiters. A user's queue and a FairMutex's promise the order of arrival.
-constexpr bool is_ordered_by_priority(KeyKind kind) noexcept {
-  return kind == KeyKind::kMutex || kind == KeyKind::kCondvar || kind == KeyKind::kCondvarAny ||
-         kind == KeyKind::kRwLockGate || kind == KeyKind::kRingConsumer ||
-         kind == KeyKind::kRingProducer || kind == KeyKind::kSemaphore ||
-         kind == KeyKind::kMutexCondition || kind == KeyKind::kAtomic ||
-         kind == KeyKind::kRwLockRead || kind >= KeyKind::kBitMutex;
-}
-
-// Whether the waiters show a RouseTest, so that a signal handler can have them woken: see
-// rousing.h.
-constexpr bool is_roused_by_test(KeyKind kind) noexcept {
-  return kind == KeyKind::kSemaphore || kind == KeyKind::kLatch || kind == KeyKind::kEvent ||
-         kind == KeyKind::kAtomic;
-}
-
-// The park token on kOnce of a thread that has no function of its own to run.
-inline constexpr std::uintptr_t kIdleOnceToken = 1;
+// Zero is the kind of a user's keys. The others are listed in internal/key_kinds.h.
+enum class KeyKind : std::uint8_t;
 
 }  // namespace internal
 
@@ -68,7 +22,7 @@ class Key {
  public:
   template <typename T>
   Key(T* address) noexcept  // NOLINT(google-explicit-constructor)
-      : Key(address, internal::KeyKind::kUser) {}
+      : Key(address, internal::KeyKind{}) {}
 
   template <typename T>
   Key(T* address, internal::KeyKind kind) noexcept
@@ -85,7 +39,7 @@ class Key {
 
  private:
   std::uintptr_t address_ = 0;
-  internal::KeyKind kind_ = internal::KeyKind::kUser;
+  internal::KeyKind kind_{};
 };
 
 }  // namespace parklot

@@ -27,21 +27,27 @@
 //
 // A requeue moves waiters to another key while they sleep, under the locks of both buckets. So a
 // thread that times out must ask its Waiter which bucket it is in now: see withdraw_if().
+//
+// The buckets, queues and waiters are in internal/lot/, which only does as it is told. This file
+// joins them to the waiting policy, which says how long to poll before sleeping, and to the hooks
+// of the diagnostics.
 #include "parklot/parking/parking_lot.h"
 
 #include <chrono>
 #include <cstdint>
+#include <mutex>
 #include <utility>
 
 #include "parklot/parking/internal/diagnostics/hooks/blame.h"
 #include "parklot/parking/internal/diagnostics/hooks/holders.h"
+#include "parklot/parking/internal/key_kinds.h"
 #include "parklot/parking/internal/lot/bucket.h"
-#include "parklot/parking/internal/lot/process_state.h"
-#include "parklot/parking/internal/lot/tuning.h"
+#include "parklot/parking/internal/lot/fork.h"
+#include "parklot/parking/internal/lot/state.h"
 #include "parklot/parking/internal/lot/wait_queue.h"
 #include "parklot/parking/internal/lot/waiter.h"
-#include "parklot/parking/internal/waiting/hints.h"
 #include "parklot/parking/internal/waiting/spin.h"
+#include "parklot/parking/internal/waiting/tuning.h"
 #include "parklot/parking/internal/waiting/yield.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/seam.h"
@@ -97,12 +103,6 @@ void note_end_of_park(const Waiter& self) {
   if (blame::is_on()) blame::note_end_of_park(last);
 }
 
-// Whether such a queue belongs to a lock at which threads take turns (waiting/lock_policy.h).
-bool has_turns(KeyKind kind) {
-  return kind == KeyKind::kMutex || kind == KeyKind::kRwLockGate || kind == KeyKind::kRwLockRead ||
-         kind == KeyKind::kRwLockDrain;
-}
-
 // Watches for the signal for a moment before sleeping, and returns whether it came. The first
 // waiter of a queue may be woken at any moment, so it spins. A waiter behind others will not be
 // woken before them, and they may need its CPU, so it yields. A yield can outlast a deadline, so a
@@ -131,12 +131,7 @@ bool withdraw_if(Waiter& waiter, FunctionRef<bool()> leaves,
     if (!is_queued(waiter) || !leaves()) return false;
     const Key key = waiter.key;
     WaitQueue queue = queue_of(key);
-    if (queue.front()->is_surveyed) {
-      // The survey wakes this waiter when it ends, as if it had been picked. See survey.h.
-      waiter.wants_to_leave = true;
-      queue.front()->has_leavers = true;
-      return false;
-    }
+    if (waiter.may_leave != nullptr && !waiter.may_leave(waiter, *queue.front())) return false;
     queue.remove(waiter);
     has_left(key.address(), queue.empty());
     return true;
@@ -171,6 +166,18 @@ ParkResult await_wake(Waiter& self, Place place, FunctionRef<void(const void*, b
                                                      : give_up(self, timed_out);
 }
 
+// What an unpark reports if it wakes this batch, and the waiters of `rest` stay queued.
+UnparkResult result_of(const Batch& woken, const WaitQueue& rest) {
+  const Waiter* first = woken.first();
+  return {.unparked = woken.size(),
+          .more_waiters = !rest.empty(),
+          .be_fair = first != nullptr && steady_now() - first->parked_at >= tuning::kFairnessDelay};
+}
+
+void wake(const Batch& woken, Token token) {
+  if (woken.size() != 0) expect_answer(woken.wake(token));
+}
+
 // Wakes the waiters that `pick(queue, batch, release)` takes.
 template <typename Pick>
 UnparkResult unpark(Key key, Pick pick, FunctionRef<Token(UnparkResult)> callback) {
@@ -184,19 +191,20 @@ UnparkResult unpark(Key key, Pick pick, FunctionRef<Token(UnparkResult)> callbac
     WaitQueue queue = queue_of(key);
     release.count(queue);
     pick(queue, woken, release);
-    result = woken.result(queue);
+    result = result_of(woken, queue);
     token = callback(result);
   }
   release.count_those_behind();
-  woken.wake(token);
+  wake(woken, token);
   return result;
 }
 
 }  // namespace
 
 Place enqueue(Waiter& waiter, FunctionRef<bool()> validate, bool at_front) noexcept {
-  if (is_ordered_by_priority(kind_of(Key(waiter.key))))
-    waiter.priority = waiting::recent_priority(waiter.parked_at);
+  const KeyKind kind = kind_of(Key(waiter.key));
+  if (is_ordered_by_priority(kind)) waiter.priority = recent_priority(waiter.parked_at);
+  waiter.has_rouse_test = is_roused_by_test(kind);
   blame::note_queued(waiter);
   const BucketLock lock(waiter.bucket.load(kRelaxed));
   if (!validate()) return Place::kNone;
@@ -215,6 +223,13 @@ bool withdraw(Waiter& waiter, FunctionRef<void(const void*, bool)> timed_out) no
   await_rousing(waiter.bucket.load(kRelaxed));
   if (!withdraw_if(waiter, [] { return true; }, timed_out)) return false;
   if (blame::is_on()) blame::claim_for(waiter);
+  return true;
+}
+
+bool evict(Waiter& waiter, Token token, FunctionRef<bool()> agrees,
+           FunctionRef<void(const void*, bool)> has_left) noexcept {
+  if (!withdraw_if(waiter, agrees, has_left)) return false;
+  deliver(waiter, token);
   return true;
 }
 
@@ -248,7 +263,7 @@ ParkResult park_as(Waiter& self, Key key, FunctionRef<bool()> validate,
   if (place != Place::kNone) {
     if (sleeper != nullptr) sleeper->parked = &self;
     before_sleep();
-    if (!has_turns(kind_of(key))) waiting::hints.locks.end_turn(waiting::own_hints().habit);
+    if (!has_turns(kind_of(key))) end_turn();
     // Only now, because `before_sleep` may run a Mutex's conditions, under that lock. Release:
     // pairs with the acquire in deadlocks.cc.
     if (record != nullptr) self.record.store(record, kRelease);
@@ -289,16 +304,6 @@ UnparkResult unpark_one(Key key, FunctionRef<Token(UnparkResult)> callback) noex
   return unpark(key, pick, callback);
 }
 
-UnparkResult unpark_waiter(Key key, Waiter& waiter,
-                           FunctionRef<Token(UnparkResult)> callback) noexcept {
-  const auto pick = [&](WaitQueue& queue, Batch& woken, blame::Release&) {
-    // After a requeue to another bucket, the lock that we hold no longer guards its other fields.
-    if (waiter.bucket.load(kRelaxed) != bucket_of(key.address())) return;
-    if (is_queued(waiter) && Key(waiter.key) == key) woken.take(queue, waiter);
-  };
-  return unpark(key, pick, callback);
-}
-
 UnparkResult unpark_filter(Key key, FunctionRef<FilterOp(Token)> filter,
                            FunctionRef<Token(UnparkResult)> callback) noexcept {
   const auto pick = [filter](WaitQueue& queue, Batch& woken, blame::Release&) {
@@ -324,6 +329,22 @@ void unpark_from_both(Key first, Key second, FunctionRef<FilterOp(Token, Priorit
          [&](UnparkResult result) { return callback(result.more_waiters || more_in_second); });
 }
 
+bool try_unpark(Key key, FunctionRef<FilterOp(Token, Priority)> filter,
+                FunctionRef<void(UnparkResult)> callback) noexcept {
+  const std::uint32_t index = bucket_of(key.address());
+  if (awaits_repair() || !bucket_at(index).lock.try_lock_briefly()) return false;
+  Batch woken;
+  {
+    const BucketLock lock(index, std::adopt_lock);
+    WaitQueue queue = queue_of(key);
+    woken.take_picked(
+        queue, [filter](const Waiter& waiter) { return filter(waiter.token, rank_of(waiter)); });
+    callback(result_of(woken, queue));
+  }
+  wake(woken, 0);
+  return true;
+}
+
 UnparkResult unpark_requeue(Key from, Key to, FunctionRef<RequeueOp(bool)> validate,
                             FunctionRef<Token(RequeueOp, UnparkResult)> callback) noexcept {
   const std::uint32_t from_index = bucket_of(from.address());
@@ -342,7 +363,7 @@ UnparkResult unpark_requeue(Key from, Key to, FunctionRef<RequeueOp(bool)> valid
     if (wakes_one && !source.empty()) woken.take(source, *source.front());
     if (op == RequeueOp::kRequeueOne && !source.empty()) moved.take(source, *source.front());
     while (moves_all && !source.empty()) moved.take(source, *source.front());
-    result = woken.result(source);
+    result = result_of(woken, source);
     result.requeued = moved.size();
     if (from == to && moved.size() != 0) result.more_waiters = true;
 
@@ -355,7 +376,7 @@ UnparkResult unpark_requeue(Key from, Key to, FunctionRef<RequeueOp(bool)> valid
     });
     token = callback(op, result);
   }
-  woken.wake(token);
+  wake(woken, token);
   return result;
 }
 

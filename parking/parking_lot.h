@@ -27,13 +27,14 @@
 
 #include "absl/functional/function_ref.h"
 #include "parklot/parking/deadline.h"
+#include "parklot/parking/internal/lot/token.h"
 #include "parklot/parking/key.h"
 #include "parklot/platform/internal/config.h"
 
 namespace parklot {
 
-// A word that a waiter shows to unpark_filter, or that a waker sends to the threads it wakes.
-using Token = std::uintptr_t;
+// A Token is a std::uintptr_t: a word that a waiter shows to unpark_filter, or that a waker sends
+// to the threads it wakes.
 
 struct ParkOptions {
   Deadline deadline = Deadline::never();
@@ -79,13 +80,6 @@ enum class RequeueOp {
   kRequeueAll,            // Move them all.
 };
 
-// What unpark_filter does with one waiter.
-enum class FilterOp {
-  kUnpark,  // Wake it, and go on to the next.
-  kSkip,    // Leave it queued, and go on to the next.
-  kStop,    // Leave it and all behind it queued.
-};
-
 namespace internal {
 struct Sleeper;
 struct Waiter;
@@ -121,17 +115,18 @@ PARKLOT_INTERNAL_API ParkResult park(Key key, FunctionRef<bool()> validate,
                                      const ParkOptions& options, const SecondLook* look = nullptr,
                                      Sleeper* sleeper = nullptr);
 
-// The same, with a new Waiter that the caller provides, so that it can be given to unpark_waiter().
+// The same, with a new Waiter that the caller provides, so that it can be given to evict().
 PARKLOT_INTERNAL_API ParkResult park_as(Waiter& self, Key key, FunctionRef<bool()> validate,
                                         FunctionRef<void()> before_sleep,
                                         FunctionRef<void(const void*, bool)> timed_out,
                                         const ParkOptions& options, const SecondLook* look,
                                         Sleeper* sleeper);
 
-// Like unpark_one(), but wakes `waiter` if it is in the queue of `key`, and otherwise nobody. It
-// does not search the queue. It may be called before, during or after the waiter's park.
-PARKLOT_INTERNAL_API UnparkResult unpark_waiter(Key key, Waiter& waiter,
-                                                FunctionRef<Token(UnparkResult)> callback) noexcept;
+// How a stop request ends a wait at once. If `waiter` is queued, and `agrees()` under the lock of
+// that queue, takes it out as after a timeout and wakes it with `token`. Any thread may call it
+// during or after the park, and before it too if the waiter's `bucket` has been set.
+PARKLOT_INTERNAL_API bool evict(Waiter& waiter, Token token, FunctionRef<bool()> agrees,
+                                FunctionRef<void(const void*, bool)> has_left) noexcept;
 
 inline ParkResult park(Key key, FunctionRef<bool()> validate, const ParkOptions& options,
                        Sleeper* sleeper) {
@@ -162,6 +157,11 @@ PARKLOT_INTERNAL_API UnparkResult unpark_filter(Key key, FunctionRef<FilterOp(To
 PARKLOT_INTERNAL_API void unpark_from_both(Key first, Key second,
                                            FunctionRef<FilterOp(Token, Priority)> filter,
                                            FunctionRef<Token(bool)> callback) noexcept;
+
+// Like unpark_filter(), but `filter` also sees each waiter's rank (wait_queue.h), and the woken get
+// the token 0. False if it has done nothing, because it would have had to wait. See rousing.h.
+PARKLOT_INTERNAL_API bool try_unpark(Key key, FunctionRef<FilterOp(Token, Priority)> filter,
+                                     FunctionRef<void(UnparkResult)> callback) noexcept;
 
 // Shows every waiter to `visit`, with all the queues locked.
 PARKLOT_INTERNAL_API void visit_all(FunctionRef<void(const Waiter&)> visit) noexcept;
@@ -229,8 +229,13 @@ inline UnparkResult unpark_one(Key key) noexcept {
   return parklot::unpark_one(key, [](UnparkResult) { return Token{0}; });
 }
 
-// Shows `FilterOp filter(Token)` each waiter's token, from the front, and wakes those that it
-// picks. They all get the token that `Token callback(UnparkResult)` returns.
+// Shows `FilterOp filter(Token)` each waiter's token, from the front, and does as it answers:
+//
+//   FilterOp::kUnpark   Wake this waiter, and go on to the next.
+//   FilterOp::kSkip     Leave it queued, and go on to the next.
+//   FilterOp::kStop     Leave it and all behind it queued.
+//
+// The woken all get the token that `Token callback(UnparkResult)` returns.
 template <typename Filter, typename Callback>
 UnparkResult unpark_filter(Key key, Filter&& filter, Callback&& callback) noexcept {
   return internal::lot::unpark_filter(key, internal::lot::borrow(filter),

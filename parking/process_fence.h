@@ -8,16 +8,12 @@
 #define PARKLOT_PARKING_PROCESS_FENCE_H_
 
 #include "parklot/parking/internal/fence/heat.h"
-#include "parklot/parking/internal/lot/process_state.h"
-#include "parklot/platform/internal/seam.h"
 
 namespace parklot {
 
 // Whether the fence is in use. It turns false for good if the system ever refuses one, or if
 // most fences take over a millisecond, as under gVisor.
-inline bool process_fence_enabled() noexcept {
-  return internal::process_state().heating.fence_works.load(internal::kRelaxed);
-}
+inline bool process_fence_enabled() noexcept { return internal::can_cool(); }
 
 // Switches the fence off for good, after issuing a last one. Call it before entering a sandbox that
 // kills on membarrier, or if threads on isolated CPUs must not be interrupted. Safe at any time.

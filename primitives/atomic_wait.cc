@@ -21,9 +21,12 @@
 
 #include <cstdint>
 
-#include "parklot/parking/internal/lot/process_state.h"
+#include "parklot/parking/internal/key_kinds.h"
+#include "parklot/parking/internal/lot/fork.h"
 #include "parklot/parking/internal/lot/rousing.h"
+#include "parklot/parking/internal/waiting/releases.h"
 #include "parklot/parking/parking_lot.h"
+#include "parklot/primitives/internal/atomic_wait/counts.h"
 
 namespace parklot::internal {
 namespace {
@@ -31,7 +34,15 @@ namespace {
 using ChangeTest = absl::FunctionRef<bool()>;
 
 Atomic<std::uint32_t>& count_of(const void* atomic) {
-  return process_state().atomic_waiters[hash_of_address(atomic, kAtomicWaitBits)];
+  return atomic_wait_counts()[hash_of_address(atomic, kAtomicWaitBits)];
+}
+
+// The room's repair. Until then a count may be too high, which costs a notify only time.
+void forget_waiters(std::uintptr_t /*survivor*/) {
+  for (auto& count : atomic_wait_counts()) {
+    // Not a store, which would hide an earlier notifier's release from the next waiter.
+    if (count.load(kRelaxed) != 0) count.exchange(0, kRelaxed);
+  }
 }
 
 struct Waiting : lot::RouseTest {
@@ -52,6 +63,7 @@ struct Waiting : lot::RouseTest {
 bool await_change(const void* atomic, ChangeTest has_changed, WaitLimit& limit) noexcept {
   if (limit.is_reached()) return has_changed();
   if (lot::watch_for(has_changed, limit.deadline())) return true;
+  notice_fork(table().atomic_wait, forget_waiters);
   const HeatPin pin(atomic);
   Atomic<std::uint32_t>& count = count_of(atomic);
   const auto validate = [&] {

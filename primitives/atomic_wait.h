@@ -40,7 +40,7 @@ PARKLOT_INTERNAL_API void notify_of_change(const void* atomic, bool all) noexcep
 
 template <typename T, typename MakeDeadline>
 bool await_other_value(const Atomic<T>& atomic, const T& old, MakeDeadline deadline,
-                       const StopToken& stop) noexcept {
+                       StopRef stop) noexcept {
   // Some compilers do not promise it for small types, although their library needs no lock.
   static_assert(Atomic<T>::is_always_lock_free ||
                     (std::has_single_bit(sizeof atomic) && sizeof atomic <= sizeof(void*)),

@@ -8,6 +8,7 @@
 #include <type_traits>
 #include <utility>
 
+#include "parklot/parking/internal/key_kinds.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/os.h"

@@ -8,13 +8,15 @@
 #include <utility>
 
 #include "parklot/parking/deadline.h"
+#include "parklot/parking/internal/diagnostics/hooks/contention.h"
 #include "parklot/parking/internal/diagnostics/hooks/lock_events.h"
+#include "parklot/parking/internal/key_kinds.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/seam.h"
 #include "parklot/platform/thread_annotations.h"
-#include "parklot/primitives/internal/fairness/patience.h"
+#include "parklot/primitives/internal/fairness/lock_wait.h"
 
 namespace parklot {
 
@@ -88,12 +90,27 @@ class PARKLOT_CAPABILITY("mutex") BitMutex {
   }
 
  private:
-  // The first two are park tokens. This one says that the waiter has been woken and has lost the
-  // race. It is handed the lock once it has waited long enough.
-  PARKLOT_INTERNAL_HIDDEN static constexpr Token kHasLost = 1;
-  // The waiter has run out of patience, and is handed the lock whatever the clock says.
-  PARKLOT_INTERNAL_HIDDEN static constexpr Token kOverdue = 2;
   PARKLOT_INTERNAL_HIDDEN static constexpr Token kHandedOver = 1;  // The token of such a wake.
+
+  // One thread's wait in the queue, for queue_for_lock().
+  struct Wait : internal::LockWait {
+    BitMutex mutex;
+
+    [[nodiscard]] Key queue() const noexcept { return mutex.key(); }
+    bool try_take() noexcept { return mutex.acquire(); }
+    bool spin() noexcept {
+      return spin_briefly([this] { return !mutex.is_locked() && try_take(); });
+    }
+    static bool on_wake(Token wake) noexcept { return wake == kHandedOver; }
+
+    // There is no bit for an overdue waiter. Every unlock that wakes looks at the park token.
+    bool mark(bool /*is_overdue*/) noexcept {
+      for (Word word = mutex.word_->load(internal::kRelaxed); (word & kLocked) != 0;) {
+        if (mutex.replace(word, word | kParked, internal::kRelaxed)) return true;
+      }
+      return false;
+    }
+  };
 
   [[nodiscard]] Key key() const noexcept {
     constexpr auto kKind = static_cast<unsigned>(internal::KeyKind::kBitMutex) + LockedBit;
@@ -116,34 +133,20 @@ class PARKLOT_CAPABILITY("mutex") BitMutex {
   PARKLOT_INTERNAL_NOINLINE bool lock_slow(const Deadline& deadline) noexcept {
     if (deadline.expired()) return false;
     const internal::events::Contention contention(key());
-    const auto take_or_mark = [this] {
-      Word word = word_->load(internal::kRelaxed);
-      while (
-          !replace(word, word | ((word & kLocked) != 0 ? kParked : kLocked), internal::kAcquire)) {
-      }
-      return (word & kLocked) != 0;
-    };
-    internal::Patience patience;
-    for (ParkOptions options{.deadline = deadline, .spin = false};;) {
-      if (spin_briefly([this] { return !is_locked() && acquire(); })) return true;
-      const ParkResult result = park(key(), take_or_mark, options);
-      if (!result) return result.status == ParkStatus::kInvalid;
-      if (result.token == kHandedOver) return true;
-      options.token = patience.is_exhausted() ? kOverdue : kHasLost;
-      options.at_front = true;
-    }
+    Wait wait{{}, *this};
+    return wait.spin() || internal::queue_for_lock(wait, deadline);
   }
 
   PARKLOT_INTERNAL_NOINLINE void unlock_and_wake() noexcept {
     bool picked = false;
-    Token request = 0;
+    Token wish = internal::request::kWake;
     const auto first_only = [&](Token token) {
       if (std::exchange(picked, true)) return FilterOp::kStop;
-      request = token;
+      wish = token;
       return FilterOp::kUnpark;
     };
     unpark_filter(key(), first_only, [&](UnparkResult result) {
-      const bool hands_over = request == kOverdue || (request == kHasLost && result.be_fair);
+      const bool hands_over = wish != internal::request::kWake;
       const auto bits =
           static_cast<Word>((hands_over ? kLocked : 0) | (result.more_waiters ? kParked : 0));
       Word word = word_->load(internal::kRelaxed);

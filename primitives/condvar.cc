@@ -40,6 +40,7 @@
 #include <cstdint>
 
 #include "parklot/parking/internal/fence/heat.h"
+#include "parklot/parking/internal/key_kinds.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/cancellation.h"
 #include "parklot/primitives/internal/condvar/condition_park.h"
@@ -78,10 +79,8 @@ bool Condvar::block_on(Mutex& mutex, const Deadline& deadline, internal::Conditi
     } else if (result.status == ParkStatus::kTimedOut && !mutex.acquire()) {
       mutex.lock_slow(Deadline::never());
     }
-    // A forked child has forgotten all pins.
     const bool was_moved = Key(sleep.waiter.key) == Mutex::key(&mutex);
-    if (was_moved && sleep.waiter.repairs == internal::count_repairs())
-      internal::HeatPin::drop(&mutex);
+    if (was_moved) internal::HeatPin::drop(&mutex, sleep.waiter.repairs);
   };
   const Key own = key(this);
   const auto cancelled = [&](ParkResult result) {
@@ -125,21 +124,13 @@ std::size_t Condvar::notify_slow(Mutex* mutex, bool all) noexcept {
 }
 
 std::size_t Condvar::wake_without_moving(bool all) noexcept {
-  std::size_t most = all ? SIZE_MAX : 1;
-  const auto pick = [&most](Token) { return most-- > 0 ? FilterOp::kUnpark : FilterOp::kStop; };
-  const auto finish = [this](UnparkResult result) {
-    if (!result.more_waiters) mutex_.store(nullptr, kRelease);
-    return Mutex::kNotified;
-  };
-  return unpark_filter(key(this), pick, finish).unparked;
+  return internal::notify_by_waking(key(this), all ? SIZE_MAX : 1, Mutex::kNotified,
+                                    [this] { mutex_.store(nullptr, kRelease); });
 }
 
 void Condvar::stop(Condvar* condvar, internal::Waiter& waiter) noexcept {
-  const auto finish = [condvar](UnparkResult result) {
-    if (result.unparked != 0 && !result.more_waiters) condvar->mutex_.store(nullptr, kRelease);
-    return Token{Mutex::kNotified};
-  };
-  internal::lot::unpark_waiter(key(condvar), waiter, finish);
+  internal::stop_waiter(key(condvar), waiter, Mutex::kNotified,
+                        [condvar] { condvar->mutex_.store(nullptr, kRelease); });
 }
 
 }  // namespace parklot

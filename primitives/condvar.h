@@ -90,12 +90,12 @@ class PARKLOT_INTERNAL_API Condvar : public internal::ConditionWaits<Condvar> {
     explicit Relocking(Key key) noexcept : key_(key) {
       internal::events::before_unlock(key_);
       internal::events::before_lock(key_);
-      internal::events::Contention::want(key_);
+      internal::events::want(key_);
     }
     Relocking(const Relocking&) = delete;
     Relocking& operator=(const Relocking&) = delete;
     ~Relocking() {
-      internal::events::Contention::want(Key());
+      internal::events::want(Key());
       internal::events::after_lock(key_);
     }
 

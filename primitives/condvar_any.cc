@@ -2,6 +2,7 @@
 
 #include <cstddef>
 
+#include "parklot/parking/internal/key_kinds.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/cancellation.h"
 #include "parklot/primitives/internal/condvar/condition_park.h"
@@ -43,20 +44,13 @@ ParkStatus CondvarAny::park_after(absl::FunctionRef<bool()> unlock,
 }
 
 std::size_t CondvarAny::notify_slow(std::size_t most) noexcept {
-  const auto pick = [&most](Token) { return most-- > 0 ? FilterOp::kUnpark : FilterOp::kStop; };
-  const auto finish = [this](UnparkResult result) {
-    if (!result.more_waiters) has_waiters_.store(false, kRelease);
-    return Token{0};
-  };
-  return unpark_filter(key(this), pick, finish).unparked;
+  return internal::notify_by_waking(key(this), most, 0,
+                                    [this] { has_waiters_.store(false, kRelease); });
 }
 
 bool CondvarAny::stop(CondvarAny* condvar, internal::Waiter& waiter) noexcept {
-  const auto finish = [condvar](UnparkResult result) {
-    if (result.unparked != 0 && !result.more_waiters) condvar->has_waiters_.store(false, kRelease);
-    return Token{0};
-  };
-  return internal::lot::unpark_waiter(key(condvar), waiter, finish).unparked != 0;
+  return internal::stop_waiter(key(condvar), waiter, 0,
+                               [condvar] { condvar->has_waiters_.store(false, kRelease); });
 }
 
 }  // namespace parklot

@@ -5,6 +5,7 @@
 #include <cstdint>
 
 #include "parklot/parking/deadline.h"
+#include "parklot/parking/internal/key_kinds.h"
 #include "parklot/parking/internal/lot/rousing.h"
 #include "parklot/parking/internal/lot/wait_limit.h"
 #include "parklot/parking/key.h"

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 
+#include "parklot/parking/internal/diagnostics/hooks/contention.h"
 #include "parklot/parking/parking_lot.h"
 
 namespace parklot {

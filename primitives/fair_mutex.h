@@ -7,6 +7,7 @@
 #include "parklot/parking/deadline.h"
 #include "parklot/parking/internal/diagnostics/hooks/known_bit.h"
 #include "parklot/parking/internal/diagnostics/hooks/lock_events.h"
+#include "parklot/parking/internal/key_kinds.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/seam.h"

@@ -1,5 +1,6 @@
 #include "parklot/primitives/latch.h"
 
+#include "parklot/parking/internal/key_kinds.h"
 #include "parklot/parking/internal/lot/rousing.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/tsan_edges.h"

@@ -17,11 +17,10 @@
 //    So whenever the queue is not empty, kParked is set, or a wake is on its way, or some thread
 //    has the duty.
 //
-// 3. A woken thread may lose to running threads again and again. Each time it rejoins the queue at
-//    the front. When its patience runs out (patience.h) it is "overdue", and sets kHandOver too. An
-//    unlock that finds kHandOver does not free the lock. It leaves kLocked set and passes the lock
-//    to the front waiter. A waiter that is alone does not use patience: it is overdue as soon as
-//    it has lost a turn and spun in vain.
+// 3. A woken thread may lose to running threads again and again. Once it is overdue
+//    (internal/fairness/lock_wait.h has that loop) it sets kHandOver too. An unlock that finds
+//    kHandOver does not free the lock. It leaves kLocked set and passes the lock to the front
+//    waiter.
 //
 // 4. That waiter may not get a CPU for a long time, and the lock should not stand idle until then.
 //    So the unlock only "offers" the lock to it, by setting kOffered. Whoever clears that bit is
@@ -44,13 +43,18 @@
 #include "parklot/primitives/mutex.h"
 
 #include <cstdint>
+#include <optional>
 #include <utility>
 
 #include "parklot/parking/internal/diagnostics/hooks/blame.h"
+#include "parklot/parking/internal/diagnostics/hooks/contention.h"
 #include "parklot/parking/internal/fence/heat.h"
 #include "parklot/parking/internal/lot/tuning.h"
+#include "parklot/parking/internal/waiting/releases.h"
 #include "parklot/parking/internal/waiting/spin.h"
+#include "parklot/parking/internal/waiting/tuning.h"
 #include "parklot/parking/parking_lot.h"
+#include "parklot/primitives/internal/fairness/lock_wait.h"
 #include "parklot/primitives/internal/fairness/patience.h"
 
 namespace parklot {
@@ -58,6 +62,54 @@ namespace parklot {
 using internal::kAcquire;
 using internal::kRelaxed;
 using internal::kRelease;
+namespace request = internal::request;
+
+// One thread's wait in the queue, for queue_for_lock(). The thread must hold a HeatPin.
+class Mutex::Wait : public internal::LockWait {
+ public:
+  // `wake` is the token that the thread was last woken with, or kNotified if there is none.
+  Wait(Mutex& mutex, Token wake) noexcept : mutex_(&mutex), wake_(wake) {}
+
+  [[nodiscard]] Key queue() const noexcept { return key(mutex_); }
+
+  // A thread with the duty fulfils it in any of the next three, each of which sets kParked.
+  bool try_take() noexcept { return mutex_->acquire_as(held_after(wake_)); }
+  bool spin() noexcept { return mutex_->spin_to_acquire(held_after(wake_)); }
+
+  bool mark(bool is_overdue) noexcept {
+    if (!mutex_->mark_if_locked(marks_of(is_overdue))) return false;
+    // Offers are made under the queue's lock, so we cannot miss one that was made before this.
+    const bool offer_stands = (mutex_->state_.load(kRelaxed) & kOffered) != 0;
+    look_.delay = offer_stands ? internal::tuning::kFairnessDelay : 0;
+    return true;
+  }
+
+  bool on_wake(Token wake) noexcept {
+    wake_ = wake;
+    return mutex_->is_granted_by(wake);
+  }
+
+  [[nodiscard]] bool is_alone() const noexcept {
+    return !has_duty(wake_) && (mutex_->state_.load(kRelaxed) & kParked) == 0;
+  }
+
+  void on_timeout(bool was_last) noexcept {
+    if (was_last) mutex_->state_.fetch_and(kLocked | kOffered | kLasting, kRelaxed);
+  }
+
+  [[nodiscard]] const internal::lot::SecondLook* second_look() const noexcept { return &look_; }
+
+ private:
+  struct MustStay {
+    Mutex* mutex;
+    bool operator()() const noexcept { return !mutex->take_offer(); }
+  };
+
+  Mutex* mutex_;
+  Token wake_;
+  MustStay must_stay_{mutex_};
+  internal::lot::SecondLook look_{0, must_stay_};
+};
 
 void Mutex::lock_slow() noexcept {
   if (!acquire_if_not_zero()) lock_slow(Deadline::never(), nullptr, /*may_nap=*/true);
@@ -68,7 +120,8 @@ bool Mutex::lock_slow(const Deadline& deadline, internal::Sleeper* sleeper, bool
   const internal::events::Contention contention(key(this));
   if (spin_to_acquire(kLocked, may_nap)) return true;
   const internal::HeatPin pin(this);
-  const bool has_lock = wait_in_queue(deadline, kNotified, sleeper);
+  Wait wait(*this, kNotified);
+  const bool has_lock = internal::queue_for_lock(wait, deadline, sleeper);
   if (may_nap) internal::note_end_of_sleep();
   return has_lock;
 }
@@ -80,7 +133,9 @@ void Mutex::lock_after_wake(Token wake) noexcept {
   const bool is_newcomer = wake == kNotified || wake == kNotifiedWithDuty;
   if (is_newcomer && (acquire_as(held_after(wake)) || spin_to_acquire(held_after(wake)))) return;
   const internal::HeatPin pin(this);
-  wait_in_queue(Deadline::never(), wake);
+  Wait wait(*this, wake);
+  internal::queue_for_lock(wait, Deadline::never(), nullptr,
+                           is_newcomer ? std::nullopt : std::optional(wake));
 }
 
 bool Mutex::spin_to_acquire(std::uint8_t held, bool may_nap) noexcept {
@@ -96,48 +151,8 @@ bool Mutex::take_offer() noexcept {
   return false;
 }
 
-bool Mutex::wait_in_queue(const Deadline& deadline, Token wake,
-                          internal::Sleeper* sleeper) noexcept {
-  internal::Patience patience;
-  for (;;) {
-    if (wake == kHandedOver || (wake == kTakeOffer && take_offer())) return true;
-    const bool was_woken = wake != kNotified && wake != kNotifiedWithDuty;
-    // A thread with the duty must take the lock with kParked, or set kParked in validate(). So it
-    // does not look at its deadline here, and goes through park() once more.
-    const std::uint8_t held = held_after(wake);
-    bool overdue = false;
-    if (was_woken) {
-      if (acquire_as(held)) return true;
-      overdue = patience.is_exhausted();
-      if (!overdue && spin_to_acquire(held)) return true;
-      // Nobody else is parked, so ask for a hand-over at once. Patience exists only to keep a long
-      // queue from handing over at every unlock.
-      if (!has_duty(wake) && (state_.load(kRelaxed) & kParked) == 0) overdue = true;
-    }
-
-    const auto must_stay = [this] { return !take_offer(); };
-    internal::lot::SecondLook look{0, must_stay};
-    const auto validate = [&] {
-      while (!mark_if_locked(marks_of(overdue))) {
-        if (acquire_as(held)) return false;
-      }
-      // Offers are made under the queue's lock, so we cannot miss one that was made before this.
-      if ((state_.load(kRelaxed) & kOffered) != 0) look.delay = internal::tuning::kFairnessDelay;
-      return true;
-    };
-    const auto timed_out = [&](const void*, bool was_last) {
-      if (was_last) state_.fetch_and(kLocked | kOffered | kLasting, kRelaxed);
-    };
-    const Token request = patience.accepts_offer() ? kWantsOffer : kOverdue;
-    const ParkOptions options{.deadline = deadline,
-                              .token = overdue ? request : 0,
-                              .at_front = was_woken,
-                              .spin = overdue};
-    const ParkResult result =
-        internal::lot::park(key(this), validate, [] {}, timed_out, options, &look, sleeper);
-    if (!result) return result.status == ParkStatus::kInvalid;
-    wake = result.token;
-  }
+bool Mutex::is_granted_by(Token wake) noexcept {
+  return wake == kHandedOver || (wake == kTakeOffer && take_offer());
 }
 
 bool Mutex::mark_if_locked(std::uint8_t bits) noexcept {
@@ -151,6 +166,17 @@ bool Mutex::mark_if_locked(std::uint8_t bits) noexcept {
     if ((state & kLocked) == 0) return false;
   }
   return true;
+}
+
+void Mutex::finish_unlock(Mutex* mutex, bool has_stored) noexcept {
+  if (has_stored) return wake_next(mutex, 1);
+  std::uint8_t held = kLocked;
+  // Release: pairs with the acquire of the next holder.
+  if (!mutex->state_.compare_exchange_strong(held, 0, kRelease, kRelaxed)) {
+    mutex->unlock_if_locked();
+  } else if (internal::HeatFlag(mutex).wants_report()) {
+    internal::note_quiet_release(mutex);
+  }
 }
 
 void Mutex::unlock_atomically() noexcept {
@@ -206,16 +232,16 @@ void Mutex::hand_over(bool may_offer) noexcept {
       picked_token = token;
       return FilterOp::kUnpark;
     }
-    if (is_overdue(picked_token) || (state_.load(kRelaxed) & kHandOver) == 0)
+    if (picked_token != request::kWake || (state_.load(kRelaxed) & kHandOver) == 0)
       return FilterOp::kStop;
-    request_stands = is_overdue(token);
+    request_stands = token != request::kWake;
     return request_stands || --left_to_search == 0 ? FilterOp::kStop : FilterOp::kSkip;
   };
   unpark_filter(key(this), first_only, [&](UnparkResult result) -> Token {
     std::uint8_t next = state_.load(kRelaxed) & kLasting;
     if (result.unparked != 0) next |= kLocked;
     if (result.more_waiters) next |= marks_of(request_stands);
-    const bool offers = may_offer && picked_token == kWantsOffer;
+    const bool offers = may_offer && picked_token == request::kOffer;
     if (offers) next |= kOffered;
     // Release: pairs with the acquire of whoever takes the offer, or the lock if nobody was queued.
     // A thread that is handed the lock sees our writes through its wake.

@@ -8,11 +8,13 @@
 #include "parklot/parking/internal/diagnostics/hooks/known_bit.h"
 #include "parklot/parking/internal/diagnostics/hooks/lock_events.h"
 #include "parklot/parking/internal/fence/heat.h"
+#include "parklot/parking/internal/key_kinds.h"
+#include "parklot/parking/internal/lot/stop_ref.h"
 #include "parklot/parking/key.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/seam.h"
-#include "parklot/platform/internal/stop_token.h"
+#include "parklot/platform/internal/take_byte.h"
 #include "parklot/platform/thread_annotations.h"
 #include "parklot/primitives/internal/mutex/watch.h"
 
@@ -22,6 +24,7 @@ namespace internal {
 struct ExitNotice;
 class MutexSteps;
 class RingMutex;
+struct Sleeper;
 }  // namespace internal
 
 // Has the interface of std::timed_mutex, and works with the standard's guards.
@@ -48,9 +51,7 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
 
   void lock() noexcept PARKLOT_ACQUIRE() {
     internal::events::before_lock(key(this));
-    if (!acquire_if_zero()) [[unlikely]] {
-      lock_slow();
-    }
+    if (PARKLOT_INTERNAL_RARELY(!acquire_if_zero())) lock_slow();
     internal::events::after_lock(key(this));
   }
 
@@ -75,21 +76,8 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
   void unlock() noexcept PARKLOT_RELEASE() {
     if constexpr (internal::kDebug) check_locked();
     internal::events::before_unlock(key(this));
-    const internal::HeatFlag flag(this);
-    if (flag.is_cold()) [[likely]] {
-      // Release: pairs with the acquire of the next holder. `this` is only a key from here on.
-      state_.store(internal::known_bit_of(state_), internal::kRelease);
-      if (flag.warmed_meanwhile()) [[unlikely]] {
-        wake_next(this, 1);
-      }
-    } else [[unlikely]] {
-      std::uint8_t held = kLocked;
-      if (!state_.compare_exchange_strong(held, 0, internal::kRelease, internal::kRelaxed)) {
-        unlock_if_locked();
-      } else if (flag.wants_report()) {
-        internal::note_quiet_release(this);
-      }
-    }
+    internal::release_by_store(state_, internal::known_bit_of(state_),
+                               [this](bool has_stored) { finish_unlock(this, has_stored); });
     internal::events::after_unlock();
   }
 
@@ -142,22 +130,21 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
 
   // The same if they return true. After a timeout or a stop they return false, without the lock.
   template <internal::Condition Condition>
-  [[nodiscard]] bool lock_when(Condition&& condition, const internal::StopToken& stop) noexcept
+  [[nodiscard]] bool lock_when(Condition&& condition, internal::StopRef stop) noexcept
       PARKLOT_TRY_ACQUIRE(true) {
     return internal::Watch::lock_when(*this, condition, Deadline::never, stop);
   }
 
   template <internal::Condition Condition, internal::Duration Span>
   [[nodiscard]] bool lock_when_for(Condition&& condition, const Span& timeout,
-                                   const internal::StopToken& stop = {}) noexcept
-      PARKLOT_TRY_ACQUIRE(true) {
+                                   internal::StopRef stop = {}) noexcept PARKLOT_TRY_ACQUIRE(true) {
     return internal::Watch::lock_when(
         *this, condition, [&] { return Deadline::after(timeout); }, stop);
   }
 
   template <internal::Condition Condition, internal::TimePoint Time>
   [[nodiscard]] bool lock_when_until(Condition&& condition, const Time& deadline,
-                                     const internal::StopToken& stop = {}) noexcept
+                                     internal::StopRef stop = {}) noexcept
       PARKLOT_TRY_ACQUIRE(true) {
     return internal::Watch::lock_when(
         *this, condition, [&] { return Deadline::at(deadline); }, stop);
@@ -172,20 +159,19 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
   // These always return with the lock held, so they may overstay their deadline to get it back. The
   // result is the condition's value at that moment.
   template <internal::Condition Condition>
-  bool await(Condition&& condition, const internal::StopToken& stop) noexcept
-      PARKLOT_REQUIRES(this) {
+  bool await(Condition&& condition, internal::StopRef stop) noexcept PARKLOT_REQUIRES(this) {
     return internal::Watch::await(*this, condition, Deadline::never, stop);
   }
 
   template <internal::Condition Condition, internal::Duration Span>
-  bool await_for(Condition&& condition, const Span& timeout,
-                 const internal::StopToken& stop = {}) noexcept PARKLOT_REQUIRES(this) {
+  bool await_for(Condition&& condition, const Span& timeout, internal::StopRef stop = {}) noexcept
+      PARKLOT_REQUIRES(this) {
     return internal::Watch::await(*this, condition, [&] { return Deadline::after(timeout); }, stop);
   }
 
   template <internal::Condition Condition, internal::TimePoint Time>
   bool await_until(Condition&& condition, const Time& deadline,
-                   const internal::StopToken& stop = {}) noexcept PARKLOT_REQUIRES(this) {
+                   internal::StopRef stop = {}) noexcept PARKLOT_REQUIRES(this) {
     return internal::Watch::await(*this, condition, [&] { return Deadline::at(deadline); }, stop);
   }
 
@@ -265,13 +251,6 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
     return wake == kNotifiedWithDuty || wake == kRetryWithDuty;
   }
 
-  // The park token of an overdue waiter says how it wants the lock: outright, or as an offer.
-  // Waiters that a Condvar has moved to this queue keep their own token, which is zero.
-  static constexpr std::uintptr_t kOverdue = 1;
-  static constexpr std::uintptr_t kWantsOffer = 3;
-
-  static constexpr bool is_overdue(std::uintptr_t token) noexcept { return token % 2 != 0; }
-
   // The byte that a thread stores when it takes the lock after that wake.
   static constexpr std::uint8_t held_after(std::uintptr_t wake) noexcept {
     return has_duty(wake) ? kLocked | kParked : kLocked;
@@ -293,16 +272,8 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
   }
 
   // Each takes the lock if it is free. The first leaves a lock with lasting bits to the slow path.
-  bool acquire_if_zero() noexcept {
-    if (internal::is_single_threaded()) {
-      if (state_.load(internal::kRelaxed) != 0) return false;
-      state_.store(kLocked, internal::kRelaxed);
-      internal::compiler_fence();
-      return true;
-    }
-    std::uint8_t free = 0;
-    return replace_free(free, kLocked);
-  }
+  // Acquire: pairs with the release in unlock(), so that we see the last holder's writes.
+  bool acquire_if_zero() noexcept { return internal::take_byte_if_zero<kLocked>(state_); }
 
   bool acquire() noexcept { return acquire_if_zero() || acquire_if_not_zero(); }
 
@@ -324,7 +295,7 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
   }
 
   bool replace_free(std::uint8_t& free, std::uint8_t held) noexcept {
-    // Acquire: pairs with the release in unlock(), so that we see the last holder's writes.
+    // Acquire: as in acquire_if_zero().
     return state_.compare_exchange_strong(free, free | held, internal::kAcquire,
                                           internal::kRelaxed);
   }
@@ -340,14 +311,15 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
                  bool may_nap = false) noexcept;
   bool spin_to_acquire(std::uint8_t held, bool may_nap = false) noexcept;
   bool take_offer() noexcept;
-  // `wake` is the token that the caller was last woken with. A thread that has not parked yet
-  // passes kNotified, and so joins the queue at the back. The caller of the first holds a HeatPin.
-  bool wait_in_queue(const Deadline& deadline, std::uintptr_t wake,
-                     internal::Sleeper* sleeper = nullptr) noexcept;
+  // Whether the wake with this token has made the thread the holder.
+  bool is_granted_by(std::uintptr_t wake) noexcept;
+  class Wait;
   void lock_after_wake(std::uintptr_t wake) noexcept;
   // Under the queue's lock. Sets `bits` and returns true, unless the lock is free.
   bool mark_if_locked(std::uint8_t bits) noexcept;
 
+  // The rest of unlock(), if a plain store was not enough: see release_by_store() in heat.h.
+  static void finish_unlock(Mutex* mutex, bool has_stored) noexcept;
   void unlock_atomically() noexcept;
   // The same, but returns false if the lock is free.
   bool unlock_if_locked() noexcept;

@@ -3,10 +3,13 @@
 #include <cstdint>
 #include <optional>
 
+#include "parklot/parking/internal/diagnostics/hooks/blame.h"
+#include "parklot/parking/internal/diagnostics/hooks/contention.h"
 #include "parklot/parking/internal/diagnostics/hooks/lock_events.h"
-#include "parklot/parking/internal/lot/process_state.h"
+#include "parklot/parking/internal/key_kinds.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/tsan_edges.h"
+#include "parklot/primitives/internal/once/runs.h"
 
 namespace parklot {
 
@@ -14,15 +17,7 @@ using internal::kAcqRel;
 using internal::kAcquire;
 using internal::kRelaxed;
 using internal::kRelease;
-
-namespace {
-
-auto& once_runs() {
-  internal::notice_fork();
-  return internal::process_state().once_runs;
-}
-
-}  // namespace
+using internal::once_runs;
 
 bool Once::has_runner(std::uint8_t state) const noexcept {
   if ((state & kRunning) == 0) return false;
@@ -32,7 +27,7 @@ bool Once::has_runner(std::uint8_t state) const noexcept {
 }
 
 bool Once::try_to_begin(std::uint8_t state, Attempt& attempt) const noexcept {
-  static_assert(decltype(internal::ProcessState::once_runs)::kStamps << kStampShift == 256);
+  static_assert(internal::OnceRuns::kStamps << kStampShift == 256);
   auto& runs = once_runs();
   attempt.running = static_cast<std::uint8_t>(runs.stamp() << kStampShift | kRunning);
   attempt.thread = internal::thread_pointer();
@@ -62,13 +57,13 @@ bool Once::wait_for_turn(Attempt* attempt) const noexcept {
     }
     // A wait() may begin long before any call does, and is idle time.
     if (wants_to_run && !contention.has_value()) contention.emplace(key);
-    internal::events::Contention::want(key);
+    internal::events::want(key);
     // A finish() that comes after this finds the bit, and then waits for the queue's lock.
     const auto mark = [&] {
       return state_.compare_exchange_strong(state, state | kParked, kRelaxed, kRelaxed);
     };
-    park(key, mark, {.token = wants_to_run ? 0 : internal::kIdleOnceToken});
-    internal::events::Contention::want(Key());
+    park(key, mark, {.token = wants_to_run ? 0 : internal::blame::kIdleToken});
+    internal::events::want(Key());
   }
 }
 

@@ -60,7 +60,7 @@ class PARKLOT_INTERNAL_API Once {
   //    0        0      1    Completed. Final.
   //
   // With kRunning, the five highest bits hold the stamp of the process in which the run began. See
-  // parking/internal/lot/once_runs.h.
+  // primitives/internal/once/runs.h.
   static constexpr std::uint8_t kRunning = 1;
   static constexpr std::uint8_t kParked = 2;
   static constexpr std::uint8_t kDone = 4;

@@ -1,9 +1,9 @@
 // How a Semaphore's waiters are served.
 //
 // A release adds its permits and wakes one waiter for each. A running thread may take a permit
-// first, and the woken one then rejoins the queue at the front. When its patience runs out
-// (patience.h) it is overdue. A release that picks an overdue waiter does not add that permit to
-// the count, but hands it to the waiter.
+// first, and the woken one then rejoins the queue at the front, until it is overdue
+// (internal/fairness/lock_wait.h). A release that picks an overdue waiter does not add that permit
+// to the count, but hands it to the waiter.
 //
 // A release that cannot get the queue's lock (rousing.h) only adds its permits. Whoever serves the
 // rouse then takes one on behalf of each overdue waiter, if no running thread has been quicker.
@@ -11,6 +11,7 @@
 
 #include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/tsan_edges.h"
+#include "parklot/primitives/internal/fairness/lock_wait.h"
 
 namespace parklot {
 
@@ -29,22 +30,34 @@ FilterOp Semaphore::Waiting::take_if_permitted(RouseTest& self, const void* sema
   return FilterOp::kUnpark;
 }
 
+// One thread's wait in the queue, for queue_for_lock().
+class Semaphore::Wait : public internal::LockWait {
+ public:
+  explicit Wait(Semaphore& semaphore) noexcept : semaphore_(&semaphore) {}
+
+  [[nodiscard]] Key queue() const noexcept { return semaphore_->key(); }
+  bool mark(bool /*is_overdue*/) noexcept { return semaphore_->mark_if_empty(); }
+  [[nodiscard]] bool on_wake(Token /*wake*/) const noexcept { return self_.has_permit; }
+
+  bool try_take() noexcept {
+    return internal::tsan::did_acquire(&semaphore_->state_, semaphore_->try_acquire());
+  }
+
+  Token token(Token wish) noexcept {
+    self_.is_overdue = wish != internal::request::kWake;
+    return self_.token();
+  }
+
+ private:
+  Semaphore* semaphore_;
+  Waiting self_;
+};
+
 bool Semaphore::acquire_slow(const Deadline& deadline, internal::Sleeper* sleeper) noexcept {
   if (deadline.expired()) return false;
-  const auto take = [this] { return internal::tsan::did_acquire(&state_, try_acquire()); };
-  if (spin_briefly(take)) return true;
-  Waiting self;
-  ParkOptions options{.deadline = deadline, .spin = false};
-  // A release wakes one thread for each permit. So a woken thread tries for a permit even if its
-  // deadline has passed, or one could lie unused while other threads slept.
-  do {
-    options.token = self.prepare();
-    const ParkResult result =
-        internal::lot::park(key(), [this] { return mark_if_empty(); }, options, sleeper);
-    if (result.status == ParkStatus::kTimedOut) return false;
-    if (result.status == ParkStatus::kUnparked) options.at_front = self.was_woken = true;
-  } while (!self.has_permit && !take());
-  return true;
+  Wait wait(*this);
+  return spin_briefly([&] { return wait.try_take(); }) ||
+         internal::queue_for_lock(wait, deadline, sleeper);
 }
 
 // Adding the permits is our last touch of the semaphore, because whoever takes one may free it.

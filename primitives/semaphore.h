@@ -6,14 +6,15 @@
 #include <cstdint>
 
 #include "parklot/parking/deadline.h"
+#include "parklot/parking/internal/key_kinds.h"
 #include "parklot/parking/internal/lot/rousing.h"
 #include "parklot/parking/internal/lot/wait_limit.h"
 #include "parklot/parking/key.h"
+#include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/seam.h"
 #include "parklot/platform/internal/stop_token.h"
-#include "parklot/primitives/internal/fairness/patience.h"
 
 namespace parklot {
 
@@ -102,20 +103,14 @@ class PARKLOT_INTERNAL_API Semaphore {
   static constexpr std::uint32_t kParked = 1;
   static constexpr std::uint32_t kPermit = 2;
 
-  // What one wait keeps between its parks. While it is queued, the queue's lock guards the flags.
+  class Wait;
+
+  // What a waiter's park token points to. While it is queued, the queue's lock guards the flags.
   struct PARKLOT_INTERNAL_API Waiting : internal::lot::RouseTest {
     Waiting() noexcept : RouseTest{take_if_permitted} {}
     static FilterOp take_if_permitted(RouseTest& self, const void* semaphore,
                                       std::size_t& woken) noexcept;
 
-    // Before each park. Returns the park token.
-    Token prepare() noexcept {
-      is_overdue = was_woken && patience.is_exhausted();
-      return token();
-    }
-
-    internal::Patience patience;
-    bool was_woken = false;
     internal::Plain<bool> is_overdue{false};
     internal::Plain<bool> has_permit{false};  // A release has handed it one.
   };

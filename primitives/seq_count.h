@@ -11,10 +11,11 @@
 #include <optional>
 #include <type_traits>
 
-#include "parklot/parking/internal/readers/held_word.h"
+#include "parklot/parking/internal/key_kinds.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/seam.h"
+#include "parklot/primitives/internal/snapshot/held_word.h"
 
 namespace parklot {
 namespace internal {

@@ -35,13 +35,24 @@
 // PARKLOT_INTERNAL_UNROLL goes before a short loop of known length, so that its values can stay in
 // registers.
 #if defined(__GNUC__) || defined(__clang__)
+#define PARKLOT_INTERNAL_ALWAYS_INLINE __attribute__((always_inline)) inline
 #define PARKLOT_INTERNAL_NOINLINE __attribute__((noinline))
 #define PARKLOT_INTERNAL_COLD __attribute__((cold))
 #define PARKLOT_INTERNAL_UNROLL _Pragma("GCC unroll 8")
 #else
+#define PARKLOT_INTERNAL_ALWAYS_INLINE __forceinline
 #define PARKLOT_INTERNAL_NOINLINE __declspec(noinline)
 #define PARKLOT_INTERNAL_COLD
 #define PARKLOT_INTERNAL_UNROLL
+#endif
+
+// A condition that is true so seldom that its branch should be compiled small, and not padded. With
+// [[unlikely]] alone, that adds a sixth to the code of each lock and unlock.
+#if defined(__GNUC__) || defined(__clang__)
+#define PARKLOT_INTERNAL_RARELY(condition) \
+  __builtin_expect_with_probability(condition, true, 0.0001)
+#else
+#define PARKLOT_INTERNAL_RARELY(condition) (condition)
 #endif
 
 // Keeps a variable that nothing refers to, even from the linker's garbage collection where

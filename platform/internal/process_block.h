@@ -25,7 +25,7 @@ inline constexpr std::uint32_t kTableLayout = 10;
 struct ProcessBlock {
   static constexpr std::size_t kKiB = 1024;
 
-  // Room for parking/internal/lot/process_state.h, and for what a back end of os.h needs.
+  // Room for parking/internal/lot/table.h, and for what a back end of os.h needs.
   alignas(2 * kCacheLine) std::array<std::byte, 280 * kKiB> lot;
   std::array<std::byte, 40 * kKiB - kCacheLine> back_end;
   // Tells the block from other memory.

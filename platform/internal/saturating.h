@@ -2,11 +2,18 @@
 #ifndef PARKLOT_PLATFORM_INTERNAL_SATURATING_H_
 #define PARKLOT_PLATFORM_INTERNAL_SATURATING_H_
 
-#include <chrono>
 #include <cstdint>
 #include <limits>
 #include <ratio>
 #include <type_traits>
+
+// For std::chrono's durations, time points and clocks. libstdc++'s <mutex> has all of those, where
+// its <chrono> brings string streams too, and takes half as long again to compile.
+#ifdef __GLIBCXX__
+#include <mutex>
+#else
+#include <chrono>
+#endif
 
 #include "parklot/platform/internal/os.h"
 

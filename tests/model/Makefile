@@ -26,14 +26,14 @@ bin/%: obj/$(MODEL)/%_cases.o $(LIBRARY:%=obj/%.o) $(GLUE:%=obj/%.o)
 	@mkdir -p $(@D)
 	$(CXX) $^ -o $@
 
-bin/fork bin/row bin/slot: obj/primitives/internal/snapshot/pair_state.o
+bin/fork bin/row bin/slot bin/snapshot: \
+  $(addprefix obj/primitives/internal/snapshot/,held_word.o pair_state.o)
 bin/async bin/async_lock bin/fork bin/known_bit bin/priority bin/row bin/rw_lock bin/slot: \
   obj/parking/hardware_elision.o \
   $(addprefix obj/primitives/internal/rw/,draining.o gate.o reading.o)
 bin/rw_group: obj/parking/hardware_elision.o
 bin/signal: obj/primitives/event.o obj/primitives/latch.o obj/primitives/semaphore.o
-bin/snapshot: obj/primitives/internal/snapshot/pair_state.o
-bin/async bin/async_lock: obj/parking/internal/async/loop.o \
+bin/async bin/async_lock: obj/parking/internal/async/budget.o obj/parking/internal/async/loop.o \
   obj/primitives/internal/async/lock_steps.o
 bin/async bin/select bin/stop: obj/primitives/event.o obj/primitives/semaphore.o
 bin/fork: obj/primitives/semaphore.o

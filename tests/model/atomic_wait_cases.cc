@@ -2,6 +2,7 @@
 #include <stop_token>
 
 #include "parklot/primitives/atomic_wait.h"
+#include "parklot/primitives/internal/atomic_wait/counts.h"
 #include "parklot/tests/model/case.h"
 
 namespace parklot::model {
@@ -16,7 +17,7 @@ struct Awaited {
   }
 
   ~Awaited() {
-    for (const auto& count : internal::process_state().atomic_waiters) {
+    for (const auto& count : internal::atomic_wait_counts()) {
       check(count.latest() == 0, "a waiter is still counted");
     }
   }

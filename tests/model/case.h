@@ -18,9 +18,10 @@
 #include <cstdint>
 #include <utility>
 
-#include "parklot/parking/internal/lot/process_state.h"
+#include "parklot/parking/internal/lot/hash.h"
 #include "parklot/platform/internal/seam.h"
 #include "parklot/tests/model/machine.h"
+#include "parklot/parking/internal/fence/heat.h"
 
 namespace parklot::model {
 

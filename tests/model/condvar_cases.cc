@@ -5,6 +5,7 @@
 #include <mutex>
 #include <stop_token>
 
+#include "parklot/parking/internal/fence/state.h"
 #include "parklot/platform/internal/cancellation.h"
 #include "parklot/primitives/condvar.h"
 #include "parklot/primitives/condvar_any.h"
@@ -43,7 +44,7 @@ struct Hot : Scene {
 // Shows that it does. A thread that has been moved has a pin before it runs.
 template <bool kMoves>
 struct MovesOrWakes : Monitor<Condvar> {
-  static std::uint32_t pins() { return internal::process_state().pins[0].latest(); }
+  static std::uint32_t pins() { return internal::fence_state().pins[0].latest(); }
   void run(int thread) {
     if (thread == 1) return await();
     let_others_run();

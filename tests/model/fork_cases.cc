@@ -7,6 +7,10 @@
 #include <shared_mutex>
 
 #include "parklot/parking/internal/fence/heat.h"
+#include "parklot/parking/internal/fence/state.h"
+#include "parklot/parking/internal/lot/fork.h"
+#include "parklot/parking/internal/lot/hash.h"
+#include "parklot/parking/internal/lot/state.h"
 #include "parklot/parking/internal/lot/waiter.h"
 #include "parklot/primitives/mutex.h"
 #include "parklot/primitives/pair_lock.h"
@@ -40,11 +44,12 @@ struct TableWasBusy : Locked<Mutex> {
   internal::Waiter dead_waiter;
   TableWasBusy() {
     lock.lock();
-    internal::ProcessState& state = internal::process_state();
-    state.heating.lock.lock();
+    internal::fence_state().lock.lock();
+    internal::fence_state().pins[0].fetch_add(1, kRelaxed);
+    internal::LotState& state = internal::lot_state();
+    state.forks.repair_lock.lock();
     state.buckets[0].lock.lock();
     state.buckets[0].root = &dead_waiter;
-    state.pins[0].fetch_add(1, kRelaxed);
     fork_without_child_handlers();
   }
   void run(int thread) {
@@ -254,7 +259,7 @@ const Forks<ForksAgain<1>> twice("forks_again", "forks_again_handlers",
 // In a new PID namespace, the child has the id that its parent has outside.
 struct ChildHasTheSameId : Primed {
   ChildHasTheSameId() {
-    internal::process_state().buckets[0].lock.lock();
+    internal::lot_state().buckets[0].lock.lock();
     as_thread(0, fork_handlers().before);
   }
   void run(int /*thread*/) { fork_handlers().in_child(); }
@@ -291,7 +296,7 @@ const Case<ReadEndsDuringAFork> ends("read_ends_during_a_fork",
 struct ReleasesBeforeTheRepair {
   Semaphore semaphore;
   ReleasesBeforeTheRepair() {
-    internal::process_state().buckets[internal::bucket_of(&semaphore)].lock.lock();
+    internal::lot_state().buckets[internal::bucket_of(&semaphore)].lock.lock();
     as_thread(0, fork_without_child_handlers);
   }
   void run(int thread) { thread == 0 ? semaphore.release() : semaphore.acquire(); }

@@ -2,7 +2,9 @@
 #include <cstdint>
 
 #include "parklot/parking/internal/fence/heat.h"
-#include "parklot/parking/internal/lot/tuning.h"
+#include "parklot/parking/internal/fence/state.h"
+#include "parklot/parking/internal/fence/tuning.h"
+#include "parklot/parking/internal/lot/fork.h"
 #include "parklot/parking/process_fence.h"
 #include "parklot/primitives/mutex.h"
 #include "parklot/tests/model/locks.h"
@@ -63,7 +65,7 @@ const Case<RefusedElsewhere> elsewhere("fence_refused_elsewhere",
 
 // Fences are in debt, so one for another flag heats this one too.
 struct WarmedWithAnother : RefusedElsewhere {
-  WarmedWithAnother() { internal::process_state().heating.debt_ends = INT64_MAX / 2; }
+  WarmedWithAnother() { internal::fence_costs.debt_ends = INT64_MAX / 2; }
   ~WarmedWithAnother() override {
     check(!internal::HeatFlag(&lock).is_cold(), "a fence in debt left a flag cold");
   }
@@ -72,7 +74,7 @@ const Case<WarmedWithAnother> with_another("warmed_with_another", {.threads = 3}
 
 // Fences have proved slow, so the next is the last, whichever flag it is for.
 struct TooSlow : RefusedElsewhere {
-  TooSlow() { internal::process_state().heating.slow_fences = internal::tuning::kMostSlowFences; }
+  TooSlow() { internal::fence_costs.slow_fences = internal::tuning::kMostSlowFences; }
   ~TooSlow() override {
     check(!process_fence_enabled(), "a slow fence was kept");
     check(!internal::HeatFlag(&lock).is_cold(), "the last fence left a flag cold");
@@ -113,7 +115,7 @@ struct MarksAgainstDrop {
   Mutex lock;
   MarksAgainstDrop() { leave_pin(&lock); }
   void run(int thread) {
-    if (thread == 0) return HeatPin::drop(&lock);
+    if (thread == 0) return HeatPin::drop(&lock, internal::count_repairs());
     if (thread == 1) return try_cooling(&lock);
     const HeatPin pin(&lock);
     step();
@@ -128,7 +130,7 @@ const Case<MarksAgainstDrop> marks_anew("marking_against_new_pin", {.threads = 3
 struct Unmarks : UnlockAgainstPark {
   Unmarks() { leave_marked_pin(&lock); }
   void meddle() override {
-    HeatPin::drop(&lock);
+    HeatPin::drop(&lock, internal::count_repairs());
     try_cooling(&lock);
   }
 };
@@ -146,7 +148,7 @@ const Case<Reports> reports("reporting_against_park", {.threads = 3, .random = 1
 // It takes the mark off a kPinned flag, which must stay hot for the parker.
 struct ReportsWhilePinned : Reports {
   ReportsWhilePinned() { leave_marked_pin(&lock); }
-  ~ReportsWhilePinned() override { HeatPin::drop(&lock); }
+  ~ReportsWhilePinned() override { HeatPin::drop(&lock, internal::count_repairs()); }
 };
 const Case<ReportsWhilePinned> reports_pinned("reporting_while_pinned",
                                               {.threads = 3, .oddities = 0, .random = 5'000});
@@ -158,7 +160,7 @@ struct ReportsAgainstCooling {
   ReportsAgainstCooling() { leave_marked_pin(&lock); }
   void run(int thread) {
     if (thread == 0) return internal::make_releases_report(&lock);
-    HeatPin::drop(&lock);
+    HeatPin::drop(&lock, internal::count_repairs());
     try_cooling(&lock);
     has_cooled = heat_of(&lock) == Heat::kCold;
   }

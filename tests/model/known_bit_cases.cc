@@ -3,6 +3,7 @@
 #include <type_traits>
 
 #include "parklot/parking/internal/diagnostics/hooks/known_bit.h"
+#include "parklot/parking/internal/key_kinds.h"
 #include "parklot/primitives/condvar.h"
 #include "parklot/primitives/fair_mutex.h"
 #include "parklot/primitives/mutex.h"

@@ -3,7 +3,7 @@
 #include <memory>
 #include <mutex>
 
-#include "parklot/parking/internal/lot/tuning.h"
+#include "parklot/parking/internal/waiting/tuning.h"
 #include "parklot/primitives/condvar.h"
 #include "parklot/primitives/fair_mutex.h"
 #include "parklot/primitives/mutex.h"

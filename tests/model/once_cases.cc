@@ -1,7 +1,7 @@
 // Once.
 #include <cstdint>
 
-#include "parklot/parking/internal/lot/process_state.h"
+#include "parklot/primitives/internal/once/runs.h"
 #include "parklot/primitives/once.h"
 #include "parklot/tests/model/case.h"
 
@@ -55,7 +55,7 @@ struct Abandoned : RunsOnce {
   Abandoned() {
     // No call can be left half way here, so this does what its beginning would: it lists the run,
     // and sets kRunning with the first stamp.
-    internal::process_state().once_runs.add(&once, thread_pointers[kMaxThreads - 1]);
+    internal::once_runs().add(&once, thread_pointers[kMaxThreads - 1]);
     reinterpret_cast<Atomic<std::uint8_t>&>(once).store(1, kRelaxed);
     as_thread(0, fork_without_child_handlers);
   }
@@ -65,8 +65,19 @@ const Case<Abandoned> abandoned(
 const Case<Abandoned> abandoned_handlers("abandoned_handlers",
                                          {.random = 5'000, .fork = Fork::kRunsHandlers});
 
+// The child does not use any Once, and one of its threads forks again. That thread has been given
+// the thread pointer of the runner, which is gone all the same.
+struct AbandonedTwoForksAgo : Abandoned {
+  AbandonedTwoForksAgo() {
+    as_thread(0, fork_handlers().in_child);
+    as_thread(kMaxThreads - 1, fork_without_child_handlers);
+    as_thread(kMaxThreads - 1, fork_handlers().in_child);
+  }
+};
+const Case<AbandonedTwoForksAgo> two_forks("abandoned_two_forks_ago", {.fork = Fork::kZeroesAPage});
+
 // Thread 0 forks inside its function, and starts thread 1 in the child.
-template <bool kThrows>
+template <bool kThrows, int kForks = 1>
 struct RunnerForks {
   struct Failure {};
   Once once;
@@ -81,8 +92,10 @@ struct RunnerForks {
     }
     try {
       once.call_once([&] {
-        fork_without_child_handlers();
-        fork_handlers().in_child();
+        for (int fork = 0; fork < kForks; ++fork) {
+          fork_without_child_handlers();
+          fork_handlers().in_child();
+        }
         start.fetch_add(1, kRelease);
         forked.give();
         section.pass();
@@ -95,6 +108,7 @@ struct RunnerForks {
   ~RunnerForks() { check(section.passes() == (kThrows ? 2 : 1), "a wrong number of calls"); }
 };
 const Case<RunnerForks<false>> forks("runner_forks", {.fork = Fork::kZeroesAPage});
+const Case<RunnerForks<false, 2>> forks_twice("runner_forks_twice", {.fork = Fork::kZeroesAPage});
 const Case<RunnerForks<true>> forks_throws("runner_forks_and_throws", {.fork = Fork::kZeroesAPage});
 
 // The child calls the Once from inside its function, and that function then throws.

@@ -1,20 +1,32 @@
 // The process around a case: platform/internal/os.h on the simulated machine, and a fresh table and
 // fresh hints for every schedule.
 #include <algorithm>
+#include <array>
 #include <cstddef>
 #include <cstring>
 #include <memory>
 #include <vector>
 
+#include "parklot/parking/internal/diagnostics/hooks/state.h"
 #include "parklot/parking/internal/fence/heat.h"
-#include "parklot/parking/internal/lot/process_state.h"
-#include "parklot/parking/internal/lot/tuning.h"
+#include "parklot/parking/internal/fence/state.h"
+#include "parklot/parking/internal/lot/cpus.h"
+#include "parklot/parking/internal/lot/fork.h"
+#include "parklot/parking/internal/lot/hash.h"
+#include "parklot/parking/internal/lot/state.h"
+#include "parklot/parking/internal/lot/table.h"
 #include "parklot/parking/internal/readers/rows.h"
+#include "parklot/parking/internal/readers/state.h"
 #include "parklot/parking/internal/waiting/hints.h"
+#include "parklot/parking/internal/waiting/releases.h"
+#include "parklot/parking/internal/waiting/tuning.h"
 #include "parklot/platform/internal/cancellation.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/process_block.h"
 #include "parklot/platform/internal/transaction.h"
+#include "parklot/primitives/internal/atomic_wait/counts.h"
+#include "parklot/primitives/internal/once/runs.h"
+#include "parklot/primitives/internal/rw/nesting.h"
 #include "parklot/tests/model/case.h"
 #include "parklot/tests/support/forced_turns.h"
 
@@ -47,6 +59,29 @@ bool is_within(const void* address, const T& object) {
          sizeof object;
 }
 
+auto forks_seen() {
+  internal::Table& table = internal::table();
+  return std::array{&table.fence.forks_seen, &table.readers.forks_seen, &table.once.forks_seen,
+                    &table.atomic_wait.forks_seen};
+}
+
+template <typename T>
+void zero(T& object) {
+  std::memset(static_cast<void*>(&object), 0, sizeof object);
+}
+
+// Of a large room the model uses only the start, and clearing the rest would slow every schedule.
+void zero(internal::Table& table) {
+  zero(internal::fence_state());
+  zero(internal::lot_state());
+  zero(internal::reader_state());
+  zero(internal::hook_state());
+  zero(table.once.as<internal::OnceRuns>());
+  zero(table.rw_lock.as<internal::nesting::Rounds>());
+  zero(internal::atomic_wait_counts());
+  for (auto* count : forks_seen()) zero(*count);
+}
+
 void give_home(int thread) {
   const auto number = static_cast<std::uint32_t>(thread);
   const std::uint32_t set = plan.sets >> number & 1;
@@ -56,7 +91,7 @@ void give_home(int thread) {
   pointer = 0x1040 * (std::uintptr_t{number} + 1);
   while (internal::home_row_of(pointer) != home) pointer += 4;
   if (plan.share_a_home || thread >= plan.threads) return;
-  auto& tenancy = internal::process_state().tenancy;
+  auto& tenancy = internal::reader_state().tenancy;
   tenancy.used[set].fetch_or(1U << place, kRelaxed);
   tenancy.tenants[home].store(pointer, kRelaxed);
 }
@@ -79,11 +114,11 @@ void try_cooling(const void* lock) {
 
 void heat(const void* lock) {
   const internal::HeatPin pin(lock);
-  internal::process_state().heating.next_cooling.store(0, kRelaxed);
+  internal::fence_costs.next_cooling.store(0, kRelaxed);
 }
 
 internal::Heat heat_of(const void* lock) {
-  return internal::process_state().heat[internal::bucket_of(lock)].latest();
+  return internal::fence_state().heat[internal::bucket_of(lock)].latest();
 }
 
 void nap_at_next_meeting(const void* lock) {
@@ -110,33 +145,41 @@ void start_process(const Plan& next) {
   process_id = 1;
   naps = 0;
   now = kHour;
-  std::memset(static_cast<void*>(&internal::process_state()), 0, sizeof(internal::ProcessState));
-  std::memset(static_cast<void*>(&internal::fork_marks()), 0, sizeof(internal::ForkMarks));
-  std::memset(static_cast<void*>(&internal::waiting::hints), 0, sizeof(internal::waiting::Hints));
+  internal::find_flags();
+  zero(internal::table());
+  zero(internal::fork_marks());
+  zero(internal::cpu_hints);
+  zero(internal::fence_costs);
+  zero(internal::next_victims);
+  zero(internal::nesting::hints);
+  zero(internal::waiting::hints);
   for (int thread = 0; thread < kMaxThreads; ++thread) give_home(thread);
-  if (!plan.spins) internal::waiting::hints.cpus.next_yield = INT64_MAX;
+  if (!plan.spins) internal::waiting::hints.yields.next_yield = INT64_MAX;
   if (plan.loaded) load_library();
 }
 
 void check_process_is_idle() {
-  internal::ProcessState& state = internal::process_state();
-  for (auto& bucket : state.buckets) {
+  for (auto& bucket : internal::lot_state().buckets) {
     check(bucket.root == nullptr, "a waiter was left in the table");
     check(bucket.lock.try_lock(), "a bucket was left locked");
   }
+  // A forked child forgets its parent's pins only when it first uses a flag.
+  if (plan.fork != Fork::kNever) internal::try_to_cool(nullptr, /*may_repair=*/true);
+  internal::FenceState& state = internal::fence_state();
   for (auto& pins : state.pins) check(pins.latest() == 0, "a pin or its mark was left");
   for (auto& flag : state.heat) {
-    check(flag.latest() != internal::Heat::kPinned || !state.heating.fence_works.latest(),
+    check(flag.latest() != internal::Heat::kPinned || !state.fence_works.latest(),
           "a heat flag was left unable to cool");
   }
 }
 
 bool is_unmodelled(const void* address) {
-  const internal::ProcessState& state = internal::process_state();
-  const bool is_for_forks =
-      is_within(address, state.forks) || is_within(address, internal::fork_marks());
-  return (is_within(address, state.tenancy) && !plan.share_a_home) ||
-         (is_for_forks && plan.fork == Fork::kNever);
+  if (is_within(address, internal::reader_state().tenancy)) return !plan.share_a_home;
+  if (plan.fork != Fork::kNever) return false;
+  return is_within(address, internal::lot_state().forks) ||
+         is_within(address, internal::fork_marks()) ||
+         address == &internal::reader_state().has_inherited_reads ||
+         std::ranges::count(forks_seen(), address) != 0;
 }
 
 }  // namespace parklot::model

@@ -4,6 +4,7 @@
 #include <shared_mutex>
 
 #include "parklot/parking/internal/readers/rows.h"
+#include "parklot/parking/internal/readers/state.h"
 #include "parklot/primitives/pair_lock.h"
 #include "parklot/primitives/rw_lock.h"
 #include "parklot/tests/model/case.h"
@@ -62,7 +63,7 @@ const Case<Evicted> evicted_and_written("evicted_and_written", kThree);
 struct EvictedFromAFullSet : Scene {
   EvictedFromAFullSet() {
     as_thread(0, take_row);
-    auto& tenants = internal::process_state().tenancy.tenants;
+    auto& tenants = internal::reader_state().tenancy.tenants;
     for (std::uint32_t row = 1; row < internal::kRowsPerSet; ++row) {
       tenants[row].store(std::uintptr_t{4} * row, kRelaxed);
     }

@@ -5,6 +5,8 @@
 #include <shared_mutex>
 #include <utility>
 
+#include "parklot/parking/internal/lot/hash.h"
+#include "parklot/primitives/internal/rw/nesting.h"
 #include "parklot/primitives/rw_lock.h"
 #include "parklot/tests/model/case.h"
 #include "parklot/tests/model/rw_locks.h"
@@ -83,7 +85,7 @@ struct Scene {
   // The next writer lets readers pass from the start.
   void read_and_known_to_nest() {
     read_by<0, true>();
-    internal::nesting::drain_hints_of(&lock).open_spins = 1;
+    internal::nesting::hints.open_spins[internal::bucket_of(&lock)] = 1;
   }
 
   void written() { lock.lock(); }

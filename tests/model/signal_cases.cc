@@ -3,7 +3,7 @@
 #include <cstdint>
 #include <memory>
 
-#include "parklot/parking/internal/lot/tuning.h"
+#include "parklot/parking/internal/waiting/tuning.h"
 #include "parklot/primitives/barrier.h"
 #include "parklot/primitives/bit_mutex.h"
 #include "parklot/primitives/event.h"
@@ -274,7 +274,7 @@ const Case<Barges<OnePermit, 3>> permit_handed("semaphore_hand_over", {.preempti
                                                                        .clock = Clock::kRaces});
 const Case<Barges<TwoBits, internal::tuning::kMostLostTurns + 1>> no_clock(
     "bits_hand_over_without_a_clock", {.preemptions = 1, .random = 0});
-const Case<Barges<TwoBits, 2>> hand_over("bits_hand_over", {.preemptions = 3,
+const Case<Barges<TwoBits, 3>> hand_over("bits_hand_over", {.preemptions = 3,
                                                             .random = 5'000,
                                                             .clock = Clock::kRaces});
 

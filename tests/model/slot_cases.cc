@@ -2,6 +2,7 @@
 #include <mutex>
 #include <shared_mutex>
 
+#include "parklot/parking/internal/lot/hash.h"
 #include "parklot/primitives/pair_lock.h"
 #include "parklot/primitives/rw_lock.h"
 #include "parklot/tests/model/case.h"

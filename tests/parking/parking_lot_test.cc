@@ -10,9 +10,10 @@
 #include <vector>
 
 #include "gtest/gtest.h"
-#include "parklot/parking/internal/lot/process_state.h"
-#include "parklot/parking/internal/lot/tuning.h"
+#include "parklot/parking/internal/key_kinds.h"
+#include "parklot/parking/internal/lot/hash.h"
 #include "parklot/parking/internal/lot/wait_queue.h"
+#include "parklot/parking/internal/waiting/tuning.h"
 #include "parklot/tests/support/clock.h"
 #include "parklot/tests/support/threads.h"
 #include "parklot/tests/support/watchdog.h"

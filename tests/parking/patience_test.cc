@@ -5,10 +5,10 @@
 #include <thread>
 
 #include "gtest/gtest.h"
-#include "parklot/parking/internal/lot/tuning.h"
 #include "parklot/parking/internal/waiting/constants.h"
 #include "parklot/parking/internal/waiting/hints.h"
 #include "parklot/parking/internal/waiting/polling.h"
+#include "parklot/parking/internal/waiting/tuning.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/tests/support/threads.h"
@@ -28,7 +28,7 @@ struct Polls {
   bool operator()() { return ++made == ready_at; }
 };
 
-void lift_yield_ban() { waiting::hints.cpus.next_yield = 0; }
+void lift_yield_ban() { waiting::hints.yields.next_yield = 0; }
 
 TEST(Briefly, StopsAtTheFirstTrueAnswer) {
   Polls spin{1};
@@ -43,7 +43,7 @@ TEST(Briefly, StopsAtTheFirstTrueAnswer) {
       lift_yield_ban();
       yield = {ready_at};
       ready = yield_briefly(yield);
-      return ready || waiting::hints.cpus.next_yield.get() == 0;
+      return ready || waiting::hints.yields.next_yield.get() == 0;
     });
     EXPECT_TRUE(ready) << ready_at;
     EXPECT_EQ(yield.made, ready_at);
@@ -59,7 +59,7 @@ TEST(Briefly, GivesUpAndKeepsErrno) {
   EXPECT_EQ(errno, EDOM);
   EXPECT_FALSE(ready);
   // Only a slow yield ends them early.
-  const bool is_banned = waiting::hints.cpus.next_yield.get() != 0;
+  const bool is_banned = waiting::hints.yields.next_yield.get() != 0;
   EXPECT_TRUE(is_banned || yield.made == waiting::kYields + 1) << yield.made;
 }
 
@@ -77,7 +77,7 @@ TEST(Briefly, YieldsLessOftenWhileItIsInVain) {
 
 TEST(Briefly, ARunOfQuickYieldsShortensTheNextBan) {
   forget_history();
-  auto& ban = waiting::hints.cpus.yield_ban;
+  auto& ban = waiting::hints.yields.yield_ban;
   ban = waiting::kLongestYieldBan;
   // On a busy machine the run may never be complete, and then the ban must stay as it is.
   constexpr std::uint32_t kRun = 256;
@@ -85,7 +85,7 @@ TEST(Briefly, ARunOfQuickYieldsShortensTheNextBan) {
   for (int call = 0; call < 1'000 && quick < kRun; ++call) {
     lift_yield_ban();
     const bool yielded = yield_briefly(Polls{2});
-    const bool was_slow = waiting::hints.cpus.next_yield.get() != 0;
+    const bool was_slow = waiting::hints.yields.next_yield.get() != 0;
     quick = was_slow ? 0 : quick + (yielded ? 1 : 0);
     EXPECT_EQ(ban.get() == 0, quick == kRun) << quick;
   }

@@ -4,8 +4,9 @@
 #include <set>
 
 #include "gtest/gtest.h"
+#include "parklot/parking/internal/lot/hash.h"
 #include "parklot/parking/internal/lot/hint.h"
-#include "parklot/parking/internal/lot/process_state.h"
+#include "parklot/parking/internal/lot/state.h"
 #include "parklot/parking/internal/waiting/constants.h"
 #include "parklot/parking/internal/waiting/hints.h"
 #include "parklot/parking/internal/waiting/spin.h"

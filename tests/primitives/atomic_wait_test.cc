@@ -14,6 +14,7 @@
 #include <vector>
 
 #include "gtest/gtest.h"
+#include "parklot/parking/internal/key_kinds.h"
 #include "parklot/tests/support/clock.h"
 #include "parklot/tests/support/threads.h"
 #include "parklot/tests/support/watchdog.h"

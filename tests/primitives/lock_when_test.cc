@@ -9,7 +9,9 @@
 #include <vector>
 
 #include "gtest/gtest.h"
+#include "parklot/parking/internal/key_kinds.h"
 #include "parklot/primitives/condvar.h"
+#include "parklot/primitives/internal/mutex/survey.h"
 #include "parklot/primitives/mutex.h"
 #include "parklot/tests/support/clock.h"
 #include "parklot/tests/support/locks.h"
@@ -233,8 +235,10 @@ TEST_F(LockWhen, AStoppedWaiterStaysUntilItsConditionHasReturned) {
       if (level == 1 && source.request_stop()) {
         await([] {
           bool wants_to_leave = false;
-          internal::lot::visit_all(
-              [&](const internal::Waiter& waiter) { wants_to_leave |= waiter.wants_to_leave; });
+          internal::lot::visit_all([&](const internal::Waiter& waiter) {
+            wants_to_leave |= kind_of(waiter.key) == internal::KeyKind::kMutexCondition &&
+                              static_cast<const internal::SurveyedWaiter&>(waiter).wants_to_leave;
+          });
           return wants_to_leave;
         });
         EXPECT_FALSE(has_left);

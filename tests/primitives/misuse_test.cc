@@ -7,6 +7,7 @@
 #include <thread>
 
 #include "gtest/gtest.h"
+#include "parklot/parking/internal/key_kinds.h"
 #include "parklot/platform/internal/tsan.h"
 #include "parklot/primitives/bit_mutex.h"
 #include "parklot/primitives/guarded.h"

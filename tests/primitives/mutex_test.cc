@@ -15,7 +15,10 @@
 #include "gtest/gtest.h"
 #include "parklot/parking/internal/diagnostics/hooks/lock_events.h"
 #include "parklot/parking/internal/fence/heat.h"
-#include "parklot/parking/internal/lot/tuning.h"
+#include "parklot/parking/internal/fence/state.h"
+#include "parklot/parking/internal/fence/tuning.h"
+#include "parklot/parking/internal/lot/hash.h"
+#include "parklot/parking/internal/waiting/tuning.h"
 #include "parklot/parking/process_fence.h"
 #include "parklot/primitives/guarded.h"
 #include "parklot/primitives/scoped_lock.h"
@@ -379,7 +382,7 @@ TEST_F(Heat, AWaiterWarmsTheFlagAndQuietUseCoolsIt) {
 // The test skips each delay, and adds them up.
 TEST_F(Heat, FlagsCoolSlowlyAfterAFenceAndThenEverFaster) {
   using internal::tuning::kCoolingDelay;
-  auto& next_cooling = internal::process_state().heating.next_cooling;
+  auto& next_cooling = internal::fence_costs.next_cooling;
   std::vector<Mutex> table(4 * std::size_t{internal::kBuckets});
   for (const Mutex& mutex : table) const internal::HeatPin pin(&mutex);
   std::vector<internal::Nanos> delays;

@@ -14,8 +14,9 @@
 
 #include "gtest/gtest.h"
 #include "parklot/parking/hardware_elision.h"
-#include "parklot/parking/internal/lot/tuning.h"
+#include "parklot/parking/internal/readers/state.h"
 #include "parklot/parking/internal/waiting/polling.h"
+#include "parklot/parking/internal/waiting/tuning.h"
 #include "parklot/platform/internal/transaction.h"
 #include "parklot/platform/internal/tsan.h"
 #include "parklot/primitives/rw_lock.h"
@@ -214,7 +215,7 @@ TEST_F(Slots, AThreadThatCanGetNoRowIsCounted) {
   std::vector<internal::SlotRef> held;
   for (std::uint32_t i = 0; i < internal::kRowsPerSet; ++i) {
     const std::uint32_t row = set * internal::kRowsPerSet + i;
-    internal::process_state().tenancy.tenants[row] = 0;
+    internal::reader_state().tenancy.tenants[row] = 0;
     ASSERT_TRUE(held.emplace_back(row, &other_lock).try_claim());
   }
   lock.lock_shared();

@@ -14,7 +14,7 @@
 #include <vector>
 
 #include "gtest/gtest.h"
-#include "parklot/parking/internal/lot/tuning.h"
+#include "parklot/parking/internal/waiting/tuning.h"
 #include "parklot/primitives/select.h"
 #include "parklot/primitives/std.h"
 #include "parklot/tests/support/signals.h"
@@ -369,11 +369,16 @@ TEST(BitMutex, AWaiterThatHasLostAndIsOverdueIsHandedTheLock) {
   };
   {
     const Parked waiters(key_of(lock), 2, take_turn);
+    // To the first waiter this is an unlock and a relock.
+    const auto make_it_lose = [&] {
+      unpark_one(key_of(lock));
+      await_parked(key_of(lock), 2);
+    };
+    make_it_lose();
     const auto overdue =
         Deadline::after(std::chrono::nanoseconds(internal::tuning::kFairnessDelay));
-    // To the first waiter this is an unlock and a relock.
-    unpark_one(key_of(lock));
-    await([&] { return parked_on(key_of(lock)) == 2 && overdue.expired(); });
+    await([&] { return overdue.expired(); });
+    make_it_lose();
     lock.unlock();
     const bool barged = lock.try_lock();
     EXPECT_FALSE(barged);

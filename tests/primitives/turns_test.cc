@@ -6,6 +6,7 @@
 #include <thread>
 
 #include "gtest/gtest.h"
+#include "parklot/parking/internal/key_kinds.h"
 #include "parklot/parking/internal/waiting/hints.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/os.h"

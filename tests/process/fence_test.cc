@@ -15,6 +15,7 @@
 #include <thread>
 
 #include "parklot/parking/internal/fence/heat.h"
+#include "parklot/parking/internal/key_kinds.h"
 #include "parklot/parking/process_fence.h"
 #include "parklot/primitives/mutex.h"
 #include "parklot/tests/process/block.h"

@@ -21,6 +21,7 @@
 #include <utility>
 
 #include "parklot/parking/internal/fence/heat.h"
+#include "parklot/parking/internal/key_kinds.h"
 #include "parklot/parking/process_fence.h"
 #include "parklot/primitives/condvar.h"
 #include "parklot/primitives/pair_lock.h"

@@ -8,6 +8,7 @@
 #include <span>
 #include <thread>
 
+#include "parklot/parking/internal/key_kinds.h"
 #include "parklot/primitives/once.h"
 #include "parklot/tests/process/require.h"
 #include "parklot/tests/support/threads.h"

@@ -11,6 +11,7 @@
 #include <thread>
 #include <vector>
 
+#include "parklot/parking/internal/key_kinds.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/primitives/condvar.h"
 #include "parklot/primitives/mutex.h"

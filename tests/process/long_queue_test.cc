@@ -13,7 +13,7 @@
 #include <vector>
 
 #include "gtest/gtest.h"
-#include "parklot/parking/internal/lot/process_state.h"
+#include "parklot/parking/internal/lot/hash.h"
 #include "parklot/parking/internal/lot/waiter.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/primitives/condvar.h"

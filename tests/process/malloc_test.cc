@@ -10,6 +10,7 @@
 #include <span>
 #include <thread>
 
+#include "parklot/parking/internal/key_kinds.h"
 #include "parklot/primitives/mutex.h"
 #include "parklot/tests/process/plugin.h"
 #include "parklot/tests/process/require.h"

@@ -12,6 +12,7 @@
 #include <stop_token>
 #include <thread>
 
+#include "parklot/parking/internal/key_kinds.h"
 #include "parklot/parking/process_fence.h"
 #include "parklot/primitives/async_waits.h"
 #include "parklot/primitives/atomic_wait.h"

@@ -10,6 +10,7 @@
 #include "parklot/parking/internal/lot/tuning.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/primitives/internal/ring/parts.h"
+#include "parklot/primitives/internal/ring/tuning.h"
 #include "parklot/primitives/ring_queue.h"
 #include "parklot/tests/support/forced_turns.h"
 #include "parklot/tests/support/threads.h"

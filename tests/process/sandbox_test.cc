@@ -17,6 +17,7 @@
 #include <thread>
 #include <vector>
 
+#include "parklot/parking/internal/lot/cpus.h"
 #include "parklot/parking/internal/waiting/hints.h"
 #include "parklot/tests/process/require.h"
 #include "parklot/tests/process/two_waiters.h"
@@ -84,7 +85,7 @@ void wait_and_wake(const Wait& wait, Filter& for_ordinary, Filter& for_real_time
     const bool is_real_time = index == 2 && sched_setscheduler(0, SCHED_FIFO, &parameters) == 0;
     enter(is_real_time ? for_real_time : for_ordinary);
     // Makes the next spin ask about the CPUs again.
-    internal::waiting::hints.cpus.next_check = 0;
+    internal::cpu_hints.next_check = 0;
   };
   release_two_waiters(wait, enter_sandbox, end_thread);
 }

@@ -10,6 +10,8 @@
 #include <vector>
 
 #include "gtest/gtest.h"
+#include "parklot/parking/internal/key_kinds.h"
+#include "parklot/parking/internal/lot/hash.h"
 #include "parklot/primitives/atomic_wait.h"
 #include "parklot/primitives/event.h"
 #include "parklot/primitives/latch.h"

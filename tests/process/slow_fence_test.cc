@@ -9,6 +9,7 @@
 #include <thread>
 
 #include "parklot/parking/internal/fence/heat.h"
+#include "parklot/parking/internal/key_kinds.h"
 #include "parklot/parking/internal/lot/tuning.h"
 #include "parklot/parking/process_fence.h"
 #include "parklot/platform/internal/os.h"

@@ -3,6 +3,7 @@
 #include <mutex>
 #include <thread>
 
+#include "parklot/parking/internal/key_kinds.h"
 #include "parklot/primitives/condvar.h"
 #include "parklot/primitives/fair_mutex.h"
 #include "parklot/primitives/guarded.h"

@@ -9,6 +9,7 @@
 #include <stop_token>
 #include <utility>
 
+#include "parklot/parking/internal/key_kinds.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/primitives/atomic_wait.h"
 #include "parklot/primitives/condvar.h"

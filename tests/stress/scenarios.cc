@@ -15,6 +15,7 @@
 #include <vector>
 
 #include "parklot/parking/internal/fence/heat.h"
+#include "parklot/parking/internal/lot/hash.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/primitives/condvar.h"
 #include "parklot/primitives/condvar_any.h"

@@ -21,7 +21,9 @@
 #include <thread>
 #include <vector>
 
-#include "parklot/parking/internal/lot/process_state.h"
+#include "parklot/parking/internal/fence/state.h"
+#include "parklot/parking/internal/lot/hash.h"
+#include "parklot/parking/internal/lot/state.h"
 #include "parklot/parking/process_fence.h"
 #include "parklot/tests/stress/round.h"
 #include "parklot/tests/support/forced_turns.h"
@@ -68,9 +70,9 @@ class Totals {
       slowest_round_ = current_round;
     }
     most_threads_ = std::max(most_threads_, round.threads);
-    const internal::ProcessState& state = internal::process_state();
+    const internal::FenceState& state = internal::fence_state();
     for (std::size_t index = 0; index < internal::kBuckets; ++index) {
-      check(state.buckets[index].root == nullptr, "every bucket ends empty");
+      check(internal::lot_state().buckets[index].root == nullptr, "every bucket ends empty");
       check(state.pins[index] == 0, "no heat flag stays pinned");
       const bool hot = state.heat[index] != internal::Heat::kCold;
       if (hot != hot_[index]) ++(hot ? warmed_ : cooled_);

@@ -6,6 +6,7 @@
 #include <cstdint>
 #include <memory>
 
+#include "parklot/parking/internal/lot/cpus.h"
 #include "parklot/parking/internal/waiting/constants.h"
 #include "parklot/parking/internal/waiting/gauge.h"
 #include "parklot/parking/internal/waiting/hints.h"
@@ -34,8 +35,8 @@ class ForcedTurns {
  public:
   ForcedTurns() {
     auto& hints = internal::waiting::hints;
-    hints.cpus.next_check = INT64_MAX;
-    hints.cpus.are_several = true;
+    internal::cpu_hints.next_check = INT64_MAX;
+    internal::cpu_hints.are_several = true;
     std::construct_at(&hints.locks);
     const internal::Nanos now = internal::steady_now();
     // So many addresses in a row hash to every gauge.
@@ -49,7 +50,7 @@ class ForcedTurns {
 
   ~ForcedTurns() {
     std::construct_at(&internal::waiting::hints.locks);
-    internal::waiting::hints.cpus.next_check = 0;
+    internal::cpu_hints.next_check = 0;
   }
 };
 

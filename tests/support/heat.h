@@ -5,20 +5,21 @@
 #include <cstdint>
 #include <mutex>
 
-#include "parklot/parking/internal/lot/process_state.h"
-#include "parklot/parking/internal/lot/tuning.h"
+#include "parklot/parking/internal/fence/state.h"
+#include "parklot/parking/internal/lot/hash.h"
+#include "parklot/parking/internal/waiting/tuning.h"
 #include "parklot/primitives/mutex.h"
 #include "parklot/tests/support/threads.h"
 
 namespace parklot::test {
 
 inline internal::Heat heat_of(const Mutex& mutex) {
-  return internal::process_state().heat[internal::bucket_of(&mutex)];
+  return internal::fence_state().heat[internal::bucket_of(&mutex)];
 }
 
 // The count of pins, with the marks that heat.cc keeps in its top bits.
 inline std::uint32_t pins_on(const Mutex& mutex) {
-  return internal::process_state().pins[internal::bucket_of(&mutex)];
+  return internal::fence_state().pins[internal::bucket_of(&mutex)];
 }
 
 // Locks and unlocks the mutex until its flag is in that state.

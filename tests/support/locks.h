@@ -4,6 +4,7 @@
 
 #include <thread>
 
+#include "parklot/parking/internal/key_kinds.h"
 #include "parklot/parking/key.h"
 #include "parklot/primitives/condvar.h"
 #include "parklot/primitives/condvar_any.h"

@@ -2,6 +2,7 @@
 #ifndef PARKLOT_TESTS_SUPPORT_RINGS_H_
 #define PARKLOT_TESTS_SUPPORT_RINGS_H_
 
+#include "parklot/parking/internal/key_kinds.h"
 #include "parklot/parking/key.h"
 #include "parklot/primitives/ring_queue.h"
 #include "parklot/tests/support/threads.h"

@@ -2,6 +2,7 @@
 #ifndef PARKLOT_TESTS_SUPPORT_RW_LOCKS_H_
 #define PARKLOT_TESTS_SUPPORT_RW_LOCKS_H_
 
+#include "parklot/parking/internal/key_kinds.h"
 #include "parklot/parking/internal/readers/slots.h"
 #include "parklot/parking/key.h"
 #include "parklot/primitives/rw_lock.h"

@@ -7,7 +7,8 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "parklot/parking/internal/lot/process_state.h"
+#include "parklot/parking/internal/key_kinds.h"
+#include "parklot/parking/internal/readers/state.h"
 #include "parklot/parking/key.h"
 #include "parklot/platform/thread_annotations.h"
 #include "parklot/primitives/barrier.h"
@@ -70,7 +71,7 @@ template <typename T>
 std::size_t parked_writers(const PairLock<T>& pair) {
   const char* mutex = reinterpret_cast<const char*>(&pair) + sizeof(internal::PairState);
   std::size_t count = parked_on(key_of(pair)) + parked_on({mutex, internal::KeyKind::kMutex});
-  for (const internal::ReaderRow& row : internal::process_state().readers) {
+  for (const internal::ReaderRow& row : internal::reader_state().rows) {
     for (const internal::ReaderSlot& slot : row.columns) {
       const std::uint64_t offset =
           slot.load(std::memory_order_relaxed) - reinterpret_cast<std::uintptr_t>(&pair);

@@ -10,7 +10,8 @@
 #include <thread>
 #include <vector>
 
-#include "parklot/parking/internal/lot/process_state.h"
+#include "parklot/parking/internal/lot/cpus.h"
+#include "parklot/parking/internal/lot/state.h"
 #include "parklot/parking/internal/waiting/hints.h"
 #include "parklot/parking/parking_lot.h"
 
@@ -56,12 +57,13 @@ inline void await_parked(Key key, std::size_t count, const char* file = __builti
 inline void forget_history() {
   internal::this_thread_notes() = {};
   internal::waiting::own_hints() = {};
+  internal::cpu_hints.found_one_in.of(internal::thread_pointer()) = 0;
 }
 
 // Empties the tables that have an entry for each thread, which the threads of earlier tests may
 // have filled. In a full one a new thread may take the entry of the thread that started it.
 inline void forget_all_threads() {
-  internal::process_state().notes = *std::make_unique<decltype(internal::ProcessState::notes)>();
+  internal::lot_state().notes = *std::make_unique<decltype(internal::LotState::notes)>();
   internal::waiting::hints.threads =
       *std::make_unique<decltype(internal::waiting::Hints::threads)>();
 }

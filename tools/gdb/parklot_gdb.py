@@ -30,20 +30,20 @@ def elements(array: Value) -> list[Value]:
     return [first[i] for i in range(array.type.sizeof // item.sizeof)]
 
 
-def process_state() -> Value:
-    """Every copy's anchor leads to it: see platform/internal/os_block_elf.cc and platform/internal/process_block.h."""
-    state = gdb.lookup_type("parklot::internal::ProcessState")
-    block_offset = 16 + state.pointer().sizeof
+def room(name: str, contents: str) -> Value:
+    """A room of the table (parking/internal/lot/table.h), to which every copy's anchor leads."""
+    table = gdb.lookup_type("parklot::internal::Table").pointer()
     with gdb.with_parameter("language", "c"):
-        block = gdb.parse_and_eval(f"*(char**)((char*)&parklot_anchor + {block_offset})")
-    return block.cast(state.pointer()).dereference()
+        block = gdb.parse_and_eval(f"*(char**)((char*)&parklot_anchor + {16 + table.sizeof})")
+    start = block.cast(table).dereference()[name].address
+    return start.cast(gdb.lookup_type(f"parklot::internal::{contents}").pointer()).dereference()
 
 
 def slot_readers(lock: Value) -> int:
     """How many readers have announced themselves in the table instead of in the lock."""
     return sum(
         number(slot) & ~1 == int(lock.address)
-        for row in elements(process_state()["readers"])
+        for row in elements(room("readers", "ReaderState")["rows"])
         for slot in elements(row["columns"])
     )
 
@@ -279,7 +279,7 @@ class InfoParked(gdb.Command):  # type: ignore[misc]
             raise gdb.GdbError("There is no process and no core file.")
         try:
             waiter_pointer = gdb.lookup_type("parklot::internal::Waiter").pointer()
-            buckets = elements(process_state()["buckets"])
+            buckets = elements(room("lot", "LotState")["buckets"])
         except gdb.error as error:
             raise gdb.GdbError(f"This needs a parklot that was built with -g: {error}") from None
         found = [w for b in buckets for w in waiters_under(b["root"].cast(waiter_pointer))]

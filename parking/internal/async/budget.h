@@ -9,23 +9,17 @@
 
 #include <cstdint>
 
-#include "parklot/parking/internal/lot/tuning.h"
+#include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/os.h"
 
 namespace parklot::internal {
 
-class Budget {
+class PARKLOT_INTERNAL_API Budget {
  public:
   void refill() noexcept { spent_ = 0; }
 
-  [[nodiscard]] bool has_room() const noexcept { return spent_ < tuning::kMostWaitsInARow; }
-
-  void spend() noexcept {
-    if (++spent_ % tuning::kWaitsPerLook != 0) return;
-    const Nanos now = steady_now();
-    if (spent_ == tuning::kWaitsPerLook) first_look_ = now;
-    if (now - first_look_ >= tuning::kLongestRowOfWaits) spent_ = tuning::kMostWaitsInARow;
-  }
+  [[nodiscard]] bool has_room() const noexcept;
+  void spend() noexcept;
 
  private:
   std::uint32_t spent_ = 0;

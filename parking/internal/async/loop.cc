@@ -1,6 +1,6 @@
 #include "parklot/parking/internal/async/loop.h"
 
-#include "parklot/parking/internal/lot/process_state.h"
+#include "parklot/parking/internal/lot/hash.h"
 #include "parklot/parking/internal/lot/ticker.h"
 
 namespace parklot::internal {
@@ -49,9 +49,8 @@ void AsyncOperation::begin() noexcept {
 // Runs on the thread that requests the stop. If the operation is not queued just now, it is ready
 // or soon will be, and sees the request in its next step or when it tries to park.
 void AsyncOperation::OnStop::operator()() const noexcept {
-  if (!lot::withdraw(*operation, [](const void*, bool) {})) return;
-  operation->withdrawn_by_stop_ = true;
-  operation->inbox->post(*operation);
+  const auto has_left = [this](const void*, bool) { operation->withdrawn_by_stop_ = true; };
+  lot::evict(*operation, 0, [] { return true; }, has_left);
 }
 
 void AsyncOperation::park_or_get_ready() noexcept {

@@ -21,8 +21,9 @@
 //             wake. Release atomically; park freely.
 //   kPinned   Hot, and known to stay so for now.
 //
-// A release under a flag that is kWarming or kHot "reports" by calling note_quiet_release(). That
-// is how flags cool. Under kPinned the call would be in vain, so it is left out.
+// A release under a flag that is kWarming or kHot "reports" to the waiting policy
+// (waiting/releases.h), which is how flags come to cool. Under kPinned the call would be in vain,
+// so it is left out.
 //
 // A flag must stay hot for as long as a thread is parked on a word that would otherwise be released
 // by a store. So each flag has a count of pins. Such a thread takes a pin before it parks, which
@@ -43,24 +44,35 @@
 #ifndef PARKLOT_PARKING_INTERNAL_FENCE_HEAT_H_
 #define PARKLOT_PARKING_INTERNAL_FENCE_HEAT_H_
 
+#include <array>
+#include <atomic>
 #include <cstdint>
 
-#include "parklot/parking/internal/lot/process_state.h"
+#include "parklot/parking/internal/lot/hash.h"
+#include "parklot/parking/internal/lot/table.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/seam.h"
 
 namespace parklot::internal {
 
+// Zero is hot, the state that is safe without a process-wide fence.
+enum class Heat : std::uint8_t { kHot = 0, kPinned, kWarming, kCold };
+
+// The start of the fence's room in the table. state.h has the rest.
+using HeatFlags = std::array<Atomic<Heat>, kBuckets>;
+
 // The flag of one lock. It outlives the lock.
 class HeatFlag {
  public:
-  explicit HeatFlag(const void* lock, const ProcessState& state = process_state()) noexcept
-      : heat_(&state.heat[bucket_of(lock)]) {}
+  explicit HeatFlag(const void* lock,
+                    const HeatFlags& flags = table().fence.as<HeatFlags>()) noexcept
+      : heat_(&flags[bucket_of(lock)]) {}
 
   // Relaxed: the parker's process-wide fence supplies the order.
-  [[nodiscard]] bool is_cold() const noexcept { return heat_->load(kRelaxed) == Heat::kCold; }
+  [[nodiscard]] Heat get() const noexcept { return heat_->load(kRelaxed); }
+  [[nodiscard]] bool is_cold() const noexcept { return get() == Heat::kCold; }
 
-  // After an atomic release that found no waiter: whether to call note_quiet_release().
+  // After an atomic release that found no waiter: whether to report it.
   [[nodiscard]] bool wants_report() const noexcept {
     return heat_->load(kRelaxed) != Heat::kPinned;
   }
@@ -74,6 +86,45 @@ class HeatFlag {
  private:
   const Atomic<Heat>* heat_;
 };
+
+// The flags that release_by_store() reads. Until this program or shared library has first released
+// a lock, they are a stand-in that is all hot. That spares every unlock a test for null.
+PARKLOT_INTERNAL_HIDDEN inline constinit HeatFlags all_hot{};
+PARKLOT_INTERNAL_HIDDEN inline constinit std::atomic<const HeatFlags*> known_flags{&all_hot};
+
+PARKLOT_INTERNAL_HIDDEN inline void find_flags() noexcept {
+  // Release: pairs with the acquire in release_by_store(), as for known_table.
+  if (known_flags.load(kRelaxed) == &all_hot) [[unlikely]] {
+    known_flags.store(&table().fence.as<HeatFlags>(), kRelease);
+  }
+}
+
+// The rest of release_by_store(), which all its callers for one kind of lock share.
+template <typename Finish>
+PARKLOT_INTERNAL_HIDDEN PARKLOT_INTERNAL_NOINLINE void call_finish(Finish finish,
+                                                                   Heat first_look) noexcept {
+  find_flags();
+  finish(first_look == Heat::kCold);
+}
+
+// The left side of the picture above: releases the lock whose state is `word` by storing `value`.
+// If that is not the end of it, calls `finish(has_stored)`:
+//
+//   false   The flag is not cold. `finish` must release the lock atomically.
+//   true    The flag has warmed meanwhile. `finish` must wake as if somebody were parked. The lock
+//           may have been freed by then.
+template <typename T, typename Finish>
+PARKLOT_INTERNAL_ALWAYS_INLINE void release_by_store(Atomic<T>& word, T value,
+                                                     Finish finish) noexcept {
+  const HeatFlag flag(&word, *known_flags.load(kAcquire));
+  const Heat first_look = flag.get();
+  if (!PARKLOT_INTERNAL_RARELY(first_look != Heat::kCold)) {
+    // Release: pairs with the acquire of the next holder.
+    word.store(value, kRelease);
+    if (!PARKLOT_INTERNAL_RARELY(flag.warmed_meanwhile())) return;
+  }
+  call_finish(finish, first_look);
+}
 
 // Makes a lock's flag hot, and keeps it so. A thread holds one for as long as it is, or may be put,
 // on the queue of a lock that is released by store.
@@ -91,24 +142,26 @@ class PARKLOT_INTERNAL_API HeatPin {
 
   // Takes pins on behalf of `count` other threads, each of which must drop() one.
   void lend(std::uint32_t count) const noexcept;
-  static void drop(const void* lock) noexcept;
+  // `repairs` is what count_repairs() said when the pin was taken. A forked child has forgotten all
+  // pins, so there this does nothing.
+  static void drop(const void* lock, std::uint32_t repairs) noexcept;
 
  private:
   const void* lock_;
-  std::uint32_t repairs_;  // What count_repairs() said. A forked child has forgotten all pins.
+  std::uint32_t repairs_;
   bool is_hot_ = false;
 };
 
-// Call it after an atomic release that found no waiter. It counts a section for the waiting policy,
-// answers any claim (blame.h), and now and then cools the lock's flag. The lock is not touched.
-PARKLOT_INTERNAL_API void note_quiet_release(const void* lock) noexcept;
-
-// Only the part of that which cools the flag. A signal handler may call it.
-PARKLOT_INTERNAL_API void note_quiet_notify(const void* address) noexcept;
+// Cools the lock's flag if it has no pins and the last fence was long enough ago. A signal handler
+// may call it with `may_repair` false. It then never waits for the repair after a fork.
+PARKLOT_INTERNAL_API void try_to_cool(const void* lock, bool may_repair) noexcept;
 
 // Has the next releases of the lock report, unless another thread is changing flags just now. It
 // makes no fence.
 PARKLOT_INTERNAL_API void make_releases_report(const void* lock) noexcept;
+
+// Whether flags can cool, because there is a process-wide fence to warm them again.
+PARKLOT_INTERNAL_API bool can_cool() noexcept;
 
 // Makes every flag hot for good.
 PARKLOT_INTERNAL_API void stop_cooling() noexcept;

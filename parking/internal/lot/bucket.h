@@ -8,13 +8,12 @@
 #include <cstdint>
 #include <mutex>
 
+#include "parklot/parking/internal/lot/fork.h"
 #include "parklot/parking/internal/lot/inbox.h"
-#include "parklot/parking/internal/lot/process_state.h"
-#include "parklot/parking/internal/lot/tuning.h"
+#include "parklot/parking/internal/lot/state.h"
+#include "parklot/parking/internal/lot/token.h"
 #include "parklot/parking/internal/lot/wait_queue.h"
 #include "parklot/parking/internal/lot/waiter.h"
-#include "parklot/parking/internal/waiting/hints.h"
-#include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/seam.h"
@@ -23,7 +22,7 @@
 namespace parklot::internal::lot {
 
 PARKLOT_INTERNAL_HIDDEN inline Bucket& bucket_at(std::uint32_t index) {
-  return process_state().buckets[index];
+  return lot_state().buckets[index];
 }
 
 PARKLOT_INTERNAL_HIDDEN inline WaitQueue queue_of(Key key) {
@@ -31,14 +30,14 @@ PARKLOT_INTERNAL_HIDDEN inline WaitQueue queue_of(Key key) {
 }
 
 // Does what rouse() has asked of a bucket that is not locked. See rousing.h.
-void serve_rousing(std::uint32_t index);
+PARKLOT_INTERNAL_API void serve_rousing(std::uint32_t index);
 
 // The same, but it waits for the bucket's lock.
-void await_rousing(std::uint32_t index);
+PARKLOT_INTERNAL_API void await_rousing(std::uint32_t index);
 
 // Every unlock of a bucket is followed by this, in case rouse() has found the bucket locked.
 PARKLOT_INTERNAL_HIDDEN inline void after_unlock(std::uint32_t index) {
-  if (process_state().rousings[index].load(kRelaxed) != 0) [[unlikely]] {
+  if (lot_state().rousings[index].load(kRelaxed) != 0) [[unlikely]] {
     serve_rousing(index);
   }
 }
@@ -103,9 +102,18 @@ class PARKLOT_INTERNAL_HIDDEN BucketLock {
   std::uint32_t low_;
   std::uint32_t high_;
   std::uintptr_t thread_ = thread_pointer();
-  Hint<std::uint16_t>& held_bucket_ = process_state().notes.of(thread_).held_bucket;
+  Hint<std::uint16_t>& held_bucket_ = lot_state().notes.of(thread_).held_bucket;
   std::uint16_t held_before_ = held_bucket_;
 };
+
+// Wakes a waiter that has been taken out of its queue, and returns whether it was asleep.
+PARKLOT_INTERNAL_HIDDEN inline bool deliver(Waiter& waiter, Token token) {
+  waiter.token = token;
+  if (waiter.inbox != nullptr) return waiter.inbox->post(waiter);
+  const auto* word = waiter.signal.send();
+  if (word != nullptr) wake_one(word);
+  return word != nullptr;
+}
 
 // Waiters that have been taken out of a queue, in order.
 class Batch {
@@ -134,14 +142,7 @@ class Batch {
     }
   }
 
-  // What the unpark reports if this batch is woken and the waiters of `rest` stay queued.
-  [[nodiscard]] UnparkResult result(const WaitQueue& rest) const {
-    return {
-        .unparked = size_,
-        .more_waiters = !rest.empty(),
-        .be_fair = first_ != nullptr && steady_now() - first_->parked_at >= tuning::kFairnessDelay};
-  }
-
+  [[nodiscard]] const Waiter* first() const { return first_; }
   [[nodiscard]] std::size_t size() const { return size_; }
 
   // `visit` may end the waiter's life or queue it again.
@@ -154,20 +155,12 @@ class Batch {
     }
   }
 
-  // Called once the bucket is unlocked, so that no system call is made under its
-  // lock.
-  void wake(Token token) const {
+  // Called once the bucket is unlocked, so that no system call is made under its lock. Returns
+  // whether any of the waiters was asleep.
+  bool wake(Token token) const {
     bool woke_sleeper = false;
-    for_each([&](Waiter& waiter) {
-      waiter.token = token;
-      if (waiter.inbox != nullptr) {
-        woke_sleeper |= waiter.inbox->post(waiter);
-      } else if (const auto* word = waiter.signal.send()) {
-        wake_one(word);
-        woke_sleeper = true;
-      }
-    });
-    if (first_ != nullptr) waiting::expect_answer(woke_sleeper);
+    for_each([&](Waiter& waiter) { woke_sleeper |= deliver(waiter, token); });
+    return woke_sleeper;
   }
 
  private:

@@ -6,6 +6,7 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "parklot/parking/internal/lot/hash.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/seam.h"
 
@@ -38,21 +39,6 @@ inline std::uint8_t step(Hint<std::uint8_t>& count) noexcept {
   const auto next = static_cast<std::uint8_t>(count + 1);
   count = next;
   return next;
-}
-
-// A hash of `width` bits. It is on the unlock path, hence one 32-bit multiplication.
-inline std::uint32_t hash_of_address(const void* address, unsigned width) noexcept {
-  const auto bits = narrow<std::uint32_t>(reinterpret_cast<std::uintptr_t>(address));
-  return (bits * 0x9E3779B1U) >> (32 - width);
-}
-
-// Spreads thread pointers evenly. They are a stack's size apart, and for some sizes a single
-// multiplication gives most of them the same top bits.
-inline std::uint32_t hash_of_thread(std::uintptr_t thread) noexcept {
-  std::uint64_t bits = thread;
-  bits *= 0x9E3779B97F4A7C15;
-  bits ^= bits >> 32;
-  return static_cast<std::uint32_t>(bits * 0xD6E8FEB86659FD93 >> 32);
 }
 
 // Room for 512 threads. A model checker has only a few.

@@ -1,6 +1,6 @@
 #include "parklot/parking/internal/lot/inbox.h"
 
-#include "parklot/parking/internal/lot/process_state.h"
+#include "parklot/parking/internal/lot/fork.h"
 #include "parklot/parking/internal/lot/wait_limit.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/tsan_edges.h"

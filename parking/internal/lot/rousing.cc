@@ -2,7 +2,6 @@
 
 #include <cstddef>
 #include <cstdint>
-#include <mutex>
 
 #include "parklot/parking/internal/lot/bucket.h"
 #include "parklot/platform/internal/tsan_edges.h"
@@ -16,8 +15,8 @@ void take_roused(const Plain<Waiter*>& link, Batch& woken) {
   Waiter* front = link;
   if (front == nullptr) return;
   for (const Plain<Waiter*>& child : front->children) take_roused(child, woken);
+  if (!front->has_rouse_test) return;
   const Key key = front->key;
-  if (!is_roused_by_test(kind_of(key))) return;
   WaitQueue queue = queue_of(key);
   std::size_t tally = 0;
   woken.take_picked(queue, [&](const Waiter& waiter) {
@@ -30,7 +29,7 @@ void take_roused(const Plain<Waiter*>& link, Batch& woken) {
 void take_requested(std::uint32_t index, Batch& woken) {
   // Acquire: pairs with the release in rouse(), so that the tests, and those who park
   // after this, see what the signal handler did before it.
-  if (process_state().rousings[index].exchange(0, kAcquire) == 0) return;
+  if (lot_state().rousings[index].exchange(0, kAcquire) == 0) return;
   take_roused(bucket_at(index).root, woken);
 }
 
@@ -39,7 +38,7 @@ void take_requested(std::uint32_t index, Batch& woken) {
 // If the bucket is locked, its holder will see the request after its unlock.
 void serve_rousing(std::uint32_t index) {
   Bucket& bucket = bucket_at(index);
-  Atomic<std::uint8_t>& pending = process_state().rousings[index];
+  Atomic<std::uint8_t>& pending = lot_state().rousings[index];
   do {
     if (!bucket.lock.try_lock_or_tell_holder()) return;
     tsan::did_acquire(&bucket.lock);
@@ -52,7 +51,7 @@ void serve_rousing(std::uint32_t index) {
 }
 
 void await_rousing(std::uint32_t index) {
-  if (process_state().rousings[index].load(kRelaxed) == 0) [[likely]] {
+  if (lot_state().rousings[index].load(kRelaxed) == 0) [[likely]] {
     return;
   }
   Batch woken;
@@ -63,27 +62,11 @@ void await_rousing(std::uint32_t index) {
   woken.wake(0);
 }
 
-bool try_unpark(Key key, FunctionRef<FilterOp(Token, Priority)> filter,
-                FunctionRef<void(UnparkResult)> callback) noexcept {
-  const std::uint32_t index = bucket_of(key.address());
-  if (awaits_repair() || !bucket_at(index).lock.try_lock_briefly()) return false;
-  Batch woken;
-  {
-    const BucketLock lock(index, std::adopt_lock);
-    WaitQueue queue = queue_of(key);
-    woken.take_picked(
-        queue, [filter](const Waiter& waiter) { return filter(waiter.token, rank_of(waiter)); });
-    callback(woken.result(queue));
-  }
-  woken.wake(0);
-  return true;
-}
-
 void rouse(const void* address) noexcept {
   // Nobody can be parked before the repair, which the interrupted thread may be making.
   if (awaits_repair()) return;
   const std::uint32_t index = bucket_of(address);
-  process_state().rousings[index].fetch_or(1, kRelease);
+  lot_state().rousings[index].fetch_or(1, kRelease);
   serve_rousing(index);
 }
 

@@ -17,14 +17,12 @@
 
 #include <cstddef>
 
-#include "parklot/parking/key.h"
-#include "parklot/parking/parking_lot.h"
+#include "parklot/parking/internal/lot/token.h"
 #include "parklot/platform/internal/config.h"
-#include "parklot/platform/internal/os.h"
 
 namespace parklot::internal::lot {
 
-// The park token of every waiter on a key that is_roused_by_test() is the address of one of these.
+// The park token of every waiter that has_rouse_test is the address of one of these.
 struct RouseTest {
   // Runs under the queue's lock, on any thread, and a waiter that it picks is woken with the token
   // 0. `primitive` is the key's address, and still exists because a thread waits for it. `tally` is
@@ -39,11 +37,6 @@ struct RouseTest {
     return static_cast<Derived&>(*reinterpret_cast<RouseTest*>(token));
   }
 };
-
-// Like unpark_filter(), but `filter` also sees each waiter's rank (wait_queue.h), and the woken get
-// the token 0. False if it has done nothing, because it would have had to wait.
-PARKLOT_INTERNAL_API bool try_unpark(Key key, FunctionRef<FilterOp(Token, Priority)> filter,
-                                     FunctionRef<void(UnparkResult)> callback) noexcept;
 
 // Has the tests of the waiters on `address` asked: at once if the queue's lock is free, and
 // otherwise by its holder, or by a waiter that is about to give up.

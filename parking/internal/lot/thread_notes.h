@@ -24,10 +24,7 @@ struct alignas(kCacheLine) ThreadNotes {
   LastPark last_park;
   // One more than the number of the bucket whose lock the thread holds, or zero.
   Hint<std::uint16_t> held_bucket;
-  // See primitives/internal/rw/nesting.h.
-  Hint<std::uint16_t> passed_in_round;
-  Hint<std::uint8_t> passed_reads;
-  // What repair_mark() said when the thread last forked. See process_state.cc.
+  // What repair_mark() said when the thread last forked. See fork.cc.
   Hint<std::uint8_t> repairs_before_fork;
 };
 

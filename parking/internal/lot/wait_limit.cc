@@ -6,11 +6,11 @@ namespace parklot::internal {
 
 // The release here pairs with the acquires that find kStopped, so that a stopped thread sees what
 // was done before the request.
-void WaitLimit::Stop::operator()() const noexcept {
+void StopWait::operator()() const noexcept {
   tsan::will_release(&limit->state_);
   // Acquire: pairs with the release in sleep(), so that the word has been constructed.
-  const std::uintptr_t state = limit->state_.exchange(kStopped, kAcqRel);
-  if (state == kAwake) return;
+  const std::uintptr_t state = limit->state_.exchange(WaitLimit::kStopped, kAcqRel);
+  if (state == WaitLimit::kAwake) return;
   // NOLINTNEXTLINE(performance-no-int-to-ptr)
   auto* word = reinterpret_cast<Atomic<std::uint32_t>*>(state);
   word->fetch_and(~kAsleepBit, kRelaxed);
@@ -36,6 +36,15 @@ bool WaitLimit::sleep(const Atomic<std::uint32_t>& word, std::uint32_t expected,
     stop_is_done_.wait(Deadline::never());
   }
   return true;
+}
+
+bool wait_within(const Deadline& deadline, StopRef stop,
+                 absl::FunctionRef<bool(WaitLimit&)> wait) noexcept {
+  WaitLimit limit(deadline);
+  bool result = false;
+  auto call = [&] { result = wait(limit); };
+  stop.run({&limit}, [](void* context) { (*static_cast<decltype(call)*>(context))(); }, &call);
+  return result;
 }
 
 }  // namespace parklot::internal

@@ -20,23 +20,18 @@
 
 #include <cstdint>
 
+#include "absl/functional/function_ref.h"
 #include "parklot/parking/deadline.h"
+#include "parklot/parking/internal/lot/stop_ref.h"
 #include "parklot/parking/internal/lot/waiter.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/seam.h"
-#include "parklot/platform/internal/stop_token.h"
 
 namespace parklot::internal {
 
 class PARKLOT_INTERNAL_API WaitLimit {
  public:
-  // The stop callback. It may be called once.
-  struct PARKLOT_INTERNAL_API Stop {
-    WaitLimit* limit;
-    void operator()() const noexcept;
-  };
-
   explicit WaitLimit(const Deadline& deadline) noexcept : deadline_(deadline) {}
   WaitLimit(const WaitLimit&) = delete;
   WaitLimit& operator=(const WaitLimit&) = delete;
@@ -53,6 +48,8 @@ class PARKLOT_INTERNAL_API WaitLimit {
   bool sleep(const Atomic<std::uint32_t>& word, std::uint32_t expected, Alarm alarm) noexcept;
 
  private:
+  friend struct StopWait;
+
   static constexpr std::uintptr_t kAwake = 0;
   static constexpr std::uintptr_t kStopped = 1;
 
@@ -71,15 +68,9 @@ class PARKLOT_INTERNAL_API WaitLimit {
   Sleeper sleeper_{sleep_};
 };
 
-// Returns `wait(WaitLimit&)`. It is in a header so that the stop callback is compiled with the
-// user's standard library, and with the user's sanitizer.
-template <typename Wait>
-PARKLOT_INTERNAL_NOINLINE auto wait_within(const Deadline& deadline, const StopToken& stop,
-                                           Wait wait) noexcept {
-  WaitLimit limit(deadline);
-  const StopCallback<WaitLimit::Stop> on_stop(stop, WaitLimit::Stop{&limit});
-  return wait(limit);
-}
+// Returns what `wait` does, which is given the limit that these two make.
+PARKLOT_INTERNAL_API bool wait_within(const Deadline& deadline, StopRef stop,
+                                      absl::FunctionRef<bool(WaitLimit&)> wait) noexcept;
 
 }  // namespace parklot::internal
 

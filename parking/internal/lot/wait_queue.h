@@ -9,8 +9,7 @@
 // A list is in order of arrival, except that a waiter joins ahead of those of lower priority.
 // Otherwise a wake could go to a thread that cannot get a CPU, while a real-time thread slept on
 // behind it. A waiter that has been passed too often may not be passed again, so it cannot starve.
-// Priorities count only on the kinds of key that is_ordered_by_priority() names, and never on a
-// user's.
+// On the kinds of key that promise the order of arrival, every waiter has the priority zero.
 #ifndef PARKLOT_PARKING_INTERNAL_LOT_WAIT_QUEUE_H_
 #define PARKLOT_PARKING_INTERNAL_LOT_WAIT_QUEUE_H_
 
@@ -21,14 +20,14 @@
 namespace parklot::internal {
 
 // A waiter's rank is its priority, or above every priority once nobody may pass it any more.
-Priority rank_of(const Waiter& waiter) noexcept;
+PARKLOT_INTERNAL_API Priority rank_of(const Waiter& waiter) noexcept;
 
 // Counts one more thread that has gone ahead of the waiter.
-void note_passed(Waiter& waiter) noexcept;
+PARKLOT_INTERNAL_API void note_passed(Waiter& waiter) noexcept;
 
 // A view of one key's queue. Use it under the bucket's lock, and drop it before changing another
 // queue of the same bucket.
-class WaitQueue {
+class PARKLOT_INTERNAL_API WaitQueue {
  public:
   WaitQueue(Plain<Waiter*>& root, Key key) noexcept;
 

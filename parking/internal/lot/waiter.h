@@ -59,14 +59,6 @@ class PARKLOT_INTERNAL_API WakeSignal {
   Atomic<std::uint32_t> state_{kAwake};
 };
 
-// A function and its argument, which say whether a waiter should be woken.
-struct ReadyTest {
-  bool (*call)(const void*) noexcept = nullptr;
-  const void* argument = nullptr;
-
-  bool operator()() const noexcept { return call(argument); }
-};
-
 // While a waiter is queued, the lock of its bucket guards its plain fields. Once a waker has taken
 // it out, they are that waker's until it sends the signal.
 //
@@ -95,11 +87,10 @@ struct Waiter {
   Plain<Key> key{};
   Plain<Nanos> parked_at{0};
 
-  // See survey.h. The next two are meaningful only in the first waiter of a key.
-  ReadyTest is_ready;
-  Plain<bool> is_surveyed{false};
-  Plain<bool> has_leavers{false};
-  Plain<bool> wants_to_leave{false};
+  // If set, it is asked under the queue's lock before the waiter leaves at its deadline. False
+  // means that the waiter stays, because somebody has undertaken to wake it.
+  bool (*may_leave)(Waiter& self, Waiter& front) noexcept = nullptr;
+  Plain<bool> has_rouse_test{false};  // Its token is the address of one: see rousing.h.
 
   std::uint32_t repairs = 0;  // What count_repairs() said when it was queued.
 

@@ -1,15 +1,25 @@
 #include "parklot/parking/internal/lot/word_lock.h"
 
+#include <algorithm>
 #include <cstdint>
 
+#include "parklot/parking/internal/lot/cpus.h"
 #include "parklot/parking/internal/lot/tuning.h"
-#include "parklot/parking/internal/waiting/spin.h"
 
 namespace parklot::internal {
 
 bool WordLock::spin() noexcept {
-  const auto take = [this] { return word_.load(kRelaxed) == kFree && try_lock(); };
-  return spin_for(tuning::kQueueLockSpin, take);
+  const Nanos start = steady_now();
+  if (!may_spin(start)) return false;
+  // It counts its polls too, because a program may be run with a clock that stands still. A poll
+  // and a look at the clock take longer than this on any CPU.
+  constexpr Nanos kShortestPoll = 8;
+  for (Nanos passed = 0; passed < tuning::kQueueLockSpin;) {
+    cpu_relax();
+    if (word_.load(kRelaxed) == kFree && try_lock()) return true;
+    passed = std::max(steady_now() - start, passed + kShortestPoll);
+  }
+  return false;
 }
 
 void WordLock::lock_slow() noexcept {

@@ -2,7 +2,7 @@
 
 #include <cstdint>
 
-#include "parklot/parking/internal/lot/process_state.h"
+#include "parklot/parking/internal/readers/state.h"
 #include "parklot/platform/internal/seam.h"
 
 namespace parklot::internal {
@@ -15,8 +15,8 @@ std::uint32_t row_after(std::uint32_t row, std::uint32_t distance) {
 
 // If the row is idle, makes `thread` its tenant, and leaves the former one in `thread`.
 bool try_swap_tenant(std::uint32_t row, std::uintptr_t& thread) {
-  ProcessState& state = process_state();
-  for (const ReaderSlot& slot : state.readers[row].columns) {
+  ReaderState& state = reader_state();
+  for (const ReaderSlot& slot : state.rows[row].columns) {
     if (slot.load(kRelaxed) != 0) return false;
   }
   Atomic<std::uint32_t>& used = state.tenancy.used[set_of(row)];
@@ -34,7 +34,7 @@ std::uint32_t move_away_from(std::uint32_t home, std::uintptr_t thread) {
     if (is_tenant(0, row) && try_swap_tenant(row, thread)) return row;
   }
   // Victims are taken in turn, so that the threads that have ended are reached sooner or later.
-  auto& next_victim = process_state().tenancy.next_victim[set_of(home)];
+  HintAtomic<std::uint32_t>& next_victim = next_victims[set_of(home)];
   for (std::uint32_t tries = 0; tries < kRowsPerSet; ++tries) {
     const std::uint32_t row =
         set_of(home) * kRowsPerSet + next_victim.fetch_add(1, kRelaxed) % kRowsPerSet;
@@ -53,7 +53,7 @@ PARKLOT_INTERNAL_NOINLINE std::uint32_t take_row(std::uintptr_t self, std::uint3
 }  // namespace
 
 std::uint32_t find_row(std::uintptr_t self) noexcept {
-  const ProcessState& state = process_state();
+  const ReaderState& state = reader_state();
   const std::uint32_t home = home_row_of(self);
   for (std::uint32_t distance = 0; distance < kRowsPerSet; ++distance) {
     if (is_tenant(self, row_after(home, distance), state)) return row_after(home, distance);

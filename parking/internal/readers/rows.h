@@ -1,4 +1,4 @@
-// Which row of reader slots (reader_slots.h) belongs to which thread.
+// Which row of reader slots (slots.h) belongs to which thread.
 //
 // Two readers in one row would pass its cache line to and fro. Worse, when one found its slot taken
 // it would count itself in the lock, whose line every other reader loads. One such pair is enough
@@ -22,10 +22,11 @@
 #ifndef PARKLOT_PARKING_INTERNAL_READERS_ROWS_H_
 #define PARKLOT_PARKING_INTERNAL_READERS_ROWS_H_
 
+#include <array>
 #include <bit>
 #include <cstdint>
 
-#include "parklot/parking/internal/lot/process_state.h"
+#include "parklot/parking/internal/readers/state.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/seam.h"
 
@@ -43,10 +44,14 @@ inline std::uint32_t home_row_of(std::uintptr_t thread) noexcept {
 constexpr std::uint32_t set_of(std::uint32_t row) noexcept { return row / kRowsPerSet; }
 
 inline bool is_tenant(std::uintptr_t thread, std::uint32_t row,
-                      const ProcessState& state = process_state()) noexcept {
+                      const ReaderState& state = reader_state()) noexcept {
   // Acquire: pairs with the release of the thread that wrote it, which had set the row's bit.
   return state.tenancy.tenants[row].load(kAcquire) == thread;
 }
+
+// For each set, counts the rows that this copy of the library has tried to take from their tenants.
+PARKLOT_INTERNAL_HIDDEN inline constinit std::array<HintAtomic<std::uint32_t>, kReaderSets>
+    next_victims{};
 
 // The row of the calling thread, or kNoRow.
 PARKLOT_INTERNAL_API std::uint32_t find_row(std::uintptr_t self) noexcept;
@@ -58,7 +63,7 @@ PARKLOT_INTERNAL_API std::uint32_t find_or_take_row(std::uintptr_t self) noexcep
 // Calls `bool visit(row)` on each row of the set that has ever had a tenant, until it returns
 // false.
 template <typename Visit>
-bool all_used_rows(const ProcessState& state, std::uint32_t set, Visit visit) noexcept {
+bool all_used_rows(const ReaderState& state, std::uint32_t set, Visit visit) noexcept {
   for (std::uint32_t rows = state.tenancy.used[set].load(kSeqCst); rows != 0; rows &= rows - 1) {
     if (!visit(set * kRowsPerSet + static_cast<std::uint32_t>(std::countr_zero(rows))))
       return false;
@@ -69,7 +74,7 @@ bool all_used_rows(const ProcessState& state, std::uint32_t set, Visit visit) no
 // The same in every set.
 template <typename Visit>
 bool all_used_rows(Visit visit) noexcept {
-  const ProcessState& state = process_state();
+  const ReaderState& state = reader_state();
   for (std::uint32_t set = 0; set < kReaderSets; ++set) {
     if (!all_used_rows(state, set, visit)) return false;
   }

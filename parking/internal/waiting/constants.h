@@ -1,4 +1,5 @@
-// The constants of the waiting policy. None affects correctness. As in tuning.h, none is `inline`.
+// The constants of polling, turns and yielding, which the preload shares. The rules of
+// ../lot/tuning.h hold for them too.
 #ifndef PARKLOT_PARKING_INTERNAL_WAITING_CONSTANTS_H_
 #define PARKLOT_PARKING_INTERNAL_WAITING_CONSTANTS_H_
 

@@ -21,8 +21,6 @@ struct PARKLOT_INTERNAL_HIDDEN ThreadHints {
   Hint<Nanos> answer_due;  // See expect_answer().
   Hint<Nanos> priority_asked_at;
   Hint<Priority> priority;
-  // Names the period in which it last found that it has only one CPU, or is zero. See hints.cc.
-  Hint<std::uint16_t> found_one_cpu_in;
   Odds<> wake_spins;
   Odds<> yields;
   // Of hardware transactions. They are kept for each thread and not for each lock, because a count
@@ -47,12 +45,9 @@ struct PARKLOT_INTERNAL_HIDDEN Library {
 
 struct PARKLOT_INTERNAL_HIDDEN Hints {
   struct alignas(kCacheLine) {
-    Hint<Nanos> next_check;  // When to ask the system again whether there are several CPUs.
-    Hint<bool> are_several;
-    Hint<Nanos> one_since;   // Since when every answer has been one CPU, or zero.
     Hint<Nanos> next_yield;  // When the ban on yields ends. See yield.h.
     Hint<Nanos> yield_ban;   // How long that ban was.
-  } cpus;
+  } yields;
   LockPolicy<Library> locks;
   HintTable<ThreadHints, kHintSets> threads;
 };
@@ -65,18 +60,6 @@ PARKLOT_INTERNAL_HIDDEN inline ThreadHints& own_hints() noexcept {
 }
 
 inline Habit& Library::habit() noexcept { return own_hints().habit; }
-
-// Whether the process has several CPUs. With one, the awaited thread cannot run during a spin.
-PARKLOT_INTERNAL_HIDDEN bool may_spin(Nanos now) noexcept;
-
-// For a thread that has just woken another. If it waits next, that is probably for an answer, and
-// worth a longer spin than a wait for new work.
-PARKLOT_INTERNAL_HIDDEN inline void expect_answer(bool from_sleeper) noexcept {
-  own_hints().answer_due = steady_now() + kSpin + (from_sleeper ? kWakeDelay : 0);
-}
-
-// this_thread_priority(), or its last answer if the thread asked only a moment before `now`.
-PARKLOT_INTERNAL_HIDDEN Priority recent_priority(Nanos now) noexcept;
 
 }  // namespace parklot::internal::waiting
 

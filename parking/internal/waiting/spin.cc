@@ -4,18 +4,23 @@
 #include <cstdint>
 
 #include "parklot/parking/internal/diagnostics/hooks/blame.h"
+#include "parklot/parking/internal/diagnostics/hooks/ticks.h"
 #include "parklot/parking/internal/fence/heat.h"
-#include "parklot/parking/internal/lot/process_state.h"
+#include "parklot/parking/internal/lot/cpus.h"
+#include "parklot/parking/internal/lot/state.h"
 #include "parklot/parking/internal/waiting/constants.h"
 #include "parklot/parking/internal/waiting/hints.h"
 #include "parklot/parking/internal/waiting/polling.h"
+#include "parklot/parking/internal/waiting/tuning.h"
 
 namespace parklot::internal {
 namespace waiting {
 
+static_assert(kSpin + kSpin / 4 <= kLongestSpin, "the profiles would miss waits");
+
 void Library::watch_releases(const void* lock) noexcept { make_releases_report(lock); }
 
-bool Library::may_spin(Nanos now) noexcept { return waiting::may_spin(now); }
+bool Library::may_spin(Nanos now) noexcept { return internal::may_spin(now); }
 
 bool Library::may_nap(Nanos now) noexcept { return kCanNap && recent_priority(now) == 0; }
 
@@ -32,7 +37,6 @@ void Library::nap(const void* lock, const Atomic<std::uint32_t>& bell, Nanos tim
 
 }  // namespace waiting
 
-using waiting::may_spin;
 using waiting::own_hints;
 using waiting::poll;
 
@@ -47,10 +51,7 @@ bool spin_for_lock(const void* lock, absl::FunctionRef<bool()> take,
 
 void note_end_of_sleep() noexcept { waiting::hints.locks.note_end_of_sleep(); }
 
-void note_section(const void* lock) noexcept {
-  auto& policy = waiting::hints.locks;
-  if (policy.is_counted(lock)) policy.note_section(lock, own_hints().habit);
-}
+void end_turn() noexcept { waiting::hints.locks.end_turn(own_hints().habit); }
 
 bool spin_until(absl::FunctionRef<bool()> done, const Deadline& deadline,
                 blame::Awaited awaited) noexcept {
@@ -72,6 +73,10 @@ bool spin_for_wake(absl::FunctionRef<bool()> woken) noexcept {
   return own.wake_spins.note(poll(steady_now, now, time, 0, woken));
 }
 
+void expect_answer(bool from_sleeper) noexcept {
+  own_hints().answer_due = steady_now() + waiting::kSpin + (from_sleeper ? waiting::kWakeDelay : 0);
+}
+
 bool expects_quick_wake() noexcept {
   return own_hints().wake_spins.are_good() && may_spin(steady_now());
 }
@@ -79,6 +84,17 @@ bool expects_quick_wake() noexcept {
 bool spin_for(Nanos time, absl::FunctionRef<bool()> done) noexcept {
   const Nanos now = steady_now();
   return may_spin(now) && poll(steady_now, now, time, 0, done);
+}
+
+Priority recent_priority(Nanos now) noexcept {
+  waiting::ThreadHints& own = own_hints();
+  // A clock that has not moved says nothing about the age of the answer.
+  const Nanos age = now - own.priority_asked_at;
+  if (age > 0 && age < tuning::kPriorityLifetime) return own.priority;
+  const Priority priority = this_thread_priority();
+  own.priority = priority;
+  own.priority_asked_at = now;
+  return priority;
 }
 
 void stay_away(Nanos time) noexcept {

@@ -6,6 +6,7 @@
 
 #include "parklot/parking/internal/waiting/constants.h"
 #include "parklot/parking/internal/waiting/hints.h"
+#include "parklot/parking/internal/waiting/spin.h"
 #include "parklot/platform/internal/os.h"
 
 namespace parklot::internal {
@@ -15,16 +16,16 @@ namespace {
 // A long run of quick yields has saved about as much as a slow one costs, so the next ban is the
 // shortest again.
 void note_quick_yield(ThreadHints& own) {
-  if (step(own.quick_yields) == 0 && hints.cpus.yield_ban != 0) hints.cpus.yield_ban = 0;
+  if (step(own.quick_yields) == 0 && hints.yields.yield_ban != 0) hints.yields.yield_ban = 0;
 }
 
 void ban_yields(Nanos began, Nanos now) {
-  auto& cpus = hints.cpus;
-  const Nanos last_end = cpus.next_yield;
+  auto& yields = hints.yields;
+  const Nanos last_end = yields.next_yield;
   if (began < last_end) return;  // Another thread has met the same delay.
-  const Nanos last = began - last_end < kLongestYieldBan ? cpus.yield_ban.get() : 0;
-  cpus.yield_ban = std::clamp(2 * last, 2 * kSlowYield, kLongestYieldBan);
-  cpus.next_yield = now + cpus.yield_ban;
+  const Nanos last = began - last_end < kLongestYieldBan ? yields.yield_ban.get() : 0;
+  yields.yield_ban = std::clamp(2 * last, 2 * kSlowYield, kLongestYieldBan);
+  yields.next_yield = now + yields.yield_ban;
 }
 
 bool yield_until(absl::FunctionRef<bool()> woken, ThreadHints& own, Nanos now) {
@@ -50,8 +51,7 @@ bool yield_for_wake(absl::FunctionRef<bool()> woken) noexcept {
   waiting::ThreadHints& own = waiting::own_hints();
   if (!own.yields.should_try()) return false;
   const Nanos now = steady_now();
-  return now >= waiting::hints.cpus.next_yield &&
-         waiting::recent_priority(now) != kDeadlinePriority &&
+  return now >= waiting::hints.yields.next_yield && recent_priority(now) != kDeadlinePriority &&
          waiting::yield_until(woken, own, now);
 }
 

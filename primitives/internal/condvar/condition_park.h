@@ -1,7 +1,8 @@
-// The park of a Condvar's or a CondvarAny's wait.
+// How the waiters of a Condvar or a CondvarAny park, and how they are woken.
 #ifndef PARKLOT_PRIMITIVES_INTERNAL_CONDVAR_CONDITION_PARK_H_
 #define PARKLOT_PRIMITIVES_INTERNAL_CONDVAR_CONDITION_PARK_H_
 
+#include <cstddef>
 #include <cstdint>
 
 #include "absl/functional/function_ref.h"
@@ -20,6 +21,28 @@ namespace parklot::internal {
 // its key is used, and its word may go on saying that there are waiters.
 inline void pass_notification_on(Key key, Token wake) noexcept {
   lot::unpark_one(key, [wake](UnparkResult) { return wake; });
+}
+
+// Wakes `most` waiters with the token `wake`, or all that there are, and returns their number. If
+// that empties the queue, it calls `on_empty` under the queue's lock.
+inline std::size_t notify_by_waking(Key key, std::size_t most, Token wake,
+                                    absl::FunctionRef<void()> on_empty) noexcept {
+  const auto pick = [&most](Token) { return most-- > 0 ? FilterOp::kUnpark : FilterOp::kStop; };
+  const auto finish = [&](UnparkResult result) {
+    if (!result.more_waiters) on_empty();
+    return wake;
+  };
+  return unpark_filter(key, pick, finish).unparked;
+}
+
+// The same for one waiter whose wait has been stopped. False if it is not on the queue of `key`, as
+// when it has been notified. The condition variable may then have been freed.
+inline bool stop_waiter(Key key, Waiter& waiter, Token wake,
+                        absl::FunctionRef<void()> on_empty) noexcept {
+  const auto is_still_there = [&] { return Key(waiter.key) == key; };
+  return lot::evict(waiter, wake, is_still_there, [&](const void*, bool was_last) {
+    if (was_last) on_empty();
+  });
 }
 
 // Parks as `waiter`. Like glibc's condition wait, it is a point at which pthread_cancel ends the

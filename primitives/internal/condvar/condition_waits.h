@@ -9,9 +9,11 @@
 
 #include "absl/functional/function_ref.h"
 #include "parklot/parking/deadline.h"
+#include "parklot/parking/internal/lot/hash.h"
 #include "parklot/parking/internal/lot/waiter.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/os.h"
+#include "parklot/platform/internal/seam.h"
 #include "parklot/platform/internal/stop_token.h"
 #include "parklot/primitives/internal/condvar/throwing_clock.h"
 
@@ -97,6 +99,8 @@ class ConditionWaits {
     const auto stopped = [&stop] { return stop.stop_requested(); };
     for (;;) {
       ConditionSleep sleep{{}, stopped};
+      // A stop that comes before the park must lock the same bucket as the park does.
+      sleep.waiter.bucket.store(bucket_of(self()), kRelaxed);
       const StopCallback<Stop> on_stop(stop, Stop{self(), &sleep.waiter});
       const bool in_time = block_until(lock, deadline, sleep);
       // The stop is looked at first, so that the last answer reflects all that came before it.

@@ -1,6 +1,6 @@
 #include "parklot/primitives/internal/fairness/patience.h"
 
-#include "parklot/parking/internal/lot/tuning.h"
+#include "parklot/parking/internal/waiting/tuning.h"
 
 namespace parklot::internal {
 
@@ -11,6 +11,8 @@ bool Patience::is_exhausted() noexcept {
   return now >= end_ || lost_turns_ == tuning::kMostLostTurns;
 }
 
-bool Patience::accepts_offer() const noexcept { return lost_turns_ < tuning::kMostLostTurns; }
+std::uintptr_t Patience::demand() const noexcept {
+  return lost_turns_ < tuning::kMostLostTurns ? request::kOffer : request::kHandOver;
+}
 
 }  // namespace parklot::internal

@@ -9,6 +9,13 @@
 
 namespace parklot::internal {
 
+// What a waiter asks of the release that wakes it. A Mutex uses these as its park tokens.
+namespace request {
+constexpr std::uintptr_t kWake = 0;      // Only to be woken. It will then compete for the lock.
+constexpr std::uintptr_t kHandOver = 1;  // To be made the holder.
+constexpr std::uintptr_t kOffer = 2;     // The same, but another thread may step in: see mutex.cc.
+}  // namespace request
+
 // A waiter loses a turn when it is woken and finds that another thread has taken the lock first.
 // Its patience runs out a fixed time after its first lost turn, or after a fixed number of them.
 //
@@ -19,9 +26,8 @@ class PARKLOT_INTERNAL_API Patience {
   // Call it once for each lost turn, which it counts. True if it is time to ask for a hand-over.
   bool is_exhausted() noexcept;
 
-  // Whether the hand-over may be an offer, which another thread can take instead (see mutex.cc).
-  // That is so until the waiter has lost the most turns allowed.
-  [[nodiscard]] bool accepts_offer() const noexcept;
+  // What to ask for then. An offer will do until the waiter has lost the most turns allowed.
+  [[nodiscard]] std::uintptr_t demand() const noexcept;
 
  private:
   Nanos end_ = 0;

@@ -4,7 +4,7 @@
 #include <cstddef>
 #include <functional>
 
-#include "parklot/parking/internal/lot/tuning.h"
+#include "parklot/parking/internal/waiting/tuning.h"
 #include "parklot/platform/internal/os.h"
 
 namespace parklot::internal {

@@ -23,18 +23,31 @@
 
 #include "absl/functional/function_ref.h"
 #include "parklot/parking/internal/lot/bucket.h"
+#include "parklot/parking/internal/lot/token.h"
+#include "parklot/parking/internal/lot/waiter.h"
 #include "parklot/parking/key.h"
-#include "parklot/parking/parking_lot.h"
-#include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/seam.h"
+#include "parklot/primitives/internal/mutex/watch.h"
 
-namespace parklot::internal::lot {
+namespace parklot::internal {
 
-class PARKLOT_INTERNAL_API Survey {
+// Every waiter of a queue that is surveyed must be one of these.
+struct SurveyedWaiter : Waiter {
+  explicit SurveyedWaiter(ConditionRef condition) noexcept;
+
+  ConditionRef is_ready;
+  // The queue's lock guards these. The first two are meaningful only in the front waiter.
+  Plain<bool> is_surveyed{false};
+  Plain<bool> has_leavers{false};
+  Plain<bool> wants_to_leave{false};
+};
+
+class Survey {
  public:
   // One that has looked at nobody.
   Survey() noexcept = default;
   // Picks the first waiter whose `is_ready` is true. It is called through `ask`.
-  Survey(Key key, FunctionRef<bool(ReadyTest)> ask) noexcept;
+  Survey(Key key, absl::FunctionRef<bool(ConditionRef)> ask) noexcept;
   Survey(const Survey&) = delete;
   Survey& operator=(const Survey&) = delete;
 
@@ -51,11 +64,11 @@ class PARKLOT_INTERNAL_API Survey {
 
  private:
   std::uint32_t bucket_ = 0;
-  Batch picked_;
+  lot::Batch picked_;
   Token token_ = 0;
   bool more_waiters_ = false;
 };
 
-}  // namespace parklot::internal::lot
+}  // namespace parklot::internal
 
 #endif  // PARKLOT_PRIMITIVES_INTERNAL_MUTEX_SURVEY_H_

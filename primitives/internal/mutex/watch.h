@@ -1,56 +1,18 @@
-// How Mutex::lock_when() and Mutex::await() work.
-//
-// A thread whose condition is false becomes a "watcher". It parks in a second queue of the Mutex,
-// with its condition in its Waiter, and sets kWatched. That bit stays set while the lock is free,
-// and makes every unlock "survey" the watchers before it lets go:
-//
-//   unlock                                    wait, with the lock held and the condition false
-//     call the watchers' conditions             as in unlock, but join the watchers' queue just
-//     take out the first that is true             before releasing the lock
-//     clear kWatched if no watcher is left      sleep
-//     release the lock                          take the lock, as any other thread would
-//     wake the picked watcher                   call the condition, and start again if it is false
-//
-// Only the holder joins that queue or wakes from it. So it can call the conditions without the
-// queue's lock (survey.h), and they may allocate, or use other locks. A watcher holds a HeatPin
-// (heat.h), so that no unlock is a plain store, which would wipe out kWatched.
-//
-// An unlock wakes one watcher, although several conditions may be true. The others are not
-// forgotten, because another survey is sure to follow. The woken thread always tries for the lock,
-// even if its deadline has passed. Either it gets the lock and surveys when it lets go, or it finds
-// that another thread has the lock, which will do so. That thread cannot be its waker, which let go
-// before it sent the wake.
-//
-// A lock_when that has only looked at its condition has changed nothing, so it lets go without a
-// survey. But a woken watcher that gives up may be relying on it for one. So a survey sets
-// kMayGiveUp if it has picked a watcher that can, and no survey is left out while that is set.
-//
-// Joining the queue moves several cache lines between CPUs. So where no survey is due and waits
-// have been short, a thread first lets go and looks again a few times.
-//
-// A woken watcher that finds its condition false again has lost a turn, and rejoins its queue at
-// the front. When its patience runs out (patience.h), the unlock that next picks it does not
-// release the lock. It offers it the lock or hands it over, as mutex.cc describes for an overdue
-// waiter.
+// The inline part of Mutex::lock_when() and Mutex::await(). watch.cc says how they work.
 #ifndef PARKLOT_PRIMITIVES_INTERNAL_MUTEX_WATCH_H_
 #define PARKLOT_PRIMITIVES_INTERNAL_MUTEX_WATCH_H_
 
 #include <cstdint>
-#include <functional>
-#include <optional>
 #include <type_traits>
 
 #include "parklot/parking/deadline.h"
 #include "parklot/parking/internal/diagnostics/hooks/lock_events.h"
-#include "parklot/parking/internal/fence/heat.h"
-#include "parklot/parking/internal/lot/wait_limit.h"
-#include "parklot/parking/internal/lot/waiter.h"
+#include "parklot/parking/internal/key_kinds.h"
+#include "parklot/parking/internal/lot/stop_ref.h"
 #include "parklot/parking/key.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/must_not_throw.h"
-#include "parklot/platform/internal/stop_token.h"
 #include "parklot/platform/thread_annotations.h"
-#include "parklot/primitives/internal/fairness/patience.h"
 
 namespace parklot {
 class Mutex;
@@ -58,15 +20,19 @@ class Mutex;
 
 namespace parklot::internal {
 
-namespace lot {
-class Survey;
-}  // namespace lot
-
 template <typename Function>
-concept Condition = requires(Function& function) { static_cast<bool>(std::invoke(function)); };
+concept Condition = requires(Function& function) { static_cast<bool>(function()); };
 
-// One watcher. `Lock` is always Mutex, which is not yet complete here. What tells ThreadSanitizer
-// about the lock is in this header, because the library may have been built without it.
+// A reference to a user's condition.
+struct ConditionRef {
+  bool (*call)(const void*) noexcept;
+  const void* function;
+
+  bool operator()() const noexcept { return call(function); }
+};
+
+// `Lock` is always Mutex, which is not yet complete here. Each `deadline()` is called only if there
+// is a wait, so that the clock is not read otherwise.
 class PARKLOT_INTERNAL_API Watch {
  public:
   enum class Form : std::uint8_t {
@@ -75,64 +41,72 @@ class PARKLOT_INTERNAL_API Watch {
     kLockWhenOrGiveUp,  // Returns without the lock at its limit.
   };
 
-  // `deadline()` is called only if there is a wait, so that the clock is not read otherwise.
   template <typename Lock, typename Function, typename MakeDeadline>
-  static bool await(Lock& mutex, Function& given, MakeDeadline deadline, const StopToken& stop,
+  static bool await(Lock& mutex, Function& given, MakeDeadline deadline, StopRef stop,
                     Form form = Form::kAwait) noexcept {
     if (kDebug) check_held(mutex);
     Callable<Function> condition = given;
-    return ask(condition) || wait_within(deadline(), stop, [&](WaitLimit& limit) {
-             check_held(mutex);
-             return Watch(mutex, test_of(condition), limit, form).wait();
-           });
+    if (ask(condition)) return true;
+    check_held(mutex);
+    return wait(mutex, /*has_lock=*/true, task_of(condition, form), deadline(), stop) == End::kTrue;
   }
 
   template <typename Lock, typename Function, typename MakeDeadline>
   static bool lock_when(Lock& mutex, Function& given, MakeDeadline deadline,
-                        const StopToken& stop) noexcept PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
+                        StopRef stop) noexcept PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
     Callable<Function> condition = given;
     const bool has_lock = mutex.try_lock();
     if (has_lock && ask(condition)) return true;
-    return wait_within(deadline(), stop, [&](WaitLimit& limit) PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
-      if (!has_lock) {
-        if (!events::after_try_lock(key_of(mutex), lock_within(mutex, limit))) return false;
-        if (ask(condition)) return true;
-      }
-      Watch watch(mutex, test_of(condition), limit, Form::kLockWhenOrGiveUp);
-      if (watch.wait()) return true;
-      if (watch.has_lock_) mutex.unlock();
-      return false;
-    });
+    const End end =
+        wait(mutex, has_lock, task_of(condition, Form::kLockWhenOrGiveUp), deadline(), stop);
+    if (end == End::kFalse) mutex.unlock();
+    return end == End::kTrue;
   }
 
   // The unlock of a Mutex that has kWatched.
   static void unlock(Mutex& mutex, bool is_fair) noexcept;
 
  private:
-  // A ReadyTest needs an object, so a plain function is kept as a pointer.
+  class Watcher;
+
+  // The condition's last value, with the lock held, or that the thread has given up the lock too.
+  enum class End : std::uint8_t { kTrue, kFalse, kUnlocked };
+
+  // The calls of lock_events.h that a wait makes.
+  enum class Event : std::uint8_t { kBeforeUnlock, kBeforeLock, kAfterLock, kAfterTryLock };
+
+  struct Task {
+    ConditionRef condition;
+    // It is compiled with the user's code, since the library may lack ThreadSanitizer.
+    void (*tell)(Key lock, Event event) noexcept;
+    Form form;
+  };
+
+  // A ConditionRef needs an object, so a plain function is kept as a pointer.
   template <typename Function>
   using Callable = std::conditional_t<std::is_function_v<Function>, Function*, Function&>;
 
-  Watch(Mutex& mutex, ReadyTest condition, WaitLimit& limit, Form form) noexcept
-      : mutex_(&mutex),
-        condition_(condition),
-        limit_(&limit),
-        form_(form),
-        owes_survey_(form == Form::kAwait) {}
-
+  // The condition may be marked as requiring the lock, which Clang cannot see is held.
   template <typename Function>
   static bool ask(Function& condition) noexcept {
-    return must_not_throw("the condition of a lock_when or an await threw an exception",
-                          [&] { return static_cast<bool>(std::invoke(condition)); });
+    return must_not_throw(
+        "the condition of a lock_when or an await threw an exception",
+        [&]() PARKLOT_NO_THREAD_SAFETY_ANALYSIS { return static_cast<bool>(condition()); });
   }
 
   template <typename Function>
-  static ReadyTest test_of(Function& condition) noexcept {
+  static Task task_of(Function& condition, Form form) noexcept {
     const auto call = [](const void* address) noexcept {
       return ask(*static_cast<Function*>(const_cast<void*>(address)));
     };
+    const auto tell = [](Key lock, Event event) noexcept {
+      if (event == Event::kBeforeUnlock) events::before_unlock(lock);
+      if (event == Event::kBeforeLock) events::before_lock(lock);
+      if (event == Event::kAfterLock) events::after_lock(lock);
+      if (event == Event::kAfterTryLock) events::after_try_lock(lock, true);
+    };
     // Not std::addressof, whose header would slow the compiling of everything that uses a Mutex.
-    return {call, static_cast<const void*>(__builtin_addressof(condition))};
+    return {{call, static_cast<const void*>(__builtin_addressof(condition))}, tell, form};
   }
 
   template <typename Lock>
@@ -143,44 +117,9 @@ class PARKLOT_INTERNAL_API Watch {
 
   static Key key_of(const Mutex& mutex) noexcept { return {&mutex, KeyKind::kMutex}; }
 
-  [[nodiscard]] bool may_give_up() const noexcept { return form_ == Form::kLockWhenOrGiveUp; }
-
-  // Called with the lock held and the condition false. Returns the condition's last value.
-  bool wait() noexcept {
-    const Key lock = key_of(*mutex_);
-    while (!limit_->is_reached()) {
-      events::before_unlock(lock);
-      if (!may_give_up()) events::before_lock(lock);
-      let_go_and_lock();
-      if (!may_give_up()) {
-        events::after_lock(lock);
-      } else if (!events::after_try_lock(lock, has_lock_)) {
-        return false;
-      }
-      if (condition_()) return true;
-    }
-    return false;
-  }
-
-  static bool lock_within(Mutex& mutex, WaitLimit& limit) noexcept;
-  static lot::Survey survey(Mutex& mutex) noexcept;
-  static void pass_on(Mutex& mutex, const lot::Survey& watchers, bool joins, bool is_fair) noexcept;
-
-  // One round of a wait. Sets `has_lock_`.
-  void let_go_and_lock() noexcept;
-  // Returns the token of the wake, or zero.
-  std::uintptr_t sleep(bool surveys) noexcept;
-
-  Mutex* mutex_;
-  ReadyTest condition_;
-  WaitLimit* limit_;
-  Form form_;
-  // It may have changed what the lock guards, or has been picked.
-  bool owes_survey_;
-  bool has_lock_ = true;
-  std::uint8_t looks_ = 0;
-  std::optional<HeatPin> pin_;  // From its first sleep on.
-  Patience patience_;
+  // If the thread has the lock, it has just found the condition false.
+  static End wait(Mutex& mutex, bool has_lock, const Task& task, const Deadline& deadline,
+                  StopRef stop) noexcept;
 };
 
 }  // namespace parklot::internal

@@ -225,7 +225,10 @@ class BlockingRing : public RingCore<Ring> {
     if (deadline.expired() || stop.stop_requested()) return;
     auto& gap = task.side == RingSleepers::kProducers ? push_gap_ : pop_gap_;
     if (RingSleepers::spin(task, gap, can_do)) return;
-    wait_within(deadline, stop, [&](WaitLimit& limit) { ring().sleepers().sleep(task, limit); });
+    wait_within(deadline, stop, [&](WaitLimit& limit) {
+      ring().sleepers().sleep(task, limit);
+      return true;
+    });
   }
 
   // How long each side stays away before its first poll. See RingSleepers::spin.

@@ -6,8 +6,8 @@
 
 #include "parklot/parking/deadline.h"
 #include "parklot/parking/internal/lot/hint.h"
-#include "parklot/parking/internal/lot/tuning.h"
 #include "parklot/parking/internal/waiting/spin.h"
+#include "parklot/primitives/internal/ring/tuning.h"
 
 namespace parklot::internal {
 

@@ -5,11 +5,13 @@
 #include <utility>
 
 #include "parklot/parking/internal/fence/heat.h"
-#include "parklot/parking/internal/lot/process_state.h"
-#include "parklot/parking/internal/lot/tuning.h"
+#include "parklot/parking/internal/key_kinds.h"
+#include "parklot/parking/internal/lot/fork.h"
 #include "parklot/parking/internal/lot/wait_limit.h"
+#include "parklot/parking/internal/waiting/releases.h"
 #include "parklot/parking/internal/waiting/spin.h"
 #include "parklot/parking/parking_lot.h"
+#include "parklot/primitives/internal/ring/tuning.h"
 #include "parklot/primitives/scoped_lock.h"
 
 namespace parklot::internal {
@@ -40,6 +42,8 @@ void RingSleepers::wake_each(Sides sides) noexcept {
 }
 
 void RingSleepers::wake_all(Sides side) const noexcept { unpark_all(key(side)); }
+
+void RingSleepers::note_hot_finish() const noexcept { note_quiet_release(this); }
 
 void RingSleepers::outwait_mutex() noexcept { const ScopedLock lock(mutex); }
 

@@ -184,6 +184,9 @@ class PARKLOT_INTERNAL_API RingSleepers {
   void announce_closing() noexcept { flags_.fetch_or(kClosing, kSeqCst); }
   [[nodiscard]] bool is_closing() const noexcept { return (flags_.load(kSeqCst) & kClosing) != 0; }
 
+  // For an operation that has found the ring's heat flag hot. Enough of them cool it.
+  void note_hot_finish() const noexcept;
+
   // Returns once the mutex has been free.
   void outwait_mutex() noexcept;
 

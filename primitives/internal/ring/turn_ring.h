@@ -255,7 +255,7 @@ class TurnRing {
     claim.cell->turn.store(claim.lap_start + advance, kRelease);
     if (HeatFlag(&sleepers_).warmed_meanwhile()) [[unlikely]] {
       claim.cell->turn.fetch_add(0, kSeqCst);
-      note_quiet_release(&sleepers_);
+      sleepers_.note_hot_finish();
     }
     return false;
   }

@@ -33,11 +33,12 @@
 #include <utility>
 
 #include "parklot/parking/internal/diagnostics/hooks/blame.h"
-#include "parklot/parking/internal/diagnostics/hooks/lock_events.h"
+#include "parklot/parking/internal/diagnostics/hooks/contention.h"
 #include "parklot/parking/internal/lot/ticker.h"
-#include "parklot/parking/internal/lot/tuning.h"
 #include "parklot/parking/internal/waiting/spin.h"
 #include "parklot/parking/parking_lot.h"
+#include "parklot/primitives/internal/rw/nesting.h"
+#include "parklot/primitives/internal/rw/tuning.h"
 #include "parklot/primitives/internal/rw/word.h"
 
 namespace parklot::internal {
@@ -89,7 +90,7 @@ bool RwWord::try_end_draining() noexcept {
   const Word word = peek();
   if ((word & kDraining) == 0) return true;
   // A forked child must mark the slots that it has inherited before their group bits are cleared.
-  notice_fork();
+  notice_inherited_reads();
   return all_slots(word, [](SlotRef slot) { return !slot.has_reader(); }) &&
          end_draining_if_uncounted();
 }
@@ -106,7 +107,7 @@ bool RwWord::drain(const Deadline& deadline) noexcept {
   if (try_end_draining()) return true;
   if (deadline.expired()) return false;
   const events::Contention contention(key());
-  Hint<std::uint8_t>& open_spins = nesting::drain_hints_of(this).open_spins;
+  Hint<std::uint8_t>& open_spins = nesting::hints.open_spins[bucket_of(this)];
   if (const std::uint8_t left = open_spins; left != 0) {
     open_spins = left - 1;
     word_.fetch_or(kLetsPass, kRelaxed);

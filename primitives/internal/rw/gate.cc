@@ -12,16 +12,18 @@
 //   them. A writer admitted in this way waits only for that batch of readers. Readers and
 //   writers then alternate, and neither starves.
 //
-// A waiter becomes overdue when its patience runs out (patience.h). A reader that writers may be
-// shutting out is overdue from its first park: see queue_at_gate(). One whose deadline passes
-// leaves its bits set, and the next thread to leave the gate clears them.
+// A waiter becomes overdue when its patience runs out (../fairness/lock_wait.h). A reader that
+// writers may be shutting out is overdue from its first park: see is_urgent(). One whose deadline
+// passes leaves its bits set, and the next thread to leave the gate clears them.
 #include <cstdint>
 #include <utility>
 
-#include "parklot/parking/internal/diagnostics/hooks/lock_events.h"
+#include "parklot/parking/internal/diagnostics/hooks/contention.h"
+#include "parklot/parking/internal/waiting/releases.h"
 #include "parklot/parking/internal/waiting/spin.h"
 #include "parklot/parking/parking_lot.h"
-#include "parklot/primitives/internal/fairness/patience.h"
+#include "parklot/primitives/internal/fairness/lock_wait.h"
+#include "parklot/primitives/internal/rw/nesting.h"
 #include "parklot/primitives/internal/rw/word.h"
 
 namespace parklot::internal {
@@ -68,6 +70,8 @@ struct Admission {
 
 }  // namespace
 
+bool RwWord::seems_inside() const noexcept { return nesting::depth_in(this) != 0; }
+
 // One attempt, on a `word` that is open to `role`. Updates `word` if it fails.
 bool RwWord::try_swap_in(Word& word, Role role, Word duty) noexcept {
   const Word as_writer = (word & kRead) != 0 ? kWriter | kDraining : kWriter;
@@ -96,13 +100,53 @@ bool RwWord::spin_to_enter(Role role, Word duty, bool may_nap) noexcept {
   return spin_for_lock(this, take, {.may_nap = may_nap, .is_reader = role == kToRead});
 }
 
+// One thread's wait at the gate, for queue_for_lock(). The thread must hold a HeatPin.
+class RwWord::Wait : public LockWait {
+ public:
+  Wait(RwWord& lock, Role role) noexcept
+      : lock_(&lock), role_(role), is_urgent_(role == kToRead && (lock.peek() & kDraining) == 0) {}
+
+  [[nodiscard]] Key queue() const noexcept { return queue_of(lock_, role_); }
+
+  // A writer or an upgrader with the duty fulfils it in any of the next three, each of which sets
+  // kParked. A reader that gets in may ignore it, because the same wake gave it to one of those
+  // too.
+  bool try_take() noexcept { return lock_->enter_if_open(role_, duty_); }
+  bool spin() noexcept { return lock_->spin_to_enter(role_, duty_, /*may_nap=*/false); }
+  bool mark(bool is_overdue) noexcept { return lock_->mark_if_shut(role_, is_overdue); }
+
+  bool on_wake(Token wake) noexcept {
+    duty_ = wake == kRetryWithDuty ? kParked : 0;
+    return wake == kAdmitted;
+  }
+
+  // There are no offers here.
+  [[nodiscard]] Token token(Token wish) const noexcept {
+    return role_ | (wish != request::kWake ? kOverdue : 0);
+  }
+
+  // A reader asks for a hand-over at once if writers may be shutting readers out. They are not if
+  // this writer is waiting for readers. A hand-over would then do harm: it would count in sleeping
+  // readers, the next writer would have to park until they had woken, more readers would park
+  // behind it, and so on without end.
+  [[nodiscard]] bool is_urgent() const noexcept { return is_urgent_; }
+
+ private:
+  RwWord* lock_;
+  Role role_;
+  bool is_urgent_;
+  Word duty_ = 0;
+};
+
 bool RwWord::enter(Role role, const Deadline& deadline) noexcept {
   if (role == kToRead) forget_earlier_lock();
   if (deadline.expired()) return try_enter(role);
   const events::Contention contention(key());
   const bool may_nap = deadline.is_never();
   if (spin_to_enter(role, 0, may_nap) || try_enter(role)) return true;
-  const bool is_in = queue_at_gate(role, deadline);
+  const HeatPin pin(this);
+  Wait wait(*this, role);
+  const bool is_in = queue_for_lock(wait, deadline);
   if (may_nap) note_end_of_sleep();
   return is_in;
 }
@@ -115,41 +159,6 @@ bool RwWord::mark_if_shut(Role role, bool overdue) noexcept {
     }
   }
   return false;
-}
-
-bool RwWord::queue_at_gate(Role role, const Deadline& deadline) noexcept {
-  const HeatPin pin(this);
-  Patience patience;
-  Word duty = 0;
-  // A reader asks for a hand-over at once if writers may be shutting readers out. They are not if
-  // this writer is waiting for readers. A hand-over would then do harm: it would count in sleeping
-  // readers, the next writer would have to park until they had woken, more readers would park
-  // behind it, and so on without end.
-  bool overdue = role == kToRead && (peek() & kDraining) == 0;
-  const auto enter_or_mark = [&] {
-    while (!mark_if_shut(role, overdue)) {
-      Word word = peek();
-      if (is_open(word, role) && try_swap_in(word, role, duty)) return false;
-    }
-    return true;
-  };
-
-  for (bool was_woken = false;; was_woken = true) {
-    const ParkResult result = park(queue_of(this, role), enter_or_mark,
-                                   {.deadline = deadline,
-                                    .token = role | (overdue ? kOverdue : 0),
-                                    .at_front = was_woken,
-                                    .spin = overdue});
-    if (!result) return result.status == ParkStatus::kInvalid;
-    if (result.token == kAdmitted) return true;
-    // A thread with the duty must take the gate with kParked, or set kParked in enter_or_mark(). So
-    // it does not look at its deadline here, and goes through park() once more. A reader that gets
-    // in may ignore the duty, because the same wake also gave it to a writer or an upgrader.
-    duty = result.token == kRetryWithDuty ? kParked : 0;
-    if (enter_if_open(role, duty)) return true;
-    overdue = overdue || patience.is_exhausted();
-    if (!overdue && spin_to_enter(role, duty, /*may_nap=*/false)) return true;
-  }
 }
 
 void RwWord::leave_gate(Word held, Word kept) noexcept {

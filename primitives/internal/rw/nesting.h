@@ -12,42 +12,61 @@
 #ifndef PARKLOT_PRIMITIVES_INTERNAL_RW_NESTING_H_
 #define PARKLOT_PRIMITIVES_INTERNAL_RW_NESTING_H_
 
+#include <array>
 #include <cstdint>
 
+#include "parklot/parking/internal/lot/hash.h"
 #include "parklot/parking/internal/lot/hint.h"
-#include "parklot/parking/internal/lot/process_state.h"
+#include "parklot/parking/internal/lot/table.h"
+#include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/seam.h"
 
 namespace parklot::internal::nesting {
 
-inline DrainHints& drain_hints_of(const void* lock) noexcept {
-  return process_state().drains[bucket_of(lock)];
+// RwLock's room in the table. For each bucket, it counts the rounds of its writers' phases, and
+// wraps. Every copy of the library must see a round begin, or its threads could go on passing a
+// writer for ever.
+using Rounds = std::array<Hint<std::uint8_t>, kBuckets>;
+
+struct ThreadReads {
+  alignas(kCacheLine) Hint<std::uint16_t> round;
+  Hint<std::uint8_t> depth;
+};
+
+// Each copy of the library has its own.
+struct PARKLOT_INTERNAL_HIDDEN Hints {
+  HintTable<ThreadReads, kHintSets> threads;
+  // For each bucket, how many more writers let readers pass while they spin. See draining.cc.
+  std::array<Hint<std::uint8_t>, kBuckets> open_spins;
+};
+
+PARKLOT_INTERNAL_HIDDEN inline constinit Hints hints;
+
+inline Hint<std::uint8_t>& rounds_of(const void* lock) noexcept {
+  return table().rw_lock.as<Rounds>()[bucket_of(lock)];
 }
 
 // Tells the present round of phases from earlier ones, and from those of most other locks.
 inline std::uint16_t round_of(const void* lock) noexcept {
-  return static_cast<std::uint16_t>(hash_of_address(lock, 16) + drain_hints_of(lock).rounds);
+  return static_cast<std::uint16_t>(hash_of_address(lock, 16) + rounds_of(lock));
 }
 
-inline void forget_all(const void* lock) noexcept {
-  Hint<std::uint8_t>& rounds = drain_hints_of(lock).rounds;
-  rounds = static_cast<std::uint8_t>(rounds + 1);
+inline void forget_all(const void* lock) noexcept { step(rounds_of(lock)); }
+
+PARKLOT_INTERNAL_HIDDEN inline std::uint8_t depth_in(const void* lock) noexcept {
+  const ThreadReads& own = hints.threads.of(thread_pointer());
+  return own.depth != 0 && own.round == round_of(lock) ? own.depth.get() : 0;
 }
 
-inline std::uint8_t depth_in(const void* lock) noexcept {
-  const ThreadNotes& own = this_thread_notes();
-  return own.passed_reads != 0 && own.passed_in_round == round_of(lock) ? own.passed_reads.get()
-                                                                        : 0;
+PARKLOT_INTERNAL_HIDDEN inline void note_begun(const void* lock) noexcept {
+  ThreadReads& own = hints.threads.of(thread_pointer());
+  own.depth = static_cast<std::uint8_t>(depth_in(lock) + 1);
+  own.round = round_of(lock);
 }
 
-inline void note_begun(const void* lock) noexcept {
-  ThreadNotes& own = this_thread_notes();
-  own.passed_reads = static_cast<std::uint8_t>(depth_in(lock) + 1);
-  own.passed_in_round = round_of(lock);
-}
-
-inline void note_ended(const void* lock) noexcept {
+PARKLOT_INTERNAL_HIDDEN inline void note_ended(const void* lock) noexcept {
   if (const std::uint8_t depth = depth_in(lock); depth != 0) {
-    this_thread_notes().passed_reads = static_cast<std::uint8_t>(depth - 1);
+    hints.threads.of(thread_pointer()).depth = static_cast<std::uint8_t>(depth - 1);
   }
 }
 

@@ -26,12 +26,20 @@
 #include "parklot/parking/internal/diagnostics/hooks/blame.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/tsan_edges.h"
+#include "parklot/primitives/internal/rw/nesting.h"
 #include "parklot/primitives/internal/rw/word.h"
 
 namespace parklot::internal {
 namespace {
 
 constexpr const char* kNotHeld = "unlock of an RwLock that is not locked";
+
+// Unlike reader_state(), it makes no call.
+ReaderState* reader_state_if_known() {
+  // Acquire: as in table().
+  Table* shared = known_table.load(kAcquire);
+  return shared == nullptr ? nullptr : &shared->readers.as<ReaderState>();
+}
 
 }  // namespace
 
@@ -41,7 +49,7 @@ constexpr const char* kNotHeld = "unlock of an RwLock that is not locked";
 void RwWord::read_beside_others() noexcept {
   const std::uintptr_t self = thread_pointer();
   const std::uint32_t home = home_row_of(self);
-  ProcessState* state = known_state.load(kAcquire);
+  ReaderState* state = reader_state_if_known();
   if (state == nullptr || !may_use_slot(peek(), home) || state->hardware_elision.load(kRelaxed) ||
       !is_tenant(self, home, *state) || !try_read_in_row(home, *state)) [[unlikely]] {
     read_slow();
@@ -52,7 +60,7 @@ PARKLOT_INTERNAL_NOINLINE void RwWord::read_slow() noexcept {
   const std::uintptr_t self = thread_pointer();
   if (may_use_slot(peek(), home_row_of(self))) {
     if (const std::uint32_t row = find_or_take_row(self); row != kNoRow) {
-      ProcessState& state = process_state();
+      ReaderState& state = reader_state();
       if (state.hardware_elision.load(kRelaxed) && read_in_transaction(row)) return;
       // A look first spares a nested read a second compare-exchange that is bound to fail.
       if (!SlotRef(row, this, state).has_reader() && try_read_in_row(row, state)) return;
@@ -61,7 +69,7 @@ PARKLOT_INTERNAL_NOINLINE void RwWord::read_slow() noexcept {
   if (!try_enter(kToRead)) enter(kToRead, Deadline::never());
 }
 
-inline bool RwWord::try_read_in_row(std::uint32_t row, ProcessState& state) noexcept {
+inline bool RwWord::try_read_in_row(std::uint32_t row, ReaderState& state) noexcept {
   const SlotRef slot(row, this, state);
   if (!slot.try_claim()) return false;
   // Also the acquire that pairs with the last writer's release.
@@ -107,8 +115,7 @@ bool RwWord::try_read_again() noexcept {
 // just as a writer came. Neither slot is a read, and that shows: the bit of its group is clear. So
 // a thread frees such slots before it sets the bit.
 void RwWord::forget_earlier_lock() const noexcept {
-  notice_fork();
-  if (!process_state().forks.has_inherited_reads.load(kRelaxed)) [[likely]] {
+  if (!notice_inherited_reads()) [[likely]] {
     return;
   }
   all_slots(group_of(home_row_of(thread_pointer())) & ~peek(), [](SlotRef slot) {
@@ -122,7 +129,7 @@ void RwWord::forget_earlier_lock() const noexcept {
 void RwWord::end_read_beside_others() noexcept {
   const std::uintptr_t self = thread_pointer();
   const std::uint32_t home = home_row_of(self);
-  ProcessState* state = known_state.load(kAcquire);
+  ReaderState* state = reader_state_if_known();
   // While the group's bit is clear, a slot with this address is no read: see forget_earlier_lock().
   if (state == nullptr || (peek() & group_of(home)) == 0 || !is_tenant(self, home, *state) ||
       !SlotRef(home, this, *state).try_empty()) [[unlikely]] {
@@ -178,7 +185,7 @@ void RwWord::sweep() noexcept {
 
 void RwWord::finish_sweep(Word groups) noexcept {
   // A forked child must mark the slots that it has inherited before their group bits are cleared.
-  notice_fork();
+  notice_inherited_reads();
   Word change = 0 - (kSweeping | groups);
   all_slots(groups, [&change](SlotRef slot) {
     if (slot.try_sweep()) change += kReader;

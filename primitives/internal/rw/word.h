@@ -3,7 +3,7 @@
 // Reading (reading.cc). A read is recorded in one of two places. A lone reader adds one to the
 // count in the word. If readers on several cores all did that, they would fight over its cache
 // line. So once two reads have overlapped, a reader instead writes the lock's address into a slot
-// of a process-wide table (reader_slots.h), and only loads the word. A record does not say whose
+// of a process-wide table (readers/slots.h), and only loads the word. A record does not say whose
 // read it is. The readers are simply the count plus the slots, and ending a read removes any one
 // record. That is why a read may end on any thread.
 //
@@ -34,12 +34,12 @@
 #include "parklot/parking/hardware_elision.h"
 #include "parklot/parking/internal/diagnostics/hooks/known_bit.h"
 #include "parklot/parking/internal/fence/heat.h"
+#include "parklot/parking/internal/key_kinds.h"
 #include "parklot/parking/internal/readers/slots.h"
 #include "parklot/parking/key.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/seam.h"
-#include "parklot/primitives/internal/rw/nesting.h"
 
 namespace parklot::internal {
 
@@ -158,16 +158,9 @@ class PARKLOT_INTERNAL_API RwWord {
   bool upgrade_until(const Deadline& deadline) noexcept;
 
   void end_write() noexcept {
-    const HeatFlag flag(this);
-    if (flag.is_cold()) [[likely]] {
-      // Release: pairs with the acquire of the next holder. `this` is only a key from here on.
-      word_.store(known_bit_of(word_), kRelease);
-      if (flag.warmed_meanwhile()) [[unlikely]] {
-        wake_at_gate(this);
-      }
-    } else {
-      leave_gate(kWriter, 0);
-    }
+    release_by_store(word_, known_bit_of(word_), [this](bool has_stored) {
+      has_stored ? wake_at_gate(this) : leave_gate(kWriter, 0);
+    });
   }
 
   // The phases of one writer's long wait for readers. See draining.cc.
@@ -207,7 +200,7 @@ class PARKLOT_INTERNAL_API RwWord {
   [[nodiscard]] bool is_open(Word word, Role role) const noexcept {
     if (role != kToRead) return (word & kGate) == 0;
     return (word & kWriter) == 0 ||
-           (is_passable(word) && ((word & kLetsPass) != 0 || nesting::depth_in(this) != 0));
+           (is_passable(word) && ((word & kLetsPass) != 0 || seems_inside()));
   }
 
   // Whether a thread is sweeping, or has made the count negative and is about to.
@@ -236,7 +229,7 @@ class PARKLOT_INTERNAL_API RwWord {
   template <typename Visit>
   bool all_slots(Word word, Visit visit) const noexcept {
     for (Word groups = (word & kGroups) >> kFirstGroup; groups != 0; groups &= groups - 1) {
-      ProcessState& state = process_state();
+      ReaderState& state = reader_state();
       const auto visit_row = [&](std::uint32_t row) { return visit(SlotRef(row, this, state)); };
       const auto group = static_cast<std::uint32_t>(std::countr_zero(groups));
       for (std::uint32_t set = group; set < kReaderSets; set += kGroupBits) {
@@ -256,7 +249,7 @@ class PARKLOT_INTERNAL_API RwWord {
   }
   void read_beside_others() noexcept;
   void read_slow() noexcept;
-  bool try_read_in_row(std::uint32_t row, ProcessState& state) noexcept;
+  bool try_read_in_row(std::uint32_t row, ReaderState& state) noexcept;
   bool read_in_transaction(std::uint32_t row) noexcept;
   // What a reader makes of a `word` that is open to it.
   static Word with_counted_read(Word word) noexcept;
@@ -285,7 +278,9 @@ class PARKLOT_INTERNAL_API RwWord {
   bool spin_to_enter(Role role, Word duty, bool may_nap) noexcept;
   // Under the queue's lock. Asks for a wake and returns true, unless the gate is open to `role`.
   bool mark_if_shut(Role role, bool overdue) noexcept;
-  bool queue_at_gate(Role role, const Deadline& deadline) noexcept;
+  // Whether the calling thread seems to be reading already. See nesting.h.
+  [[nodiscard]] bool seems_inside() const noexcept;
+  class Wait;
 
   // ---- In draining.cc
 

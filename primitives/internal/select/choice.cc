@@ -5,8 +5,8 @@
 #include <cstdint>
 #include <utility>
 
+#include "parklot/parking/internal/lot/hash.h"
 #include "parklot/parking/internal/lot/inbox.h"
-#include "parklot/parking/internal/lot/process_state.h"
 #include "parklot/parking/internal/waiting/hints.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/seam.h"

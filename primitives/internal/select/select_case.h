@@ -129,7 +129,8 @@ std::optional<std::size_t> select_among(MakeDeadline deadline, const StopToken& 
     if (count == 0 && end.is_never() && !stop.stop_possible()) {
       fatal("select would wait for ever, because only_if has disabled every case");
     }
-    chosen = wait_within(end, stop, [&choice](WaitLimit& limit) { return choice.wait(limit); });
+    wait_within(end, stop,
+                [&](WaitLimit& limit) { return (chosen = choice.wait(limit)) != nullptr; });
   }
 
   std::size_t index = 0;

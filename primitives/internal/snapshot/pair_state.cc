@@ -1,5 +1,6 @@
 #include "parklot/primitives/internal/snapshot/pair_state.h"
 
+#include "parklot/parking/internal/key_kinds.h"
 #include "parklot/parking/internal/waiting/spin.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/tsan_edges.h"
@@ -9,8 +10,7 @@ namespace parklot::internal {
 // A forked child keeps the slots of all its parent's reads. If it constructs a new lock where one
 // of those was, the slots must not count as reads of the new one.
 void PairState::forget_inherited_reads() noexcept {
-  notice_fork();
-  if (!process_state().forks.has_inherited_reads.load(kRelaxed)) return;
+  if (!notice_inherited_reads()) return;
   for (unsigned side = 0; side < 2; ++side) {
     all_used_rows([&](std::uint32_t row) {
       if (const PairSlotRef slot = slot_of(side, row); slot.has_reader()) slot.give_back();
@@ -21,7 +21,7 @@ void PairState::forget_inherited_reads() noexcept {
 
 PairState::Read PairState::begin_read_away_from_home() noexcept {
   const std::uint32_t row = find_or_take_row(thread_pointer());
-  const Read read = row != kNoRow ? begin_read_in(row, process_state()) : begin_counted_read();
+  const Read read = row != kNoRow ? begin_read_in(row, reader_state()) : begin_counted_read();
   tsan::did_acquire(&started_);
   return read;
 }

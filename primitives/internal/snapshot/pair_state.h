@@ -6,12 +6,31 @@
 #include <cstdint>
 #include <type_traits>
 
+#include "parklot/parking/deadline.h"
+#include "parklot/parking/internal/key_kinds.h"
 #include "parklot/parking/internal/readers/slots.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/seam.h"
+#include "parklot/primitives/internal/snapshot/held_word.h"
 
 namespace parklot::internal {
+
+static_assert(held_word::kAwaited == kInheritedSlot, "an owned slot has only that bit to spare");
+
+// An owned slot, which is a held word. Any thread may give it back.
+class PairSlotRef : public AnySlotRef {
+ public:
+  PairSlotRef(std::uint32_t row, const void* lock, ReaderState& state = reader_state()) noexcept
+      : AnySlotRef(row, lock, state, kOwnedSlot) {}
+
+  void give_back() const noexcept { held_word::release(word(), 0, KeyKind::kReaderSlot); }
+
+  [[nodiscard]] bool await_no_reader(const Deadline& deadline) const noexcept {
+    return !has_reader() ||
+           held_word::await_release(word(), claim(), KeyKind::kReaderSlot, deadline);
+  }
+};
 
 // The two values are called sides. A writer may change the inactive side only when every read of it
 // has ended, so each reader must leave a trace of which side it is on. Reads are wait-free, so a
@@ -19,9 +38,9 @@ namespace parklot::internal {
 // then for its count, changes that side, and publishes it. So it waits before a write, and never
 // after one.
 //
-// A reader normally claims a reader slot (reader_slots.h) for the active side, and then checks that
-// this side is still active. The slot names the side by the address of unfinished_[side]. If the
-// slot is taken, or a write was published just then, the reader counts itself instead, with one
+// A reader normally claims a reader slot (readers/slots.h) for the active side, and then checks
+// that this side is still active. The slot names the side by the address of unfinished_[side]. If
+// the slot is taken, or a write was published just then, the reader counts itself instead, with one
 // addition that also tells it the active side. A slot that was claimed for the wrong side is given
 // back at once, although that may mean waking the writer. If it were kept, a write would wait for a
 // read that is not using that side.
@@ -46,7 +65,7 @@ class PARKLOT_INTERNAL_API PairState {
 
   Read begin_read() noexcept {
     const std::uintptr_t self = thread_pointer();
-    ProcessState& state = process_state();
+    ReaderState& state = reader_state();
     const std::uint32_t home = home_row_of(self);
     if (!is_tenant(self, home, state)) [[unlikely]] {
       return begin_read_away_from_home();
@@ -83,11 +102,11 @@ class PARKLOT_INTERNAL_API PairState {
   }
 
   PairSlotRef slot_of(unsigned side, std::uint32_t row,
-                      ProcessState& state = process_state()) noexcept {
+                      ReaderState& state = reader_state()) noexcept {
     return {row, &unfinished_[side], state};
   }
 
-  Read begin_read_in(std::uint32_t row, ProcessState& state) noexcept {
+  Read begin_read_in(std::uint32_t row, ReaderState& state) noexcept {
     // The guard remembers the slot, so it does not matter if the row changes hands just now.
     const unsigned side = side_of(started_.load(kRelaxed));
     const PairSlotRef slot = slot_of(side, row, state);

@@ -16,6 +16,7 @@
 #include "parklot/parking/key.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/primitives/event.h"
+#include "parklot/primitives/internal/fairness/patience.h"
 #include "parklot/primitives/semaphore.h"
 
 namespace parklot::internal {
@@ -26,15 +27,19 @@ class AcquireSteps {
 
   [[nodiscard]] Key queue() const noexcept { return semaphore_->key(); }
   bool attempt() noexcept { return waiting_.has_permit || semaphore_->try_acquire(); }
-  Token prepare() noexcept { return waiting_.prepare(); }
   bool validate() noexcept { return semaphore_->mark_if_empty(); }
-  void on_wake(Token /*wake*/) noexcept { waiting_.was_woken = true; }
+  void on_wake(Token /*wake*/) noexcept { was_woken_ = true; }
+
+  Token prepare() noexcept {
+    waiting_.is_overdue = was_woken_ && patience_.is_exhausted();
+    return waiting_.token();
+  }
 
   void leave(bool done) const noexcept {
     if (done) return;
     if (waiting_.has_permit) {
       semaphore_->release();
-    } else if (waiting_.was_woken) {
+    } else if (was_woken_) {
       unpark_one(queue());
     }
   }
@@ -44,6 +49,8 @@ class AcquireSteps {
  private:
   Semaphore* semaphore_;
   Semaphore::Waiting waiting_;
+  Patience patience_;
+  bool was_woken_ = false;
 };
 
 class EventSteps {

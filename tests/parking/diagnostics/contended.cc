@@ -8,6 +8,7 @@
 #include <mutex>
 #include <string_view>
 
+#include "parklot/parking/internal/diagnostics/hooks/state.h"
 #include "parklot/primitives/condvar.h"
 #include "parklot/primitives/mutex.h"
 
@@ -41,7 +42,7 @@ constinit parklot::Mutex held;
 [[gnu::noinline]] void branch(unsigned path, int depth) {
   [[maybe_unused]] static volatile int turns = 0;
   if (depth == 0) {
-    parklot::internal::process_state().observers.contention.load()(&held, 0, 1'000'000);
+    parklot::internal::hook_state().observers.contention.load()(&held, 0, 1'000'000);
     turns = 0;
   } else if (path % 2 == 0) {
     branch(path / 2, depth - 1);

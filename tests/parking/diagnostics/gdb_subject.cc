@@ -12,6 +12,7 @@
 
 #include "parklot/parking/internal/diagnostics/reports/names.h"
 #include "parklot/parking/internal/diagnostics/reports/waiters.h"
+#include "parklot/parking/internal/key_kinds.h"
 #include "parklot/primitives/bit_mutex.h"
 #include "parklot/primitives/event.h"
 #include "parklot/primitives/fair_mutex.h"

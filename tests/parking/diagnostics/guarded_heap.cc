@@ -12,6 +12,7 @@
 #include <thread>
 
 #include "parklot/parking/diagnostics.h"
+#include "parklot/parking/internal/key_kinds.h"
 #include "parklot/primitives/mutex.h"
 #include "parklot/tests/support/threads.h"
 

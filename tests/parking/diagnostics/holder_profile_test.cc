@@ -16,6 +16,7 @@
 #include "gtest/gtest.h"
 #include "parklot/parking/diagnostics.h"
 #include "parklot/parking/internal/diagnostics/hooks/blame.h"
+#include "parklot/parking/internal/diagnostics/hooks/state.h"
 #include "parklot/parking/internal/diagnostics/hooks/ticks.h"
 #include "parklot/parking/internal/waiting/spin.h"
 #include "parklot/primitives/bit_mutex.h"
@@ -182,7 +183,7 @@ TEST_F(Holders, AreChargedForANotifiedThreadButNotForItsIdleTime) {
 }
 
 bool has_any_claim() {
-  const auto& claims = parklot::internal::process_state().claims;
+  const auto& claims = parklot::internal::hook_state().claims;
   return std::ranges::any_of(claims, [](const auto& claim) { return claim.word != nullptr; });
 }
 

@@ -20,8 +20,10 @@
 
 #include "gtest/gtest.h"
 #include "parklot/parking/diagnostics.h"
+#include "parklot/parking/internal/diagnostics/hooks/state.h"
 #include "parklot/parking/internal/diagnostics/hooks/ticks.h"
 #include "parklot/parking/internal/diagnostics/reports/names.h"
+#include "parklot/parking/internal/lot/hash.h"
 #include "parklot/primitives/bit_mutex.h"
 #include "parklot/primitives/event.h"
 #include "parklot/primitives/pair_lock.h"
@@ -51,8 +53,8 @@ void contend(Lock& lock) {
 [[gnu::noinline]] void report_wait(std::chrono::nanoseconds waited) {
   static std::atomic<std::int64_t> clock = 0;
   const std::int64_t start = clock.fetch_add(waited.count());
-  parklot::internal::process_state().observers.contention.load()(&clock, start,
-                                                                 start + waited.count());
+  parklot::internal::hook_state().observers.contention.load()(&clock, start,
+                                                              start + waited.count());
   std::atomic_signal_fence(std::memory_order_seq_cst);
 }
 
@@ -184,7 +186,7 @@ TEST_F(Profile, PutsTheLongestFirst) {
 
 TEST_F(Profile, DoesNotKeepInStepWithATimer) {
   for (std::int64_t start = 0; start < 10'000'000'000; start += 1'000'000) {
-    parklot::internal::process_state().observers.contention.load()(&start, start, start + 10'000);
+    parklot::internal::hook_state().observers.contention.load()(&start, start, start + 10'000);
   }
   EXPECT_NEAR(static_cast<double>(total(read_contention_profile()).count()), 100'000, 10'000);
 }

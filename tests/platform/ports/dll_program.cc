@@ -4,6 +4,7 @@
 #include <mutex>
 #include <thread>
 
+#include "parklot/parking/internal/key_kinds.h"
 #include "parklot/parking/process_fence.h"
 #include "parklot/tests/platform/ports/dll_plugin.h"
 #include "parklot/tests/support/threads.h"

@@ -9,7 +9,7 @@
 #include <mutex>
 #include <vector>
 
-#include "parklot/parking/internal/lot/process_state.h"
+#include "parklot/parking/internal/lot/table.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/primitives/mutex.h"
 
@@ -48,8 +48,8 @@ std::size_t megabytes_of_ten_million() {
 }
 
 std::size_t resident_table_kib() {
-  const auto start = reinterpret_cast<std::uintptr_t>(&parklot::internal::process_state());
-  const std::size_t length = start % kPage + sizeof(parklot::internal::ProcessState);
+  const auto start = reinterpret_cast<std::uintptr_t>(&parklot::internal::table());
+  const std::size_t length = start % kPage + sizeof(parklot::internal::Table);
   std::vector<unsigned char> pages((length + kPage - 1) / kPage);
   mincore(reinterpret_cast<void*>(start - start % kPage), length, pages.data());
   std::size_t resident = 0;

@@ -5,9 +5,9 @@
 
 #include "parklot/parking/internal/diagnostics/hooks/ticks.h"
 #include "parklot/parking/internal/fence/heat.h"
+#include "parklot/parking/internal/key_kinds.h"
 #include "parklot/parking/internal/lot/bucket.h"
 #include "parklot/parking/internal/lot/tuning.h"
-#include "parklot/parking/internal/waiting/constants.h"
 
 namespace parklot::internal::blame {
 namespace {
@@ -30,7 +30,7 @@ Nanos take_claim(const void* word) {
   return is_taken ? claim.waited.exchange(0, kRelaxed) : 0;
 }
 
-Nanos profile_began() { return process_state().observers.blame_began.load(kRelaxed); }
+Nanos profile_began() { return hook_state().observers.blame_began.load(kRelaxed); }
 
 // The calling thread cannot have been holding the lock while it was asleep in its queue.
 Nanos earliest_start_of_hold(const void* lock) {
@@ -46,7 +46,7 @@ Nanos charge_waiters(const WaitQueue& queue, KeyKind kind, Nanos since) {
   for (Waiter* waiter = queue.front(); waiter != nullptr; waiter = queue.behind(*waiter)) {
     // If the queue has been walked since the last tick, nobody in it has spanned another.
     if (waiter->has_been_charged && sampled_length(waiter->charged_until, now) == 0) break;
-    const bool is_idle = kind == KeyKind::kOnce && waiter->token == kIdleOnceToken;
+    const bool is_idle = kind == KeyKind::kOnce && waiter->token == kIdleToken;
     if (!is_idle) waited += sampled_length(std::max(waiter->charged_until, since), now);
     waiter->charged_until = now;
     waiter->has_been_charged = true;
@@ -66,13 +66,13 @@ Nanos charge_gate(const void* lock, Nanos since) {
 
 void tell_observer(Key lock, Nanos waited) {
   // Acquire: pairs with the release that installs it.
-  if (const BlameObserver tell = process_state().observers.blame.load(kAcquire)) tell(lock, waited);
+  if (const BlameObserver tell = hook_state().observers.blame.load(kAcquire)) tell(lock, waited);
 }
 
 }  // namespace
 
 void begin_afresh() noexcept {
-  ProcessState& state = process_state();
+  HookState& state = hook_state();
   state.observers.blame_began.store(steady_now(), kRelaxed);
   for (Claim& claim : state.claims) claim.word.store(nullptr, kRelaxed);
 }
@@ -93,7 +93,7 @@ void withdraw_claim(const void* word) noexcept { take_claim(word); }
 void Spin::note_poll(bool has_ended) noexcept {
   if (has_ended) {
     if (has_claimed_) withdraw_claim(awaited_.word);
-  } else if (!has_claimed_ && time_to_next_tick(start_) < waiting::kSpin &&
+  } else if (!has_claimed_ && time_to_next_tick(start_) < kLongestSpin &&
              sampled_length(start_, steady_now()) != 0) {
     add_claim(awaited_, kTick);
     has_claimed_ = true;

@@ -16,7 +16,11 @@
 #ifndef PARKLOT_PARKING_INTERNAL_DIAGNOSTICS_HOOKS_BLAME_H_
 #define PARKLOT_PARKING_INTERNAL_DIAGNOSTICS_HOOKS_BLAME_H_
 
-#include "parklot/parking/internal/lot/process_state.h"
+#include <cstdint>
+
+#include "parklot/parking/internal/diagnostics/hooks/state.h"
+#include "parklot/parking/internal/key_kinds.h"
+#include "parklot/parking/internal/lot/thread_notes.h"
 #include "parklot/parking/internal/lot/wait_queue.h"
 #include "parklot/parking/internal/lot/waiter.h"
 #include "parklot/parking/key.h"
@@ -33,7 +37,11 @@ struct Awaited {
   const void* lock = nullptr;
 };
 
-inline bool is_on() noexcept { return process_state().observers.blame.load(kRelaxed) != nullptr; }
+// The park token of a thread that waits on a Once with no function of its own to run. It is idle,
+// and nobody is to blame for that.
+inline constexpr std::uintptr_t kIdleToken = 1;
+
+inline bool is_on() noexcept { return hook_state().observers.blame.load(kRelaxed) != nullptr; }
 
 // Forgets all waiting so far. Call it before installing the observer.
 PARKLOT_INTERNAL_API void begin_afresh() noexcept;
@@ -46,18 +54,18 @@ inline void note_queued(Waiter& waiter) noexcept {
 
 // The next six are for when is_on().
 
-void note_end_of_park(LastPark& last) noexcept;
+PARKLOT_INTERNAL_API void note_end_of_park(LastPark& last) noexcept;
 
 // For a thread that a Condvar has woken, so that its park counts as one for the lock.
 PARKLOT_INTERNAL_API void note_woken_for(const void* lock) noexcept;
 
 // For a thread that will be waiting outside the queue from `start` to `end`.
-void claim_time(Awaited awaited, Nanos start, Nanos end) noexcept;
+PARKLOT_INTERNAL_API void claim_time(Awaited awaited, Nanos start, Nanos end) noexcept;
 // When that wait ends, or the thread's own release might be charged.
-void withdraw_claim(const void* word) noexcept;
+PARKLOT_INTERNAL_API void withdraw_claim(const void* word) noexcept;
 
 // For a waiter that has left its queue at its deadline.
-void claim_for(const Waiter& waiter) noexcept;
+PARKLOT_INTERNAL_API void claim_for(const Waiter& waiter) noexcept;
 
 // For a writer that has been waiting for readers since that time, and is about to wake threads that
 // are queued behind it. The readers are to blame for their wait.
@@ -69,21 +77,22 @@ inline const void* count_of(const void* rw_lock) noexcept {
   return static_cast<const char*>(rw_lock) + 1;
 }
 
-inline Claim& claim_on(const void* word, ProcessState& state = process_state()) noexcept {
-  return state.claims[bucket_of(word) % state.claims.size()];
+inline Claim& claim_on(const void* word) noexcept {
+  auto& claims = hook_state().claims;
+  return claims[bucket_of(word) % claims.size()];
 }
 
 // It does not ask is_on() first. One more branch between a busy lock's atomic instructions would
 // cost more than this load, and only while the profile runs.
-inline bool is_claimed(const void* word, ProcessState& state = process_state()) noexcept {
-  return claim_on(word, state).word.load(kRelaxed) == word;
+inline bool is_claimed(const void* word) noexcept {
+  return claim_on(word).word.load(kRelaxed) == word;
 }
 
 // After a release that woke nobody, if the word is_claimed(). It is not touched.
 PARKLOT_INTERNAL_API void answer_claim(const void* word) noexcept;
 
 // Spans one spin, and leaves a claim if that is still going on at a tick.
-class Spin {
+class PARKLOT_INTERNAL_API Spin {
  public:
   Spin(Awaited awaited, Nanos start) noexcept
       : awaited_(awaited), start_(start), is_on_(awaited.lock != nullptr && is_on()) {}
@@ -106,7 +115,7 @@ class Spin {
 };
 
 // Spans one unpark. If the key is a lock's, the unpark is a release, and the destructor reports it.
-class Release {
+class PARKLOT_INTERNAL_API Release {
  public:
   explicit Release(Key key) noexcept : lock_(key), is_on_(is_on() && is_of_a_lock(kind_of(key))) {}
   Release(const Release&) = delete;

@@ -4,8 +4,9 @@
 #include <cstdint>
 #include <new>
 
+#include "parklot/parking/internal/diagnostics/hooks/lock_events.h"
 #include "parklot/parking/internal/diagnostics/hooks/lock_order.h"
-#include "parklot/parking/internal/lot/process_state.h"
+#include "parklot/parking/internal/diagnostics/hooks/state.h"
 #include "parklot/platform/internal/keep_errno.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/seam.h"
@@ -19,7 +20,7 @@ namespace {
 
 // Records are only ever added, each by its own thread, to the list that its thread hashes to.
 ThreadRecord& find_or_add_record(std::uintptr_t thread) {
-  auto& lists = process_state().thread_records;
+  auto& lists = hook_state().thread_records;
   std::atomic<ThreadRecord*>& list = lists[hash_of_thread(thread) % lists.size()];
   // Acquire: pairs with the release below, so that we see each record's `thread` and `next`.
   for (ThreadRecord* record = list.load(kAcquire); record != nullptr; record = record->next) {
@@ -60,7 +61,7 @@ OwnRecord::~OwnRecord() {
 void add_hold(Key lock, HoldMode mode) noexcept {
   lock_order::note_taken(lock);
   Hold hold{lock, mode};
-  if (process_state().observers.may_unwind_in_locks.load(kRelaxed)) {
+  if (hook_state().observers.may_unwind_in_locks.load(kRelaxed)) {
     const KeepErrno keep;
     hold.depth = capture_frames(hold.frames.data(), hold.frames.size());
   }
@@ -86,6 +87,8 @@ void forget_passed_reads(ThreadRecord& own) noexcept {
     if (!is_held) record.holds[i] = record.holds[--record.hold_count];
   }
 }
+
+void set_wanted(Key lock) noexcept { OwnRecord()->holder.wanted = lock; }
 
 bool may_have_hold(Key lock) noexcept {
   const OwnRecord own;

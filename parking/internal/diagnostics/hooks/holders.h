@@ -72,22 +72,8 @@ class PARKLOT_INTERNAL_API OwnRecord {
   std::uint64_t user_ = system_thread_id(this_thread_id());
 };
 
-PARKLOT_INTERNAL_API void add_hold(Key lock, HoldMode mode) noexcept;
-PARKLOT_INTERNAL_API void remove_hold(Key lock, HoldMode mode) noexcept;
 // Drops the thread's holds on reads that may have ended on another thread.
-void forget_passed_reads(ThreadRecord& own) noexcept;
-// False only if the thread is known not to hold the lock, in any mode.
-PARKLOT_INTERNAL_API bool may_have_hold(Key lock) noexcept;
-
-// Code that forgot to record an unlock would cause false reports. So every file that includes a
-// lock refers to a name which only a library of its own kind defines, and a mixture does not link.
-#ifdef PARKLOT_CHECKED
-#define PARKLOT_INTERNAL_BUILD_KIND parklot_code_has_PARKLOT_CHECKED_but_the_library_does_not
-#else
-#define PARKLOT_INTERNAL_BUILD_KIND parklot_library_has_PARKLOT_CHECKED_but_this_code_does_not
-#endif
-extern "C" PARKLOT_INTERNAL_API void PARKLOT_INTERNAL_BUILD_KIND();
-PARKLOT_INTERNAL_KEEP static void (*const kBuildKind)() = &PARKLOT_INTERNAL_BUILD_KIND;
+PARKLOT_INTERNAL_API void forget_passed_reads(ThreadRecord& own) noexcept;
 
 }  // namespace parklot::internal
 

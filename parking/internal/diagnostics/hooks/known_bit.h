@@ -13,6 +13,7 @@
 
 #include <cstdint>
 
+#include "parklot/parking/internal/key_kinds.h"
 #include "parklot/parking/key.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/seam.h"

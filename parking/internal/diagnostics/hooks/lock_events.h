@@ -5,14 +5,36 @@
 
 #include <atomic>
 
-#include "parklot/parking/internal/diagnostics/hooks/holders.h"
-#include "parklot/parking/internal/diagnostics/hooks/lock_order.h"
-#include "parklot/parking/internal/lot/process_state.h"
+#include "parklot/parking/internal/diagnostics/hooks/hold_mode.h"
 #include "parklot/parking/key.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/os.h"
-#include "parklot/platform/internal/seam.h"
 #include "parklot/platform/internal/tsan.h"
+
+#ifdef PARKLOT_CHECKED
+#include "parklot/parking/internal/diagnostics/hooks/lock_order.h"
+#endif
+
+namespace parklot::internal {
+
+// These four are in holders.cc, and only in the checked build.
+PARKLOT_INTERNAL_API void add_hold(Key lock, HoldMode mode) noexcept;
+PARKLOT_INTERNAL_API void remove_hold(Key lock, HoldMode mode) noexcept;
+PARKLOT_INTERNAL_API void set_wanted(Key lock) noexcept;
+// False only if the thread is known not to hold the lock, in any mode.
+PARKLOT_INTERNAL_API bool may_have_hold(Key lock) noexcept;
+
+// Code that forgot to record an unlock would cause false reports. So every file that includes a
+// lock refers to a name which only a library of its own kind defines, and a mixture does not link.
+#ifdef PARKLOT_CHECKED
+#define PARKLOT_INTERNAL_BUILD_KIND parklot_code_has_PARKLOT_CHECKED_but_the_library_does_not
+#else
+#define PARKLOT_INTERNAL_BUILD_KIND parklot_library_has_PARKLOT_CHECKED_but_this_code_does_not
+#endif
+extern "C" PARKLOT_INTERNAL_API void PARKLOT_INTERNAL_BUILD_KIND();
+PARKLOT_INTERNAL_KEEP static void (*const kBuildKind)() = &PARKLOT_INTERNAL_BUILD_KIND;
+
+}  // namespace parklot::internal
 
 namespace parklot::internal::events {
 
@@ -32,6 +54,13 @@ inline void check_order([[maybe_unused]] Key lock) noexcept {
 inline void let_go([[maybe_unused]] Key lock, [[maybe_unused]] HoldMode mode = {}) noexcept {
 #ifdef PARKLOT_CHECKED
   remove_hold(lock, mode);
+#endif
+}
+
+// Names the lock that the thread's parks are for. An empty key means none.
+inline void want([[maybe_unused]] Key lock) noexcept {
+#ifdef PARKLOT_CHECKED
+  set_wanted(lock);
 #endif
 }
 
@@ -74,40 +103,6 @@ inline void before_unlock(Key lock, HoldMode mode = {}) noexcept {
 // Ends every unlock. It costs no instruction, but keeps a wake from being compiled as a tail call,
 // which would take the function that held the lock off the stack that the holder profile sees.
 inline void after_unlock() noexcept { std::atomic_signal_fence(std::memory_order_seq_cst); }
-
-// Spans the spinning and parking of one wait for a lock.
-class PARKLOT_INTERNAL_API Contention {
- public:
-  explicit Contention(Key lock) noexcept
-      : lock_(lock), start_(observer() == nullptr ? 0 : steady_now()) {
-    want(lock);
-  }
-  Contention(const Contention&) = delete;
-  Contention& operator=(const Contention&) = delete;
-
-  ~Contention() {
-    want(Key());
-    if (start_ != 0) report(lock_, start_);
-  }
-
-  // Names the lock that the thread's parks are for, without counting the time.
-  static void want([[maybe_unused]] Key lock) noexcept {
-#ifdef PARKLOT_CHECKED
-    OwnRecord()->holder.wanted = lock;
-#endif
-  }
-
- private:
-  static ContentionObserver observer() noexcept {
-    // Acquire: pairs with the release that installs it.
-    return process_state().observers.contention.load(kAcquire);
-  }
-
-  static void report(Key lock, Nanos start) noexcept;
-
-  Key lock_;
-  Nanos start_;
-};
 
 }  // namespace parklot::internal::events
 

@@ -10,7 +10,8 @@
 #include "parklot/parking/internal/diagnostics/hooks/holders.h"
 #include "parklot/parking/internal/diagnostics/hooks/known_bit.h"
 #include "parklot/parking/internal/diagnostics/hooks/order_graph.h"
-#include "parklot/parking/internal/lot/process_state.h"
+#include "parklot/parking/internal/diagnostics/hooks/state.h"
+#include "parklot/parking/internal/lot/fork.h"
 #include "parklot/platform/internal/keep_errno.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/stack.h"
@@ -19,7 +20,7 @@ namespace parklot::internal::lock_order {
 namespace {
 
 std::atomic<std::uint32_t>& holds_near(const void* lock) {
-  return process_state().ordered_holds[bucket_of(lock)];
+  return hook_state().ordered_holds[bucket_of(lock)];
 }
 
 }  // namespace
@@ -59,8 +60,10 @@ void Holds::clear() noexcept {
 namespace {
 
 OrderGraph& the_graph() {
-  notice_fork();
-  std::atomic<OrderGraph*>& shared = process_state().order_graph;
+  // At a fork, another thread may have been half way through changing it.
+  notice_fork(table().hooks,
+              [](std::uintptr_t) { hook_state().order_graph.store(nullptr, kRelaxed); });
+  std::atomic<OrderGraph*>& shared = hook_state().order_graph;
   // Acquire: pairs with the release below, so that the memory is mapped when we use it.
   OrderGraph* graph = shared.load(kAcquire);
   if (graph != nullptr) return *graph;
@@ -83,7 +86,7 @@ void use_graph(Key lock, Use use) {
 
 template <typename Visit>
 void for_each_thread(Visit visit) {
-  for (const auto& list : process_state().thread_records) {
+  for (const auto& list : hook_state().thread_records) {
     // Acquire: as in holders.cc.
     for (ThreadRecord* record = list.load(kAcquire); record != nullptr; record = record->next) {
       visit(record->ordered);
@@ -135,7 +138,7 @@ void warn_of(const OrderCycle& cycle) {
 
 void report(const OrderCycle& cycle) {
   // Acquire: pairs with the release that installs it.
-  const OrderObserver tell = process_state().observers.order.load(kAcquire);
+  const OrderObserver tell = hook_state().observers.order.load(kAcquire);
   tell != nullptr ? tell(cycle) : warn_of(cycle);
 }
 
@@ -143,7 +146,7 @@ void report(const OrderCycle& cycle) {
 PARKLOT_INTERNAL_NOINLINE void add_step(OrderGraph& graph, const Holds& holds, std::size_t entry,
                                         Key wanted) {
   const KeepErrno keep;
-  const bool may_unwind = process_state().observers.may_unwind_in_locks.load(kRelaxed);
+  const bool may_unwind = hook_state().observers.may_unwind_in_locks.load(kRelaxed);
   // The unwinder may take a lock, so it must not run under the graph's.
   OrderStep step{
       {}, wanted, system_thread_id(this_thread_id()), may_unwind ? capture_stack() : Stack()};

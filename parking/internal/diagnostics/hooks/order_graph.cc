@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "parklot/parking/internal/lot/process_state.h"
+#include "parklot/parking/internal/lot/hash.h"
 #include "parklot/platform/internal/tsan_edges.h"
 
 namespace parklot::internal {

@@ -14,6 +14,10 @@ namespace parklot::internal {
 // About 250 us, but no round number, or a program that runs off a timer would keep in step with it.
 constexpr Nanos kTick = 243'000;
 
+// No spin for a lock lasts longer. So one that begins further than this from a tick spans none, and
+// the profiles need not read the clock for it.
+constexpr Nanos kLongestSpin = 25'000;
+
 constexpr Nanos time_to_next_tick(Nanos now) noexcept { return kTick - now % kTick; }
 
 // What the time from `start` to `end` counts as.

@@ -7,9 +7,9 @@
 
 #include "absl/strings/str_cat.h"
 #include "parklot/parking/diagnostics.h"
+#include "parklot/parking/internal/diagnostics/hooks/state.h"
 #include "parklot/parking/internal/diagnostics/reports/inversions.h"
 #include "parklot/parking/internal/diagnostics/reports/records.h"
-#include "parklot/parking/internal/lot/process_state.h"
 #include "parklot/platform/internal/diagnostics/secure_environment.h"
 #include "parklot/platform/internal/keep_errno.h"
 #include "parklot/platform/internal/os.h"
@@ -86,7 +86,7 @@ class WhileLoaded {
   WhileLoaded() {
     start_reporting_inversions();
     // Another copy of the diagnostics may be on the job already.
-    const auto& observers = process_state().observers;
+    const auto& observers = hook_state().observers;
     const bool may_see_waiters = observers.contention == nullptr;
     const bool may_see_holders = observers.blame == nullptr;
     if (may_see_waiters) waiters_ = ProfileFile("PARKLOT_PROFILE");

@@ -16,6 +16,7 @@
 #include "parklot/parking/internal/diagnostics/reports/names.h"
 #include "parklot/parking/internal/diagnostics/reports/snapshot.h"
 #include "parklot/parking/internal/diagnostics/reports/waiters.h"
+#include "parklot/parking/internal/key_kinds.h"
 #include "parklot/platform/internal/diagnostics/thread_name.h"
 #include "parklot/platform/internal/os.h"
 

@@ -11,8 +11,8 @@
 #include "parklot/parking/diagnostics.h"
 #include "parklot/parking/internal/diagnostics/hooks/holders.h"
 #include "parklot/parking/internal/diagnostics/hooks/order_graph.h"
+#include "parklot/parking/internal/diagnostics/hooks/state.h"
 #include "parklot/parking/internal/diagnostics/reports/names.h"
-#include "parklot/parking/internal/lot/process_state.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/tsan_edges.h"
 
@@ -75,7 +75,7 @@ void observe_cycle(const OrderCycle& cycle) {
 
 void start_reporting_inversions() noexcept {
   if (!kCheckedBuild || allocator_takes_locks()) return;
-  auto& observers = process_state().observers;
+  auto& observers = hook_state().observers;
   observers.may_unwind_in_locks = true;
   OrderObserver none = nullptr;
   observers.order.compare_exchange_strong(none, &observe_cycle);
@@ -83,7 +83,7 @@ void start_reporting_inversions() noexcept {
 
 void stop_reporting_inversions() noexcept {
   OrderObserver own = &observe_cycle;
-  process_state().observers.order.compare_exchange_strong(own, displaced);
+  hook_state().observers.order.compare_exchange_strong(own, displaced);
 }
 
 }  // namespace internal
@@ -91,7 +91,7 @@ void stop_reporting_inversions() noexcept {
 void set_inversion_handler(InversionHandler handler) noexcept {
   internal::tsan::will_release(&internal::user_handler);
   internal::user_handler = handler;
-  auto& observers = internal::process_state().observers;
+  auto& observers = internal::hook_state().observers;
   if (!observers.may_unwind_in_locks) return;
   const internal::OrderObserver other = observers.order.exchange(&internal::observe_cycle);
   if (other != &internal::observe_cycle &&

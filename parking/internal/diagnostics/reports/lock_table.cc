@@ -1,6 +1,7 @@
 #include "parklot/parking/internal/diagnostics/reports/lock_table.h"
 
-#include "parklot/parking/internal/lot/process_state.h"
+#include "parklot/parking/internal/key_kinds.h"
+#include "parklot/parking/internal/lot/hash.h"
 #include "parklot/platform/internal/seam.h"
 
 namespace parklot::internal {

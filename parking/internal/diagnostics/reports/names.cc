@@ -12,6 +12,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_replace.h"
+#include "parklot/parking/internal/key_kinds.h"
 #include "parklot/platform/internal/diagnostics/modules.h"
 
 namespace parklot::internal {

@@ -11,6 +11,7 @@
 #include "parklot/parking/diagnostics.h"
 #include "parklot/parking/internal/diagnostics/reports/names.h"
 #include "parklot/parking/internal/diagnostics/reports/records.h"
+#include "parklot/parking/internal/key_kinds.h"
 #include "parklot/platform/internal/diagnostics/tail_calls.h"
 
 namespace parklot {

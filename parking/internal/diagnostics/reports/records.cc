@@ -7,10 +7,11 @@
 #include "parklot/parking/diagnostics.h"
 #include "parklot/parking/internal/diagnostics/hooks/blame.h"
 #include "parklot/parking/internal/diagnostics/hooks/holders.h"
+#include "parklot/parking/internal/diagnostics/hooks/state.h"
 #include "parklot/parking/internal/diagnostics/hooks/ticks.h"
 #include "parklot/parking/internal/diagnostics/reports/names.h"
 #include "parklot/parking/internal/diagnostics/reports/pthread_blame.h"
-#include "parklot/parking/internal/lot/process_state.h"
+#include "parklot/parking/internal/key_kinds.h"
 #include "parklot/platform/internal/diagnostics/modules.h"
 #include "parklot/platform/internal/diagnostics/pthread_watcher.h"
 #include "parklot/platform/internal/keep_errno.h"
@@ -127,7 +128,7 @@ void update_pthread_watcher() {
 }
 
 void update_wait_observer() {
-  auto& observers = process_state().observers;
+  auto& observers = hook_state().observers;
   do {
     observers.wants_every_wait = user_hook != nullptr;
   } while (observers.wants_every_wait != (user_hook != nullptr));
@@ -137,7 +138,7 @@ void update_wait_observer() {
 }
 
 void update_blame_observer() {
-  install(process_state().observers.blame, &observe_blame,
+  install(hook_state().observers.blame, &observe_blame,
           [] { return of_holders.is_running.load(); });
   update_pthread_watcher();
 }
@@ -156,7 +157,7 @@ const ProfileRecords& waiter_records() noexcept { return of_waiters; }
 const ProfileRecords& holder_records() noexcept { return of_holders; }
 
 void stop_observing() noexcept {
-  auto& observers = process_state().observers;
+  auto& observers = hook_state().observers;
   install(observers.contention, &observe_wait, [] { return false; });
   install(observers.blame, &observe_blame, [] { return false; });
   if (WatcherSlot* slot = find_watcher_slot())

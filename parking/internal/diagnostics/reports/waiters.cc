@@ -5,7 +5,8 @@
 #include "absl/strings/str_format.h"
 #include "parklot/parking/internal/diagnostics/reports/names.h"
 #include "parklot/parking/internal/diagnostics/reports/snapshot.h"
-#include "parklot/parking/internal/lot/process_state.h"
+#include "parklot/parking/internal/key_kinds.h"
+#include "parklot/parking/internal/readers/state.h"
 #include "parklot/platform/internal/diagnostics/thread_name.h"
 
 namespace parklot {

@@ -1,11 +1,12 @@
-#include "parklot/parking/internal/waiting/hints.h"
+#include "parklot/parking/internal/lot/cpus.h"
 
 #include <cstdint>
 
-#include "parklot/parking/internal/lot/process_state.h"
+#include "parklot/parking/internal/lot/fork.h"
 #include "parklot/parking/internal/lot/tuning.h"
 
-namespace parklot::internal::waiting {
+namespace parklot::internal {
+
 namespace {
 
 // A thread sees only its own CPUs and the main thread's. If it finds several, that holds for the
@@ -13,8 +14,8 @@ namespace {
 // open, and each thread that waits asks for itself, once in each period. Spinning stops when none
 // has found several for a whole period.
 PARKLOT_INTERNAL_NOINLINE void check_cpus(Nanos now) {
-  auto& cpus = hints.cpus;
-  Hint<std::uint16_t>& found_one_in = own_hints().found_one_cpu_in;
+  CpuHints& cpus = cpu_hints;
+  Hint<std::uint16_t>& found_one_in = cpus.found_one_in.of(thread_pointer());
   // The thread's number is part of the name, since it may have inherited its entry from another.
   const std::uint64_t name = static_cast<std::uint64_t>(now / tuning::kCpuCheckInterval) +
                              system_thread_id(this_thread_id());
@@ -35,19 +36,8 @@ PARKLOT_INTERNAL_NOINLINE void check_cpus(Nanos now) {
 }  // namespace
 
 bool may_spin(Nanos now) noexcept {
-  if (now >= hints.cpus.next_check) check_cpus(now);
-  return hints.cpus.are_several;
+  if (now >= cpu_hints.next_check) check_cpus(now);
+  return cpu_hints.are_several;
 }
 
-Priority recent_priority(Nanos now) noexcept {
-  ThreadHints& own = own_hints();
-  // A clock that has not moved says nothing about the age of the answer.
-  const Nanos age = now - own.priority_asked_at;
-  if (age > 0 && age < tuning::kPriorityLifetime) return own.priority;
-  const Priority priority = this_thread_priority();
-  own.priority = priority;
-  own.priority_asked_at = now;
-  return priority;
-}
-
-}  // namespace parklot::internal::waiting
+}  // namespace parklot::internal

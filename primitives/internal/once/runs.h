@@ -10,23 +10,24 @@
 // then seems to be running. That takes a line of kStamps descendants, each forked while a function
 // was running, because other forks keep the stamp. If the list has ever been full, it does not show
 // whether one is running, and every fork then takes the next stamp.
-#ifndef PARKLOT_PARKING_INTERNAL_LOT_ONCE_RUNS_H_
-#define PARKLOT_PARKING_INTERNAL_LOT_ONCE_RUNS_H_
+#ifndef PARKLOT_PRIMITIVES_INTERNAL_ONCE_RUNS_H_
+#define PARKLOT_PRIMITIVES_INTERNAL_ONCE_RUNS_H_
 
 #include <array>
 #include <cstddef>
 #include <cstdint>
 
-#include "parklot/parking/internal/lot/hint.h"
+#include "parklot/parking/internal/lot/fork.h"
+#include "parklot/parking/internal/lot/hash.h"
+#include "parklot/parking/internal/lot/table.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/seam.h"
 
 namespace parklot::internal {
 
-// Zero bytes are its initial state. Call notice_fork() before using it. Its accesses can be
+// Once's room in the table. Its accesses can be
 // relaxed, because an entry is written only by the thread that has it, and others rely only on what
 // was there at a fork, which notice_fork() orders.
-template <std::size_t kEntries>
 class OnceRuns {
  public:
   static constexpr std::uint32_t kStamps = 32;
@@ -70,19 +71,22 @@ class OnceRuns {
     return false;
   }
 
-  // The repair in a child. It is given the thread that forked, or zero if that is not known.
-  void forget_all_but(std::uintptr_t forker) noexcept {
+  // The room's repair (fork.h).
+  void forget_all_but(std::uintptr_t survivor) noexcept {
     bool any_was_running = has_been_full_.load(kRelaxed);
+    for (const Run& run : runs_) any_was_running |= run.thread.load(kRelaxed) != 0;
+    if (!any_was_running) return;
+    // The stamp goes first, hence the release below. If another fork cuts this short, its child
+    // must not find an empty list beside the old stamp.
+    stamp_.store((stamp() + 1) % kStamps, kRelaxed);
     for (Run& run : runs_) {
       const std::uintptr_t thread = run.thread.load(kRelaxed) & ~kHasForked;
-      if (thread == 0) continue;
-      any_was_running = true;
-      run.thread.store(thread == forker ? thread | kHasForked : 0, kRelaxed);
+      if (thread != 0) run.thread.store(thread == survivor ? thread | kHasForked : 0, kRelease);
     }
-    if (any_was_running) stamp_.store((stamp() + 1) % kStamps, kRelaxed);
   }
 
  private:
+  static constexpr std::size_t kEntries = kBuckets < 32 ? 2 : kBuckets / 16;
   static constexpr std::uintptr_t kHasForked = 1;
 
   struct Run {
@@ -95,6 +99,13 @@ class OnceRuns {
   alignas(kCacheLine) std::array<Run, kEntries> runs_;
 };
 
+inline OnceRuns& once_runs() noexcept {
+  notice_fork(table().once, [](std::uintptr_t survivor) {
+    table().once.as<OnceRuns>().forget_all_but(survivor);
+  });
+  return table().once.as<OnceRuns>();
+}
+
 }  // namespace parklot::internal
 
-#endif  // PARKLOT_PARKING_INTERNAL_LOT_ONCE_RUNS_H_
+#endif  // PARKLOT_PRIMITIVES_INTERNAL_ONCE_RUNS_H_

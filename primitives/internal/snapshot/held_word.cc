@@ -1,5 +1,6 @@
-#include "parklot/parking/internal/readers/held_word.h"
+#include "parklot/primitives/internal/snapshot/held_word.h"
 
+#include "parklot/parking/internal/waiting/releases.h"
 #include "parklot/parking/internal/waiting/spin.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/platform/internal/tsan_edges.h"
@@ -18,15 +19,12 @@ bool mark_awaited(Word& word, std::uint64_t value) noexcept {
 
 }  // namespace
 
-void wake_all(const Word* word, KeyKind kind) noexcept { unpark_all(Key(word, kind)); }
-
-void release_atomically(Word& word, std::uint64_t value, KeyKind kind) noexcept {
-  tsan::will_release(&word);
-  if ((word.exchange(value, kRelease) & kAwaited) != 0) {
-    wake_all(&word, kind);
-  } else {
-    note_quiet_release(&word);
+void finish_release(Word& word, std::uint64_t value, KeyKind kind, bool has_stored) noexcept {
+  if (!has_stored) {
+    tsan::will_release(&word);
+    if ((word.exchange(value, kRelease) & kAwaited) == 0) return note_quiet_release(&word);
   }
+  unpark_all(Key(&word, kind));
 }
 
 bool await_release(Word& word, std::uint64_t value, KeyKind kind,

@@ -1,9 +1,8 @@
-// Repairing the table in a forked child.
+// How a forked child learns of the fork, and repairs the lot. fork.h has the overview.
 //
-// The child has one of its parent's threads, and a copy of a table that all of them were using. It
-// must forget the others before any thread of its own uses the table. A fork handler is not enough,
-// because other libraries' handlers may run first, take locks and even start threads. So whoever is
-// about to use the table first looks at ForkMarks::status, and repairs the table if that says so.
+// A fork handler is not enough, because other libraries' handlers may run first, take locks and
+// even start threads. So whoever is about to use the lot first looks at ForkMarks::status, and
+// repairs the lot if that says so.
 //
 // The status changes in one of two ways:
 //
@@ -13,56 +12,36 @@
 //   Whoever finds it raised asks whether this is still the same process.
 //
 // No lock is taken around a fork. The child discards the queues, so their state does not matter.
-#include "parklot/parking/internal/lot/process_state.h"
+#include "parklot/parking/internal/lot/fork.h"
 
 #include <cstdint>
-
-#include "parklot/parking/internal/readers/rows.h"
+#include <mutex>
 
 namespace parklot::internal {
 namespace {
 
-// See reader_slots.h. Any read may have been moved to the forking thread, so none is dropped here.
-// The child's own threads may be using the slot meanwhile.
-void mark_inherited(ReaderSlot& slot) {
-  std::uint64_t word = slot.load(kRelaxed);
-  if (word == 0) return;
-  if ((word & kPairSlot) == 0) slot.compare_exchange_strong(word, word | kInheritedSlot, kRelaxed);
-  process_state().forks.has_inherited_reads.store(true, kRelaxed);
-}
-
 // The parked bits that the other threads left in lock words are only hints, which the next unlock
-// corrects. Every heat flag is valid with nobody parked. It writes only where it must, so that
-// untouched pages stay shared with the parent.
-void forget_other_threads(ProcessState& state, bool is_forking_thread) {
+// corrects. It writes only where it must, so that untouched pages stay shared with the parent.
+void forget_other_threads(LotState& state) {
   for (Bucket& bucket : state.buckets) {
     bucket.lock.forget_holder();
     if (bucket.holder != 0) bucket.holder = 0;
     if (bucket.root != nullptr) bucket.root = nullptr;
   }
-  for (auto& pins : state.pins) {
-    if (pins.load(kRelaxed) != 0) pins.store(0, kRelaxed);
-  }
-  for (auto& heat : state.heat) {
-    if (heat.load(kRelaxed) == Heat::kPinned) heat.store(Heat::kHot, kRelaxed);
-  }
-  for (auto& waiters : state.atomic_waiters) {
-    if (waiters.load(kRelaxed) != 0) waiters.store(0, kRelaxed);
-  }
-  all_used_rows([&](std::uint32_t row) {
-    for (ReaderSlot& slot : state.readers[row].columns) mark_inherited(slot);
-    return true;
-  });
-  state.once_runs.forget_all_but(is_forking_thread ? thread_pointer() : 0);
-  state.heating.lock.forget_holder();
-  // Another thread may have been half way through changing it.
-  if (state.order_graph.load(kRelaxed) != nullptr) state.order_graph.store(nullptr, kRelaxed);
+  state.forks.repair_lock.forget_holder();
+}
+
+void note_forker(ForkHistory& forks, std::uintptr_t thread) {
+  if (forks.forker.load(kRelaxed) != thread) forks.forks_by_forker.store(0, kRelaxed);
+  forks.forker.store(thread, kRelaxed);
+  forks.forks_by_forker.fetch_add(1, kRelaxed);
 }
 
 void repair(bool is_forking_thread) {
-  ProcessState& state = process_state();
+  LotState& state = lot_state();
   if (state.forks.repairs.fetch_add(1, kRelaxed) != 0) {
-    forget_other_threads(state, is_forking_thread);
+    forget_other_threads(state);
+    note_forker(state.forks, is_forking_thread ? thread_pointer() : 0);
   } else {
     // A new table has the marks of a child too, but nothing to forget. It must be watched from now
     // on, and this may be before any constructor has run.
@@ -94,7 +73,7 @@ void repair_once(bool is_forking_thread) {
 
 // Changes with each repair, and is never zero.
 std::uint8_t repair_mark() {
-  return static_cast<std::uint8_t>(process_state().forks.repairs.load(kRelaxed) % 255 + 1);
+  return static_cast<std::uint8_t>(lot_state().forks.repairs.load(kRelaxed) % 255 + 1);
 }
 
 void before_fork() {
@@ -143,5 +122,18 @@ PARKLOT_INTERNAL_AT_LOAD(watch_forks) {
 }  // namespace
 
 void repair_if_forked() noexcept { repair_once(is_first_thread()); }
+
+void repair_room(Atomic<std::uint32_t>& forks_seen, RoomRepair repair) noexcept {
+  const std::uint32_t forks = count_repairs() - 1;
+  // Acquire: as in is_repaired().
+  if (forks_seen.load(kAcquire) == forks) return;
+  ForkHistory& history = lot_state().forks;
+  const std::lock_guard guard(history.repair_lock);
+  const std::uint32_t missed = forks - forks_seen.load(kRelaxed);
+  if (missed == 0) return;
+  repair(missed <= history.forks_by_forker.load(kRelaxed) ? history.forker.load(kRelaxed) : 0);
+  // Release: whoever finds the room repaired sees the repair.
+  forks_seen.store(forks, kRelease);
+}
 
 }  // namespace parklot::internal

@@ -1,0 +1,63 @@
+// The diagnostics' room in the table. The core calls the hooks in this folder in every build. They
+// do next to nothing until the opt-in library, in ../reports/, installs its observers here.
+#ifndef PARKLOT_PARKING_INTERNAL_DIAGNOSTICS_HOOKS_STATE_H_
+#define PARKLOT_PARKING_INTERNAL_DIAGNOSTICS_HOOKS_STATE_H_
+
+#include <array>
+#include <atomic>
+#include <cstdint>
+
+#include "parklot/parking/internal/lot/hash.h"
+#include "parklot/parking/internal/lot/table.h"
+#include "parklot/parking/key.h"
+#include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/os.h"
+
+namespace parklot::internal {
+
+class OrderGraph;
+struct OrderCycle;
+struct ThreadRecord;
+
+// Is told of a wait for a lock, by the thread that waited. See contention.h.
+using ContentionObserver = void (*)(Key lock, Nanos start, Nanos end);
+// Is told how long a hold has kept others waiting, by the thread that ends it. See blame.h.
+using BlameObserver = void (*)(Key lock, Nanos waited);
+// Is told of locks that are taken in conflicting orders. See lock_order.h.
+using OrderObserver = void (*)(const OrderCycle&);
+
+// Waiting for `lock` that the next release of `word` is to be charged with. See blame.h.
+struct alignas(4 * sizeof(Nanos)) Claim {
+  std::atomic<const void*> word;
+  std::atomic<const void*> lock;
+  std::atomic<Nanos> waited;
+};
+
+// Nothing here is behind the seam, since no protocol depends on it.
+struct HookState {
+  // Read by every slow path and seldom written.
+  struct {
+    std::atomic<ContentionObserver> contention;
+    std::atomic<bool> wants_every_wait;  // And not only those that a profile would record.
+    std::atomic<BlameObserver> blame;
+    std::atomic<Nanos> blame_began;
+    std::atomic<OrderObserver> order;
+    // Set by the diagnostics, unless the allocator takes parklot's locks. The unwinder may
+    // allocate.
+    std::atomic<bool> may_unwind_in_locks;
+  } observers;
+
+  alignas(kCacheLine) std::array<Claim, (kBuckets + 7) / 8> claims;
+  // See holders.h.
+  std::array<std::atomic<ThreadRecord*>, (kBuckets + 3) / 4> thread_records;
+  // Mapped when a checked build first needs it. See lock_order.h.
+  std::atomic<OrderGraph*> order_graph;
+  // How many of the threads' lock_order::Holds name a lock of each bucket.
+  std::array<std::atomic<std::uint32_t>, kBuckets> ordered_holds;
+};
+
+inline HookState& hook_state() noexcept { return table().hooks.as<HookState>(); }
+
+}  // namespace parklot::internal
+
+#endif  // PARKLOT_PARKING_INTERNAL_DIAGNOSTICS_HOOKS_STATE_H_

@@ -1,0 +1,42 @@
+// What heat.cc keeps: the pins, which all copies of the library share, and the pace of cooling.
+#ifndef PARKLOT_PARKING_INTERNAL_FENCE_STATE_H_
+#define PARKLOT_PARKING_INTERNAL_FENCE_STATE_H_
+
+#include <array>
+#include <cstdint>
+
+#include "parklot/parking/internal/fence/heat.h"
+#include "parklot/parking/internal/lot/hash.h"
+#include "parklot/parking/internal/lot/table.h"
+#include "parklot/parking/internal/lot/word_lock.h"
+#include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/os.h"
+#include "parklot/platform/internal/seam.h"
+
+namespace parklot::internal {
+
+// The fence's room in the table.
+struct FenceState {
+  HeatFlags heat;                     // Read by every unlock and seldom written.
+  alignas(kCacheLine) WordLock lock;  // Held for every change to a flag.
+  Plain<bool> started;
+  Atomic<bool> fence_works;
+  alignas(kCacheLine) std::array<Atomic<std::uint32_t>, kBuckets> pins;
+};
+
+inline FenceState& fence_state() noexcept { return table().fence.as<FenceState>(); }
+
+// What this copy's fences have cost. It changes only under FenceState::lock.
+struct PARKLOT_INTERNAL_HIDDEN FenceCosts {
+  Atomic<Nanos> next_cooling;
+  Plain<std::uint32_t> coolings;  // Of hot flags, since the last fence.
+  Plain<Nanos> last_fence_took;
+  Plain<std::uint32_t> slow_fences;  // Rises with each slow fence, and falls with each quick one.
+  Plain<Nanos> debt_ends;            // When the fences so far will have been paid for.
+};
+
+PARKLOT_INTERNAL_HIDDEN inline constinit FenceCosts fence_costs{};
+
+}  // namespace parklot::internal
+
+#endif  // PARKLOT_PARKING_INTERNAL_FENCE_STATE_H_

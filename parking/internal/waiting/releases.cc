@@ -1,0 +1,46 @@
+#include "parklot/parking/internal/waiting/releases.h"
+
+#include <cstdint>
+
+#include "parklot/parking/internal/diagnostics/hooks/blame.h"
+#include "parklot/parking/internal/fence/heat.h"
+#include "parklot/parking/internal/waiting/hints.h"
+#include "parklot/parking/internal/waiting/tuning.h"
+
+namespace parklot::internal {
+
+namespace {
+
+void count_section(const void* lock) {
+  auto& policy = waiting::hints.locks;
+  if (policy.is_counted(lock)) policy.note_section(lock, waiting::own_hints().habit);
+}
+
+// A trial counts the lock's releases, so its flag must not cool meanwhile.
+PARKLOT_INTERNAL_NOINLINE void cool_unless_in_trial(const void* lock, bool may_repair) {
+  if (!waiting::hints.locks.is_in_trial(lock)) try_to_cool(lock, may_repair);
+}
+
+void count_towards_cooling(const void* lock, bool may_repair) {
+  if (step(waiting::own_hints().quiet_releases) % tuning::kReleasesPerCooling == 0) [[unlikely]] {
+    cool_unless_in_trial(lock, may_repair);
+  }
+}
+
+}  // namespace
+
+void note_section(const void* lock) noexcept { count_section(lock); }
+
+void note_quiet_release(const void* lock) noexcept {
+  count_section(lock);
+  if (blame::is_claimed(lock)) [[unlikely]] {
+    return blame::answer_claim(lock);
+  }
+  count_towards_cooling(lock, /*may_repair=*/true);
+}
+
+void note_quiet_notify(const void* address) noexcept {
+  count_towards_cooling(address, /*may_repair=*/false);
+}
+
+}  // namespace parklot::internal

@@ -1,0 +1,33 @@
+// How threads poll a ring, and how they back off from each other.
+// See parking/internal/lot/tuning.h for the rules of such a file.
+#ifndef PARKLOT_PRIMITIVES_INTERNAL_RING_TUNING_H_
+#define PARKLOT_PRIMITIVES_INTERNAL_RING_TUNING_H_
+
+#include "parklot/parking/internal/lot/tuning.h"
+#include "parklot/platform/internal/os.h"
+
+namespace parklot::internal::tuning {
+
+// The longest that a thread stays away from an empty or a full ring before its first poll. It works
+// up to this for as long as batches build up. Longer gives larger batches, and delays the first
+// item.
+constexpr Nanos kLongestRingGap = 4 * kMicro;
+constexpr Nanos kShortestRingGap = 250;
+
+// A gap doubles if the batch has an item for each of this much of the doubled gap, and else halves.
+constexpr Nanos kRingGapPerItem = 120;
+
+// A thread that another on its own side has beaten to a cell stays away for a turn, in which the
+// winner does many operations from its own cache. It then tries this often before it does so again.
+constexpr Nanos kRingTurn = 2 * kMicro;
+constexpr unsigned kRingTriesPerTurn = 4;
+
+// The longest that it waits for the turns of others besides.
+constexpr Nanos kLongestRingLine = 128 * kRingTurn;
+
+// A try form stays away only after its first two losses: for this long, and then twice as long.
+constexpr Nanos kRingTryGap = 250;
+
+}  // namespace parklot::internal::tuning
+
+#endif  // PARKLOT_PRIMITIVES_INTERNAL_RING_TUNING_H_
