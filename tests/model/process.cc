@@ -77,7 +77,7 @@ void zero(internal::Table& table) {
   zero(internal::reader_state());
   zero(internal::hook_state());
   zero(table.once.as<internal::OnceRuns>());
-  zero(table.rw_lock.as<internal::nesting::Rounds>());
+  zero(internal::nesting::state());
   zero(internal::atomic_wait_counts());
   for (auto* count : forks_seen()) zero(*count);
 }
@@ -114,7 +114,7 @@ void try_cooling(const void* lock) {
 
 void heat(const void* lock) {
   const internal::HeatPin pin(lock);
-  internal::fence_costs.next_cooling.store(0, kRelaxed);
+  internal::fence_state().next_cooling.store(0, kRelaxed);
 }
 
 internal::Heat heat_of(const void* lock) {
@@ -151,7 +151,7 @@ void start_process(const Plan& next) {
   zero(internal::cpu_hints);
   zero(internal::fence_costs);
   zero(internal::next_victims);
-  zero(internal::nesting::hints);
+  zero(internal::nesting::open_spins);
   zero(internal::waiting::hints);
   for (int thread = 0; thread < kMaxThreads; ++thread) give_home(thread);
   if (!plan.spins) internal::waiting::hints.yields.next_yield = INT64_MAX;

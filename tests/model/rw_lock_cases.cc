@@ -85,7 +85,7 @@ struct Scene {
   // The next writer lets readers pass from the start.
   void read_and_known_to_nest() {
     read_by<0, true>();
-    internal::nesting::hints.open_spins[internal::bucket_of(&lock)] = 1;
+    internal::nesting::open_spins[internal::bucket_of(&lock)] = 1;
   }
 
   void written() { lock.lock(); }

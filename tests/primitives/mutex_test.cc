@@ -382,7 +382,7 @@ TEST_F(Heat, AWaiterWarmsTheFlagAndQuietUseCoolsIt) {
 // The test skips each delay, and adds them up.
 TEST_F(Heat, FlagsCoolSlowlyAfterAFenceAndThenEverFaster) {
   using internal::tuning::kCoolingDelay;
-  auto& next_cooling = internal::fence_costs.next_cooling;
+  auto& next_cooling = internal::fence_state().next_cooling;
   std::vector<Mutex> table(4 * std::size_t{internal::kBuckets});
   for (const Mutex& mutex : table) const internal::HeatPin pin(&mutex);
   std::vector<internal::Nanos> delays;

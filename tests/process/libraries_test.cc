@@ -58,9 +58,19 @@ void read_across(const Plugin& first, const Plugin& second) {
   }
 }
 
+// A writer gets past overlapping nested reads only if the inner read is recognised as such.
+void nest_across(const Plugin& outer, const Plugin& inner) {
+  const std::uintptr_t lock = 0;
+  outer.note_begun(&lock);
+  require(inner.depth_in(&lock) == 1, "the other copy to know that the thread is reading");
+  inner.note_ended(&lock);
+  require(outer.depth_in(&lock) == 0, "the other copy to know that the read has ended");
+}
+
 void wake_across(const Plugin& holder, const Plugin& waiter) {
   require(holder.code != waiter.code, "two copies of the code");
   read_across(holder, waiter);
+  nest_across(holder, waiter);
   for (std::size_t i = 0; i < holder.waits.size(); ++i) {
     block_and_release(holder.waits[i], waiter.waits[i]);
   }

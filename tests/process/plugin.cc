@@ -3,6 +3,7 @@
 #include <mutex>
 
 #include "parklot/platform/internal/os.h"
+#include "parklot/primitives/internal/rw/nesting.h"
 #include "parklot/primitives/rw_lock.h"
 #include "parklot/tests/process/require.h"
 #include "parklot/tests/process/static_locks.h"
@@ -31,8 +32,14 @@ bool try_write(void* lock) {
 }  // namespace
 
 extern "C" [[gnu::visibility("default")]] const Plugin* parklot_test_plugin() {
-  static const Plugin plugin{every_wait(), reinterpret_cast<const void*>(&internal::steady_now),
-                             begin_read, end_read, try_write};
+  static const Plugin plugin{every_wait(),
+                             reinterpret_cast<const void*>(&internal::steady_now),
+                             begin_read,
+                             end_read,
+                             try_write,
+                             internal::nesting::note_begun,
+                             internal::nesting::note_ended,
+                             internal::nesting::depth_in};
   return &plugin;
 }
 

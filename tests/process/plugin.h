@@ -4,6 +4,7 @@
 
 #include <dlfcn.h>
 
+#include <cstdint>
 #include <span>
 
 #include "parklot/tests/process/require.h"
@@ -19,6 +20,10 @@ struct Plugin {
   void (*begin_read)(void* lock);
   void (*end_read)(void* lock);
   bool (*try_write)(void* lock);
+  // The guess at how deep in reads of the lock the thread is: see primitives/internal/rw/nesting.h.
+  void (*note_begun)(const void* lock);
+  void (*note_ended)(const void* lock);
+  std::uint8_t (*depth_in)(const void* lock);
 };
 
 inline void* open_library(const char* path, int flags) {

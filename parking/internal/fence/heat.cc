@@ -81,8 +81,8 @@ void pay_for_fence(Nanos began) {
       std::min<Nanos>(took, fence_costs.last_fence_took) * tuning::kTimePerFenceTime;
   fence_costs.last_fence_took = took;
   fence_costs.debt_ends = std::max<Nanos>(fence_costs.debt_ends, now) + price;
-  fence_costs.coolings = 0;
-  fence_costs.next_cooling.store(now + std::max<Nanos>(price, tuning::kCoolingDelay), kRelaxed);
+  fence_state().coolings = 0;
+  fence_state().next_cooling.store(now + std::max<Nanos>(price, tuning::kCoolingDelay), kRelaxed);
 }
 
 // Makes the flags from `first` up to `last` hot, with one fence. False if that was refused.
@@ -193,7 +193,9 @@ void try_to_cool(const void* lock, bool may_repair) noexcept {
   const auto must_stay = [&] {
     return !state.fence_works.load(kRelaxed) || state.pins[index].load(kRelaxed) != 0;
   };
-  const auto is_too_soon = [&] { return is_hot && now < fence_costs.next_cooling.load(kRelaxed); };
+  const auto is_too_soon = [&] {
+    return is_hot && now < fence_state().next_cooling.load(kRelaxed);
+  };
   if (!must_stay() && is_too_soon()) return;
 
   const std::unique_lock guard(state.lock, std::try_to_lock);
@@ -207,9 +209,9 @@ void try_to_cool(const void* lock, bool may_repair) noexcept {
   if (!is_hot) return;
   // The number of flags that may have cooled grows exponentially with the time since the fence.
   const std::uint32_t coolings =
-      fence_costs.coolings < kBuckets ? fence_costs.coolings + 1 : kBuckets;
-  fence_costs.coolings = coolings;
-  fence_costs.next_cooling.store(now + tuning::kCoolingDelay / 2 / coolings, kRelaxed);
+      fence_state().coolings < kBuckets ? fence_state().coolings + 1 : kBuckets;
+  fence_state().coolings = coolings;
+  fence_state().next_cooling.store(now + tuning::kCoolingDelay / 2 / coolings, kRelaxed);
 }
 
 bool can_cool() noexcept { return fence_state().fence_works.load(kRelaxed); }

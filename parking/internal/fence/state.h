@@ -1,4 +1,4 @@
-// What heat.cc keeps: the pins, which all copies of the library share, and the pace of cooling.
+// What heat.cc keeps: what all copies of the library share, and what each knows of its own fences.
 #ifndef PARKLOT_PARKING_INTERNAL_FENCE_STATE_H_
 #define PARKLOT_PARKING_INTERNAL_FENCE_STATE_H_
 
@@ -21,6 +21,9 @@ struct FenceState {
   alignas(kCacheLine) WordLock lock;  // Held for every change to a flag.
   Plain<bool> started;
   Atomic<bool> fence_works;
+  // Each fence must put off every copy's coolings, or one copy could keep causing another's fences.
+  Atomic<Nanos> next_cooling;
+  Plain<std::uint32_t> coolings;  // Of hot flags, since the last fence.
   alignas(kCacheLine) std::array<Atomic<std::uint32_t>, kBuckets> pins;
 };
 
@@ -28,8 +31,6 @@ inline FenceState& fence_state() noexcept { return table().fence.as<FenceState>(
 
 // What this copy's fences have cost. It changes only under FenceState::lock.
 struct PARKLOT_INTERNAL_HIDDEN FenceCosts {
-  Atomic<Nanos> next_cooling;
-  Plain<std::uint32_t> coolings;  // Of hot flags, since the last fence.
   Plain<Nanos> last_fence_took;
   Plain<std::uint32_t> slow_fences;  // Rises with each slow fence, and falls with each quick one.
   Plain<Nanos> debt_ends;            // When the fences so far will have been paid for.

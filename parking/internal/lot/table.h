@@ -41,7 +41,7 @@ struct Table {
   Room<76> readers;
   Room<12> hooks;
   Room<2> once;
-  Room<1> rw_lock;
+  Room<38> rw_lock;
   Room<16> atomic_wait;
 };
 

@@ -107,7 +107,7 @@ bool RwWord::drain(const Deadline& deadline) noexcept {
   if (try_end_draining()) return true;
   if (deadline.expired()) return false;
   const events::Contention contention(key());
-  Hint<std::uint8_t>& open_spins = nesting::hints.open_spins[bucket_of(this)];
+  Hint<std::uint8_t>& open_spins = nesting::open_spins[bucket_of(this)];
   if (const std::uint8_t left = open_spins; left != 0) {
     open_spins = left - 1;
     word_.fetch_or(kLetsPass, kRelaxed);

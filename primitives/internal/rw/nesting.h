@@ -23,27 +23,27 @@
 
 namespace parklot::internal::nesting {
 
-// RwLock's room in the table. For each bucket, it counts the rounds of its writers' phases, and
-// wraps. Every copy of the library must see a round begin, or its threads could go on passing a
-// writer for ever.
-using Rounds = std::array<Hint<std::uint8_t>, kBuckets>;
-
 struct ThreadReads {
   alignas(kCacheLine) Hint<std::uint16_t> round;
   Hint<std::uint8_t> depth;
 };
 
-// Each copy of the library has its own.
-struct PARKLOT_INTERNAL_HIDDEN Hints {
+// RwLock's room in the table. The copies of the library must share these guesses. A nested read may
+// go through another copy than the outer one, and if none were recognised the writer could starve.
+struct State {
+  // For each bucket, counts the rounds of its writers' phases, and wraps.
+  std::array<Hint<std::uint8_t>, kBuckets> rounds;
   HintTable<ThreadReads, kHintSets> threads;
-  // For each bucket, how many more writers let readers pass while they spin. See draining.cc.
-  std::array<Hint<std::uint8_t>, kBuckets> open_spins;
 };
 
-PARKLOT_INTERNAL_HIDDEN inline constinit Hints hints;
+// For each bucket, how many more of this copy's writers let readers pass while they spin. See
+// draining.cc.
+PARKLOT_INTERNAL_HIDDEN inline constinit std::array<Hint<std::uint8_t>, kBuckets> open_spins;
+
+inline State& state() noexcept { return table().rw_lock.as<State>(); }
 
 inline Hint<std::uint8_t>& rounds_of(const void* lock) noexcept {
-  return table().rw_lock.as<Rounds>()[bucket_of(lock)];
+  return state().rounds[bucket_of(lock)];
 }
 
 // Tells the present round of phases from earlier ones, and from those of most other locks.
@@ -53,20 +53,20 @@ inline std::uint16_t round_of(const void* lock) noexcept {
 
 inline void forget_all(const void* lock) noexcept { step(rounds_of(lock)); }
 
-PARKLOT_INTERNAL_HIDDEN inline std::uint8_t depth_in(const void* lock) noexcept {
-  const ThreadReads& own = hints.threads.of(thread_pointer());
+inline std::uint8_t depth_in(const void* lock) noexcept {
+  const ThreadReads& own = state().threads.of(thread_pointer());
   return own.depth != 0 && own.round == round_of(lock) ? own.depth.get() : 0;
 }
 
-PARKLOT_INTERNAL_HIDDEN inline void note_begun(const void* lock) noexcept {
-  ThreadReads& own = hints.threads.of(thread_pointer());
+inline void note_begun(const void* lock) noexcept {
+  ThreadReads& own = state().threads.of(thread_pointer());
   own.depth = static_cast<std::uint8_t>(depth_in(lock) + 1);
   own.round = round_of(lock);
 }
 
-PARKLOT_INTERNAL_HIDDEN inline void note_ended(const void* lock) noexcept {
+inline void note_ended(const void* lock) noexcept {
   if (const std::uint8_t depth = depth_in(lock); depth != 0) {
-    hints.threads.of(thread_pointer()).depth = static_cast<std::uint8_t>(depth - 1);
+    state().threads.of(thread_pointer()).depth = static_cast<std::uint8_t>(depth - 1);
   }
 }
 
