@@ -29,8 +29,8 @@ PARKLOT_INTERNAL_AT_LOAD(read_elision_setting) {
 }  // namespace
 
 bool begin_elision(absl::FunctionRef<bool()> admit) noexcept {
-  waiting::Odds<>& odds = waiting::own_hints().elisions;
-  if (!odds.should_try()) return false;
+  waiting::BackOff<>& back_off = waiting::own_hints().elisions;
+  if (!back_off.should_try()) return false;
   for (std::uint32_t attempt = 0; attempt < tuning::kTransactionAttempts; ++attempt) {
     const TransactionStart start = transaction_unit().begin();
     if (start == TransactionStart::kAborted) break;
@@ -42,7 +42,7 @@ bool begin_elision(absl::FunctionRef<bool()> admit) noexcept {
       return false;
     }
   }
-  return odds.note(false);
+  return back_off.note(false);
 }
 
 void end_elision() noexcept {

@@ -116,7 +116,7 @@ bool watch(const WakeSignal& signal, Place place, const Deadline& deadline) {
 // Under the lock of its bucket. A forked child has emptied the queues, but its copies of their
 // waiters are still linked.
 bool is_queued(const Waiter& waiter) {
-  return waiter.previous != nullptr && waiter.repairs == count_repairs();
+  return waiter.previous != nullptr && waiter.fork_epoch == fork_epoch();
 }
 
 // Takes `waiter` out of its queue, if it is in one and `leaves()` agrees under that queue's lock.
@@ -204,11 +204,11 @@ UnparkResult unpark(Key key, Pick pick, FunctionRef<Token(UnparkResult)> callbac
 Place enqueue(Waiter& waiter, FunctionRef<bool()> validate, bool at_front) noexcept {
   const KeyKind kind = kind_of(Key(waiter.key));
   if (is_ordered_by_priority(kind)) waiter.priority = recent_priority(waiter.parked_at);
-  waiter.has_rouse_test = is_roused_by_test(kind);
+  waiter.has_wake_test = shows_wake_test(kind);
   blame::note_queued(waiter);
   const BucketLock lock(waiter.bucket.load(kRelaxed));
   if (!validate()) return Place::kNone;
-  waiter.repairs = count_repairs();
+  waiter.fork_epoch = fork_epoch();
   WaitQueue queue = queue_of(waiter.key);
   if (at_front) {
     queue.push_front(waiter);
@@ -220,9 +220,9 @@ Place enqueue(Waiter& waiter, FunctionRef<bool()> validate, bool at_front) noexc
 
 bool withdraw(Waiter& waiter, FunctionRef<void(const void*, bool)> timed_out) noexcept {
   // A waiter must not give up after a call that was to wake it has returned.
-  await_rousing(waiter.bucket.load(kRelaxed));
+  await_deferred_wakes(waiter.bucket.load(kRelaxed));
   if (!withdraw_if(waiter, [] { return true; }, timed_out)) return false;
-  if (blame::is_on()) blame::claim_for(waiter);
+  if (blame::is_on()) blame::leave_charge_for(waiter);
   return true;
 }
 

@@ -159,7 +159,8 @@ PARKLOT_INTERNAL_API void unpark_from_both(Key first, Key second,
                                            FunctionRef<Token(bool)> callback) noexcept;
 
 // Like unpark_filter(), but `filter` also sees each waiter's rank (wait_queue.h), and the woken get
-// the token 0. False if it has done nothing, because it would have had to wait. See rousing.h.
+// the token 0. False if it has done nothing, because it would have had to wait. See
+// deferred_wake.h.
 PARKLOT_INTERNAL_API bool try_unpark(Key key, FunctionRef<FilterOp(Token, Priority)> filter,
                                      FunctionRef<void(UnparkResult)> callback) noexcept;
 

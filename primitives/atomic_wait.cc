@@ -15,15 +15,15 @@
 // the flag is cold, the waiter's process-wide fence does (heat.h). While it is hot, the notifier
 // reads the count by a read-modify-write operation.
 //
-// A notify that cannot get the queue's lock (rousing.h) has every waiter woken that would see a
-// change.
+// A notify that cannot get the queue's lock (deferred_wake.h) has every waiter woken that would see
+// a change.
 #include "parklot/primitives/atomic_wait.h"
 
 #include <cstdint>
 
 #include "parklot/parking/internal/key_kinds.h"
+#include "parklot/parking/internal/lot/deferred_wake.h"
 #include "parklot/parking/internal/lot/fork.h"
-#include "parklot/parking/internal/lot/rousing.h"
 #include "parklot/parking/internal/waiting/releases.h"
 #include "parklot/parking/parking_lot.h"
 #include "parklot/primitives/internal/atomic_wait/counts.h"
@@ -45,10 +45,10 @@ void forget_waiters(std::uintptr_t /*survivor*/) {
   }
 }
 
-struct Waiting : lot::RouseTest {
-  explicit Waiting(ChangeTest test) : RouseTest{take_if_changed}, has_changed(test) {}
+struct Waiting : lot::WakeTest {
+  explicit Waiting(ChangeTest test) : WakeTest{take_if_changed}, has_changed(test) {}
 
-  static FilterOp take_if_changed(RouseTest& self, const void* atomic,
+  static FilterOp take_if_changed(WakeTest& self, const void* atomic,
                                   std::size_t& /*tally*/) noexcept {
     if (!static_cast<const Waiting&>(self).has_changed()) return FilterOp::kSkip;
     count_of(atomic).fetch_sub(1, kRelaxed);
@@ -67,8 +67,8 @@ bool await_change(const void* atomic, ChangeTest has_changed, WaitLimit& limit) 
   const HeatPin pin(atomic);
   Atomic<std::uint32_t>& count = count_of(atomic);
   const auto validate = [&] {
-    // Acquire: pairs with the release of a notifier that has found the count at zero. Release:
-    // see lot::rouse().
+    // Acquire: pairs with the release of a notifier that has found the count at zero. Release: see
+    // lot::defer_wake().
     count.fetch_add(1, kAcqRel);
     if (!has_changed()) return true;
     count.fetch_sub(1, kRelaxed);
@@ -88,7 +88,7 @@ bool await_change(const void* atomic, ChangeTest has_changed, WaitLimit& limit) 
 
 void notify_of_change(const void* atomic, bool all) noexcept {
   Atomic<std::uint32_t>& count = count_of(atomic);
-  if (count.fetch_add(0, kAcqRel) == 0) return note_quiet_notify(atomic);
+  if (count.fetch_add(0, kAcqRel) == 0) return note_uncontended_notify(atomic);
   // A real-time waiter may be first although it came after the change, and must not use up the one
   // wake. The atomic still exists if a thread is queued for it.
   bool has_enough = false;
@@ -101,7 +101,7 @@ void notify_of_change(const void* atomic, bool all) noexcept {
   const auto finish = [&count](UnparkResult result) {
     count.fetch_sub(narrow<std::uint32_t>(result.unparked), kRelaxed);
   };
-  if (!lot::try_unpark(Key(atomic, KeyKind::kAtomic), pick, finish)) lot::rouse(atomic);
+  if (!lot::try_unpark(Key(atomic, KeyKind::kAtomic), pick, finish)) lot::defer_wake(atomic);
 }
 
 }  // namespace parklot::internal

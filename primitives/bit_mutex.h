@@ -90,7 +90,7 @@ class PARKLOT_CAPABILITY("mutex") BitMutex {
   }
 
  private:
-  PARKLOT_INTERNAL_HIDDEN static constexpr Token kHandedOver = 1;  // The token of such a wake.
+  PARKLOT_INTERNAL_HIDDEN static constexpr Token kHandedOff = 1;  // The token of such a wake.
 
   // One thread's wait in the queue, for queue_for_lock().
   struct Wait : internal::LockWait {
@@ -101,10 +101,10 @@ class PARKLOT_CAPABILITY("mutex") BitMutex {
     bool spin() noexcept {
       return spin_briefly([this] { return !mutex.is_locked() && try_take(); });
     }
-    static bool on_wake(Token wake) noexcept { return wake == kHandedOver; }
+    static bool on_wake(Token wake) noexcept { return wake == kHandedOff; }
 
-    // There is no bit for an overdue waiter. Every unlock that wakes looks at the park token.
-    bool mark(bool /*is_overdue*/) noexcept {
+    // There is no bit for a starving waiter. Every unlock that wakes looks at the park token.
+    bool mark(bool /*is_starving*/) noexcept {
       for (Word word = mutex.word_->load(internal::kRelaxed); (word & kLocked) != 0;) {
         if (mutex.replace(word, word | kParked, internal::kRelaxed)) return true;
       }
@@ -146,13 +146,13 @@ class PARKLOT_CAPABILITY("mutex") BitMutex {
       return FilterOp::kUnpark;
     };
     unpark_filter(key(), first_only, [&](UnparkResult result) {
-      const bool hands_over = wish != internal::request::kWake;
+      const bool hands_off = wish != internal::request::kWake;
       const auto bits =
-          static_cast<Word>((hands_over ? kLocked : 0) | (result.more_waiters ? kParked : 0));
+          static_cast<Word>((hands_off ? kLocked : 0) | (result.more_waiters ? kParked : 0));
       Word word = word_->load(internal::kRelaxed);
       while (!replace(word, static_cast<Word>((word & ~kMask) | bits), internal::kRelease)) {
       }
-      return hands_over ? kHandedOver : 0;
+      return hands_off ? kHandedOff : 0;
     });
   }
 

@@ -80,7 +80,7 @@ bool Condvar::block_on(Mutex& mutex, const Deadline& deadline, internal::Conditi
       mutex.lock_slow(Deadline::never());
     }
     const bool was_moved = Key(sleep.waiter.key) == Mutex::key(&mutex);
-    if (was_moved) internal::HeatPin::drop(&mutex, sleep.waiter.repairs);
+    if (was_moved) internal::HeatPin::drop(&mutex, sleep.waiter.fork_epoch);
   };
   const Key own = key(this);
   const auto cancelled = [&](ParkResult result) {
@@ -116,7 +116,7 @@ std::size_t Condvar::notify_slow(Mutex* mutex, bool all) noexcept {
   const auto finish = [&](RequeueOp, UnparkResult result) {
     if (result.requeued != 0) pin.lend(static_cast<std::uint32_t>(result.requeued));
     if (!result.more_waiters) mutex_.store(nullptr, kRelease);
-    return result.requeued != 0 ? Mutex::kNotifiedWithDuty : Mutex::kNotified;
+    return result.requeued != 0 ? Mutex::kNotifiedAsWaker : Mutex::kNotified;
   };
   const UnparkResult result =
       internal::lot::unpark_requeue(key(this), Mutex::key(mutex), choose, finish);

@@ -6,7 +6,7 @@
 
 #include "parklot/parking/deadline.h"
 #include "parklot/parking/internal/key_kinds.h"
-#include "parklot/parking/internal/lot/rousing.h"
+#include "parklot/parking/internal/lot/deferred_wake.h"
 #include "parklot/parking/internal/lot/wait_limit.h"
 #include "parklot/parking/key.h"
 #include "parklot/platform/internal/config.h"
@@ -88,14 +88,14 @@ class PARKLOT_INTERNAL_API Event {
   static constexpr std::uint8_t kParked = 2;
   static constexpr std::uint8_t kOwed = 4;
 
-  enum class Outlook : std::uint8_t { kPark, kIsSet, kTryAgain };
+  enum class Readiness : std::uint8_t { kPark, kIsSet, kTryAgain };
 
   [[nodiscard]] Key key() const noexcept { return {this, internal::KeyKind::kEvent}; }
   // Before each park. Returns the park token.
   [[nodiscard]] Token prepare_to_park() const noexcept;
   void wake_if_owed() const noexcept;
   // Under the queue's lock.
-  [[nodiscard]] Outlook mark_if_unset() const noexcept;
+  [[nodiscard]] Readiness mark_if_unset() const noexcept;
   bool wait_slow(const Deadline& deadline, internal::Sleeper* sleeper = nullptr) const noexcept;
 
   bool wait_or_stop(const Deadline& deadline, const internal::StopToken& stop) const noexcept {

@@ -30,7 +30,7 @@ bool FairMutex::lock_slow(const Deadline& deadline) noexcept {
   return park(key(), take_or_mark, [] {}, timed_out, deadline).status != ParkStatus::kTimedOut;
 }
 
-void FairMutex::hand_over() noexcept {
+void FairMutex::hand_off() noexcept {
   check_locked();
   unpark_one(key(), [this](UnparkResult result) {
     const std::uint8_t known = internal::known_bit_of(state_);

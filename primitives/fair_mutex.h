@@ -52,7 +52,7 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") FairMutex {
     std::uint8_t held = kLocked | known;
     // Release: pairs with the acquire of the next holder.
     if (!state_.compare_exchange_strong(held, known, internal::kRelease, internal::kRelaxed)) {
-      hand_over();
+      hand_off();
     }
     internal::events::after_unlock();
   }
@@ -106,7 +106,7 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") FairMutex {
   }
 
   bool lock_slow(const Deadline& deadline) noexcept;
-  void hand_over() noexcept;
+  void hand_off() noexcept;
 
   internal::Atomic<std::uint8_t> state_{0};
 };

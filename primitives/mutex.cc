@@ -11,15 +11,15 @@
 // 2. That clears kParked although other threads may still be parked. This is deliberate: until the
 //    woken thread gets to run, unlocks stay cheap and wake nobody else. But somebody must remember
 //    the sleepers. So the wake tells the woken thread that others remain, and it then has the
-//    "duty" of setting kParked again. It does that by taking the lock with kParked set, or by
-//    parking again. It must do so even if its deadline has passed.
+//    "designated_waker" of setting kParked again. It does that by taking the lock with kParked set,
+//    or by parking again. It must do so even if its deadline has passed.
 //
 //    So whenever the queue is not empty, kParked is set, or a wake is on its way, or some thread
 //    has the duty.
 //
-// 3. A woken thread may lose to running threads again and again. Once it is overdue
-//    (internal/fairness/lock_wait.h has that loop) it sets kHandOver too. An unlock that finds
-//    kHandOver does not free the lock. It leaves kLocked set and passes the lock to the front
+// 3. A woken thread may lose to running threads again and again. Once it is starving
+//    (internal/fairness/lock_wait.h has that loop) it sets kHandOff too. An unlock that finds
+//    kHandOff does not free the lock. It leaves kLocked set and passes the lock to the front
 //    waiter.
 //
 // 4. That waiter may not get a CPU for a long time, and the lock should not stand idle until then.
@@ -28,7 +28,7 @@
 //    wakes itself a short time later, still in the queue, and takes any offer that it finds then.
 //    An offer cannot be left lying, because the waiter for which it was made always tries for it.
 //
-//    A waiter that misses its offer has lost another turn. After the most turns that patience
+//    A waiter that misses its offer has lost another race. After the most turns that patience
 //    allows it asks for the lock outright, and the unlock makes it the holder. So nobody starves.
 //
 // While the lock's heat flag is cold, an unlock is a plain store, which would wipe out kParked
@@ -36,7 +36,7 @@
 // heat.h.
 //
 // A waiter whose deadline passes leaves the queue. If it was the last there, it clears kParked and
-// kHandOver.
+// kHandOff.
 //
 // A Condvar moves its waiters to this queue, or wakes them with kNotified: see condvar.cc.
 // Threads that wait for a condition have a second queue: see internal/mutex/watch.h.
@@ -76,8 +76,8 @@ class Mutex::Wait : public internal::LockWait {
   bool try_take() noexcept { return mutex_->acquire_as(held_after(wake_)); }
   bool spin() noexcept { return mutex_->spin_to_acquire(held_after(wake_)); }
 
-  bool mark(bool is_overdue) noexcept {
-    if (!mutex_->mark_if_locked(marks_of(is_overdue))) return false;
+  bool mark(bool is_starving) noexcept {
+    if (!mutex_->mark_if_locked(marks_of(is_starving))) return false;
     // Offers are made under the queue's lock, so we cannot miss one that was made before this.
     const bool offer_stands = (mutex_->state_.load(kRelaxed) & kOffered) != 0;
     look_.delay = offer_stands ? internal::tuning::kFairnessDelay : 0;
@@ -90,7 +90,7 @@ class Mutex::Wait : public internal::LockWait {
   }
 
   [[nodiscard]] bool is_alone() const noexcept {
-    return !has_duty(wake_) && (mutex_->state_.load(kRelaxed) & kParked) == 0;
+    return !is_designated(wake_) && (mutex_->state_.load(kRelaxed) & kParked) == 0;
   }
 
   void on_timeout(bool was_last) noexcept {
@@ -129,8 +129,8 @@ bool Mutex::lock_slow(const Deadline& deadline, internal::Sleeper* sleeper, bool
 // For a Condvar's waiter, which was woken either by the notification or from this lock's queue.
 void Mutex::lock_after_wake(Token wake) noexcept {
   if (internal::blame::is_on()) internal::blame::note_woken_for(this);
-  if (has_duty(wake) && acquire_as(kLocked | kParked | kWakeTwo)) return;
-  const bool is_newcomer = wake == kNotified || wake == kNotifiedWithDuty;
+  if (is_designated(wake) && acquire_as(kLocked | kParked | kWakeTwo)) return;
+  const bool is_newcomer = wake == kNotified || wake == kNotifiedAsWaker;
   if (is_newcomer && (acquire_as(held_after(wake)) || spin_to_acquire(held_after(wake)))) return;
   const internal::HeatPin pin(this);
   Wait wait(*this, wake);
@@ -144,7 +144,7 @@ bool Mutex::spin_to_acquire(std::uint8_t held, bool may_nap) noexcept {
 }
 
 bool Mutex::take_offer() noexcept {
-  // Acquire: pairs with the release in hand_over().
+  // Acquire: pairs with the release in hand_off().
   for (std::uint8_t state = state_.load(kRelaxed); (state & kOffered) != 0;) {
     if (state_.compare_exchange_weak(state, state ^ kOffered, kAcquire, kRelaxed)) return true;
   }
@@ -152,11 +152,11 @@ bool Mutex::take_offer() noexcept {
 }
 
 bool Mutex::is_granted_by(Token wake) noexcept {
-  return wake == kHandedOver || (wake == kTakeOffer && take_offer());
+  return wake == kHandedOff || (wake == kTakeOffer && take_offer());
 }
 
 bool Mutex::mark_if_locked(std::uint8_t bits) noexcept {
-  constexpr std::uint8_t kAllButWakeTwo = kLocked | kParked | kHandOver | kOffered | kLasting;
+  constexpr std::uint8_t kAllButWakeTwo = kLocked | kParked | kHandOff | kOffered | kLasting;
   // Write even if the bits seem to be set already. A mere load might return those of an earlier
   // holder, and the present one would then not wake us. kWakeTwo is dropped, because a thread that
   // must queue shows that the lock is busy.
@@ -175,7 +175,7 @@ void Mutex::finish_unlock(Mutex* mutex, bool has_stored) noexcept {
   if (!mutex->state_.compare_exchange_strong(held, 0, kRelease, kRelaxed)) {
     mutex->unlock_if_locked();
   } else if (internal::HeatFlag(mutex).wants_report()) {
-    internal::note_quiet_release(mutex);
+    internal::note_uncontended_release(mutex);
   }
 }
 
@@ -188,7 +188,7 @@ bool Mutex::unlock_if_locked() noexcept {
   std::uint8_t state = kLocked | known;
   // Release: pairs with the acquire of the next holder.
   if (state_.compare_exchange_strong(state, known, kRelease, kRelaxed)) {
-    internal::note_quiet_release(this);
+    internal::note_uncontended_release(this);
   } else if ((state & kLocked) == 0) {
     return false;
   } else if ((state & kWatched) != 0) {
@@ -203,10 +203,10 @@ void Mutex::release(std::uint8_t state) noexcept {
   internal::note_section(this);
   // Release: as above.
   do {
-    if ((state & kHandOver) != 0) return hand_over(/*may_offer=*/true);
+    if ((state & kHandOff) != 0) return hand_off(/*may_offer=*/true);
   } while (!state_.compare_exchange_weak(state, state & kLasting, kRelease, kRelaxed));
   if ((state & kParked) != 0) return wake_next(this, (state & kWakeTwo) != 0 ? 2 : 1);
-  if (internal::blame::is_claimed(this)) internal::blame::answer_claim(this);
+  if (internal::blame::has_pending_charge(this)) internal::blame::collect_pending_charge(this);
 }
 
 // The lock has been released and may have been destroyed, so `released` is only a key. If a new
@@ -214,17 +214,17 @@ void Mutex::release(std::uint8_t state) noexcept {
 void Mutex::wake_next(const Mutex* released, int threads) noexcept {
   unpark_filter(
       key(released), [&](Token) { return threads-- > 0 ? FilterOp::kUnpark : FilterOp::kStop; },
-      [](UnparkResult result) { return result.more_waiters ? kRetryWithDuty : kRetry; });
+      [](UnparkResult result) { return result.more_waiters ? kRetryAsWaker : kRetry; });
 }
 
-void Mutex::hand_over(bool may_offer) noexcept {
+void Mutex::hand_off(bool may_offer) noexcept {
   bool picked = false;
   Token picked_token = 0;
   bool request_stands = false;
-  // The front waiter gets the lock, or an offer if it asked for one. If it was overdue, clear
-  // kHandOver: any other overdue waiter asks again after its next lost turn. If it was not, keep
-  // kHandOver set only while an overdue waiter is still queued. If the bit outlived a waiter that
-  // has timed out, nobody would clear it, and every unlock would hand over. Overdue waiters rejoin
+  // The front waiter gets the lock, or an offer if it asked for one. If it was starving, clear
+  // kHandOff: any other starving waiter asks again after its next lost race. If it was not, keep
+  // kHandOff set only while a starving waiter is still queued. If the bit outlived a waiter that
+  // has timed out, nobody would clear it, and every unlock would hand off. Starving waiters rejoin
   // near the front, and only so many real-time threads may pass them, so the search ends there.
   unsigned left_to_search = internal::tuning::kMostTimesPassed;
   const auto first_only = [&](Token token) {
@@ -232,7 +232,7 @@ void Mutex::hand_over(bool may_offer) noexcept {
       picked_token = token;
       return FilterOp::kUnpark;
     }
-    if (picked_token != request::kWake || (state_.load(kRelaxed) & kHandOver) == 0)
+    if (picked_token != request::kWake || (state_.load(kRelaxed) & kHandOff) == 0)
       return FilterOp::kStop;
     request_stands = token != request::kWake;
     return request_stands || --left_to_search == 0 ? FilterOp::kStop : FilterOp::kSkip;
@@ -246,7 +246,7 @@ void Mutex::hand_over(bool may_offer) noexcept {
     // Release: pairs with the acquire of whoever takes the offer, or the lock if nobody was queued.
     // A thread that is handed the lock sees our writes through its wake.
     state_.store(next, kRelease);
-    return offers ? kTakeOffer : kHandedOver;
+    return offers ? kTakeOffer : kHandedOff;
   });
 }
 

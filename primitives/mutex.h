@@ -88,7 +88,7 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
     if (is_watched()) {
       internal::Watch::unlock(*this, /*is_fair=*/true);
     } else {
-      hand_over(/*may_offer=*/false);
+      hand_off(/*may_offer=*/false);
     }
     internal::events::after_unlock();
   }
@@ -200,9 +200,9 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
   friend class internal::Watch;
   friend struct internal::ExitNotice;
 
-  // mutex.cc explains the protocol, and the words "duty", "overdue" and "offer".
+  // mutex.cc explains the protocol, and the words "designated_waker", "starving" and "offer".
   //
-  // kLocked kParked kHandOver kWakeTwo
+  // kLocked kParked kHandOff kWakeTwo
   //    0       0        0        0     Free.
   //    1       0        0        0     Held. If any thread is parked, another is being woken and
   //                                    has the duty of setting kParked again.
@@ -213,11 +213,11 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
   // Any held state may also have kOffered. Nobody is the holder then, and
   // whoever clears that bit becomes it.
   //
-  // kParked and kHandOver may be set with nobody there: the next unlock clears them. While the lock
+  // kParked and kHandOff may be set with nobody there: the next unlock clears them. While the lock
   // is held, other threads change them only under the queue's lock.
   static constexpr std::uint8_t kLocked = 1;
   static constexpr std::uint8_t kParked = 2;
-  static constexpr std::uint8_t kHandOver = 4;
+  static constexpr std::uint8_t kHandOff = 4;
   static constexpr std::uint8_t kOffered = 16;
 
   // For the threads that wait for conditions: see internal/mutex/watch.h. Any state may have these
@@ -236,29 +236,29 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
   // threads begin to find the lock held.
   static constexpr std::uint8_t kWakeTwo = 8;
 
-  // The token that a woken thread receives. kNotified and kNotifiedWithDuty are sent by a Condvar,
+  // The token that a woken thread receives. kNotified and kNotifiedAsWaker are sent by a Condvar,
   // to a thread that has not been in the mutex's queue.
   enum Wake : std::uintptr_t {
-    kRetry = 0,             // The lock was released.
-    kRetryWithDuty = 1,     // The same, and others are still parked.
-    kHandedOver = 2,        // The lock is yours.
-    kNotified = 3,          // Come for the lock.
-    kNotifiedWithDuty = 4,  // The same, and others have been moved to its queue.
-    kTakeOffer = 5,         // The lock has been offered to you.
+    kRetry = 0,            // The lock was released.
+    kRetryAsWaker = 1,     // The same, and others are still parked.
+    kHandedOff = 2,        // The lock is yours.
+    kNotified = 3,         // Come for the lock.
+    kNotifiedAsWaker = 4,  // The same, and others have been moved to its queue.
+    kTakeOffer = 5,        // The lock has been offered to you.
   };
 
-  static constexpr bool has_duty(std::uintptr_t wake) noexcept {
-    return wake == kNotifiedWithDuty || wake == kRetryWithDuty;
+  static constexpr bool is_designated(std::uintptr_t wake) noexcept {
+    return wake == kNotifiedAsWaker || wake == kRetryAsWaker;
   }
 
   // The byte that a thread stores when it takes the lock after that wake.
   static constexpr std::uint8_t held_after(std::uintptr_t wake) noexcept {
-    return has_duty(wake) ? kLocked | kParked : kLocked;
+    return is_designated(wake) ? kLocked | kParked : kLocked;
   }
 
   // The bits that a thread sets when it parks.
-  static constexpr std::uint8_t marks_of(bool overdue) noexcept {
-    return overdue ? kParked | kHandOver : kParked;
+  static constexpr std::uint8_t marks_of(bool starving) noexcept {
+    return starving ? kParked | kHandOff : kParked;
   }
 
   static Key key(const Mutex* address) noexcept { return {address, internal::KeyKind::kMutex}; }
@@ -325,7 +325,7 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
   bool unlock_if_locked() noexcept;
   // The rest of an atomic unlock, once any conditions have been seen to. `state` is a guess.
   void release(std::uint8_t state) noexcept;
-  void hand_over(bool may_offer) noexcept;
+  void hand_off(bool may_offer) noexcept;
   static void wake_next(const Mutex* released, int threads) noexcept;
 
   internal::Atomic<std::uint8_t> state_{0};

@@ -40,7 +40,7 @@ bool Once::try_to_begin(std::uint8_t state, Attempt& attempt) const noexcept {
   return false;
 }
 
-bool Once::wait_for_turn(Attempt* attempt) const noexcept {
+bool Once::begin_or_wait(Attempt* attempt) const noexcept {
   const bool wants_to_run = attempt != nullptr;
   const Key key(this, internal::KeyKind::kOnce);
   std::optional<internal::events::Contention> contention;

@@ -49,7 +49,7 @@ class PARKLOT_INTERNAL_API Once {
 
   // Waits until some thread's call has completed, even if none has begun.
   void wait() const noexcept {
-    if (!is_completed()) wait_for_turn(/*attempt=*/nullptr);
+    if (!is_completed()) begin_or_wait(/*attempt=*/nullptr);
   }
 
  private:
@@ -85,7 +85,7 @@ class PARKLOT_INTERNAL_API Once {
   template <typename Function, typename... Args>
   PARKLOT_INTERNAL_NOINLINE void call_slow(Function&& function, Args&&... args) {
     Attempt attempt;
-    if (!wait_for_turn(&attempt)) return;
+    if (!begin_or_wait(&attempt)) return;
     const Finisher finisher{this, &attempt};
     static_cast<void>(std::invoke(std::forward<Function>(function), std::forward<Args>(args)...));
     attempt.has_completed = true;
@@ -93,7 +93,7 @@ class PARKLOT_INTERNAL_API Once {
 
   // True if the caller is now the one to run its function, false once a call has completed. With
   // null it only waits.
-  bool wait_for_turn(Attempt* attempt) const noexcept;
+  bool begin_or_wait(Attempt* attempt) const noexcept;
   // Whether a function is running on a thread that this process has.
   [[nodiscard]] bool has_runner(std::uint8_t state) const noexcept;
   [[nodiscard]] bool try_to_begin(std::uint8_t state, Attempt& attempt) const noexcept;

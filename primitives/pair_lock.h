@@ -71,7 +71,7 @@ class PairLock {
       if (internal::kDebug && lock_ == nullptr) {
         internal::fatal("access through an empty PairLock::ReadGuard");
       }
-      return std::addressof(lock_->values_[read_.side]);
+      return std::addressof(lock_->values_[read_.index]);
     }
 
     explicit operator bool() const noexcept { return lock_ != nullptr; }
@@ -120,7 +120,7 @@ class PairLock {
 
     T& value(unsigned inactive) const noexcept {
       if (lock_ == nullptr) internal::fatal("access through an empty PairLock::WriteGuard");
-      return lock_->values_[lock_->state_.active_side() ^ inactive];
+      return lock_->values_[lock_->state_.active_index() ^ inactive];
     }
 
     PairLock* lock_;

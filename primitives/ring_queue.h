@@ -4,7 +4,7 @@
 
 #include "parklot/primitives/internal/ring/blocking_ring.h"
 #include "parklot/primitives/internal/ring/packed_ring.h"
-#include "parklot/primitives/internal/ring/turn_ring.h"
+#include "parklot/primitives/internal/ring/sequence_ring.h"
 
 namespace parklot {
 
@@ -42,8 +42,8 @@ namespace parklot {
 // - A push whose constructor is not noexcept and might use up an argument, as when a
 //   std::unique_ptr or a raw pointer becomes a std::shared_ptr.
 template <typename T>
-class RingQueue : public internal::BlockingRing<internal::TurnRing<T>> {
-  using RingBase = internal::BlockingRing<internal::TurnRing<T>>;
+class RingQueue : public internal::BlockingRing<internal::SequenceRing<T>> {
+  using RingBase = internal::BlockingRing<internal::SequenceRing<T>>;
 
  public:
   using value_type = T;

@@ -75,19 +75,19 @@ auto on_set(const Event& event, Handler handler = {}) {
 
 template <internal::AnyCase... Cases>
 std::size_t select(Cases&&... cases) {
-  return internal::select_among(Deadline::never, {}, internal::CaseOption(cases)...).value_or(0);
+  return internal::select_among(Deadline::never, {}, internal::CaseWaiterFor(cases)...).value_or(0);
 }
 
 template <internal::AnyCase... Cases>
 std::optional<std::size_t> select(const internal::StopToken& stop, Cases&&... cases) {
-  return internal::select_among(Deadline::never, stop, internal::CaseOption(cases)...);
+  return internal::select_among(Deadline::never, stop, internal::CaseWaiterFor(cases)...);
 }
 
 template <internal::Duration Span, internal::AnyCase... Cases>
 std::optional<std::size_t> select_for(const Span& timeout, const internal::StopToken& stop,
                                       Cases&&... cases) {
   return internal::select_among([&] { return Deadline::after(timeout); }, stop,
-                                internal::CaseOption(cases)...);
+                                internal::CaseWaiterFor(cases)...);
 }
 
 template <internal::Duration Span, internal::AnyCase... Cases>
@@ -99,7 +99,7 @@ template <internal::TimePoint Time, internal::AnyCase... Cases>
 std::optional<std::size_t> select_until(const Time& deadline, const internal::StopToken& stop,
                                         Cases&&... cases) {
   return internal::select_among([&] { return Deadline::at(deadline); }, stop,
-                                internal::CaseOption(cases)...);
+                                internal::CaseWaiterFor(cases)...);
 }
 
 template <internal::TimePoint Time, internal::AnyCase... Cases>
@@ -111,7 +111,7 @@ std::optional<std::size_t> select_until(const Time& deadline, Cases&&... cases) 
 template <internal::AnyCase... Cases>
 std::optional<std::size_t> try_select(Cases&&... cases) {
   return internal::select_among([] { return Deadline::after(std::chrono::seconds(0)); }, {},
-                                internal::CaseOption(cases).only_trying()...);
+                                internal::CaseWaiterFor(cases).only_trying()...);
 }
 
 }  // namespace parklot

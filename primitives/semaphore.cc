@@ -1,12 +1,13 @@
 // How a Semaphore's waiters are served.
 //
 // A release adds its permits and wakes one waiter for each. A running thread may take a permit
-// first, and the woken one then rejoins the queue at the front, until it is overdue
-// (internal/fairness/lock_wait.h). A release that picks an overdue waiter does not add that permit
+// first, and the woken one then rejoins the queue at the front, until it is starving
+// (internal/fairness/lock_wait.h). A release that picks a starving waiter does not add that permit
 // to the count, but hands it to the waiter.
 //
-// A release that cannot get the queue's lock (rousing.h) only adds its permits. Whoever serves the
-// rouse then takes one on behalf of each overdue waiter, if no running thread has been quicker.
+// A release that cannot get the queue's lock (deferred_wake.h) only adds its permits. Whoever
+// serves the rouse then takes one on behalf of each starving waiter, if no running thread has been
+// quicker.
 #include "parklot/primitives/semaphore.h"
 
 #include "parklot/parking/parking_lot.h"
@@ -18,14 +19,14 @@ namespace parklot {
 using internal::kAcqRel;
 using internal::kRelaxed;
 
-// A rouse wakes one waiter for each permit that is there, and takes it for one that is overdue.
-FilterOp Semaphore::Waiting::take_if_permitted(RouseTest& self, const void* semaphore,
+// A rouse wakes one waiter for each permit that is there, and takes it for one that is starving.
+FilterOp Semaphore::Waiting::take_if_permitted(WakeTest& self, const void* semaphore,
                                                std::size_t& woken) noexcept {
   auto& waiter = static_cast<Waiting&>(self);
   auto& pool = *const_cast<Semaphore*>(static_cast<const Semaphore*>(semaphore));
   if (woken >= pool.state_.load(kRelaxed) / kPermit) return FilterOp::kStop;
   waiter.has_permit =
-      waiter.is_overdue && internal::tsan::did_acquire(&pool.state_, pool.try_acquire());
+      waiter.is_starving && internal::tsan::did_acquire(&pool.state_, pool.try_acquire());
   if (!waiter.has_permit) ++woken;
   return FilterOp::kUnpark;
 }
@@ -36,7 +37,7 @@ class Semaphore::Wait : public internal::LockWait {
   explicit Wait(Semaphore& semaphore) noexcept : semaphore_(&semaphore) {}
 
   [[nodiscard]] Key queue() const noexcept { return semaphore_->key(); }
-  bool mark(bool /*is_overdue*/) noexcept { return semaphore_->mark_if_empty(); }
+  bool mark(bool /*is_starving*/) noexcept { return semaphore_->mark_if_empty(); }
   [[nodiscard]] bool on_wake(Token /*wake*/) const noexcept { return self_.has_permit; }
 
   bool try_take() noexcept {
@@ -44,7 +45,7 @@ class Semaphore::Wait : public internal::LockWait {
   }
 
   Token token(Token wish) noexcept {
-    self_.is_overdue = wish != internal::request::kWake;
+    self_.is_starving = wish != internal::request::kWake;
     return self_.token();
   }
 
@@ -65,7 +66,7 @@ void Semaphore::release_and_wake(std::ptrdiff_t permits) noexcept {
   const Key queue = key();
   const auto add = [this](std::ptrdiff_t count, std::uint32_t cleared) {
     std::uint32_t state = state_.load(kRelaxed);
-    // Release: pairs with the acquire in try_acquire(). Acquire: see lot::rouse().
+    // Release: pairs with the acquire in try_acquire(). Acquire: see lot::defer_wake().
     while (!state_.compare_exchange_weak(state, plus(state & ~cleared, count), kAcqRel, kRelaxed)) {
     }
   };
@@ -73,7 +74,7 @@ void Semaphore::release_and_wake(std::ptrdiff_t permits) noexcept {
   const auto pick = [&](Token token, internal::Priority) {
     if (wakes-- <= 0) return FilterOp::kStop;
     auto& waiter = Waiting::of<Waiting>(token);
-    if (waiter.is_overdue) {
+    if (waiter.is_starving) {
       waiter.has_permit = true;
       --permits;
     }
@@ -83,7 +84,7 @@ void Semaphore::release_and_wake(std::ptrdiff_t permits) noexcept {
   internal::tsan::will_release(&state_);
   if (internal::lot::try_unpark(queue, pick, finish)) return;
   add(permits, 0);
-  internal::lot::rouse(queue.address());
+  internal::lot::defer_wake(queue.address());
 }
 
 }  // namespace parklot

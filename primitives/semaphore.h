@@ -7,7 +7,7 @@
 
 #include "parklot/parking/deadline.h"
 #include "parklot/parking/internal/key_kinds.h"
-#include "parklot/parking/internal/lot/rousing.h"
+#include "parklot/parking/internal/lot/deferred_wake.h"
 #include "parklot/parking/internal/lot/wait_limit.h"
 #include "parklot/parking/key.h"
 #include "parklot/parking/parking_lot.h"
@@ -106,12 +106,12 @@ class PARKLOT_INTERNAL_API Semaphore {
   class Wait;
 
   // What a waiter's park token points to. While it is queued, the queue's lock guards the flags.
-  struct PARKLOT_INTERNAL_API Waiting : internal::lot::RouseTest {
-    Waiting() noexcept : RouseTest{take_if_permitted} {}
-    static FilterOp take_if_permitted(RouseTest& self, const void* semaphore,
+  struct PARKLOT_INTERNAL_API Waiting : internal::lot::WakeTest {
+    Waiting() noexcept : WakeTest{take_if_permitted} {}
+    static FilterOp take_if_permitted(WakeTest& self, const void* semaphore,
                                       std::size_t& woken) noexcept;
 
-    internal::Plain<bool> is_overdue{false};
+    internal::Plain<bool> is_starving{false};
     internal::Plain<bool> has_permit{false};  // A release has handed it one.
   };
 
@@ -123,7 +123,7 @@ class PARKLOT_INTERNAL_API Semaphore {
   }
 
   [[nodiscard]] Key key() const noexcept { return {this, internal::KeyKind::kSemaphore}; }
-  // Release: see lot::rouse().
+  // Release: see lot::defer_wake().
   bool mark_if_empty() noexcept { return state_.fetch_or(kParked, internal::kRelease) < kPermit; }
   bool acquire_slow(const Deadline& deadline, internal::Sleeper* sleeper = nullptr) noexcept;
 

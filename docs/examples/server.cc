@@ -109,11 +109,11 @@ class Server {
     deliver_results();
     accept_clients();
     await_stop(stop_fd);
-    while (is_accepting_ || !clients_.empty()) turn();
+    while (is_accepting_ || !clients_.empty()) run_once();
 
     jobs_.close();
     results_.close();
-    while (port_.pending() != 0) turn();
+    while (port_.pending() != 0) run_once();
   }
 
  private:
@@ -124,7 +124,7 @@ class Server {
     }
   }
 
-  void turn() {
+  void run_once() {
     const bool is_armed = port_.arm();
     io_uring_submit_and_wait(&ring_, is_armed ? 1 : 0);
     // Only those that are ready now, so that steady traffic cannot put off the next arm().

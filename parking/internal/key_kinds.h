@@ -49,9 +49,9 @@ constexpr bool is_ordered_by_priority(KeyKind kind) noexcept {
          kind == KeyKind::kRwLockRead || kind >= KeyKind::kBitMutex;
 }
 
-// Whether the waiters show a RouseTest, so that a signal handler can have them woken: see
-// rousing.h.
-constexpr bool is_roused_by_test(KeyKind kind) noexcept {
+// Whether the waiters show a WakeTest, so that a signal handler can have them woken: see
+// deferred_wake.h.
+constexpr bool shows_wake_test(KeyKind kind) noexcept {
   return kind == KeyKind::kSemaphore || kind == KeyKind::kLatch || kind == KeyKind::kEvent ||
          kind == KeyKind::kAtomic;
 }

@@ -37,9 +37,9 @@ bin/async bin/async_lock: obj/parking/internal/async/budget.o obj/parking/intern
   obj/primitives/internal/async/lock_steps.o
 bin/async bin/select bin/stop: obj/primitives/event.o obj/primitives/semaphore.o
 bin/fork: obj/primitives/semaphore.o
-bin/rouse: $(addprefix obj/primitives/,atomic_wait.o event.o latch.o semaphore.o)
+bin/deferred_wake: $(addprefix obj/primitives/,atomic_wait.o event.o latch.o semaphore.o)
 bin/atomic_wait: obj/primitives/atomic_wait.o
-bin/select: obj/primitives/internal/select/choice.o
+bin/select: obj/primitives/internal/select/selection.o
 bin/stop: obj/primitives/latch.o
 bin/together: obj/primitives/internal/guard/lock_all.o
 

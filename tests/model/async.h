@@ -18,7 +18,7 @@ using internal::Alarm;
 class Port final : internal::Doorbell {
  public:
   // It dispatches only for a ring or an alarm, so a missing one is a deadlock.
-  void turn() {
+  void run_once() {
     for (;;) {
       const std::uint32_t rings = rings_.load(kAcquire);
       if (std::exchange(heard_, rings) != rings) break;
@@ -32,7 +32,7 @@ class Port final : internal::Doorbell {
   }
 
   void run() {
-    while (loop_.pending() != 0) turn();
+    while (loop_.pending() != 0) run_once();
   }
 
   internal::AsyncLoop& loop() { return loop_; }

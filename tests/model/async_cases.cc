@@ -32,7 +32,7 @@ struct OnMutex : Locked<Mutex> {
   }
 };
 
-struct OnHandOver : OnMutex {
+struct OnHandOff : OnMutex {
   void release() {
     section.pass();
     lock.unlock_fair();
@@ -163,12 +163,12 @@ const Case<FindsItFree> finds_free("lock_found_free", {.preemptions = 3, .random
 
 constexpr Plan kThree{.threads = 3, .random = 4'000};
 constexpr Plan kFour{.threads = 4, .preemptions = 1, .oddities = 0, .random = 4'000};
-const Case<Leaves<OnMutex, End::kCancel>> cancel("cancel_with_duty", kThree);
-const Case<Leaves<OnMutex, End::kDeadline>> timeout("timeout_with_duty",
+const Case<Leaves<OnMutex, End::kCancel>> cancel("cancel_as_waker", kThree);
+const Case<Leaves<OnMutex, End::kDeadline>> timeout("timeout_as_waker",
                                                     {.threads = 3, .oddities = 0, .random = 4'000});
-const Case<Leaves<OnMutex, End::kStop>> stop("stop_with_duty", kFour);
-const Case<Leaves<OnHandOver, End::kDestroyWait>> destroy("destroy_with_lock", kThree);
-const Case<Leaves<OnHandOver, End::kDestroyPort>> close("destroy_port_with_lock", kThree);
+const Case<Leaves<OnMutex, End::kStop>> stop("stop_as_waker", kFour);
+const Case<Leaves<OnHandOff, End::kDestroyWait>> destroy("destroy_with_lock", kThree);
+const Case<Leaves<OnHandOff, End::kDestroyPort>> close("destroy_port_with_lock", kThree);
 const Case<Leaves<OnSemaphore, End::kCancel>> cancel_acquire("cancel_acquire", kThree);
 const Case<Leaves<OnPop, End::kCancel>> cancel_pop("cancel_pop", kThree);
 const Case<Leaves<OnPush, End::kDestroyWait>> destroy_push("destroy_push", kThree);
@@ -249,7 +249,7 @@ struct PassesToAWatcher : Waiting<OnMutex, End::kCancel> {
 const Case<PassesToAWatcher> watcher("cancel_beside_a_watcher", {.random = 2'000});
 
 // Thread 1 relocks at once, every time, and the wait must be handed the lock.
-struct Overdue : Waiting<OnMutex, End::kNever> {
+struct Starving : Waiting<OnMutex, End::kNever> {
   void run(int thread) {
     if (thread == 0) {
       start();
@@ -260,11 +260,11 @@ struct Overdue : Waiting<OnMutex, End::kNever> {
       lock.unlock();
       if (!lock.try_lock()) return;
     }
-    check(section.passes() != 0, "an overdue wait was passed over");
+    check(section.passes() != 0, "a starving wait was passed over");
     lock.unlock();
   }
 };
-const Case<Overdue> overdue("overdue", {.random = 5'000, .clock = Clock::kRaces});
+const Case<Starving> starving("starving", {.random = 5'000, .clock = Clock::kRaces});
 
 // The wait is parked, so the set must end it, although the reset may come before the loop looks.
 struct SetAndReset : Waiting<OnEvent, End::kNever> {

@@ -81,8 +81,8 @@ const Case<Begins<Read<kWriter>>> read("read", kTwo);
 const Case<Begins<Read<kFairWriter>>> read_admitted("read_admitted", kTwo);
 
 constexpr Plan kThree{.threads = 3, .oddities = 0, .random = 4'000, .has_timers = false};
-const Case<Leaves<Write<kWriter>, End::kNever>> duty("write_with_duty", kThree);
-const Case<Leaves<Write<kWriter>, End::kCancel>> cancel("cancel_with_duty", kThree);
+const Case<Leaves<Write<kWriter>, End::kNever>> designated_waker("write_as_waker", kThree);
+const Case<Leaves<Write<kWriter>, End::kCancel>> cancel("cancel_as_waker", kThree);
 const Case<Leaves<Write<kFairWriter>, End::kDestroyWait>> with_gate("destroy_with_the_gate",
                                                                     kThree);
 const Case<Leaves<Read<kFairWriter>, End::kCancel>> with_read("cancel_with_a_read", kThree);

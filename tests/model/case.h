@@ -18,10 +18,10 @@
 #include <cstdint>
 #include <utility>
 
+#include "parklot/parking/internal/fence/heat.h"
 #include "parklot/parking/internal/lot/hash.h"
 #include "parklot/platform/internal/seam.h"
 #include "parklot/tests/model/machine.h"
-#include "parklot/parking/internal/fence/heat.h"
 
 namespace parklot::model {
 
@@ -100,9 +100,9 @@ void heat(const void* lock);
 // The latest state of the flag of `lock`.
 internal::Heat heat_of(const void* lock);
 
-// Has the lock take turns, and makes the calling thread a regular. It then naps when it next finds
-// the lock held, if it may and the plan has `spins`.
-void nap_at_next_meeting(const void* lock);
+// Has the lock take turns, and makes the calling thread a frequent waiter. It then naps when it
+// next finds the lock held, if it may and the plan has `spins`.
+void nap_at_next_contention(const void* lock);
 
 // How many naps have begun in this schedule.
 int count_naps();

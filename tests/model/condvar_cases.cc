@@ -131,7 +131,7 @@ const Case<NotifiesAgainstCooling<true, false>> timed_cools("timeout_against_coo
 
 // A broadcast wakes one thread with the duty, and moves the other. The first may find the mutex
 // held and queue behind the second, whose pin then no longer keeps the flag hot for it.
-struct DutyAgainstCooling : Hot<Monitor<Condvar>> {
+struct WakerAgainstCooling : Hot<Monitor<Condvar>> {
   void run(int thread) {
     if (thread == 0) {
       let_others_run();
@@ -145,8 +145,8 @@ struct DutyAgainstCooling : Hot<Monitor<Condvar>> {
     section.pass();
   }
 };
-const Case<DutyAgainstCooling> duty_cools("duty_against_cooling",
-                                          {.threads = 3, .preemptions = 1, .random = 10'000});
+const Case<WakerAgainstCooling> waker_cools("waker_against_cooling",
+                                            {.threads = 3, .preemptions = 1, .random = 10'000});
 
 // Thread 1 may time out. The condition is freed right after notify_all, which may find nobody.
 template <typename Condition>

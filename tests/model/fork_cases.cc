@@ -249,7 +249,7 @@ struct ForksAgain : Primed {
   ~ForksAgain() {
     check(!internal::may_have_forked(), "a fork was left under way");
     // Setting the table up counts as the first.
-    check(internal::count_repairs() == 2, "the child was not repaired exactly once");
+    check(internal::fork_epoch() == 2, "the child was not repaired exactly once");
   }
 };
 const Forks<ForksAgain<0>> nested("handler_forks", "handler_forks_handlers");

@@ -115,7 +115,7 @@ struct MarksAgainstDrop {
   Mutex lock;
   MarksAgainstDrop() { leave_pin(&lock); }
   void run(int thread) {
-    if (thread == 0) return HeatPin::drop(&lock, internal::count_repairs());
+    if (thread == 0) return HeatPin::drop(&lock, internal::fork_epoch());
     if (thread == 1) return try_cooling(&lock);
     const HeatPin pin(&lock);
     step();
@@ -130,7 +130,7 @@ const Case<MarksAgainstDrop> marks_anew("marking_against_new_pin", {.threads = 3
 struct Unmarks : UnlockAgainstPark {
   Unmarks() { leave_marked_pin(&lock); }
   void meddle() override {
-    HeatPin::drop(&lock, internal::count_repairs());
+    HeatPin::drop(&lock, internal::fork_epoch());
     try_cooling(&lock);
   }
 };
@@ -148,7 +148,7 @@ const Case<Reports> reports("reporting_against_park", {.threads = 3, .random = 1
 // It takes the mark off a kPinned flag, which must stay hot for the parker.
 struct ReportsWhilePinned : Reports {
   ReportsWhilePinned() { leave_marked_pin(&lock); }
-  ~ReportsWhilePinned() override { HeatPin::drop(&lock, internal::count_repairs()); }
+  ~ReportsWhilePinned() override { HeatPin::drop(&lock, internal::fork_epoch()); }
 };
 const Case<ReportsWhilePinned> reports_pinned("reporting_while_pinned",
                                               {.threads = 3, .oddities = 0, .random = 5'000});
@@ -160,7 +160,7 @@ struct ReportsAgainstCooling {
   ReportsAgainstCooling() { leave_marked_pin(&lock); }
   void run(int thread) {
     if (thread == 0) return internal::make_releases_report(&lock);
-    HeatPin::drop(&lock, internal::count_repairs());
+    HeatPin::drop(&lock, internal::fork_epoch());
     try_cooling(&lock);
     has_cooled = heat_of(&lock) == Heat::kCold;
   }

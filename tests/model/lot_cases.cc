@@ -65,7 +65,7 @@ struct YieldBan {
     park(nullptr, [] { return true; }, {.deadline = deadline, .spin = false});
     // Enough calls to get past the thread's own skips.
     const internal::Nanos before = internal::steady_now();
-    for (std::uint32_t call = 0; call < 1U << waiting::Odds<>::kMostDoublings; ++call) {
+    for (std::uint32_t call = 0; call < 1U << waiting::BackOff<>::kMostDoublings; ++call) {
       yield_briefly([] { return false; });
     }
     const internal::Nanos yields = (internal::steady_now() - before) / waiting::kSlowYield;

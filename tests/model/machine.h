@@ -71,7 +71,7 @@ bool oddity(const char* what);
 enum class Clock {
   kStill,  // Moves only when a timed sleep runs out, or a thread spins.
   kJumps,  // Also, as an oddity, by an hour at any reading.
-  kRaces,  // Also by a millisecond at every reading, so a waiter that loses twice is overdue.
+  kRaces,  // Also by a millisecond at every reading, so a waiter that loses twice is starving.
 };
 
 enum class Fence { kWorks, kMissing, kRefusedLater };
@@ -101,7 +101,7 @@ struct Plan {
   // Bit N is the set of rows of reader slots, of two, to which thread N hashes.
   unsigned sets = 0;
   // If set, the threads of a set all have one home row, and start with no row at all. Otherwise
-  // each starts as the tenant of a home of its own, and tenancy is left out to keep the search
+  // each starts as the owner of a home of its own, and ownership is left out to keep the search
   // small.
   bool share_a_home = false;
   // Bit N is set if thread N is a real-time one.

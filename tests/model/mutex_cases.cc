@@ -35,8 +35,9 @@ struct Drains : Locked<Mutex> {
     kFair ? lock.unlock_fair() : lock.unlock();
   }
 };
-const Case<Drains<false>> duty("duty", {.threads = 4, .preemptions = 1, .oddities = 0});
-const Case<Drains<true>> fair_duty("duty_after_unlock_fair", {.threads = 3, .preemptions = 1});
+const Case<Drains<false>> designated_waker("designated_waker",
+                                           {.threads = 4, .preemptions = 1, .oddities = 0});
+const Case<Drains<true>> fair_waker("waker_after_unlock_fair", {.threads = 3, .preemptions = 1});
 
 // Without the fence the flag becomes kPinned for good, and unlocks no longer report.
 struct UnderPinnedFlag : Contends<Mutex, 2> {
@@ -47,12 +48,13 @@ struct UnderPinnedFlag : Contends<Mutex, 2> {
 };
 const Case<UnderPinnedFlag> pinned("under_a_pinned_flag", {.fence = Fence::kMissing});
 
-// Regulars nap, and may come back at any step. Thread 1 has a deadline, and so queues instead.
+// Frequent waiters nap, and may come back at any step. Thread 1 has a deadline, and so queues
+// instead.
 template <int kRounds>
 struct TakesTurns : Locked<Mutex> {
   void run(int thread) {
     for (int round = 0; round < kRounds; ++round) {
-      nap_at_next_meeting(&lock);
+      nap_at_next_contention(&lock);
       thread == 1 ? pass_or_time_out() : pass();
     }
   }
@@ -68,11 +70,11 @@ struct NapsOnce : Locked<Mutex> {
   NapsOnce() { lock.lock(); }
   void run(int thread) {
     if (thread == 1) {
-      nap_at_next_meeting(&lock);
+      nap_at_next_contention(&lock);
       return kTimed ? pass_or_time_out() : pass();
     }
     let_others_run();
-    as_thread(1, [this] { nap_at_next_meeting(&lock); });
+    as_thread(1, [this] { nap_at_next_contention(&lock); });
     lock.unlock();
     if (!lock.try_lock()) return;
     let_others_run();
@@ -97,7 +99,7 @@ struct Bumps : Locked<Mutex> {
 const Case<Bumps> bumps("bump", {.preemptions = 3});
 
 // Thread 0 relocks at once, every time. By its third unlock the first waiter has lost twice, is
-// overdue, and must be handed the lock. A lone waiter need lose only once.
+// starving, and must be handed the lock. A lone waiter need lose only once.
 template <bool kTimed, int kUnlocks = 3>
 struct Barges : Locked<Mutex> {
   Barges() { lock.lock(); }
@@ -112,17 +114,17 @@ struct Barges : Locked<Mutex> {
         lock.unlock();
         if (!lock.try_lock()) return;
       }
-      check(section.passes() != 0 || kTimed, "an overdue waiter was passed over");
+      check(section.passes() != 0 || kTimed, "a starving waiter was passed over");
       lock.unlock();
     }
   }
 };
-const Case<Barges<false>> hand_over("hand_over",
-                                    {.threads = 3, .preemptions = 3, .clock = Clock::kRaces});
-const Case<Barges<false, 2>> hand_over_alone("hand_over_alone",
-                                             {.preemptions = 3, .oddities = 0, .random = 0});
-const Case<Barges<true>> hand_over_timeout("hand_over_against_timeout",
-                                           {.threads = 3, .oddities = 0, .clock = Clock::kRaces});
+const Case<Barges<false>> hand_off("hand_off",
+                                   {.threads = 3, .preemptions = 3, .clock = Clock::kRaces});
+const Case<Barges<false, 2>> hand_off_alone("hand_off_alone",
+                                            {.preemptions = 3, .oddities = 0, .random = 0});
+const Case<Barges<true>> hand_off_timeout("hand_off_against_timeout",
+                                          {.threads = 3, .oddities = 0, .clock = Clock::kRaces});
 
 // Thread 0 relocks with lock(), and so may take an offer that was made to another. With `kTimed`,
 // thread 2 may give up while one stands.
@@ -190,12 +192,12 @@ struct MissesOffers : Locked<Mutex> {
     if (thread != 0) return pass();
     std::uint32_t unlocks = 0;
     for (; section.passes() == 0; ++unlocks) {
-      check(unlocks <= internal::tuning::kMostLostTurns, "a waiter that missed its offers starved");
+      check(unlocks <= internal::tuning::kMostLostRaces, "a waiter that missed its offers starved");
       let_others_run();
       lock.unlock();
       lock.lock();
     }
-    check(unlocks > internal::tuning::kMostLostTurns,
+    check(unlocks > internal::tuning::kMostLostRaces,
           "the lock waited for a thread that was not running");
     lock.unlock();
   }

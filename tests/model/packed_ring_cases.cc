@@ -31,8 +31,8 @@ constexpr Plan kLong{.oddities = 0, .random = 500};
 constexpr Plan kFive{.threads = 5, .exhaustive = false, .random = 10'000};
 
 const Case<Relay<Split>> relay("relay", {.random = 2'000});
-const Case<Duty<Split, kConsumers>> consumers("duty_of_a_consumer", kThree);
-const Case<Duty<Split, kProducers>> producers("duty_of_a_producer", kThree);
+const Case<DesignatedWaker<Split, kConsumers>> consumers("consumer_as_waker", kThree);
+const Case<DesignatedWaker<Split, kProducers>> producers("producer_as_waker", kThree);
 const Case<Overtaken<Split, kConsumers>> overtaken_push("overtaken_push", kFour);
 const Case<Overtaken<Split, kProducers>> overtaken_pop("overtaken_pop", kFour);
 const Case<TimesOut<Split, kConsumers>> pop_timeout("pop_times_out", kThree);

@@ -91,9 +91,9 @@ void give_home(int thread) {
   pointer = 0x1040 * (std::uintptr_t{number} + 1);
   while (internal::home_row_of(pointer) != home) pointer += 4;
   if (plan.share_a_home || thread >= plan.threads) return;
-  auto& tenancy = internal::reader_state().tenancy;
-  tenancy.used[set].fetch_or(1U << place, kRelaxed);
-  tenancy.tenants[home].store(pointer, kRelaxed);
+  auto& ownership = internal::reader_state().ownership;
+  ownership.used[set].fetch_or(1U << place, kRelaxed);
+  ownership.owners[home].store(pointer, kRelaxed);
 }
 
 }  // namespace
@@ -108,8 +108,8 @@ void load_library() {
 }
 
 void try_cooling(const void* lock) {
-  internal::waiting::own_hints().quiet_releases = internal::tuning::kReleasesPerCooling - 1;
-  internal::note_quiet_release(lock);
+  internal::waiting::own_hints().uncontended_releases = internal::tuning::kReleasesPerCooling - 1;
+  internal::note_uncontended_release(lock);
 }
 
 void heat(const void* lock) {
@@ -121,10 +121,10 @@ internal::Heat heat_of(const void* lock) {
   return internal::fence_state().heat[internal::bucket_of(lock)].latest();
 }
 
-void nap_at_next_meeting(const void* lock) {
+void nap_at_next_contention(const void* lock) {
   internal::waiting::Gauge& gauge = internal::waiting::hints.locks.gauge_of(lock);
   if (!gauge.takes_turns()) test::force_turns(gauge, now);
-  test::become_a_regular();
+  test::become_a_frequent_waiter();
 }
 
 int count_naps() { return naps; }
@@ -174,7 +174,7 @@ void check_process_is_idle() {
 }
 
 bool is_unmodelled(const void* address) {
-  if (is_within(address, internal::reader_state().tenancy)) return !plan.share_a_home;
+  if (is_within(address, internal::reader_state().ownership)) return !plan.share_a_home;
   if (plan.fork != Fork::kNever) return false;
   return is_within(address, internal::lot_state().forks) ||
          is_within(address, internal::fork_marks()) ||

@@ -6,13 +6,13 @@
 #include <vector>
 
 #include "parklot/primitives/internal/ring/packed_ring.h"
-#include "parklot/primitives/internal/ring/turn_ring.h"
+#include "parklot/primitives/internal/ring/sequence_ring.h"
 #include "parklot/tests/model/rings.h"
 
 namespace parklot::model {
 namespace {
 
-using Turn = internal::TurnRing<Item>;
+using Sequenced = internal::SequenceRing<Item>;
 using Split = internal::PackedRing<Item, internal::SplitCounters>;
 using Joint = internal::PackedRing<Item, internal::JointCounters>;
 
@@ -63,13 +63,13 @@ struct Streams : Batches<Ring> {
   Streams() : Batches<Ring>(2, 0) {}
   void run(int thread) { this->move_many(thread == 0, 3); }
 };
-const Case<Streams<Turn>> stream("stream", {.random = 2'000});
-const Case<Streams<Turn>> stream_hot("stream_without_a_fence",
-                                     {.random = 2'000, .fence = Fence::kMissing});
+const Case<Streams<Sequenced>> stream("stream", {.random = 2'000});
+const Case<Streams<Sequenced>> stream_hot("stream_without_a_fence",
+                                          {.random = 2'000, .fence = Fence::kMissing});
 const Case<Streams<Split>> compact_stream("compact_stream", {.random = 2'000});
 
 // A batch takes items that were each published by itself.
-struct OneByOne : Batches<Turn> {
+struct OneByOne : Batches<Sequenced> {
   OneByOne() : Batches(2, 0) {}
   void run(int thread) {
     if (thread == 1) return receive_many(2);
@@ -79,7 +79,7 @@ struct OneByOne : Batches<Turn> {
 const Case<OneByOne> one_by_one("one_by_one", {.random = 2'000});
 
 // The reverse, so that the consumer may sleep on the second cell of a batch.
-struct SleepsInsideABatch : Batches<Turn> {
+struct SleepsInsideABatch : Batches<Sequenced> {
   SleepsInsideABatch() : Batches(2, 0) {}
   void run(int thread) {
     if (thread == 0) return move_many(true, 2);
@@ -100,8 +100,8 @@ struct ReleasesTwo : Batches<Ring> {
 };
 constexpr Plan kThree{.threads = 3, .oddities = 0, .random = 5'000};
 constexpr Plan kStale{.threads = 3, .preemptions = 1, .random = 10'000};
-const Case<ReleasesTwo<Turn, kConsumers>> consumers("releases_two_consumers", kStale);
-const Case<ReleasesTwo<Turn, kProducers>> producers("releases_two_producers", kStale);
+const Case<ReleasesTwo<Sequenced, kConsumers>> consumers("releases_two_consumers", kStale);
+const Case<ReleasesTwo<Sequenced, kProducers>> producers("releases_two_producers", kStale);
 const Case<ReleasesTwo<Split, kConsumers>> compact_consumers("compact_releases_two", kThree);
 
 // Two batches of one side overlap, and finish in either order.
@@ -114,8 +114,8 @@ struct Overlap : Batches<Ring> {
   }
 };
 constexpr Plan kOverlap{.threads = 3, .preemptions = 1, .oddities = 0, .random = 5'000};
-const Case<Overlap<Turn, kConsumers>> pushes("overlapping_pushes", kOverlap);
-const Case<Overlap<Turn, kProducers>> pops("overlapping_pops", kOverlap);
+const Case<Overlap<Sequenced, kConsumers>> pushes("overlapping_pushes", kOverlap);
+const Case<Overlap<Sequenced, kProducers>> pops("overlapping_pops", kOverlap);
 const Case<Overlap<Split, kConsumers>> compact_pushes("compact_overlapping_pushes", kOverlap);
 const Case<Overlap<Joint, kProducers>> joint_pops("joint_overlapping_pops", kOverlap);
 
@@ -146,7 +146,7 @@ struct Closed : Batches<Ring> {
     check(this->empty(), "a pop gave up before the end");
   }
 };
-const Case<Closed<Turn>> closed("close", {.random = 2'000});
+const Case<Closed<Sequenced>> closed("close", {.random = 2'000});
 const Case<Closed<Split>> compact_closed("compact_close", {.random = 2'000});
 
 }  // namespace

@@ -3,13 +3,13 @@
 #include <utility>
 
 #include "parklot/primitives/internal/ring/packed_ring.h"
-#include "parklot/primitives/internal/ring/turn_ring.h"
+#include "parklot/primitives/internal/ring/sequence_ring.h"
 #include "parklot/tests/model/rings.h"
 
 namespace parklot::model {
 namespace {
 
-using Turn = internal::TurnRing<Item>;
+using Sequenced = internal::SequenceRing<Item>;
 using Split = internal::PackedRing<Item, internal::SplitCounters>;
 using Joint = internal::PackedRing<Item, internal::JointCounters>;
 
@@ -107,23 +107,23 @@ struct DestroysWhenDrained {
     check(!queue->pop(), "an item from an empty queue");
     delete queue;
   }
-  internal::BlockingRing<Turn>* queue = new internal::BlockingRing<Turn>(1);
+  internal::BlockingRing<Sequenced>* queue = new internal::BlockingRing<Sequenced>(1);
 };
 
 constexpr Plan kTwo{.random = 2'000};
 constexpr Plan kThree{.threads = 3, .preemptions = 1, .oddities = 0, .random = 4'000};
 
-const Case<Builds<Turn, false>> builds("builds", kThree);
-const Case<Builds<Turn, true>> throws("throws", kThree);
+const Case<Builds<Sequenced, false>> builds("builds", kThree);
+const Case<Builds<Sequenced, true>> throws("throws", kThree);
 const Case<Builds<Split, false>> compact_builds("compact_builds", kThree);
 const Case<Builds<Joint, true>> joint_throws("joint_throws", kThree);
-const Case<BuildsWhenFull<Turn>> full("when_full", kTwo);
+const Case<BuildsWhenFull<Sequenced>> full("when_full", kTwo);
 const Case<BuildsWhenFull<Split>> compact_full("compact_when_full", kTwo);
-const Case<BuildsAgainstClose<Turn>> closes("against_close", kThree);
+const Case<BuildsAgainstClose<Sequenced>> closes("against_close", kThree);
 const Case<BuildsAgainstClose<Split>> compact_closes("compact_against_close", kThree);
-const Case<BuildsAgainstOverwrite<Turn>> overwrites("against_overwrite", kTwo);
+const Case<BuildsAgainstOverwrite<Sequenced>> overwrites("against_overwrite", kTwo);
 const Case<BuildsAgainstOverwrite<Split>> compact_overwrites("compact_against_overwrite", kTwo);
-const Case<HeavyItems<internal::TurnRing<Heavy>>> heavy("heavy_items", kThree);
+const Case<HeavyItems<internal::SequenceRing<Heavy>>> heavy("heavy_items", kThree);
 const Case<HeavyItems<internal::PackedRing<Heavy>>> compact_heavy("compact_heavy_items", kThree);
 const Case<DestroysWhenDrained> destroys("destroys_when_drained", kTwo);
 

@@ -1,26 +1,26 @@
-// The reservations of both rings, by which a waiter that has lost a turn is served.
+// The reservations of both rings, by which a waiter that has lost a race is served.
 #include <stop_token>
 
 #include "parklot/primitives/internal/ring/packed_ring.h"
-#include "parklot/primitives/internal/ring/turn_ring.h"
+#include "parklot/primitives/internal/ring/sequence_ring.h"
 #include "parklot/tests/model/rings.h"
 
 namespace parklot::model {
 namespace {
 
-using Turn = internal::TurnRing<Item>;
+using Sequenced = internal::SequenceRing<Item>;
 using Split = internal::PackedRing<Item, internal::SplitCounters>;
 using internal::RingSleepers;
 
 template <typename Ring, Waiters kWaiters, int kCapacity = 1>
 struct Contest : Blocked<Ring, kWaiters, kCapacity> {
   // Wakes the only waiter for nothing, as when a rival has taken its item, and lets it park again.
-  void make_it_overdue() {
+  void make_it_starving() {
     let_others_run();
     const auto side = kWaiters == kProducers ? RingSleepers::kProducers : RingSleepers::kConsumers;
     unpark_one(this->ring_.sleepers().key(side));
     let_others_run();
-    is_overdue.give();
+    is_starving.give();
   }
 
   bool try_wait() {
@@ -28,7 +28,7 @@ struct Contest : Blocked<Ring, kWaiters, kCapacity> {
                                   : this->note(current_thread, this->try_pop());
   }
 
-  Cue is_overdue;
+  Cue is_starving;
 };
 
 // No rival gets the one item, whenever it asks.
@@ -37,10 +37,10 @@ struct IsServed : Contest<Ring, kWaiters> {
   void run(int thread) {
     if (thread == 1) return this->wait();
     if (thread == 0) {
-      this->make_it_overdue();
+      this->make_it_starving();
       this->release();
     }
-    this->is_overdue.await_it();
+    this->is_starving.await_it();
     check(!this->try_wait(), "a rival took what was reserved");
   }
 };
@@ -49,27 +49,27 @@ struct IsServed : Contest<Ring, kWaiters> {
 template <typename Ring, Waiters kWaiters>
 struct QueuesBehind : Contest<Ring, kWaiters, 2> {
   void run(int thread) {
-    if (thread == 2) this->is_overdue.await_it();
+    if (thread == 2) this->is_starving.await_it();
     if (thread != 0) return this->wait();
-    this->make_it_overdue();
+    this->make_it_starving();
     this->release();
     this->release();
   }
 };
 
-// The overdue waiter is stopped at any step. If it gets through, it makes up for what it took, so
+// The starving waiter is stopped at any step. If it gets through, it makes up for what it took, so
 // thread 2 is always owed its turn.
 template <typename Ring>
 struct IsStopped : Contest<Ring, kConsumers> {
   void run(int thread) {
     if (thread == 0) {
-      this->make_it_overdue();
+      this->make_it_starving();
       source.request_stop();
       this->release();
     } else if (thread == 1) {
       if (this->note(thread, this->pop(source.get_token()))) this->release();
     } else {
-      this->is_overdue.await_it();
+      this->is_starving.await_it();
       this->wait();
     }
   }
@@ -77,10 +77,10 @@ struct IsStopped : Contest<Ring, kConsumers> {
 };
 
 // If a rival is refused the item, the waiter has it, although it was about to give up.
-struct RefusalIsTrue : Contest<Turn, kConsumers> {
+struct RefusalIsTrue : Contest<Sequenced, kConsumers> {
   void run(int thread) {
     if (thread == 1) return static_cast<void>(note(thread, pop(source.get_token())));
-    make_it_overdue();
+    make_it_starving();
     source.request_stop();
     release();
     try_wait();
@@ -89,20 +89,20 @@ struct RefusalIsTrue : Contest<Turn, kConsumers> {
   std::stop_source source;
 };
 
-// The overdue waiter has no thread, and leaves without the item, as a cancelled one does.
+// The starving waiter has no thread, and leaves without the item, as a cancelled one does.
 template <typename Ring>
 struct LeavesTheItem : Traffic<Ring> {
   LeavesTheItem() : Traffic<Ring>(1, 0) {}
   void run(int thread) {
     if (thread == 1) return this->send_or_receive(false);
-    const auto outlook = [this](bool) { return this->ring_.pop_outlook(); };
-    RingSleepers::Sleeper waiter(this->ring_.sleepers(), RingSleepers::kConsumers,
-                                 RingSleepers::Reserves::kTentatively);
+    const auto readiness = [this](bool) { return this->ring_.pop_readiness(); };
+    RingSleepers::Wait waiter(this->ring_.sleepers(), RingSleepers::kConsumers,
+                              RingSleepers::Reserves::kTentatively);
     waiter.on_wake(0);
     waiter.prepare();
-    park(waiter.key(), [&] { return waiter.validate(outlook) && false; });
+    park(waiter.key(), [&] { return waiter.validate(readiness) && false; });
     this->send_or_receive(true);
-    waiter.leave(outlook);
+    waiter.leave(readiness);
   }
 };
 
@@ -122,16 +122,16 @@ constexpr Plan kServed{.threads = 3, .oddities = 0, .random = 0};
 constexpr Plan kThree{.threads = 3, .oddities = 0, .random = 3'000};
 constexpr Plan kPool{.threads = 4, .exhaustive = false, .random = 5'000, .clock = Clock::kRaces};
 
-const Case<IsServed<Turn, kConsumers>> consumer("a_consumer_is_served", kServed);
-const Case<IsServed<Turn, kProducers>> producer("a_producer_is_served", kServed);
+const Case<IsServed<Sequenced, kConsumers>> consumer("a_consumer_is_served", kServed);
+const Case<IsServed<Sequenced, kProducers>> producer("a_producer_is_served", kServed);
 const Case<IsServed<Split, kConsumers>> compact_consumer("compact_consumer_is_served", kServed);
 const Case<IsServed<Split, kProducers>> compact_producer("compact_producer_is_served", kServed);
-const Case<QueuesBehind<Turn, kConsumers>> behind("a_consumer_queues_behind", kThree);
+const Case<QueuesBehind<Sequenced, kConsumers>> behind("a_consumer_queues_behind", kThree);
 const Case<QueuesBehind<Split, kProducers>> compact_behind("compact_queues_behind", kThree);
-const Case<IsStopped<Turn>> stopped("stopped", kThree);
+const Case<IsStopped<Sequenced>> stopped("stopped", kThree);
 const Case<RefusalIsTrue> refusal("a_refusal_is_true", {.random = 2'000});
-const Case<LeavesTheItem<Turn>> leaves("leaves_the_item", {.preemptions = 3, .random = 2'000});
-const Case<Pool<Turn>> pool("pool", kPool);
+const Case<LeavesTheItem<Sequenced>> leaves("leaves_the_item", {.preemptions = 3, .random = 2'000});
+const Case<Pool<Sequenced>> pool("pool", kPool);
 const Case<Pool<Split>> compact_pool("compact_pool", kPool);
 
 }  // namespace

@@ -126,7 +126,7 @@ struct OpenClaim : Blocked<Ring, kWaiters, 1> {
 
 // Two sleep, and two operations come back to back. The second may find the flag cleared.
 template <typename Ring, Waiters kWaiters>
-struct Duty : Blocked<Ring, kWaiters, 2> {
+struct DesignatedWaker : Blocked<Ring, kWaiters, 2> {
   void run(int thread) {
     if (thread != 0) return this->wait();
     let_others_run();

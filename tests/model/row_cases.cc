@@ -63,9 +63,9 @@ const Case<Evicted> evicted_and_written("evicted_and_written", kThree);
 struct EvictedFromAFullSet : Scene {
   EvictedFromAFullSet() {
     as_thread(0, take_row);
-    auto& tenants = internal::reader_state().tenancy.tenants;
+    auto& owners = internal::reader_state().ownership.owners;
     for (std::uint32_t row = 1; row < internal::kRowsPerSet; ++row) {
-      tenants[row].store(std::uintptr_t{4} * row, kRelaxed);
+      owners[row].store(std::uintptr_t{4} * row, kRelaxed);
     }
   }
   void run(int thread) { thread == 2 ? write() : read(); }
@@ -74,8 +74,8 @@ const Case<EvictedFromAFullSet> full("full_set", kThree);
 
 // Thread 1 takes the row while it holds a counted read, and may end that read by emptying the slot
 // that thread 0 has claimed there. Thread 2, if there is one, writes.
-struct FormerTenantClaims : Scene {
-  FormerTenantClaims() {
+struct FormerOwnerClaims : Scene {
+  FormerOwnerClaims() {
     as_thread(0, take_row);
     as_thread(1, [this] { check(lock.try_lock_shared(), "the set-up's read failed"); });
   }
@@ -85,8 +85,8 @@ struct FormerTenantClaims : Scene {
     lock.unlock_shared();
   }
 };
-const Case<FormerTenantClaims> former("former_tenant_claims", kTwo);
-const Case<FormerTenantClaims> former_written("former_tenant_turns_back", kThree);
+const Case<FormerOwnerClaims> former("former_owner_claims", kTwo);
+const Case<FormerOwnerClaims> former_written("former_owner_turns_back", kThree);
 
 // Thread 0 has been moved from its home, and joins its own read there while a writer comes.
 struct RecursiveAwayFromHome : Scene {

@@ -99,7 +99,7 @@ struct Scene {
 
   // ---- Parts
 
-  void become_regular() { nap_at_next_meeting(&lock); }
+  void become_frequent_waiter() { nap_at_next_contention(&lock); }
 
   void read() {
     lock.lock_shared();
@@ -236,7 +236,7 @@ struct Scene {
       lock.unlock();
       if (!lock.try_lock()) return;
     }
-    check(looks + value != 0, "an overdue waiter was passed over");
+    check(looks + value != 0, "a starving waiter was passed over");
     lock.unlock();
   }
 
@@ -304,11 +304,11 @@ const std::array kPlays = {
     play<&S::written, &S::end_write, &S::write>("store_against_writer", kDeeper),
 
     // The queues at the gate.
-    play<&S::written, &S::last<&S::end_write>, &S::write, &S::peruse>("duty", kWide),
+    play<&S::written, &S::last<&S::end_write>, &S::write, &S::peruse>("designated_waker", kWide),
     play<&S::written, &S::last<&S::end_write>, &S::read, &S::write, &S::write>(
-        "duty_after_hand_over", {.preemptions = 0, .has_timers = false}),
-    play<&S::written, &S::barge<1>, &S::read>("hand_over_to_reader", kDeep),
-    play<&S::written, &S::barge<3>, &S::write>("hand_over_to_writer", {.clock = Clock::kRaces}),
+        "waker_after_hand_off", {.preemptions = 0, .has_timers = false}),
+    play<&S::written, &S::barge<1>, &S::read>("hand_off_to_reader", kDeep),
+    play<&S::written, &S::barge<3>, &S::write>("hand_off_to_writer", {.clock = Clock::kRaces}),
     play<&S::primed, &S::write_fairly, &S::write, &S::read>("unlock_fair", kWide),
 
     // Timeouts. A bystander's read outlasts the case, so nothing else rescues a stranded thread.
@@ -328,8 +328,7 @@ const std::array kPlays = {
                                                                 {.preemptions = 1, .oddities = 0}),
     play<&S::written, &S::last<&S::end_write>, &S::timed_write, &S::write>("woken_writer_gives_up",
                                                                            kTimed),
-    play<&S::written, &S::end_write, &S::timed_read, &S::write>("hand_over_against_timeout",
-                                                                kTimed),
+    play<&S::written, &S::end_write, &S::timed_read, &S::write>("hand_off_against_timeout", kTimed),
     play<&S::read_by<kBystander, true>, &S::write_too_late, &S::read_at_once>("expired_write", {}),
     play<&S::read_and_upgradable<true>, &S::upgrade_too_late, &S::read_at_once>("expired_upgrade",
                                                                                 {}),
@@ -376,10 +375,10 @@ const std::array kPlays = {
         "mix", {.exhaustive = false, .clock = Clock::kRaces, .spins = true, .sets = 0b01010}),
 
     // Readers and writers that nap, beside those that queue.
-    play<&S::written, &S::each<&S::end_write, &S::become_regular, &S::write>,
-         &S::each<&S::become_regular, &S::read, &S::become_regular, &S::read>,
-         &S::each<&S::read, &S::become_regular, &S::write>,
-         &S::each<&S::become_regular, &S::timed_read, &S::read>>(
+    play<&S::written, &S::each<&S::end_write, &S::become_frequent_waiter, &S::write>,
+         &S::each<&S::become_frequent_waiter, &S::read, &S::become_frequent_waiter, &S::read>,
+         &S::each<&S::read, &S::become_frequent_waiter, &S::write>,
+         &S::each<&S::become_frequent_waiter, &S::timed_read, &S::read>>(
         "turns", {.exhaustive = false, .spins = true}),
 };
 
@@ -390,11 +389,11 @@ struct NapsOnce : Scene {
   NapsOnce() { written(); }
   void run(int thread) {
     if (thread == 1) {
-      become_regular();
+      become_frequent_waiter();
       return (this->*kPart)();
     }
     let_others_run();
-    as_thread(1, [this] { become_regular(); });
+    as_thread(1, [this] { become_frequent_waiter(); });
     end_write();
     if (!lock.try_lock()) return;
     let_others_run();

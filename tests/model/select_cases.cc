@@ -69,7 +69,7 @@ struct Races {
 };
 using Fast = Items<RingQueue<int>>;
 using Compact = Items<CompactRingQueue<int>>;
-// An overdue select may choose its other case, so it must not keep the item from a try_pop.
+// A starving select may choose its other case, so it must not keep the item from a try_pop.
 struct DrainsBesideASelect {
   void run(int thread) {
     if (thread == 1) {

@@ -265,18 +265,18 @@ struct Barges : Locked<Lock> {
       this->lock.unlock();
       if (!this->lock.try_lock()) return;
     }
-    check(this->section.passes() == kUnlocks + 1, "an overdue waiter was passed over");
+    check(this->section.passes() == kUnlocks + 1, "a starving waiter was passed over");
     this->lock.unlock();
   }
 };
-const Case<Barges<OnePermit, 3>> permit_handed("semaphore_hand_over", {.preemptions = 3,
-                                                                       .random = 5'000,
-                                                                       .clock = Clock::kRaces});
-const Case<Barges<TwoBits, internal::tuning::kMostLostTurns + 1>> no_clock(
-    "bits_hand_over_without_a_clock", {.preemptions = 1, .random = 0});
-const Case<Barges<TwoBits, 3>> hand_over("bits_hand_over", {.preemptions = 3,
-                                                            .random = 5'000,
-                                                            .clock = Clock::kRaces});
+const Case<Barges<OnePermit, 3>> permit_handed("semaphore_hand_off", {.preemptions = 3,
+                                                                      .random = 5'000,
+                                                                      .clock = Clock::kRaces});
+const Case<Barges<TwoBits, internal::tuning::kMostLostRaces + 1>> no_clock(
+    "bits_hand_off_without_a_clock", {.preemptions = 1, .random = 0});
+const Case<Barges<TwoBits, 3>> hand_off("bits_hand_off", {.preemptions = 3,
+                                                          .random = 5'000,
+                                                          .clock = Clock::kRaces});
 
 }  // namespace
 }  // namespace parklot::model

@@ -231,7 +231,7 @@ const Case<WithCondvar> condvar("with_a_condvar", kThree);
 
 // Thread 0 undoes the condition as soon as it has made it true, and the watcher must get in.
 // Thread 2, if there is one, may take an offer that was meant for the watcher.
-struct Overdue : Level {
+struct Starving : Level {
   void run(int thread) {
     if (thread == 1) return pass_at(1);
     if (thread == 2) return pass();
@@ -244,19 +244,19 @@ struct Overdue : Level {
       lock.unlock();
       if (has_passed) return;
     }
-    check(threads == 3, "an overdue watcher was passed over");
+    check(threads == 3, "a starving watcher was passed over");
     raise();
   }
   int threads = 2;
 };
-struct OverdueAndThird : Overdue {
-  OverdueAndThird() { threads = 3; }
+struct StarvingAndThird : Starving {
+  StarvingAndThird() { threads = 3; }
 };
-const Case<Overdue> overdue("overdue", {.oddities = 0, .random = 2'000, .clock = Clock::kRaces});
-const Case<OverdueAndThird> offer("offer_against_a_third", {.threads = 3,
-                                                            .exhaustive = false,
-                                                            .random = 10'000,
-                                                            .clock = Clock::kRaces});
+const Case<Starving> starving("starving", {.oddities = 0, .random = 2'000, .clock = Clock::kRaces});
+const Case<StarvingAndThird> offer("offer_against_a_third", {.threads = 3,
+                                                             .exhaustive = false,
+                                                             .random = 10'000,
+                                                             .clock = Clock::kRaces});
 
 // The watcher frees the lock, perhaps while the unlock that woke it has not returned.
 struct WatcherFrees {

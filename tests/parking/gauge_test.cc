@@ -28,7 +28,7 @@ constexpr Load kForPolling{.polling = 4'000, .turns = 1'000};
 
 class Gauges : public testing::Test {
  protected:
-  // From one regular's call to the next.
+  // From one frequent waiter's call to the next.
   static constexpr Nanos kTick = 50 * kMicro;
 
   // Returns whether a new phase has begun.

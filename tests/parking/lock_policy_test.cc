@@ -35,7 +35,7 @@ struct Nap {
 
 struct World {
   Nanos now = 10'000 * kMilli;
-  Habit* running = nullptr;
+  ThreadHistory* running = nullptr;
   bool has_several_cpus = true;
   bool is_real_time = false;
   // What happens during a nap. Without it, the nap's time passes.
@@ -52,7 +52,7 @@ struct FakeHost {
   static auto poll_clock(Nanos /*start*/) {
     return [] { return world->now += 100; };
   }
-  static Habit& habit() { return *world->running; }
+  static ThreadHistory& history() { return *world->running; }
   static bool may_spin(Nanos /*now*/) { return world->has_several_cpus; }
   static bool may_nap(Nanos /*now*/) { return !world->is_real_time; }
   static void ring(const Atomic<std::uint32_t>& /*bell*/) { ++world->rings; }
@@ -68,19 +68,20 @@ struct FakeHost {
 class Policy : public testing::Test, public World {
  public:
   // A microsecond later the thread meets the lock `held`, and gets it after `failures` polls.
-  bool meet(Habit& thread, const void* held, int failures = 0, Asker asker = {.may_nap = true}) {
+  bool contend(ThreadHistory& thread, const void* held, int failures = 0,
+               Asker asker = {.may_nap = true}) {
     now += kMicro;
     running = &thread;
     return policy->wait(held, asker, [&] { return failures-- == 0; });
   }
 
-  // How many meetings it takes the thread to nap, or kNever.
+  // How many contentions it takes the thread to nap, or kNever.
   static constexpr int kNever = 1'000;
-  int meetings_until_nap(Habit& thread, Asker asker = {.may_nap = true}) {
+  int contentions_until_nap(ThreadHistory& thread, Asker asker = {.may_nap = true}) {
     const std::size_t before = naps.size();
-    for (int meetings = 1; meetings < kNever; ++meetings) {
-      EXPECT_TRUE(meet(thread, lock, 0, asker));
-      if (naps.size() != before) return meetings;
+    for (int contentions = 1; contentions < kNever; ++contentions) {
+      EXPECT_TRUE(contend(thread, lock, 0, asker));
+      if (naps.size() != before) return contentions;
     }
     return kNever;
   }
@@ -105,7 +106,7 @@ class InTurns : public Policy {
   }
 };
 
-// A regular that has begun a nap when the constructor returns, and naps until it is told.
+// A frequent waiter that has begun a nap when the constructor returns, and naps until it is told.
 class Napper {
  public:
   explicit Napper(Policy& test) : test_(test) {
@@ -114,7 +115,7 @@ class Napper {
       may_return_.get_future().wait();
     };
     const std::future<void> is_napping = is_napping_.get_future();
-    thread_ = std::thread([this] { test_.meetings_until_nap(habit); });
+    thread_ = std::thread([this] { test_.contentions_until_nap(history); });
     is_napping.wait();
     test.during_nap = nullptr;
     nap = test.naps.back();
@@ -130,7 +131,7 @@ class Napper {
     thread_.join();
   }
 
-  Habit habit;
+  ThreadHistory history;
   Nap nap{};
 
  private:
@@ -142,11 +143,11 @@ class Napper {
 
 // ---- Who naps
 
-TEST_F(InTurns, ARegularNaps) {
-  Habit regular;
-  const int meetings = meetings_until_nap(regular);
-  EXPECT_GE(meetings, kStreakOfARegular);
-  EXPECT_LE(meetings, kStreakOfARegular + kPerLook);
+TEST_F(InTurns, AFrequentWaiterNaps) {
+  ThreadHistory frequent_waiter;
+  const int contentions = contentions_until_nap(frequent_waiter);
+  EXPECT_GE(contentions, kFrequentStreak);
+  EXPECT_LE(contentions, kFrequentStreak + kPerLook);
   ASSERT_EQ(naps.size(), 1U);
   EXPECT_EQ(naps[0].lock, lock);
   EXPECT_EQ(naps[0].time, kShortestNap);
@@ -154,12 +155,12 @@ TEST_F(InTurns, ARegularNaps) {
 
 TEST_F(InTurns, AVisitorNeverNaps) {
   for (const int burst : {1, 12}) {
-    // A meeting that ends within the first few polls reads no clock.
+    // A contention that ends within the first few polls reads no clock.
     for (const int failures : {0, 2 * kPerLook}) {
-      Habit visitor;
+      ThreadHistory visitor;
       for (int visit = 0; visit < 500; ++visit) {
         now += 50 * kMicro;
-        for (int meeting = 0; meeting < burst; ++meeting) meet(visitor, lock, failures);
+        for (int contention = 0; contention < burst; ++contention) contend(visitor, lock, failures);
       }
       EXPECT_TRUE(naps.empty()) << burst << ' ' << failures;
     }
@@ -168,43 +169,43 @@ TEST_F(InTurns, AVisitorNeverNaps) {
 }
 
 TEST_F(InTurns, AThreadWithADeadlineOrARealTimePriorityNeverNaps) {
-  Habit thread;
-  ASSERT_NE(meetings_until_nap(thread), kNever);
-  EXPECT_EQ(meetings_until_nap(thread, {.may_nap = false}), kNever);
+  ThreadHistory thread;
+  ASSERT_NE(contentions_until_nap(thread), kNever);
+  EXPECT_EQ(contentions_until_nap(thread, {.may_nap = false}), kNever);
   is_real_time = true;
-  EXPECT_EQ(meetings_until_nap(thread), kNever);
+  EXPECT_EQ(contentions_until_nap(thread), kNever);
 }
 
 TEST_F(InTurns, NobodyNapsOrKeepsPollingOnOneCpu) {
   has_several_cpus = false;
-  Habit thread;
-  EXPECT_FALSE(meet(thread, lock, kPerLook));
-  for (int meeting = 0; meeting < kNever; ++meeting) meet(thread, lock, kPerLook);
-  EXPECT_FALSE(meet(thread, lock));
+  ThreadHistory thread;
+  EXPECT_FALSE(contend(thread, lock, kPerLook));
+  for (int contention = 0; contention < kNever; ++contention) contend(thread, lock, kPerLook);
+  EXPECT_FALSE(contend(thread, lock));
   EXPECT_TRUE(naps.empty());
 }
 
-TEST_F(InTurns, AThreadThatKeepsHavingToSleepBecomesARegular) {
-  Habit thread;
-  for (int meeting = 0; meeting < 5; ++meeting) {
-    EXPECT_FALSE(meet(thread, lock, /*failures=*/-1));
+TEST_F(InTurns, AThreadThatKeepsHavingToSleepBecomesAFrequentWaiter) {
+  ThreadHistory thread;
+  for (int contention = 0; contention < 5; ++contention) {
+    EXPECT_FALSE(contend(thread, lock, /*failures=*/-1));
     now += 200 * kMicro;
     policy->note_end_of_sleep();
   }
   EXPECT_FALSE(naps.empty());
 }
 
-TEST_F(InTurns, ARegularOutlastsALostTimeSliceButNotALongAbsence) {
+TEST_F(InTurns, AFrequentWaiterOutlastsALostTimeSliceButNotALongAbsence) {
   for (const Nanos absence : {10 * kMilli, 1'000 * kMilli}) {
-    Habit thread;
+    ThreadHistory thread;
     is_real_time = true;  // So that its streak grows.
-    meetings_until_nap(thread);
+    contentions_until_nap(thread);
     is_real_time = false;
     now += absence;
     force_turns(lock);
-    const auto meetings = meetings_until_nap(thread);
-    EXPECT_GT(meetings, kPerLook) << "it may have come back as a visitor";
-    EXPECT_EQ(meetings <= 2 * kPerLook, absence == 10 * kMilli);
+    const auto contentions = contentions_until_nap(thread);
+    EXPECT_GT(contentions, kPerLook) << "it may have come back as a visitor";
+    EXPECT_EQ(contentions <= 2 * kPerLook, absence == 10 * kMilli);
   }
 }
 
@@ -222,8 +223,8 @@ TEST_F(InTurns, NappersComeBackOneTurnApartAndTenInAboutAMillisecond) {
 TEST_F(InTurns, EarlyReturnsDoNotLengthenTheLine) {
   during_nap = [](Nanos /*time*/) {};
   for (int thread = 0; thread < 100; ++thread) {
-    Habit regular;
-    ASSERT_NE(meetings_until_nap(regular), kNever);
+    ThreadHistory frequent_waiter;
+    ASSERT_NE(contentions_until_nap(frequent_waiter), kNever);
     EXPECT_EQ(naps.back().time, kShortestNap);
   }
 }
@@ -239,35 +240,35 @@ TEST_F(InTurns, TheHolderStepsBackWhenTheNextTurnBegins) {
   Napper first(*this);
   Napper second(*this);
   first.come_back_at(first.nap.ends);
-  for (int meeting = 0; meeting < 2 * kPerLook; ++meeting) meet(first.habit, lock);
+  for (int contention = 0; contention < 2 * kPerLook; ++contention) contend(first.history, lock);
   second.come_back_at(second.nap.ends);
   // They meet each other, and only one gives way.
-  for (int meeting = 0; meeting < 2 * kPerLook; ++meeting) meet(second.habit, lock);
+  for (int contention = 0; contention < 2 * kPerLook; ++contention) contend(second.history, lock);
   EXPECT_EQ(naps.size(), 2U);
-  EXPECT_LE(meetings_until_nap(first.habit), kPerLook);
+  EXPECT_LE(contentions_until_nap(first.history), kPerLook);
 }
 
-TEST_F(InTurns, AThreadWhoseTurnEndedUnnoticedIsNoLongerARegular) {
+TEST_F(InTurns, AThreadWhoseTurnEndedUnnoticedIsNoLongerAFrequentWaiter) {
   Napper first(*this);
   Napper second(*this);
   first.come_back_at(first.nap.ends);
   second.come_back_at(second.nap.ends);
   now += 2 * kSpin;
-  EXPECT_GE(meetings_until_nap(first.habit), kStreakOfARegular);
+  EXPECT_GE(contentions_until_nap(first.history), kFrequentStreak);
 }
 
 TEST_F(InTurns, AHolderThatWaitsForSomethingElseRingsForTheNextNapper) {
   Napper first(*this);
   Napper second(*this);
   first.come_back_at(first.nap.ends);
-  Habit stranger;
+  ThreadHistory stranger;
   policy->end_turn(stranger);
   EXPECT_EQ(rings, 0);
-  policy->end_turn(first.habit);
-  policy->end_turn(first.habit);
+  policy->end_turn(first.history);
+  policy->end_turn(first.history);
   EXPECT_EQ(rings, 1);
   second.come_back_at(now);
-  policy->end_turn(second.habit);
+  policy->end_turn(second.history);
   EXPECT_EQ(rings, 1) << "nobody is left to wake";
 }
 
@@ -277,7 +278,7 @@ TEST_F(InTurns, AThreadWhoseTurnIsOverRingsForNobody) {
   line[0].come_back_at(line[0].nap.ends);
   line[1].come_back_at(line[1].nap.ends);
   const int before = rings;
-  policy->end_turn(line[0].habit);
+  policy->end_turn(line[0].history);
   EXPECT_EQ(rings, before);
 }
 
@@ -298,47 +299,47 @@ TEST_F(InTurns, ANapperThatFindsTheLockIdleRingsForTheNext) {
 TEST_F(Policy, ThreadsThatShareAFewLocksAgreeOnOneLine) {
   for (const char& each : locks) force_turns(&each);
   for (std::size_t first = 0; first < locks.size(); ++first) {
-    Habit thread;
-    for (std::size_t i = 0; i < kNever; ++i) meet(thread, &locks[(first + i) % locks.size()]);
+    ThreadHistory thread;
+    for (std::size_t i = 0; i < kNever; ++i) contend(thread, &locks[(first + i) % locks.size()]);
   }
   EXPECT_GT(naps.size(), 50U);
   for (const Nap& nap : naps) ASSERT_EQ(nap.lock, locks.data());
 }
 
 // It may be holding the first lock, and would then keep everyone out for the whole nap.
-TEST_F(Policy, ARegularOfOneLockDoesNotNapAtAnother) {
+TEST_F(Policy, AFrequentWaiterOfOneLockDoesNotNapAtAnother) {
   for (const char& each : locks) force_turns(&each);
-  Habit thread;
+  ThreadHistory thread;
   for (int round = 0; round < 100; ++round) {
-    for (int meeting = 0; meeting < kPerLook; ++meeting) meet(thread, locks.data());
+    for (int contention = 0; contention < kPerLook; ++contention) contend(thread, locks.data());
     const std::size_t before = naps.size();
-    for (int meeting = 0; meeting < 2 * kPerLook; ++meeting) meet(thread, lock);
+    for (int contention = 0; contention < 2 * kPerLook; ++contention) contend(thread, lock);
     ASSERT_EQ(naps.size(), before);
   }
   EXPECT_FALSE(naps.empty());
 }
 
-// Every meeting is close, so no pause makes the thread choose anew.
+// Every contention is close, so no pause makes the thread choose anew.
 TEST_F(InTurns, AThreadMovesOnToTheLockThatItReallyMeets) {
   ASSERT_NE(&policy->gauge_of(locks.data()), &policy->gauge_of(lock));
   for (const char* stale : std::array<const char*, 2>{nullptr, locks.data()}) {
-    Habit thread;
+    ThreadHistory thread;
     thread.lock = stale;
     thread.close_until = now + kMilli;
-    EXPECT_LE(meetings_until_nap(thread),
-              stale == nullptr ? kStreakOfARegular : (kStreakOfARegular + 1) * kPerLook);
+    EXPECT_LE(contentions_until_nap(thread),
+              stale == nullptr ? kFrequentStreak : (kFrequentStreak + 1) * kPerLook);
     EXPECT_EQ(thread.lock.get(), lock);
   }
 }
 
 // ---- Trials
 
-TEST_F(Policy, RegularsNapOnlyWhileThatIsFaster) {
-  const auto run_sections = [&](Habit& thread, Nanos count) {
+TEST_F(Policy, FrequentWaitersNapOnlyWhileThatIsFaster) {
+  const auto run_sections = [&](ThreadHistory& thread, Nanos count) {
     for (; count != 0 && policy->is_counted(lock); --count) policy->note_section(lock, thread);
   };
-  Habit regular;
-  Habit holder;
+  ThreadHistory frequent_waiter;
+  ThreadHistory holder;
   // With polling, a section takes a microsecond.
   for (const Nanos section_alone : {kMicro / 3, 3 * kMicro, kMicro / 3}) {
     Nanos napped = 0;
@@ -351,8 +352,8 @@ TEST_F(Policy, RegularsNapOnlyWhileThatIsFaster) {
     for (int period = 0; period < 2; ++period) {
       napped = 0;
       for (const Nanos end = now + 150 * kMilli; now < end;) {
-        meet(regular, lock);
-        run_sections(regular, 1);
+        contend(frequent_waiter, lock);
+        run_sections(frequent_waiter, 1);
       }
     }
     EXPECT_TRUE(section_alone < kMicro ? napped > 135 * kMilli : napped < 5 * kMilli) << napped;
@@ -360,8 +361,8 @@ TEST_F(Policy, RegularsNapOnlyWhileThatIsFaster) {
 }
 
 TEST_F(Policy, AnAbandonedTrialStopsCounting) {
-  Habit regular;
-  while (!policy->is_counted(lock)) meet(regular, lock);
+  ThreadHistory frequent_waiter;
+  while (!policy->is_counted(lock)) contend(frequent_waiter, lock);
   EXPECT_EQ(watches, 1);
   EXPECT_TRUE(policy->is_in_trial(lock));
   now += 3 * kShortestNap;
@@ -370,11 +371,11 @@ TEST_F(Policy, AnAbandonedTrialStopsCounting) {
 }
 
 TEST_F(Policy, TwoLocksDoNotHoldTrialsAtOnce) {
-  Habit regular;
-  while (!policy->is_counted(lock)) meet(regular, lock);
+  ThreadHistory frequent_waiter;
+  while (!policy->is_counted(lock)) contend(frequent_waiter, lock);
   const Nanos first_began = now;
-  Habit other;
-  while (!policy->is_counted(locks.data())) meet(other, locks.data());
+  ThreadHistory other;
+  while (!policy->is_counted(locks.data())) contend(other, locks.data());
   EXPECT_GT(now - first_began, Gauge::kLongestTiming);
 }
 
@@ -387,7 +388,7 @@ class Spinners : public Policy {
   // spin.
   std::uint32_t gather(
       std::uint32_t most, Asker asker = {}, const std::function<void()>& meanwhile = [] {}) {
-    Habit thread;
+    ThreadHistory thread;
     running = &thread;
     std::uint32_t spinners = 0;
     const int before = watches;
@@ -402,9 +403,9 @@ class Spinners : public Policy {
 
   // How long a thread polls a lock that is never free.
   Nanos spin_in_vain() {
-    Habit thread;
+    ThreadHistory thread;
     const Nanos start = now + kMicro;
-    EXPECT_FALSE(meet(thread, lock, /*failures=*/-1, {}));
+    EXPECT_FALSE(contend(thread, lock, /*failures=*/-1, {}));
     return now - start;
   }
 };
@@ -431,10 +432,10 @@ TEST_F(Spinners, GiveUpInTimeAndMostlySkipALockWhoseSpinsKeepFailing) {
   for (int call = 0; call < 1'000; ++call) spins += spin_in_vain() != 0 ? 1 : 0;
   EXPECT_TRUE(spins > 5 && spins < 20) << spins;
 
-  Habit thread;
+  ThreadHistory thread;
   int successes = 0;
-  for (int call = 0; call < 1'000; ++call) successes += meet(thread, lock, kPerLook, {}) ? 1 : 0;
-  EXPECT_GT(successes, 1'000 - (1 << Odds<>::kMostDoublings));
+  for (int call = 0; call < 1'000; ++call) successes += contend(thread, lock, kPerLook, {}) ? 1 : 0;
+  EXPECT_GT(successes, 1'000 - (1 << BackOff<>::kMostDoublings));
 }
 
 }  // namespace

@@ -147,8 +147,8 @@ TEST_F(Lot, KindsKeepOneAddressApart) {
 
 TEST_F(Lot, AnOldWaiterDeservesFairness) {
   Parked thread(&a_);
-  const auto overdue = Deadline::after(std::chrono::nanoseconds(internal::tuning::kFairnessDelay));
-  await([&] { return overdue.expired(); });
+  const auto starving = Deadline::after(std::chrono::nanoseconds(internal::tuning::kFairnessDelay));
+  await([&] { return starving.expired(); });
   EXPECT_TRUE(unpark_one(&a_).be_fair);
   thread.join();
 }

@@ -108,12 +108,12 @@ TEST(Briefly, SpinsLessOftenWhileItIsInVain) {
   EXPECT_TRUE(in_vain > 1 && in_vain < 20) << in_vain;
 
   for (std::uint32_t skipped = 0; !spins(2); ++skipped) {
-    ASSERT_LT(skipped, 1U << waiting::Odds<>::kMostDoublings);
+    ASSERT_LT(skipped, 1U << waiting::BackOff<>::kMostDoublings);
   }
   for (int call = 0; call < 100; ++call) EXPECT_TRUE(spins(2));
 }
 
-// This thread parks on `key` and wakes itself. It returns whether it was overdue, and its greatest
+// This thread parks on `key` and wakes itself. It returns whether it was starving, and its greatest
 // possible age if that counts from this call.
 struct Turn {
   bool be_fair;
@@ -131,8 +131,8 @@ Turn take_turn(Key key, bool at_front) {
 
 void take_turn_long_ago(Key key) {
   take_turn(key, /*at_front=*/false);
-  const Deadline overdue = Deadline::after(kFairnessDelay);
-  await([&] { return overdue.expired(); });
+  const Deadline starving = Deadline::after(kFairnessDelay);
+  await([&] { return starving.expired(); });
 }
 
 TEST(Rejoining, KeepsTheAgeOfTheFirstPark) {
@@ -147,7 +147,7 @@ TEST(Rejoining, AtTheBackOrOnAnotherKeyStartsAfresh) {
   int other = 0;
   for (const bool at_front : {false, true}) {
     Turn turn{};
-    // A turn in which the thread was held up says nothing, since it is then rightly overdue.
+    // A turn in which the thread was held up says nothing, since it is then rightly starving.
     await([&] {
       take_turn_long_ago(&key);
       turn = take_turn(at_front ? &other : &key, at_front);

@@ -54,7 +54,7 @@ TEST(ReaderRows, AreTakenBackFromThreadsThatHaveEnded) {
   expect_to_settle(threads_with_stacks(384, 512 * kKiB));
 }
 
-TEST(ReaderRows, StayWithTheirTenantsWhileInUse) {
+TEST(ReaderRows, StayWithTheirOwnersWhileInUse) {
   const std::uint32_t lock = 0;
   std::vector<internal::SlotRef> held;
   std::set<std::uint32_t> rows;

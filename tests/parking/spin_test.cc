@@ -16,53 +16,53 @@
 namespace parklot::internal::waiting {
 namespace {
 
-constexpr int kMostSkips = (1 << Odds<>::kMostDoublings) - 1;
+constexpr int kMostSkips = (1 << BackOff<>::kMostDoublings) - 1;
 
 template <unsigned kGrace>
-int skips_after_a_failure(Odds<kGrace>& odds) {
-  EXPECT_FALSE(odds.note(false));
+int skips_after_a_failure(BackOff<kGrace>& back_off) {
+  EXPECT_FALSE(back_off.note(false));
   int skips = 0;
-  while (!odds.should_try()) ++skips;
+  while (!back_off.should_try()) ++skips;
   return skips;
 }
 
-TEST(Odds, SkipsDoubleWithEachFailureUpToABound) {
-  Odds<> odds;
+TEST(BackOff, SkipsDoubleWithEachFailureUpToABound) {
+  BackOff<> back_off;
   for (int failures = 0; failures < 300; ++failures) {
-    EXPECT_EQ(skips_after_a_failure(odds), failures < 8 ? (1 << failures) - 1 : kMostSkips);
+    EXPECT_EQ(skips_after_a_failure(back_off), failures < 8 ? (1 << failures) - 1 : kMostSkips);
   }
 }
 
-TEST(Odds, GracePutsOffTheFirstSkip) {
-  Odds</*kGrace=*/8> odds;
-  for (int failures = 0; failures <= 8; ++failures) EXPECT_EQ(skips_after_a_failure(odds), 0);
-  EXPECT_EQ(skips_after_a_failure(odds), 1);
-  for (int failures = 0; failures < 300; ++failures) skips_after_a_failure(odds);
-  EXPECT_EQ(skips_after_a_failure(odds), kMostSkips);
+TEST(BackOff, GracePutsOffTheFirstSkip) {
+  BackOff</*kGrace=*/8> back_off;
+  for (int failures = 0; failures <= 8; ++failures) EXPECT_EQ(skips_after_a_failure(back_off), 0);
+  EXPECT_EQ(skips_after_a_failure(back_off), 1);
+  for (int failures = 0; failures < 300; ++failures) skips_after_a_failure(back_off);
+  EXPECT_EQ(skips_after_a_failure(back_off), kMostSkips);
 }
 
-TEST(Odds, TwoSuccessesMakeUpForOneFailure) {
+TEST(BackOff, TwoSuccessesMakeUpForOneFailure) {
   for (const int successes : {1, 2}) {
-    Odds<> odds;
+    BackOff<> back_off;
     int most_skips = 0;
     for (int round = 0; round < 100; ++round) {
-      most_skips = std::max(most_skips, skips_after_a_failure(odds));
-      for (int i = 0; i < successes; ++i) EXPECT_TRUE(odds.note(true));
+      most_skips = std::max(most_skips, skips_after_a_failure(back_off));
+      for (int i = 0; i < successes; ++i) EXPECT_TRUE(back_off.note(true));
     }
     EXPECT_EQ(most_skips, successes == 1 ? kMostSkips / 2 : 0);
   }
 }
 
-TEST(Odds, AreGoodAfterOneFailureAndAgainAfterARunOfSuccesses) {
-  Odds<> odds;
-  skips_after_a_failure(odds);
-  EXPECT_TRUE(odds.are_good());
+TEST(BackOff, AreGoodAfterOneFailureAndAgainAfterARunOfSuccesses) {
+  BackOff<> back_off;
+  skips_after_a_failure(back_off);
+  EXPECT_TRUE(back_off.are_good());
   for (int failures = 0; failures < 300; ++failures) {
-    skips_after_a_failure(odds);
-    EXPECT_FALSE(odds.are_good());
+    skips_after_a_failure(back_off);
+    EXPECT_FALSE(back_off.are_good());
   }
-  for (unsigned i = 0; i < 2 * Odds<>::kMostDoublings; ++i) odds.note(true);
-  EXPECT_TRUE(odds.are_good());
+  for (unsigned i = 0; i < 2 * BackOff<>::kMostDoublings; ++i) back_off.note(true);
+  EXPECT_TRUE(back_off.are_good());
 }
 
 TEST(Poll, AsksAtLeastOnceAndEndsWhateverTheClockDoes) {

@@ -29,24 +29,25 @@ TEST(ThreadHints, ManyThreadsEachKeepTheirOwn) {
     const auto table = std::make_unique<Table>();
     for (std::uint32_t i = 0; i < 64; ++i) {
       ThreadHints& hints = table->of(thread_number(i, stack_kib));
-      EXPECT_EQ(hints.quiet_releases, 0U);
-      hints.quiet_releases = static_cast<std::uint8_t>(i + 1);
+      EXPECT_EQ(hints.uncontended_releases, 0U);
+      hints.uncontended_releases = static_cast<std::uint8_t>(i + 1);
     }
     for (std::uint32_t i = 0; i < 64; ++i) {
-      EXPECT_EQ(table->of(thread_number(i, stack_kib)).quiet_releases, i + 1) << stack_kib;
+      EXPECT_EQ(table->of(thread_number(i, stack_kib)).uncontended_releases, i + 1) << stack_kib;
     }
   }
 }
 
 TEST(ThreadHints, BusyThreadsSettleInASetThatDeadOnesHaveFilled) {
   const auto set = std::make_unique<HintTable<ThreadHints, 1>>();
-  for (std::uint32_t dead = 0; dead < 20; ++dead) set->of(thread_number(dead)).quiet_releases = 99;
+  for (std::uint32_t dead = 0; dead < 20; ++dead)
+    set->of(thread_number(dead)).uncontended_releases = 99;
   std::set<const ThreadHints*> entries;
   for (std::uint32_t round = 0; round < 3; ++round) {
     for (std::uint32_t busy = 20; busy < 28; ++busy) {
       ThreadHints& hints = set->of(thread_number(busy));
-      EXPECT_EQ(hints.quiet_releases, round);
-      hints.quiet_releases = static_cast<std::uint8_t>(round + 1);
+      EXPECT_EQ(hints.uncontended_releases, round);
+      hints.uncontended_releases = static_cast<std::uint8_t>(round + 1);
       entries.insert(&hints);
     }
   }

@@ -149,7 +149,7 @@ TEST(MisuseDeathTest, OverflowingTheReadersOfAnRwLock) {
   });
 }
 
-TEST(MisuseDeathTest, OverflowingTheReadersOfAnRwLockByAHandOver) {
+TEST(MisuseDeathTest, OverflowingTheReadersOfAnRwLockByAHandOff) {
   expect_death("an RwLock has too many readers", [] {
     using internal::RwWord;
     // As if that many had been admitted already, as asynchronous waits can be.

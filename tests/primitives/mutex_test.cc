@@ -124,14 +124,14 @@ TYPED_TEST(AnyLock, AWaiterGetsInBesideARelockingThread) {
       const ScopedLock guard(lock);
       served = true;
     });
-    int turns_lost = 0;
-    for (; !served && turns_lost < 20; ++turns_lost) {
+    int races_lost = 0;
+    for (; !served && races_lost < 20; ++races_lost) {
       await_parked(key_of(lock), 1);
-      std::this_thread::sleep_for(1ms);  // The hold: long enough to make a loser overdue.
+      std::this_thread::sleep_for(1ms);  // The hold: long enough to make a loser starving.
       lock.unlock();
       lock.lock();
     }
-    EXPECT_TRUE(served) << "after " << turns_lost << " turns";
+    EXPECT_TRUE(served) << "after " << races_lost << " turns";
     lock.unlock();
     waiter.join();
   }
@@ -145,7 +145,7 @@ struct DetainingClock {
   using time_point = std::chrono::time_point<DetainingClock>;
   static constexpr bool is_steady = true;
 
-  // Detains the caller once a thread on `key` has asked for a hand-over, which makes its token odd.
+  // Detains the caller once a thread on `key` has asked for a hand-off, which makes its token odd.
   static time_point now() noexcept {
     const auto note = [](Token token) {
       if (token % 2 != 0) has_detained = true;
@@ -172,8 +172,8 @@ TEST(Mutex, DoesNotStandIdleForAWaiterThatCannotRun) {
     served = true;
     mutex.unlock();
   });
-  // As if we had unlocked and locked again at once. The waiter has then lost a turn, and since it
-  // is alone, it asks for a hand-over.
+  // As if we had unlocked and locked again at once. The waiter has then lost a race, and since it
+  // is alone, it asks for a hand-off.
   await_parked(key_of(mutex), 1);
   unpark_one(key_of(mutex), [&](UnparkResult) {
     reinterpret_cast<std::atomic<std::uint8_t>&>(mutex) = 1;
@@ -220,8 +220,8 @@ TEST(Mutex, AThreadThatParksBehindAnOfferKeepsItsPlace) {
   }
 }
 
-TEST(Mutex, ARequestForAHandOverEndsIfItsWaiterHasGivenUp) {
-  constexpr std::uint8_t kHandOver = 4;
+TEST(Mutex, ARequestForAHandOffEndsIfItsWaiterHasGivenUp) {
+  constexpr std::uint8_t kHandOff = 4;
   Mutex mutex;
   auto& state = reinterpret_cast<std::atomic<std::uint8_t>&>(mutex);
   mutex.lock();
@@ -229,23 +229,23 @@ TEST(Mutex, ARequestForAHandOverEndsIfItsWaiterHasGivenUp) {
   for (std::size_t i = 0; i < 2; ++i) {
     threads.emplace_back([&, i] {
       const std::lock_guard guard(mutex);
-      EXPECT_TRUE(i != 0 || (state.load() & kHandOver) == 0) << "every unlock would hand over";
+      EXPECT_TRUE(i != 0 || (state.load() & kHandOff) == 0) << "every unlock would hand off";
     });
     await_parked(key_of(mutex), i + 1);
   }
   // As a waiter leaves it that asks, and then times out with others behind it.
-  state.fetch_or(kHandOver);
+  state.fetch_or(kHandOff);
   mutex.unlock();
   for (std::thread& thread : threads) thread.join();
   EXPECT_FALSE(mutex.is_locked());
 }
 
 template <typename Lock>
-class HandOver : public testing::Test {};
+class HandOff : public testing::Test {};
 using HandingLocks = testing::Types<Mutex, FairMutex>;
-TYPED_TEST_SUITE(HandOver, HandingLocks, );
+TYPED_TEST_SUITE(HandOff, HandingLocks, );
 
-TYPED_TEST(HandOver, UnlockFairServesTheQueueInOrderAheadOfTheCaller) {
+TYPED_TEST(HandOff, UnlockFairServesTheQueueInOrderAheadOfTheCaller) {
   TypeParam lock;
   std::vector<std::size_t> order;
   std::vector<std::thread> threads;
@@ -266,7 +266,7 @@ TYPED_TEST(HandOver, UnlockFairServesTheQueueInOrderAheadOfTheCaller) {
   EXPECT_FALSE(lock.is_locked());
 }
 
-TYPED_TEST(HandOver, BumpLetsAParkedThreadIn) {
+TYPED_TEST(HandOff, BumpLetsAParkedThreadIn) {
   TypeParam lock;
   bool served = false;
   lock.lock();

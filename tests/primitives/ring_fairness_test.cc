@@ -89,7 +89,7 @@ TYPED_TEST(FairQueue, AWaiterLosesOnlyOnceToARivalThatAsksAgainAtOnce) {
       Stock<TypeParam> stock(side, 1);
       std::thread waiter([&] { EXPECT_TRUE(stock.take(form)); });
       await_parked(stock.key(), 1);
-      make_it_lose_a_turn(stock.key());
+      make_it_lose_a_race(stock.key());
       stock.give();
       bool has_barged = stock.take_in_no_time();
       if (form != Stock<TypeParam>::kSelect && !has_barged) {
@@ -125,7 +125,7 @@ TYPED_TEST(FairQueue, EachOfManyWaitersIsServedThoughARivalPolls) {
   }
 }
 
-// An overdue select or asynchronous wait that is slow to use its wake. The test takes its steps.
+// A starving select or asynchronous wait that is slow to use its wake. The test takes its steps.
 template <typename Steps>
 class SlowWaiter {
  public:
@@ -201,7 +201,7 @@ TYPED_TEST(FairQueue, AStoppedWaiterLeavesNothingReserved) {
         const std::jthread waiter(
             [&](const std::stop_token& stop) { EXPECT_FALSE(stock.take(form, stop)); });
         await_parked(stock.key(), 1);
-        make_it_lose_a_turn(stock.key());
+        make_it_lose_a_race(stock.key());
       }
       stock.give();
       EXPECT_TRUE(stock.take_in_no_time());
@@ -235,7 +235,7 @@ TYPED_TEST(FairQueue, NothingIsReservedWhileAnOutputIteratorRuns) {
   }};
   std::thread waiter([&] { EXPECT_EQ(queue.pop_many(out, 2), 2U); });
   await_parked(key_of(queue, kConsumers), 1);
-  make_it_lose_a_turn(key_of(queue, kConsumers));
+  make_it_lose_a_race(key_of(queue, kConsumers));
   queue.push(1);
   waiter.join();
   EXPECT_EQ(written, std::vector<int>({1, 3}));

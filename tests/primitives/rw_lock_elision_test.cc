@@ -37,7 +37,7 @@ using internal::TransactionUnit;
 using internal::tuning::kTransactionAttempts;
 
 constexpr std::uint32_t kMostSkippedElisions =
-    (1U << internal::waiting::Odds<>::kMostDoublings) - 1;
+    (1U << internal::waiting::BackOff<>::kMostDoublings) - 1;
 
 std::thread start(std::function<void()> body) { return std::thread(std::move(body)); }
 void run_many(int count, const std::function<void(int)>& body) { run_threads(count, body); }
@@ -215,7 +215,7 @@ TEST_F(Slots, AThreadThatCanGetNoRowIsCounted) {
   std::vector<internal::SlotRef> held;
   for (std::uint32_t i = 0; i < internal::kRowsPerSet; ++i) {
     const std::uint32_t row = set * internal::kRowsPerSet + i;
-    internal::reader_state().tenancy.tenants[row] = 0;
+    internal::reader_state().ownership.owners[row] = 0;
     ASSERT_TRUE(held.emplace_back(row, &other_lock).try_claim());
   }
   lock.lock_shared();

@@ -174,7 +174,7 @@ TEST(Semaphore, ServesAWaiterThatKeepsLosing) {
       is_served = true;
     });
     // To the waiter, each of these wakes is a release whose permit another thread has taken.
-    for (std::uint32_t turn = 0; turn < internal::tuning::kMostLostTurns; ++turn) {
+    for (std::uint32_t turn = 0; turn < internal::tuning::kMostLostRaces; ++turn) {
       await_parked(key_of(pool), 1);
       unpark_one(key_of(pool));
     }
@@ -189,7 +189,7 @@ TEST(Semaphore, ServesAWaiterThatKeepsLosing) {
   }
 }
 
-TEST(Semaphore, AWaiterThatIsWokenInVainKeepsItsTurn) {
+TEST(Semaphore, AWaiterThatIsWokenInVainKeepsItsPlace) {
   Semaphore semaphore;
   std::atomic<unsigned> through = 0;
   const auto acquire = [&](std::size_t i) {
@@ -357,7 +357,7 @@ TEST(BitMutex, TwoLocksAndACountShareAWord) {
   EXPECT_EQ(word, 16 * kThreads * kRounds);
 }
 
-TEST(BitMutex, AWaiterThatHasLostAndIsOverdueIsHandedTheLock) {
+TEST(BitMutex, AWaiterThatHasLostAndIsStarvingIsHandedTheLock) {
   LockedWord lock;
   Event checked;
   std::vector<std::size_t> order;
@@ -375,9 +375,9 @@ TEST(BitMutex, AWaiterThatHasLostAndIsOverdueIsHandedTheLock) {
       await_parked(key_of(lock), 2);
     };
     make_it_lose();
-    const auto overdue =
+    const auto starving =
         Deadline::after(std::chrono::nanoseconds(internal::tuning::kFairnessDelay));
-    await([&] { return overdue.expired(); });
+    await([&] { return starving.expired(); });
     make_it_lose();
     lock.unlock();
     const bool barged = lock.try_lock();

@@ -40,7 +40,7 @@ class Turns : public testing::Test {
       for (int naps = 0; served != kThreads;) {
         // On a slow machine the test outlasts the forced stay.
         if (thread == 0 && !gauge.takes_turns()) force_turns(gauge, internal::steady_now());
-        become_a_regular();
+        become_a_frequent_waiter();
         use(thread);
         if (has_napped() && ++naps == 5) ++served;
       }
@@ -95,9 +95,9 @@ TEST_F(Turns, AreNotTakenAtTheMutexOfARing) {
   internal::RingMutex mutex;
   mutex.lock();
   std::thread waiter([&] {
-    become_a_regular();
+    become_a_frequent_waiter();
     mutex.lock();
-    EXPECT_EQ(internal::waiting::own_hints().habit.turn_began.get(), 0);
+    EXPECT_EQ(internal::waiting::own_hints().history.turn_began.get(), 0);
     mutex.unlock();
   });
   await_parked(Key(&mutex, internal::KeyKind::kMutex), 1);
@@ -109,11 +109,11 @@ TEST_F(Turns, EndWhenTheHolderParksForAnythingButALock) {
   using internal::KeyKind;
   const int object = 0;
   for (const KeyKind kind : {KeyKind::kMutex, KeyKind::kRwLockDrain, KeyKind::kCondvar}) {
-    internal::waiting::Habit& habit = internal::waiting::own_hints().habit;
-    habit = {};
-    habit.turn_began = 1;
+    internal::waiting::ThreadHistory& history = internal::waiting::own_hints().history;
+    history = {};
+    history.turn_began = 1;
     park(Key(&object, kind), [] { return true; }, Deadline::after(std::chrono::seconds(0)));
-    EXPECT_EQ(habit.turn_began == 0, kind == KeyKind::kCondvar);
+    EXPECT_EQ(history.turn_began == 0, kind == KeyKind::kCondvar);
   }
 }
 

@@ -59,16 +59,17 @@ TEST_F(FrozenClock, EveryWaitParksAndEndsInTurns) {
   const ForcedTurns turns;
   for (const Wait& wait : every_wait()) {
     void* object = wait.create();
-    const auto wait_as_a_regular = [&] {
-      become_a_regular();
+    const auto wait_as_a_frequent_waiter = [&] {
+      become_a_frequent_waiter();
       wait.wait(object);
     };
-    block_and_release(wait, object, 2, wait_as_a_regular, [] {});
+    block_and_release(wait, object, 2, wait_as_a_frequent_waiter, [] {});
     wait.destroy(object);
   }
 }
 
-// Whether a regular naps before it parks on `key`. It calls `use` while this thread holds `lock`.
+// Whether a frequent waiter naps before it parks on `key`. It calls `use` while this thread holds
+// `lock`.
 template <typename Lock, typename Use>
 bool naps(Lock& lock, Key key, Use use) {
   const ForcedTurns turns;
@@ -76,7 +77,7 @@ bool naps(Lock& lock, Key key, Use use) {
   lock.lock();
   std::thread waiter([&] {
     forget_history();
-    become_a_regular();
+    become_a_frequent_waiter();
     use();
     result = has_napped();
   });
@@ -105,7 +106,7 @@ TEST_F(FrozenClock, AWaiterThatHasTimedOutDoesNotNapForItsMutex) {
   const std::chrono::milliseconds time(1);
   std::thread waiter([&] {
     std::unique_lock guard(mutex);
-    become_a_regular();
+    become_a_frequent_waiter();
     condvar.wait_until(guard, Deadline::at(JumpingClock::now() + time));
     EXPECT_FALSE(has_napped());
   });
@@ -132,10 +133,10 @@ TEST_F(FrozenClock, TheStandInForARefusedFenceEnds) {
   EXPECT_EQ(internal::steady_now(), internal::steady_now());
 }
 
-// The first waiter is woken again and again while the lock is held, which to it is a lost turn. It
-// must come to ask for a hand-over, which it shows by `overdue` as its token.
+// The first waiter is woken again and again while the lock is held, which to it is a lost race. It
+// must come to ask for a hand-off, which it shows by `starving` as its token.
 template <typename Lock>
-void expect_a_loser_to_become_overdue(Lock& lock, Key key, Token overdue, Token retry) {
+void expect_a_loser_to_become_starving(Lock& lock, Key key, Token starving, Token retry) {
   lock.lock();
   std::vector<std::thread> waiters;
   for (std::size_t i = 0; i < 2; ++i) {
@@ -147,7 +148,7 @@ void expect_a_loser_to_become_overdue(Lock& lock, Key key, Token overdue, Token 
     bool is_first = true;
     const auto wake_first = [&](Token token) {
       if (!std::exchange(is_first, false)) return FilterOp::kStop;
-      has_asked = token == overdue;
+      has_asked = token == starving;
       return has_asked ? FilterOp::kStop : FilterOp::kUnpark;
     };
     unpark_filter(key, wake_first, [&](UnparkResult) { return retry; });
@@ -160,12 +161,12 @@ void expect_a_loser_to_become_overdue(Lock& lock, Key key, Token overdue, Token 
 
 TEST_F(FrozenClock, NobodyStarvesOnAMutex) {
   Mutex mutex;
-  expect_a_loser_to_become_overdue(mutex, key_of(mutex), /*overdue=*/1, /*retry=*/1);
+  expect_a_loser_to_become_starving(mutex, key_of(mutex), /*starving=*/1, /*retry=*/1);
 }
 
 TEST_F(FrozenClock, NobodyStarvesOnABitMutex) {
   LockedWord word;
-  expect_a_loser_to_become_overdue(word, key_of(word), /*overdue=*/2, /*retry=*/0);
+  expect_a_loser_to_become_starving(word, key_of(word), /*starving=*/2, /*retry=*/0);
 }
 
 }  // namespace

@@ -90,11 +90,11 @@ TEST(LongQueue, IsNotWalkedByAStopOnACondvar) { stop_behind_a_crowd<Condvar>(); 
 
 TEST(LongQueue, IsNotWalkedByAStopOnACondvarAny) { stop_behind_a_crowd<CondvarAny>(); }
 
-TEST(LongQueue, IsNotWalkedByAHandOverThatNobodyWantsAnyMore) {
+TEST(LongQueue, IsNotWalkedByAHandOffThatNobodyWantsAnyMore) {
   Mutex mutex;
   Crowd crowd(key_of(mutex));
   mutex.lock();
-  // kLocked, kParked and kHandOver, as an overdue waiter leaves them when it times out.
+  // kLocked, kParked and kHandOff, as a starving waiter leaves them when it times out.
   std::uint8_t state = 0;
   std::memcpy(&state, static_cast<void*>(&mutex), sizeof state);
   state |= 7U;

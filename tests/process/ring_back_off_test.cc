@@ -109,8 +109,8 @@ TEST_F(RingBackOff, OfABlockingCallIsBoundedAndNeverSleeps) {
           std::max(longest, time_of([&] { internal::back_off_from_ring(&side_, losses, caller); }));
     }
   }
-  EXPECT_GT(longest, internal::tuning::kLongestRingLine);
-  EXPECT_LT(longest, internal::tuning::kLongestRingLine + 2 * internal::tuning::kRingTurn);
+  EXPECT_GT(longest, internal::tuning::kLongestRingBacklog);
+  EXPECT_LT(longest, internal::tuning::kLongestRingBacklog + 2 * internal::tuning::kRingBackOff);
 }
 
 TEST_F(RingBackOff, OfCollidingTriesIsUnderAMicrosecond) {

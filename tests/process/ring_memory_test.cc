@@ -77,21 +77,21 @@ TEST(RingMemory, AQueueForWhichThereIsNoneThrows) {
 }
 
 template <typename Queue>
-void fork_beside_an_overdue_waiter(RingWaiters side) {
+void fork_beside_a_starving_waiter(RingWaiters side) {
   Queue queue(1);
   const auto take = [&] { return side == kConsumers ? !!queue.pop() : queue.push(0); };
   const auto give = [&] { return side == kConsumers ? queue.push(0) : !!queue.pop(); };
   EXPECT_TRUE(side == kConsumers || take());
   std::thread waiter(take);
   await_parked(key_of(queue, side), 1);
-  make_it_lose_a_turn(key_of(queue, side));
+  make_it_lose_a_race(key_of(queue, side));
   EXPECT_TRUE(holds_in_a_child([&] {
     // A reservation that the child makes for the other side must not revive the parent's.
     if (!give() || !take() || !give()) return false;
     std::thread other(give);
     const Key key = key_of(queue, side == kConsumers ? kProducers : kConsumers);
     await_parked(key, 1);
-    make_it_lose_a_turn(key);
+    make_it_lose_a_race(key);
     const bool has_taken = take();
     other.join();
     return has_taken;
@@ -102,8 +102,8 @@ void fork_beside_an_overdue_waiter(RingWaiters side) {
 
 TEST(RingInAForkedChild, ReservesNothingForTheParentsWaiters) {
   for (const RingWaiters side : {kConsumers, kProducers}) {
-    fork_beside_an_overdue_waiter<RingQueue<int>>(side);
-    fork_beside_an_overdue_waiter<CompactRingQueue<int>>(side);
+    fork_beside_a_starving_waiter<RingQueue<int>>(side);
+    fork_beside_a_starving_waiter<CompactRingQueue<int>>(side);
   }
 }
 

@@ -80,7 +80,7 @@ TEST(InAHandler, SetReleasesTheWaitersDespiteAResetAndNoLaterOne) {
   EXPECT_EQ(parked_on(key_of(event)), 0U);
 
   const auto later = park_threads(key_of(event), 1, [&] { event.wait(); });
-  internal::lot::rouse(&event);
+  internal::lot::defer_wake(&event);
   EXPECT_EQ(parked_on(key_of(event)), 1U);
   event.set();
 }

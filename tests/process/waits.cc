@@ -73,18 +73,19 @@ using FairWait = LockWait<FairMutex, KeyKind::kFairMutex, kForm>;
 template <Form kForm>
 using RecursiveWait = LockWait<RecursiveMutex, KeyKind::kMutex, kForm, sizeof(void*) * 3 / 2>;
 
-// The first waiter has lost its turn for so long that it has asked for a hand-over.
-struct OverdueWait : MutexWait<kUntimed> {
+// The first waiter has lost the race for so long that it has asked for a hand-off.
+struct StarvingWait : MutexWait<kUntimed> {
   void await_blocked(std::size_t threads) {
     await([&] {
       await_parked(key(), threads);
-      // Wakes it while the lock is held, until it parks with the token of an overdue waiter.
+      // Wakes it while the lock is held, until it parks with the token of a starving waiter.
       bool first = true;
-      const auto unless_overdue = [&](Token token) {
+      const auto unless_starving = [&](Token token) {
         return std::exchange(first, false) && token == 0 ? FilterOp::kUnpark : FilterOp::kStop;
       };
-      return unpark_filter(key(), unless_overdue, [](UnparkResult) { return Token{0}; }).unparked ==
-             0;
+      return unpark_filter(key(), unless_starving, [](UnparkResult) {
+               return Token{0};
+             }).unparked == 0;
     });
   }
 };
@@ -419,7 +420,7 @@ constexpr std::array kWaits = {
     entry<MutexWait<kUntimed>>("Mutex::lock"),
     entry<MutexWait<kSteady>>("Mutex::try_lock_for"),
     entry<MutexWait<kWall>>("Mutex::try_lock_until"),
-    entry<OverdueWait>("Mutex::lock, overdue"),
+    entry<StarvingWait>("Mutex::lock, starving"),
     entry<FairWait<kUntimed>>("FairMutex::lock"),
     entry<FairWait<kSteady>>("FairMutex::try_lock_for"),
     entry<RecursiveWait<kUntimed>>("RecursiveMutex::lock"),

@@ -27,7 +27,7 @@ constexpr Time kHit = 0.4;
 // A move takes effect somewhere in this first share of its time. The old holder can use the line
 // until then, and nobody can for the rest. With a fixed point, threads fall into patterns that the
 // noise of a real machine would break.
-constexpr double kHandOverShare = 0.5;
+constexpr double kHandOffShare = 0.5;
 
 // The share of a near move for which one more copy keeps a line busy.
 constexpr double kCopyShare = 0.2;
@@ -97,7 +97,7 @@ Time move(Line& line, Thread& self, bool writes) {
   const Time start = std::max(self.now, line.free_at);
   line.free_at = start + busy;
   line.planned.grant(self.cpu, writes);
-  wait_until(start + busy * kHandOverShare * noise.below(1024) / 1024);
+  wait_until(start + busy * kHandOffShare * noise.below(1024) / 1024);
   line.present.grant(self.cpu, writes);
   line.moved_at = self.now;
   if (writes) {

@@ -78,19 +78,19 @@ PARKLOT_NO_THREAD_SAFETY_ANALYSIS void watched_pool(Round& round) {
                           };
   round.run([&](std::size_t index, Random& random) PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
     for (std::size_t step = 0; step < round.steps; ++step) {
-      Random turn(random.next());
-      const std::size_t amount = 1 + turn.below(capacity);
-      if (turn.one_in(4)) stops.stop_somebody(turn);
-      if (!borrow(index, amount, turn)) continue;
+      Random dice(random.next());
+      const std::size_t amount = 1 + dice.below(capacity);
+      if (dice.one_in(4)) stops.stop_somebody(dice);
+      if (!borrow(index, amount, dice)) continue;
       check(free >= amount, "a wait ends with its condition true");
       free -= amount;
-      turn.one_in(8) ? mutex.unlock_fair() : mutex.unlock();
-      turn.dawdle();
+      dice.one_in(8) ? mutex.unlock_fair() : mutex.unlock();
+      dice.dawdle();
       mutex.lock();
       free += amount;
       returned.notify_all();
-      if (turn.one_in(8)) mutex.bump();
-      turn.one_in(8) ? mutex.unlock_fair() : mutex.unlock();
+      if (dice.one_in(8)) mutex.bump();
+      dice.one_in(8) ? mutex.unlock_fair() : mutex.unlock();
     }
   });
   check(mutex.try_lock() && free == capacity, "all comes back");
@@ -113,15 +113,15 @@ void atomic_relay(Round& round) {
     const std::atomic<std::size_t>& own = turns[index % turns.size()];
     std::atomic<std::size_t>& next = turns[(index + 1) % round.threads % turns.size()];
     for (std::size_t mine = index; mine < laps * round.threads; mine += round.threads) {
-      Random turn(random.next());
+      Random dice(random.next());
       for (std::size_t seen = own; seen != mine; seen = own) {
-        if (turn.one_in(3)) atomic_wait_for(own, seen, turn.timeout());
-        turn.one_in(3) ? static_cast<void>(atomic_wait(own, seen, stops.renew(index)))
+        if (dice.one_in(3)) atomic_wait_for(own, seen, dice.timeout());
+        dice.one_in(3) ? static_cast<void>(atomic_wait(own, seen, stops.renew(index)))
                        : atomic_wait(own, seen);
       }
       check(passes++ == mine, "a wait ends by its own change");
-      stops.stop_somebody(turn);
-      turn.dawdle();
+      stops.stop_somebody(dice);
+      dice.dawdle();
       next.store(mine + 1, std::memory_order_release);
       is_shared ? atomic_notify_all(next) : atomic_notify_one(next);
     }
@@ -156,13 +156,13 @@ void selects(Round& round) {
   };
   round.run([&](std::size_t index, Random& random) {
     for (std::size_t step = 0; step < round.steps; ++step) {
-      Random turn(random.next());
-      if (turn.one_in(4)) stops.stop_somebody(turn);
-      const std::optional<std::size_t> place = take(index, turn);
+      Random dice(random.next());
+      if (dice.one_in(4)) stops.stop_somebody(dice);
+      const std::optional<std::size_t> place = take(index, dice);
       if (!place) continue;
       ++uses.at(*place);
       total.fetch_add(1, kRelaxed);
-      turn.dawdle();
+      dice.dawdle();
       int item = 0;
       if (place == 0U)
         select(on_push(fast, item, [](bool pushed) { check(pushed, "there is room"); }),

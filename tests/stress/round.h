@@ -35,7 +35,7 @@ class Random {
     return std::chrono::nanoseconds(static_cast<std::int64_t>(below(limit)) - 200);
   }
 
-  // Mostly returns at once. Now and then it takes long enough for others to park or be overdue.
+  // Mostly returns at once. Now and then it takes long enough for others to park or be starving.
   void dawdle() {
     const std::size_t draw = below(256);
     if (draw == 0) {
@@ -69,7 +69,7 @@ struct Round {
   // How many operations each thread should make. Rounds are short, because a lost wake-up shows
   // only at the end of one, when no later operation makes up for it.
   std::size_t steps;
-  // Whether every lock is in turns, and each thread begins as a regular.
+  // Whether every lock is in turns, and each thread begins as a frequent waiter.
   bool is_in_turns;
 
   // Runs `body(index, random)` on each of the threads, which start together.

@@ -84,13 +84,13 @@ void locks(Round& round) {
       Cell& cell = cells[random.below(cells.size())];
       const bool fairly = random.one_in(8);
       const bool twice = random.one_in(8);
-      Random turn(random.next());
-      if (!acquire_somehow(cell.lock, turn)) continue;
-      cell.section.visit(turn);
+      Random dice(random.next());
+      if (!acquire_somehow(cell.lock, dice)) continue;
+      cell.section.visit(dice);
       cell.visits.fetch_add(1, kRelaxed);
       if constexpr (std::is_same_v<Lock, RecursiveMutex>) {
         if (twice) {
-          check(acquire_somehow(cell.lock, turn), "the holder gets in again");
+          check(acquire_somehow(cell.lock, dice), "the holder gets in again");
           cell.lock.unlock();
         }
         check(cell.lock.is_held_by_this_thread(), "the holder knows itself");
@@ -99,7 +99,7 @@ void locks(Round& round) {
         if (twice) cell.lock.bump();
         fairly ? cell.lock.unlock_fair() : cell.lock.unlock();
       }
-      turn.dawdle();
+      dice.dawdle();
     }
   });
   for (const Cell& cell : cells) {
@@ -191,12 +191,12 @@ void readers_and_writers(Round& round) {
   const std::size_t steps_per_write = std::size_t{1} << round.random.below(9);
   round.run([&](std::size_t, Random& random) {
     for (std::size_t step = 0; step < round.steps; ++step) {
-      Random turn(random.next());
-      SharedCell& cell = cells[turn.below(cells.size())];
-      if (!turn.one_in(steps_per_write)) {
-        cell.read(turn);
+      Random dice(random.next());
+      SharedCell& cell = cells[dice.below(cells.size())];
+      if (!dice.one_in(steps_per_write)) {
+        cell.read(dice);
       } else {
-        turn.one_in(3) ? cell.upgrade(turn) : cell.write(turn);
+        dice.one_in(3) ? cell.upgrade(dice) : cell.write(dice);
       }
     }
   });
@@ -284,16 +284,16 @@ void pool(Round& round) {
         }
         ++woken;
       }
-      Random turn(random.next());
+      Random dice(random.next());
       if (available == 0) continue;
       --available;
       guard.unlock();
-      turn.dawdle();
+      dice.dawdle();
       guard.lock();
       ++available;
-      if (turn.one_in(2)) guard.unlock();
+      if (dice.one_in(2)) guard.unlock();
       notified.fetch_add(
-          turn.one_in(8) ? returned.notify_all() : std::size_t{returned.notify_one()}, kRelaxed);
+          dice.one_in(8) ? returned.notify_all() : std::size_t{returned.notify_one()}, kRelaxed);
     }
   });
   check(available == capacity, "everything borrowed is returned");
@@ -341,19 +341,19 @@ void onces(Round& round) {
   round.run([&](std::size_t index, Random& random) {
     for (std::size_t i = 0; i < cells.size(); ++i) {
       Cell& cell = cells[i];
-      Random turn(random.next());
+      Random dice(random.next());
       // One thread never just waits, so every Once has a caller.
-      if (i % round.threads != index && turn.one_in(4)) cell.once.wait();
+      if (i % round.threads != index && dice.one_in(4)) cell.once.wait();
       while (!cell.once.is_completed()) {
         try {
           cell.once.call_once([&] {
-            cell.section.visit(turn);
-            if (turn.one_in(3)) throw Failure{};
+            cell.section.visit(dice);
+            if (dice.one_in(3)) throw Failure{};
             ++cell.completions;
           });
           check(cell.once.is_completed(), "a call that returns has seen the completion");
         } catch (const Failure&) {
-          turn.dawdle();
+          dice.dawdle();
         }
       }
       check(cell.completions == 1, "exactly one call completes");
@@ -378,9 +378,9 @@ void raw_lot(Round& round) {
       const char* other = keys[random.below(keys.size())];
       const auto token = static_cast<Token>(random.next() | 1);
       const auto give = [token](auto...) { return token; };
-      Random turn(random.next());
+      Random dice(random.next());
       std::size_t unparked = 0;
-      switch (turn.below(8)) {
+      switch (dice.below(8)) {
         case 0:
           unparked = unpark_one(key, give).unparked;
           break;
@@ -388,26 +388,26 @@ void raw_lot(Round& round) {
           unparked = unpark_all(key, token);
           break;
         case 2: {
-          const auto pick = [&](Token) { return static_cast<FilterOp>(turn.below(3)); };
+          const auto pick = [&](Token) { return static_cast<FilterOp>(dice.below(3)); };
           unparked = unpark_filter(key, pick, give).unparked;
           break;
         }
         case 3:
         case 4: {
-          const auto choose = [&] { return static_cast<RequeueOp>(turn.below(5)); };
+          const auto choose = [&] { return static_cast<RequeueOp>(dice.below(5)); };
           unparked = unpark_requeue(key, other, choose, give).unparked;
           break;
         }
         default: {
-          const bool valid = !turn.one_in(16);
-          const auto deadline = steady_clock::now() + turn.timeout() / 4;
+          const bool valid = !dice.one_in(16);
+          const auto deadline = steady_clock::now() + dice.timeout() / 4;
           bool withdrew = false;
           const ParkResult result = park(
-              key, [&] { return valid; }, [&] { turn.dawdle(); },
+              key, [&] { return valid; }, [&] { dice.dawdle(); },
               [&](const void*, bool) { withdrew = true; },
               {.deadline = Deadline::at(deadline),
-               .at_front = turn.one_in(4),
-               .spin = turn.one_in(2)});
+               .at_front = dice.one_in(4),
+               .spin = dice.one_in(2)});
           check(valid == (result.status != ParkStatus::kInvalid), "validate decides");
           check(withdrew == (result.status == ParkStatus::kTimedOut), "a timeout is announced");
           check(!withdrew || steady_clock::now() >= deadline, "no timeout is early");

@@ -71,16 +71,16 @@ void semaphore_pool(Round& round) {
   std::atomic<std::ptrdiff_t> out = 0;
   round.run([&](std::size_t, Random& random) {
     for (std::size_t step = 0; step < round.steps; ++step) {
-      Random turn(random.next());
-      if (turn.one_in(2)) {
+      Random dice(random.next());
+      if (dice.one_in(2)) {
         semaphore.acquire();
-      } else if (!semaphore.try_acquire_for(turn.timeout())) {
+      } else if (!semaphore.try_acquire_for(dice.timeout())) {
         continue;
       }
       std::ptrdiff_t held = 1;
-      while (turn.one_in(3) && semaphore.try_acquire()) ++held;
+      while (dice.one_in(3) && semaphore.try_acquire()) ++held;
       check(out.fetch_add(held, kRelaxed) + held <= capacity, "no permit is held twice");
-      turn.dawdle();
+      dice.dawdle();
       out.fetch_sub(held, kRelaxed);
       semaphore.release(held);
     }
@@ -106,17 +106,17 @@ void latches_and_events(Round& round) {
   round.run([&](std::size_t index, Random& random) {
     for (std::size_t i = 0; i < laps.size(); ++i) {
       Lap& lap = laps[i];
-      Random turn(random.next());
-      turn.dawdle();
+      Random dice(random.next());
+      dice.dawdle();
       parts[index] = i + 1;
       lap.handed_in->count_down();
       if (index == i % round.threads) {
-        wait_somehow(*lap.handed_in, turn);
+        wait_somehow(*lap.handed_in, dice);
         delete lap.handed_in;
         for (const std::size_t part : parts) lap.sum += part;
         lap.collected.set();
       }
-      wait_somehow(lap.collected, turn);
+      wait_somehow(lap.collected, dice);
       check(lap.sum == (i + 1) * round.threads, "a wait ends after all that it waits for");
     }
   });
@@ -129,11 +129,11 @@ void event_relay(Round& round) {
   turns[0].set();
   round.run([&](std::size_t index, Random& random) {
     for (std::size_t lap = 0; lap < laps_of(round); ++lap) {
-      Random turn(random.next());
-      wait_somehow(turns[index], turn);
+      Random dice(random.next());
+      wait_somehow(turns[index], dice);
       turns[index].reset();
       check(passes++ == lap * round.threads + index, "a wait ends by its own set");
-      turn.dawdle();
+      dice.dawdle();
       turns[(index + 1) % round.threads].set();
     }
   });
@@ -173,9 +173,9 @@ void bit_mutexes(Round& round) {
   std::array<std::size_t, 2> visits{};
   round.run([&](std::size_t, Random& random) {
     for (std::size_t step = 0; step < round.steps; ++step) {
-      Random turn(random.next());
-      if (turn.one_in(2) ? visit_somehow(low, visits[0], turn)
-                         : visit_somehow(high, visits[1], turn)) {
+      Random dice(random.next());
+      if (dice.one_in(2) ? visit_somehow(low, visits[0], dice)
+                         : visit_somehow(high, visits[1], dice)) {
         word.fetch_add(kOneVisit, kRelaxed);
       }
     }
@@ -189,14 +189,14 @@ void seq_lock_snapshots(Round& round) {
   const std::size_t rarity = std::size_t{2} << round.random.below(6);
   round.run([&](std::size_t, Random& random) {
     for (std::size_t step = 0; step < round.steps; ++step) {
-      Random turn(random.next());
+      Random dice(random.next());
       const std::uint64_t version = lock.version();
-      if (!turn.one_in(rarity)) {
-        const auto words = turn.one_in(4) ? lock.try_read(2) : lock.read();
+      if (!dice.one_in(rarity)) {
+        const auto words = dice.one_in(4) ? lock.try_read(2) : lock.read();
         check(!words || count_in(*words) >= version, "a read is no older than the version");
-      } else if (auto guard = turn.one_in(4) ? lock.try_lock_write() : lock.lock_write()) {
+      } else if (auto guard = dice.one_in(4) ? lock.try_lock_write() : lock.lock_write()) {
         const std::size_t before = count_in(*guard);
-        if (count_through(std::move(guard), before, turn)) writes.fetch_add(1, kRelaxed);
+        if (count_through(std::move(guard), before, dice)) writes.fetch_add(1, kRelaxed);
       }
     }
   });
@@ -210,18 +210,18 @@ void pair_lock_snapshots(Round& round) {
   round.run([&](std::size_t, Random& random) {
     std::size_t last = 0;
     for (std::size_t step = 0; step < round.steps; ++step) {
-      Random turn(random.next());
-      if (!turn.one_in(rarity)) {
+      Random dice(random.next());
+      if (!dice.one_in(rarity)) {
         auto words = pair.read();
         // A second read finds the slot taken, and is counted.
-        if (turn.one_in(3)) words = pair.read();
+        if (dice.one_in(3)) words = pair.read();
         const std::size_t seen = count_in(*words);
         check(std::exchange(last, seen) <= seen, "reads never go back");
-        turn.dawdle();
+        dice.dawdle();
         check(count_in(*words) == seen, "a value does not change under a read");
-      } else if (auto guard = turn.one_in(4) ? pair.try_write() : pair.write()) {
+      } else if (auto guard = dice.one_in(4) ? pair.try_write() : pair.write()) {
         const std::size_t before = count_in(guard.active());
-        if (count_through(std::move(guard), before, turn)) writes.fetch_add(1, kRelaxed);
+        if (count_through(std::move(guard), before, dice)) writes.fetch_add(1, kRelaxed);
       }
     }
   });

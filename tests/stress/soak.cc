@@ -169,7 +169,7 @@ void Round::run(absl::FunctionRef<void(std::size_t, Random&)> body) {
   workers.reserve(threads);
   for (std::size_t index = 0; index < threads; ++index) {
     workers.emplace_back([this, body, started, index, own = Random(random.next())]() mutable {
-      if (is_in_turns) test::become_a_regular();
+      if (is_in_turns) test::become_a_frequent_waiter();
       started.wait();
       body(index, own);
     });

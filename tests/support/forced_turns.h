@@ -54,19 +54,20 @@ class ForcedTurns {
   }
 };
 
-// Makes the calling thread a regular. It naps at its next meeting, if that lock is in turns.
-inline void become_a_regular() {
-  internal::waiting::Habit& habit = internal::waiting::own_hints().habit;
-  habit = {};
-  habit.streak = internal::waiting::kStreakOfARegular;
-  habit.meetings = internal::waiting::kPerLook - 1;
-  habit.close_until = INT64_MAX / 2;
+// Makes the calling thread a frequent waiter. It naps at its next contention, if that lock is in
+// turns.
+inline void become_a_frequent_waiter() {
+  internal::waiting::ThreadHistory& history = internal::waiting::own_hints().history;
+  history = {};
+  history.streak = internal::waiting::kFrequentStreak;
+  history.contentions = internal::waiting::kPerLook - 1;
+  history.close_until = INT64_MAX / 2;
 }
 
-// Whether the calling thread has napped in its one wait since become_a_regular(). A nap ends its
-// streak.
+// Whether the calling thread has napped in its one wait since become_a_frequent_waiter(). A nap
+// ends its streak.
 inline bool has_napped() {
-  return internal::waiting::own_hints().habit.streak < internal::waiting::kStreakOfARegular / 2;
+  return internal::waiting::own_hints().history.streak < internal::waiting::kFrequentStreak / 2;
 }
 
 }  // namespace parklot::test

@@ -41,7 +41,7 @@ Key key_of_mutex(internal::RingCore<Ring>& ring) {
 
 // Wakes the only waiter on `key` for nothing, as when a rival has taken its item. Returns once it
 // has parked again.
-inline void make_it_lose_a_turn(Key key) {
+inline void make_it_lose_a_race(Key key) {
   unpark_one(key);
   await_parked(key, 1);
 }

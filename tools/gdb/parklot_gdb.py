@@ -62,7 +62,7 @@ def waiters(flag: int) -> str:
 def mutex(value: Value) -> str:
     state = number(value["state_"])
     held = "offered to a waiter" if state & 16 else "locked" if state & 1 else "unlocked"
-    requested = ", hand-over requested" if state & 4 else ""
+    requested = ", hand-off requested" if state & 4 else ""
     return held + waiters(state & 2) + requested + (", conditions awaited" if state & 32 else "")
 
 
@@ -135,7 +135,7 @@ def ring_in_words(items: int, capacity: int, closed: int) -> str:
     return f"{count(items, 'item')} of {capacity}{', closed' if closed else ''}"
 
 
-def turn_ring(value: Value) -> str:
+def sequence_ring(value: Value) -> str:
     ring = value["ring_"]
     tail = number(ring["tail_"])
     items = (tail - number(ring["head_"])) % 2**64 >> 1
@@ -173,7 +173,7 @@ DESCRIBERS: dict[str, Callable[[Value], str]] = {
     "SeqLock": lambda value: f"{seq_count(value['count_'])}, value {value['value_']}",
     "PairLock": pair_lock,
     "RingBuffer": packed_ring,
-    "RingQueue": turn_ring,
+    "RingQueue": sequence_ring,
     "CompactRingQueue": packed_ring,
 }
 

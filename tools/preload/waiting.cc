@@ -17,12 +17,12 @@
 namespace parklot::internal::preload {
 namespace {
 
-[[gnu::tls_model("initial-exec")]] constinit thread_local waiting::Habit own_habit;
+[[gnu::tls_model("initial-exec")]] constinit thread_local waiting::ThreadHistory own_history;
 
-waiting::Odds<>& odds_of(const void* condition) {
+waiting::BackOff<>& back_off_of(const void* condition) {
   constexpr unsigned kBits = 10;
-  static constinit std::array<waiting::Odds<>, 1U << kBits> odds;
-  return odds[hash_of(condition, kBits)];
+  static constinit std::array<waiting::BackOff<>, 1U << kBits> back_off;
+  return back_off[hash_of(condition, kBits)];
 }
 
 // Floating point will not do: a lock must not raise a program's exception flags.
@@ -83,7 +83,7 @@ Host::PollClock Host::poll_clock(Nanos start) {
   return {start, nanos_per_pause * waiting::kPerLook};
 }
 
-waiting::Habit& Host::habit() { return own_habit; }
+waiting::ThreadHistory& Host::history() { return own_history; }
 
 void Host::nap(const void* /*lock*/, const Atomic<std::uint32_t>& bell, Nanos time) {
   const timespec length = {.tv_sec = 0, .tv_nsec = time};
@@ -93,7 +93,7 @@ void Host::nap(const void* /*lock*/, const Atomic<std::uint32_t>& bell, Nanos ti
 void Host::ring(const Atomic<std::uint32_t>& bell) { futex(bell, FUTEX_WAKE_PRIVATE, 1, nullptr); }
 
 void count_section(const void* lock) {
-  waiting::Habit& own = Host::habit();
+  waiting::ThreadHistory& own = Host::history();
   policy.note_section(lock, own);
   if (own.sections == 0) policy.is_in_trial(lock);  // It ends a trial that has been abandoned.
 }
@@ -102,12 +102,12 @@ bool poll_for_lock(const void* lock, waiting::Asker asker, absl::FunctionRef<boo
   return policy.wait(lock, asker, take);
 }
 
-void end_turn() { policy.end_turn(Host::habit()); }
+void end_turn() { policy.end_turn(Host::history()); }
 
-bool should_poll(const void* condition) { return odds_of(condition).should_try(); }
+bool should_poll(const void* condition) { return back_off_of(condition).should_try(); }
 
 bool poll_for_signal(const void* condition, absl::FunctionRef<bool()> done) {
-  return odds_of(condition).note(poll_for_step(done));
+  return back_off_of(condition).note(poll_for_step(done));
 }
 
 bool poll_for_step(absl::FunctionRef<bool()> done) {

@@ -33,7 +33,7 @@ struct Host {
 
   static Nanos now();
   static PollClock poll_clock(Nanos start);
-  static waiting::Habit& habit();
+  static waiting::ThreadHistory& history();
   static void watch_releases(const void* /*lock*/) {}  // Every lock call is seen anyway.
   static bool may_spin(Nanos /*now*/) { return true; }
   static bool may_nap(Nanos /*now*/) { return true; }

@@ -133,7 +133,7 @@ PARKLOT_INTERNAL_AT_LOAD(start_cold) {
 }  // namespace
 
 HeatPin::HeatPin(const void* lock, IfHot /*tag*/) noexcept
-    : lock_(lock), repairs_(count_repairs()) {
+    : lock_(lock), fork_epoch_(fork_epoch()) {
   forget_pins_if_forked();
   FenceState& state = fence_state();
   const std::uint32_t index = bucket_of(lock);
@@ -151,15 +151,15 @@ HeatPin::HeatPin(const void* lock) noexcept : HeatPin(lock, IfHot{}) {
   is_hot_ = true;
 }
 
-HeatPin::~HeatPin() { drop(lock_, repairs_); }
+HeatPin::~HeatPin() { drop(lock_, fork_epoch_); }
 
 // Relaxed: this pin keeps the flag hot meanwhile.
 void HeatPin::lend(std::uint32_t count) const noexcept {
   fence_state().pins[bucket_of(lock_)].fetch_add(count, kRelaxed);
 }
 
-void HeatPin::drop(const void* lock, std::uint32_t repairs) noexcept {
-  if (repairs != count_repairs()) return;
+void HeatPin::drop(const void* lock, std::uint32_t epoch) noexcept {
+  if (epoch != fork_epoch()) return;
   const std::uint32_t index = bucket_of(lock);
   if (fence_state().pins[index].fetch_sub(1, kRelease) != (kMarked | 1)) return;
   const std::lock_guard guard(fence_state().lock);

@@ -142,13 +142,13 @@ class PARKLOT_INTERNAL_API HeatPin {
 
   // Takes pins on behalf of `count` other threads, each of which must drop() one.
   void lend(std::uint32_t count) const noexcept;
-  // `repairs` is what count_repairs() said when the pin was taken. A forked child has forgotten all
+  // `epoch` is what fork_epoch() said when the pin was taken. A forked child has forgotten all
   // pins, so there this does nothing.
-  static void drop(const void* lock, std::uint32_t repairs) noexcept;
+  static void drop(const void* lock, std::uint32_t epoch) noexcept;
 
  private:
   const void* lock_;
-  std::uint32_t repairs_;
+  std::uint32_t fork_epoch_;
   bool is_hot_ = false;
 };
 

@@ -29,16 +29,16 @@ PARKLOT_INTERNAL_HIDDEN inline WaitQueue queue_of(Key key) {
   return {bucket_at(bucket_of(key.address())).root, key};
 }
 
-// Does what rouse() has asked of a bucket that is not locked. See rousing.h.
-PARKLOT_INTERNAL_API void serve_rousing(std::uint32_t index);
+// Does what defer_wake() has asked of a bucket that is not locked. See deferred_wake.h.
+PARKLOT_INTERNAL_API void serve_deferred_wakes(std::uint32_t index);
 
 // The same, but it waits for the bucket's lock.
-PARKLOT_INTERNAL_API void await_rousing(std::uint32_t index);
+PARKLOT_INTERNAL_API void await_deferred_wakes(std::uint32_t index);
 
-// Every unlock of a bucket is followed by this, in case rouse() has found the bucket locked.
+// Every unlock of a bucket is followed by this, in case defer_wake() has found the bucket locked.
 PARKLOT_INTERNAL_HIDDEN inline void after_unlock(std::uint32_t index) {
-  if (lot_state().rousings[index].load(kRelaxed) != 0) [[unlikely]] {
-    serve_rousing(index);
+  if (lot_state().deferred_wakes[index].load(kRelaxed) != 0) [[unlikely]] {
+    serve_deferred_wakes(index);
   }
 }
 

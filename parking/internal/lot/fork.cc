@@ -39,7 +39,7 @@ void note_forker(ForkHistory& forks, std::uintptr_t thread) {
 
 void repair(bool is_forking_thread) {
   LotState& state = lot_state();
-  if (state.forks.repairs.fetch_add(1, kRelaxed) != 0) {
+  if (state.forks.epoch.fetch_add(1, kRelaxed) != 0) {
     forget_other_threads(state);
     note_forker(state.forks, is_forking_thread ? thread_pointer() : 0);
   } else {
@@ -72,8 +72,8 @@ void repair_once(bool is_forking_thread) {
 }
 
 // Changes with each repair, and is never zero.
-std::uint8_t repair_mark() {
-  return static_cast<std::uint8_t>(lot_state().forks.repairs.load(kRelaxed) % 255 + 1);
+std::uint8_t epoch_mark() {
+  return static_cast<std::uint8_t>(lot_state().forks.epoch.load(kRelaxed) % 255 + 1);
 }
 
 void before_fork() {
@@ -88,12 +88,12 @@ void before_fork() {
   // Release: whoever sees the raised status also sees the id, and so knows that it is in the
   // parent.
   marks.status.fetch_add(ForkMarks::kOneFork, kRelease);
-  this_thread_notes().repairs_before_fork = repair_mark();
+  this_thread_notes().epoch_before_fork = epoch_mark();
 }
 
 void after_fork_in_parent() {
   // This fork may have been made by a child handler, and parklot's own is then still to run.
-  this_thread_notes().repairs_before_fork = 0;
+  this_thread_notes().epoch_before_fork = 0;
   fork_marks().status.fetch_sub(ForkMarks::kOneFork, kRelease);
 }
 
@@ -102,7 +102,7 @@ void after_fork_in_child() {
   // In a new PID namespace the child may have its parent's id, and then repair_once() has done
   // nothing. So repair now, unless a repair has run since before_fork(): a second one would wipe
   // out the child's new threads.
-  if (this_thread_notes().repairs_before_fork == repair_mark()) {
+  if (this_thread_notes().epoch_before_fork == epoch_mark()) {
     repair(/*is_forking_thread=*/true);
   }
 }
@@ -124,7 +124,7 @@ PARKLOT_INTERNAL_AT_LOAD(watch_forks) {
 void repair_if_forked() noexcept { repair_once(is_first_thread()); }
 
 void repair_room(Atomic<std::uint32_t>& forks_seen, RoomRepair repair) noexcept {
-  const std::uint32_t forks = count_repairs() - 1;
+  const std::uint32_t forks = fork_epoch() - 1;
   // Acquire: as in is_repaired().
   if (forks_seen.load(kAcquire) == forks) return;
   ForkHistory& history = lot_state().forks;

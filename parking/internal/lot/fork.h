@@ -63,9 +63,9 @@ inline void notice_fork() noexcept {
 }
 
 // If two calls give different answers, the process was forked between them, and this is the child.
-inline std::uint32_t count_repairs() noexcept {
+inline std::uint32_t fork_epoch() noexcept {
   notice_fork();
-  return lot_state().forks.repairs.load(kRelaxed);
+  return lot_state().forks.epoch.load(kRelaxed);
 }
 
 // Makes a room forget the threads that this process does not have. `survivor` is the
@@ -82,7 +82,7 @@ template <std::size_t kKiB>
 bool is_repaired(const Room<kKiB>& room) noexcept {
   // Acquire: pairs with the release in repair_room().
   return !may_have_forked() &&
-         room.forks_seen.load(kAcquire) + 1 == lot_state().forks.repairs.load(kRelaxed);
+         room.forks_seen.load(kAcquire) + 1 == lot_state().forks.epoch.load(kRelaxed);
 }
 
 // Returns once the room is right for this process, whichever thread repairs it.

@@ -35,7 +35,7 @@ class Hint {
 };
 
 // Adds one to a count that goes round and round, and returns the sum.
-inline std::uint8_t step(Hint<std::uint8_t>& count) noexcept {
+inline std::uint8_t increment(Hint<std::uint8_t>& count) noexcept {
   const auto next = static_cast<std::uint8_t>(count + 1);
   count = next;
   return next;

@@ -8,7 +8,7 @@
 namespace parklot::internal {
 
 Inbox::Inbox(void (*ring)(void*), void* context) noexcept
-    : ring_(ring), context_(context), repairs_(count_repairs()) {}
+    : ring_(ring), context_(context), fork_epoch_(fork_epoch()) {}
 
 Inbox::~Inbox() {
   for (;;) {
@@ -16,7 +16,7 @@ Inbox::~Inbox() {
     const std::uint32_t over = posts_over_.load(kAcquire);
     if (tsan::did_acquire(&posts_over_, (over & ~kWatched) == collected_)) return;
     // In a forked child the waker is gone.
-    if (count_repairs() != repairs_) return;
+    if (fork_epoch() != fork_epoch_) return;
     await_post_after(over);
   }
 }

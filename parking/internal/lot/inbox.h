@@ -1,6 +1,6 @@
 // Where wakers leave the waiters of one event loop, which have no thread to signal. async/loop.h
-// has the whole story. A thread that waits in several queues at once has an inbox too (choice.h),
-// and is called the loop here.
+// has the whole story. A thread that waits in several queues at once has an inbox too
+// (selection.h), and is called the loop here.
 //
 // The inbox is a lock-free stack. A waker pushes a waiter, and rings the loop's doorbell if the
 // stack was empty. The loop takes the whole stack at once.
@@ -53,7 +53,7 @@ class PARKLOT_INTERNAL_API Inbox {
 
   void (*ring_)(void*);
   void* context_;
-  std::uint32_t repairs_;  // Of the table, when this was made. See fork.cc.
+  std::uint32_t fork_epoch_;  // Of the table, when this was made. See fork.cc.
   Atomic<Waiter*> newest_{nullptr};
   Atomic<std::uint32_t> posts_over_{0};  // In units of kOnePost, with kWatched.
   std::uint32_t collected_ = 0;          // In the same units.

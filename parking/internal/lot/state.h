@@ -30,7 +30,7 @@ static_assert(sizeof(Bucket) == kCacheLine);
 // What the lot knows of the forks that led to this process. See fork.h.
 struct ForkHistory {
   // Of the lot's own room. Setting the table up counts as the first repair.
-  Atomic<std::uint32_t> repairs;
+  Atomic<std::uint32_t> epoch;
   // The thread_pointer() of the thread that made the last fork, or zero if that is not known, and
   // how many of the last forks in a row it has made.
   Atomic<std::uintptr_t> forker;
@@ -41,7 +41,7 @@ struct ForkHistory {
 struct LotState {
   // Read by every slow path and seldom written.
   ForkHistory forks;
-  std::array<Atomic<std::uint8_t>, kBuckets> rousings;  // See rousing.h.
+  std::array<Atomic<std::uint8_t>, kBuckets> deferred_wakes;  // See deferred_wake.h.
 
   std::array<Bucket, kBuckets> buckets;
   HintTable<ThreadNotes, kHintSets> notes;

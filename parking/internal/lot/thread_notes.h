@@ -24,8 +24,8 @@ struct alignas(kCacheLine) ThreadNotes {
   LastPark last_park;
   // One more than the number of the bucket whose lock the thread holds, or zero.
   Hint<std::uint16_t> held_bucket;
-  // What repair_mark() said when the thread last forked. See fork.cc.
-  Hint<std::uint8_t> repairs_before_fork;
+  // What epoch_mark() said when the thread last forked. See fork.cc.
+  Hint<std::uint8_t> epoch_before_fork;
 };
 
 }  // namespace parklot::internal

@@ -90,9 +90,9 @@ struct Waiter {
   // If set, it is asked under the queue's lock before the waiter leaves at its deadline. False
   // means that the waiter stays, because somebody has undertaken to wake it.
   bool (*may_leave)(Waiter& self, Waiter& front) noexcept = nullptr;
-  Plain<bool> has_rouse_test{false};  // Its token is the address of one: see rousing.h.
+  Plain<bool> has_wake_test{false};  // Its token is the address of one: see deferred_wake.h.
 
-  std::uint32_t repairs = 0;  // What count_repairs() said when it was queued.
+  std::uint32_t fork_epoch = 0;  // What fork_epoch() said when it was queued.
 
   // For the diagnostics. `thread` is zero for an event loop's waiter. `record` is set only in a
   // checked build, while waiting for a lock.

@@ -13,17 +13,17 @@ std::uint32_t row_after(std::uint32_t row, std::uint32_t distance) {
   return set_of(row) * kRowsPerSet + (row + distance) % kRowsPerSet;
 }
 
-// If the row is idle, makes `thread` its tenant, and leaves the former one in `thread`.
-bool try_swap_tenant(std::uint32_t row, std::uintptr_t& thread) {
+// If the row is idle, makes `thread` its owner, and leaves the former one in `thread`.
+bool try_swap_owner(std::uint32_t row, std::uintptr_t& thread) {
   ReaderState& state = reader_state();
   for (const ReaderSlot& slot : state.rows[row].columns) {
     if (slot.load(kRelaxed) != 0) return false;
   }
-  Atomic<std::uint32_t>& used = state.tenancy.used[set_of(row)];
+  Atomic<std::uint32_t>& used = state.ownership.used[set_of(row)];
   const std::uint32_t bit = 1U << row % kRowsPerSet;
   if ((used.load(kSeqCst) & bit) == 0) used.fetch_or(bit, kSeqCst);
-  // Release: pairs with the acquire in is_tenant().
-  thread = state.tenancy.tenants[row].exchange(thread, kRelease);
+  // Release: pairs with the acquire in owns_row().
+  thread = state.ownership.owners[row].exchange(thread, kRelease);
   return true;
 }
 
@@ -31,21 +31,21 @@ bool try_swap_tenant(std::uint32_t row, std::uintptr_t& thread) {
 std::uint32_t move_away_from(std::uint32_t home, std::uintptr_t thread) {
   for (std::uint32_t distance = 1; distance < kRowsPerSet; ++distance) {
     const std::uint32_t row = row_after(home, distance);
-    if (is_tenant(0, row) && try_swap_tenant(row, thread)) return row;
+    if (owns_row(0, row) && try_swap_owner(row, thread)) return row;
   }
   // Victims are taken in turn, so that the threads that have ended are reached sooner or later.
   HintAtomic<std::uint32_t>& next_victim = next_victims[set_of(home)];
   for (std::uint32_t tries = 0; tries < kRowsPerSet; ++tries) {
     const std::uint32_t row =
         set_of(home) * kRowsPerSet + next_victim.fetch_add(1, kRelaxed) % kRowsPerSet;
-    if (row != home && try_swap_tenant(row, thread)) return row;
+    if (row != home && try_swap_owner(row, thread)) return row;
   }
   return kNoRow;
 }
 
 PARKLOT_INTERNAL_NOINLINE std::uint32_t take_row(std::uintptr_t self, std::uint32_t home) {
   std::uintptr_t homeless = self;
-  if (!try_swap_tenant(home, homeless)) return move_away_from(home, self);
+  if (!try_swap_owner(home, homeless)) return move_away_from(home, self);
   if (homeless != 0 && homeless != self) move_away_from(home, homeless);
   return home;
 }
@@ -56,7 +56,7 @@ std::uint32_t find_row(std::uintptr_t self) noexcept {
   const ReaderState& state = reader_state();
   const std::uint32_t home = home_row_of(self);
   for (std::uint32_t distance = 0; distance < kRowsPerSet; ++distance) {
-    if (is_tenant(self, row_after(home, distance), state)) return row_after(home, distance);
+    if (owns_row(self, row_after(home, distance), state)) return row_after(home, distance);
   }
   return kNoRow;
 }

@@ -13,7 +13,7 @@ void mark_inherited_reads(std::uintptr_t /*survivor*/) {
     for (ReaderSlot& slot : state.rows[row].columns) {
       std::uint64_t word = slot.load(kRelaxed);
       if (word == 0) continue;
-      if ((word & kOwnedSlot) == 0)
+      if ((word & kPrivateSlot) == 0)
         slot.compare_exchange_strong(word, word | kInheritedSlot, kRelaxed);
       state.has_inherited_reads.store(true, kRelaxed);
     }

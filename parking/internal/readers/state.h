@@ -16,11 +16,11 @@ namespace parklot::internal {
 using ReaderSlot = Atomic<std::uint64_t>;
 
 // The bits that a slot may have besides the address of its lock.
-constexpr std::uint64_t kOwnedSlot = 2;      // Only its reader empties it, and uses the low bit.
+constexpr std::uint64_t kPrivateSlot = 2;    // Only its reader empties it, and uses the low bit.
 constexpr std::uint64_t kInheritedSlot = 1;  // Not owned, and the read began before a fork.
 
 constexpr std::uintptr_t lock_in_slot(std::uint64_t word) noexcept {
-  return narrow<std::uintptr_t>(word & ~(kInheritedSlot | kOwnedSlot));
+  return narrow<std::uintptr_t>(word & ~(kInheritedSlot | kPrivateSlot));
 }
 
 // 32 sets of 32 rows, or for a model checker 2 of 8. See rows.h.
@@ -40,8 +40,8 @@ struct ReaderState {
   Atomic<bool> has_inherited_reads;  // Whether a repair has ever left a slot in use.
   struct {
     std::array<Atomic<std::uint32_t>, kReaderSets> used;  // A bit for each row.
-    std::array<Atomic<std::uintptr_t>, kReaderRows> tenants;
-  } tenancy;
+    std::array<Atomic<std::uintptr_t>, kReaderRows> owners;
+  } ownership;
 
   std::array<ReaderRow, kReaderRows> rows;
 };

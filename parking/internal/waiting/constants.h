@@ -13,7 +13,7 @@ namespace parklot::internal::waiting {
 // ---- Polling
 
 // A reading of the clock costs as much as a short wait, so there is one for this many pauses of a
-// spin, and for this many of a thread's meetings. The model checker polls only once in a spin,
+// spin, and for this many of a thread's contentions. The model checker polls only once in a spin,
 // since more would only repeat that.
 #ifdef PARKLOT_INTERNAL_MODEL
 constexpr int kPerLook = 1;
@@ -43,14 +43,15 @@ constexpr Nanos kWakeDelay = 30'000;
 
 // ---- Turns
 
-// A regular has had this many meetings in a row, of which one that ends in a sleep counts as a
-// third of them. Each came this soon after its last wait, plus that wait's own length. Fewer would
-// make regulars of threads that lock in short bursts.
-constexpr int kStreakOfARegular = 24;
-constexpr Nanos kCloseMeeting = 10'000;
+// A frequent waiter has had this many contentions in a row, of which one that ends in a sleep
+// counts as a third of them. Each came this soon after its last wait, plus that wait's own length.
+// Fewer would make frequent waiters of threads that lock in short bursts.
+constexpr int kFrequentStreak = 24;
+constexpr Nanos kCloseContention = 10'000;
 
-// A turn is the time between two nappers' returns. These two keep the promise that a regular gets
-// in within about a millisecond for every ten of them. Longer would move the lock's data less.
+// A turn is the time between two nappers' returns. These two keep the promise that a frequent
+// waiter gets in within about a millisecond for every ten of them. Longer would move the lock's
+// data less.
 constexpr Nanos kShortestTurn = 100'000;
 constexpr Nanos kShortestNap = 900'000;
 

@@ -59,9 +59,9 @@ class PARKLOT_INTERNAL_HIDDEN Gauge {
     }
   }
 
-  // Call it whenever a regular finds the lock busy. It begins the next phase if that is due, and
-  // then returns true. `growing_line` is the length of the line of nappers while they are still
-  // falling into it, and otherwise zero.
+  // Call it whenever a frequent waiter finds the lock busy. It begins the next phase if that is
+  // due, and then returns true. `growing_line` is the length of the line of nappers while they are
+  // still falling into it, and otherwise zero.
   bool advance(Nanos now, Nanos growing_line, bool may_begin_trial) noexcept {
     const Phase phase = phase_;
     const bool is_abandoned = phase != Phase::kStaying && !is_in_trial(now);
@@ -109,7 +109,7 @@ class PARKLOT_INTERNAL_HIDDEN Gauge {
   enum class Phase : std::uint8_t { kStaying, kTimingBest, kTimingOther };
 
   static constexpr std::uint32_t kEnoughSections = 64;
-  // A trial is abandoned if no regular comes for this long.
+  // A trial is abandoned if no frequent waiter comes for this long.
   static constexpr Nanos kLongestRest = 3 * kShortestNap;
 
   // The rate since the last call. Polling gets the benefit of the doubt, which matters most where

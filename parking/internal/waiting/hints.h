@@ -17,18 +17,18 @@
 namespace parklot::internal::waiting {
 
 struct PARKLOT_INTERNAL_HIDDEN ThreadHints {
-  alignas(kCacheLine) Habit habit;
+  alignas(kCacheLine) ThreadHistory history;
   Hint<Nanos> answer_due;  // See expect_answer().
   Hint<Nanos> priority_asked_at;
   Hint<Priority> priority;
-  Odds<> wake_spins;
-  Odds<> yields;
+  BackOff<> wake_spins;
+  BackOff<> yields;
   // Of hardware transactions. They are kept for each thread and not for each lock, because a count
   // in the lock would be the very write that a transaction avoids.
-  Odds<> elisions;
-  Hint<std::uint8_t> quick_yields;    // In a row, round and round.
-  Hint<std::uint8_t> quiet_releases;  // Counts to its next try to cool a heat flag.
-  Hint<std::uint32_t> throws;         // The source of its random numbers. See choice.cc.
+  BackOff<> elisions;
+  Hint<std::uint8_t> quick_yields;          // In a row, round and round.
+  Hint<std::uint8_t> uncontended_releases;  // Counts to its next try to cool a heat flag.
+  Hint<std::uint32_t> throws;               // The source of its random numbers. See selection.cc.
 };
 
 // The library as LockPolicy's host.
@@ -36,7 +36,7 @@ struct PARKLOT_INTERNAL_HIDDEN Library {
   static Nanos now() noexcept { return steady_now(); }
   static auto poll_clock(Nanos /*start*/) noexcept { return &steady_now; }
   static bool may_spin(Nanos now) noexcept;
-  static Habit& habit() noexcept;
+  static ThreadHistory& history() noexcept;
   static void watch_releases(const void* lock) noexcept;
   static bool may_nap(Nanos now) noexcept;
   static void nap(const void* lock, const Atomic<std::uint32_t>& bell, Nanos time) noexcept;
@@ -59,7 +59,7 @@ PARKLOT_INTERNAL_HIDDEN inline ThreadHints& own_hints() noexcept {
   return hints.threads.of(thread_pointer());
 }
 
-inline Habit& Library::habit() noexcept { return own_hints().habit; }
+inline ThreadHistory& Library::history() noexcept { return own_hints().history; }
 
 }  // namespace parklot::internal::waiting
 

@@ -1,21 +1,23 @@
-// What a thread does between finding a lock held, which is called a "meeting", and going to sleep
-// in the lock's queue. Mutex, RwLock and the preload all run this code, on any number of CPUs.
+// What a thread does between finding a lock held, which is called a "contention", and going to
+// sleep in the lock's queue. Mutex, RwLock and the preload all run this code, on any number of
+// CPUs.
 //
 // Polling. Most waits end within a few moves of a cache line, so the thread polls. It does not if
 // the lock has enough spinners already, or if spins for it keep failing.
 //
 // Turns. A section on a real container brings many cache lines with it. Two cores that alternate
-// may then do a fraction of what one does alone. So a "regular", a thread that does little but meet
-// held locks, may take a nap instead of polling, and the holder has a "turn" to run from its own
-// cache. Nappers form a line: each books a time to come back, one turn after the last booking. When
-// one is back, the holder sees that at its next meeting, and goes to the end of the line.
+// may then do a fraction of what one does alone. So a "frequent waiter", a thread that does little
+// but meet held locks, may take a nap instead of polling, and the holder has a "turn" to run from
+// its own cache. Nappers form a line: each books a time to come back, one turn after the last
+// booking. When one is back, the holder sees that at its next contention, and goes to the end of
+// the line.
 //
 // A napper is in no queue and waits for no other thread, so it needs no wake and cannot hang. But
 // the holder may go away, and leave the lock idle. So a holder that begins to wait for something
-// else wakes the first napper. So does a napper that comes back to find that no regular has been
-// there lately.
+// else wakes the first napper. So does a napper that comes back to find that no frequent waiter has
+// been there lately.
 //
-// Whether regulars take turns is decided by measuring: see gauge.h. Other threads never do.
+// Whether frequent waiters take turns is decided by measuring: see gauge.h. Other threads never do.
 //
 // All of this state is hints, under a hash of the lock's address. The lock is never touched.
 #ifndef PARKLOT_PARKING_INTERNAL_WAITING_LOCK_POLICY_H_
@@ -38,18 +40,18 @@
 namespace parklot::internal::waiting {
 
 // What the policy remembers about one thread.
-struct PARKLOT_INTERNAL_HIDDEN Habit {
+struct PARKLOT_INTERNAL_HIDDEN ThreadHistory {
   Hint<Nanos> waited_from;  // The start of its last wait.
-  Hint<Nanos> close_until;  // Its next meeting is "close" if it comes before this.
+  Hint<Nanos> close_until;  // Its next contention is "close" if it comes before this.
   Hint<Nanos> turn_began;   // When it came back from a nap, or zero once that turn is over.
   // The lowest of the locks that it has met lately. Threads that share a few locks
   // thus agree on one line and one gauge.
   Hint<const void*> lock;
-  Hint<std::uint8_t> lock_age;  // Its looks at the clock since it last met that one.
-  Hint<std::uint8_t> streak;    // Rises with each close meeting, and is halved by any other.
-  Hint<std::uint8_t> meetings;  // Since it last read the clock at one.
-  // These two count round and round: its looks at the clock as a regular, and its sections in
-  // trials.
+  Hint<std::uint8_t> lock_age;     // Its looks at the clock since it last met that one.
+  Hint<std::uint8_t> streak;       // Rises with each close contention, and is halved by any other.
+  Hint<std::uint8_t> contentions;  // Since it last read the clock at one.
+  // These two count round and round: its looks at the clock as a frequent waiter, and its sections
+  // in trials.
   Hint<std::uint8_t> looks;
   Hint<std::uint8_t> sections;
 };
@@ -58,7 +60,7 @@ struct PARKLOT_INTERNAL_HIDDEN Habit {
 //
 //   Nanos now()
 //   poll_clock(start)        Returns the clock for a poll (polling.h) that begins now.
-//   Habit& habit()           The calling thread's.
+//   ThreadHistory& history()           The calling thread's.
 //   bool may_spin(now)
 //   bool may_nap(now)        Whether the calling thread may.
 //   nap(lock, bell, time)    Sleeps on the word `bell`, which is zero, for `time` at most.
@@ -67,11 +69,11 @@ struct PARKLOT_INTERNAL_HIDDEN Habit {
 template <typename Host>
 class PARKLOT_INTERNAL_HIDDEN LockPolicy {
  public:
-  // Call it at each meeting. Polls `bool take()`, and returns whether that took the lock.
+  // Call it at each contention. Polls `bool take()`, and returns whether that took the lock.
   template <typename Take>
   bool wait(const void* lock, Asker asker, Take take) {
-    Habit& own = Host::habit();
-    if (step(own.meetings) < kPerLook) {
+    ThreadHistory& own = Host::history();
+    if (increment(own.contentions) < kPerLook) {
       for (int polls = 0; polls != kPerLook; ++polls) {
         cpu_relax();
         if (take()) return true;
@@ -82,15 +84,15 @@ class PARKLOT_INTERNAL_HIDDEN LockPolicy {
 
   // For a thread that may nap and has had to sleep after wait(), once that sleep is over.
   void note_end_of_sleep() {
-    Habit& own = Host::habit();
-    set_streak(own, own.streak + kStreakOfARegular / 3);
+    ThreadHistory& own = Host::history();
+    set_streak(own, own.streak + kFrequentStreak / 3);
     note_end_of_wait(own, Host::now());
   }
 
   // For a thread that is about to wait for something that is not a lock.
-  void end_turn(Habit& own) {
+  void end_turn(ThreadHistory& own) {
     // The thread that has the first turn has had no nap, but nearly the streak of those that have.
-    if (own.turn_began == 0 && own.streak < kStreakOfARegular / 2) [[likely]] {
+    if (own.turn_began == 0 && own.streak < kFrequentStreak / 2) [[likely]] {
       return;
     }
     Line& line = lines_[slot_of(own.lock)];
@@ -104,8 +106,8 @@ class PARKLOT_INTERNAL_HIDDEN LockPolicy {
 
   [[nodiscard]] bool is_counted(const void* lock) const { return counted_[slot_of(lock)] == lock; }
 
-  void note_section(const void* lock, Habit& own) {
-    lines_[slot_of(lock)].gauge.count(step(own.sections));
+  void note_section(const void* lock, ThreadHistory& own) {
+    lines_[slot_of(lock)].gauge.count(increment(own.sections));
   }
 
   // Whether the lock, or one that hashes like it, is in a trial. Call it now and then while
@@ -127,7 +129,7 @@ class PARKLOT_INTERNAL_HIDDEN LockPolicy {
     Hint<Nanos> joined_at;
     Hint<std::uint32_t> count;
     // A holder that loses its CPU fails one spin after another, which says nothing about the next.
-    Odds</*kGrace=*/8> odds;
+    BackOff</*kGrace=*/8> back_off;
   };
 
   struct alignas(kCacheLine) Line {
@@ -140,30 +142,30 @@ class PARKLOT_INTERNAL_HIDDEN LockPolicy {
 
   static std::size_t slot_of(const void* lock) { return hash_of_address(lock, kSlotBits); }
 
-  // The cap lets a regular stay one after it has lost its CPU twice.
-  static void set_streak(Habit& own, int streak) {
-    own.streak = static_cast<std::uint8_t>((std::min)(streak, 4 * kStreakOfARegular));
+  // The cap lets a frequent waiter stay one after it has lost its CPU twice.
+  static void set_streak(ThreadHistory& own, int streak) {
+    own.streak = static_cast<std::uint8_t>((std::min)(streak, 4 * kFrequentStreak));
   }
 
   // Two threads that are each hard to get past run and wait by turns, for equally long.
-  static void note_end_of_wait(Habit& own, Nanos now) {
+  static void note_end_of_wait(ThreadHistory& own, Nanos now) {
     own.close_until =
-        now + kCloseMeeting + std::clamp(now - own.waited_from, Nanos{0}, kShortestNap);
+        now + kCloseContention + std::clamp(now - own.waited_from, Nanos{0}, kShortestNap);
   }
 
   template <typename Take>
-  PARKLOT_INTERNAL_NOINLINE bool wait_by_clock(Habit& own, const void* lock, Asker asker,
+  PARKLOT_INTERNAL_NOINLINE bool wait_by_clock(ThreadHistory& own, const void* lock, Asker asker,
                                                Take take) {
     Nanos start = Host::now();
     if (!Host::may_spin(start)) {
-      own.meetings = kPerLook - 1;  // So that the next meeting comes straight here.
+      own.contentions = kPerLook - 1;  // So that the next contention comes straight here.
       return false;
     }
     if (asker.may_nap) {
       if (is_due_at_gauge(own, lock, start) && nap_if_in_turns(own, start)) start = Host::now();
       own.waited_from = start;
     }
-    own.meetings = 0;
+    own.contentions = 0;
     Nanos now = start;
     auto read_clock = Host::poll_clock(start);
     const bool has_lock = spin(lock, start, asker, [&] { return now = read_clock(); }, take);
@@ -174,54 +176,57 @@ class PARKLOT_INTERNAL_HIDDEN LockPolicy {
   template <typename Clock, typename Take>
   bool spin(const void* lock, Nanos start, Asker asker, Clock clock, Take& take) {
     Spinners& spinners = spinners_[slot_of(lock)];
-    if (!spinners.odds.should_try()) return false;
+    if (!spinners.back_off.should_try()) return false;
     // A count that nobody has added to lately is of threads that have lost their CPU, or that a
     // forked child does not have.
     const auto count = [&] {
       return is_within(2 * kSpin, spinners.joined_at, start) ? spinners.count.get() : 0;
     };
-    if (count() == 0 && poll(clock, start, kQuietSpin, 0, take)) return spinners.odds.note(true);
+    if (count() == 0 && poll(clock, start, kQuietSpin, 0, take))
+      return spinners.back_off.note(true);
     // A release by store may wait for its cache line until the holder is back for the lock, and
     // then no waiter ever sees it free.
     Host::watch_releases(lock);
     // Readers can all get in at once, so any number of them may poll.
-    if (asker.is_reader) return spinners.odds.note(poll(clock, start, kSpin, kGapPerSpinner, take));
+    if (asker.is_reader)
+      return spinners.back_off.note(poll(clock, start, kSpin, kGapPerSpinner, take));
     const std::uint32_t others = count();
     if (others >= kMostSpinners) return false;
     spinners.count = others + 1;
     spinners.joined_at = start;
     const bool has_paid = poll(clock, start, kSpin, others * kGapPerSpinner, take);
     spinners.count = (std::max)(spinners.count.get(), std::uint32_t{1}) - 1;
-    return spinners.odds.note(has_paid);
+    return spinners.back_off.note(has_paid);
   }
 
-  // Whether the thread is a regular, and should now either nap or keep the lock's gauge going.
-  bool is_due_at_gauge(Habit& own, const void* met, Nanos now) {
+  // Whether the thread is a frequent waiter, and should now either nap or keep the lock's gauge
+  // going.
+  bool is_due_at_gauge(ThreadHistory& own, const void* contended, Nanos now) {
     if (!is_within(Gauge::kLongestTiming, own.turn_began, now)) own.turn_began = 0;
     if (own.turn_began != 0) {
       if (const Nanos latest = lines_[slot_of(own.lock)].returned_at; latest != own.turn_began) {
         // It has met the thread whose turn is next, or else has missed the change.
         const bool is_change = is_within(kSpin, latest, now);
-        if (!is_change || met == own.lock) own.turn_began = 0;
-        if (is_change && met == own.lock) return true;
+        if (!is_change || contended == own.lock) own.turn_began = 0;
+        if (is_change && contended == own.lock) return true;
       }
     }
-    const int meetings = own.meetings;
-    const Nanos late = now - own.close_until - (meetings - 1) * kCloseMeeting / 2;
-    // A thread that has only lost its CPU for a few time slices is still a regular.
-    set_streak(own, late < 0                    ? own.streak + meetings
+    const int contentions = own.contentions;
+    const Nanos late = now - own.close_until - (contentions - 1) * kCloseContention / 2;
+    // A thread that has only lost its CPU for a few time slices is still a frequent waiter.
+    set_streak(own, late < 0                    ? own.streak + contentions
                     : late < 100 * kShortestNap ? own.streak / 2
                                                 : 0);
     if (own.turn_began == 0 &&
-        (late >= 0 || own.lock == nullptr || !std::less<>()(own.lock.get(), met) ||
-         step(own.lock_age) > kStreakOfARegular)) {
-      own.lock = met;
+        (late >= 0 || own.lock == nullptr || !std::less<>()(own.lock.get(), contended) ||
+         increment(own.lock_age) > kFrequentStreak)) {
+      own.lock = contended;
       own.lock_age = 0;
     }
-    // After a pause it may have become a visitor, or be a new thread with an old one's habit. And
+    // After a pause it may have become a visitor, or be a new thread with an old one's history. And
     // at any other lock it may well be holding its own.
-    return own.streak >= kStreakOfARegular && late < 0 && met == own.lock &&
-           (step(own.looks) % 8 == 0 || gauge_of(met).takes_turns());
+    return own.streak >= kFrequentStreak && late < 0 && contended == own.lock &&
+           (increment(own.looks) % 8 == 0 || gauge_of(contended).takes_turns());
   }
 
   void advance_gauge(Line& line, const void* lock, Nanos now) {
@@ -238,7 +243,7 @@ class PARKLOT_INTERNAL_HIDDEN LockPolicy {
   }
 
   // Returns whether the thread has had a nap.
-  PARKLOT_INTERNAL_NOINLINE bool nap_if_in_turns(Habit& own, Nanos now) {
+  PARKLOT_INTERNAL_NOINLINE bool nap_if_in_turns(ThreadHistory& own, Nanos now) {
     const void* const lock = own.lock;
     Line& line = lines_[slot_of(lock)];
     advance_gauge(line, lock, now);

@@ -47,7 +47,7 @@ bool poll(Clock&& clock, Nanos start, Nanos time, Nanos gap, Done&& done) {
 // Backs off from an attempt, such as a spin, that is likely to fail again once it has failed. After
 // `kGrace` failures, each is followed by some skipped attempts, twice as many as the last time.
 template <unsigned kGrace = 0>
-class PARKLOT_INTERNAL_HIDDEN Odds {
+class PARKLOT_INTERNAL_HIDDEN BackOff {
  public:
   static constexpr unsigned kMostDoublings = 7;
 

@@ -13,7 +13,7 @@ namespace {
 
 void count_section(const void* lock) {
   auto& policy = waiting::hints.locks;
-  if (policy.is_counted(lock)) policy.note_section(lock, waiting::own_hints().habit);
+  if (policy.is_counted(lock)) policy.note_section(lock, waiting::own_hints().history);
 }
 
 // A trial counts the lock's releases, so its flag must not cool meanwhile.
@@ -22,7 +22,8 @@ PARKLOT_INTERNAL_NOINLINE void cool_unless_in_trial(const void* lock, bool may_r
 }
 
 void count_towards_cooling(const void* lock, bool may_repair) {
-  if (step(waiting::own_hints().quiet_releases) % tuning::kReleasesPerCooling == 0) [[unlikely]] {
+  if (increment(waiting::own_hints().uncontended_releases) % tuning::kReleasesPerCooling == 0)
+      [[unlikely]] {
     cool_unless_in_trial(lock, may_repair);
   }
 }
@@ -31,15 +32,15 @@ void count_towards_cooling(const void* lock, bool may_repair) {
 
 void note_section(const void* lock) noexcept { count_section(lock); }
 
-void note_quiet_release(const void* lock) noexcept {
+void note_uncontended_release(const void* lock) noexcept {
   count_section(lock);
-  if (blame::is_claimed(lock)) [[unlikely]] {
-    return blame::answer_claim(lock);
+  if (blame::has_pending_charge(lock)) [[unlikely]] {
+    return blame::collect_pending_charge(lock);
   }
   count_towards_cooling(lock, /*may_repair=*/true);
 }
 
-void note_quiet_notify(const void* address) noexcept {
+void note_uncontended_notify(const void* address) noexcept {
   count_towards_cooling(address, /*may_repair=*/false);
 }
 

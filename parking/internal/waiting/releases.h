@@ -12,10 +12,10 @@ PARKLOT_INTERNAL_API void note_section(const void* lock) noexcept;
 
 // For one that has found none. It does the same, answers any claim (blame.h), and now and then
 // cools the lock's heat flag (heat.h).
-PARKLOT_INTERNAL_API void note_quiet_release(const void* lock) noexcept;
+PARKLOT_INTERNAL_API void note_uncontended_release(const void* lock) noexcept;
 
 // Only the part of that which cools the flag. A signal handler may call it.
-PARKLOT_INTERNAL_API void note_quiet_notify(const void* address) noexcept;
+PARKLOT_INTERNAL_API void note_uncontended_notify(const void* address) noexcept;
 
 }  // namespace parklot::internal
 

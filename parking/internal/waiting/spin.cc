@@ -4,7 +4,7 @@
 #include <cstdint>
 
 #include "parklot/parking/internal/diagnostics/hooks/blame.h"
-#include "parklot/parking/internal/diagnostics/hooks/ticks.h"
+#include "parklot/parking/internal/diagnostics/hooks/sampling.h"
 #include "parklot/parking/internal/fence/heat.h"
 #include "parklot/parking/internal/lot/cpus.h"
 #include "parklot/parking/internal/lot/state.h"
@@ -30,9 +30,9 @@ void Library::nap(const void* lock, const Atomic<std::uint32_t>& bell, Nanos tim
   LastPark& last = this_thread_notes().last_park;
   last.address = nullptr;
   last.began = start;
-  if (blame::is_on()) blame::claim_time({lock, lock}, start, start + time);
+  if (blame::is_on()) blame::leave_charge_for_time({lock, lock}, start, start + time);
   nap_on(bell, time);
-  if (blame::is_on()) blame::withdraw_claim(lock);
+  if (blame::is_on()) blame::withdraw_pending_charge(lock);
 }
 
 }  // namespace waiting
@@ -51,7 +51,7 @@ bool spin_for_lock(const void* lock, absl::FunctionRef<bool()> take,
 
 void note_end_of_sleep() noexcept { waiting::hints.locks.note_end_of_sleep(); }
 
-void end_turn() noexcept { waiting::hints.locks.end_turn(own_hints().habit); }
+void end_turn() noexcept { waiting::hints.locks.end_turn(own_hints().history); }
 
 bool spin_until(absl::FunctionRef<bool()> done, const Deadline& deadline,
                 blame::Awaited awaited) noexcept {

@@ -11,13 +11,13 @@
 namespace parklot::internal::tuning {
 
 // A waiter that has been losing for this long is handed the lock. Shorter cuts the worst wait;
-// longer saves hand-overs, each of which leaves the lock idle while the waiter wakes. It is also
-// how long a thread that parks behind a Mutex's offer waits before it takes the offer itself.
+// longer saves hand-offs, each of which leaves the lock idle while the waiter wakes. It is also how
+// long a thread that parks behind a Mutex's offer waits before it takes the offer itself.
 constexpr Nanos kFairnessDelay = 100 * kMicro;
 
 // So is one that has lost this many turns, whatever the clock says. A Mutex then waits for it
 // however long it takes to run.
-constexpr std::uint32_t kMostLostTurns = 16;
+constexpr std::uint32_t kMostLostRaces = 16;
 
 // How many rounds lock_together() makes before it waits for one lock while it holds another. More
 // let it starve for longer. Fewer more often hold up a thread that takes them in another order.

@@ -16,7 +16,7 @@ namespace {
 // A long run of quick yields has saved about as much as a slow one costs, so the next ban is the
 // shortest again.
 void note_quick_yield(ThreadHints& own) {
-  if (step(own.quick_yields) == 0 && hints.yields.yield_ban != 0) hints.yields.yield_ban = 0;
+  if (increment(own.quick_yields) == 0 && hints.yields.yield_ban != 0) hints.yields.yield_ban = 0;
 }
 
 void ban_yields(Nanos began, Nanos now) {

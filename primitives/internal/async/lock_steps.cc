@@ -10,28 +10,28 @@ void MutexSteps::on_wake(Token wake) noexcept {
 }
 
 bool MutexSteps::attempt() noexcept {
-  return wake_ == Mutex::kHandedOver || mutex_->acquire_as(Mutex::held_after(wake_));
+  return wake_ == Mutex::kHandedOff || mutex_->acquire_as(Mutex::held_after(wake_));
 }
 
 Token MutexSteps::prepare() noexcept {
   // A free lock will most likely be taken without a park, and is not worth a process-wide fence.
   if (!pin_.has_value() && mutex_->is_locked()) pin_.emplace(mutex_);
-  is_overdue_ = has_lost_ && patience_.is_exhausted();
-  return is_overdue_ ? request::kHandOver : request::kWake;
+  is_starving_ = has_lost_ && patience_.is_exhausted();
+  return is_starving_ ? request::kHandOff : request::kWake;
 }
 
 // Without a pin it may not park, so it returns false, and the next step's prepare() takes a pin.
 // Setting kParked fulfils any duty that the last wake brought.
 bool MutexSteps::validate() noexcept {
-  if (!pin_.has_value() || !mutex_->mark_if_locked(Mutex::marks_of(is_overdue_))) return false;
+  if (!pin_.has_value() || !mutex_->mark_if_locked(Mutex::marks_of(is_starving_))) return false;
   wake_ = Mutex::kRetry;
   return true;
 }
 
 // A wait that ends early passes on what it was woken with: the lock, or the duty.
 void MutexSteps::leave(bool done) noexcept {
-  if (!done && wake_ == Mutex::kHandedOver) mutex_->unlock_atomically();
-  if (!done && wake_ == Mutex::kRetryWithDuty) Mutex::wake_next(mutex_, 1);
+  if (!done && wake_ == Mutex::kHandedOff) mutex_->unlock_atomically();
+  if (!done && wake_ == Mutex::kRetryAsWaker) Mutex::wake_next(mutex_, 1);
   pin_.reset();
 }
 
@@ -43,8 +43,8 @@ Key RwLockSteps::queue() const noexcept {
 
 void RwLockSteps::on_wake(Token wake) noexcept {
   if (is_past_gate_) return;
-  if (wake == RwWord::kAdmitted) is_past_gate_ = true;
-  has_duty_ = wake == RwWord::kRetryWithDuty;
+  if (wake == RwWord::kHandedOff) is_past_gate_ = true;
+  is_designated_ = wake == RwWord::kRetryAsWaker;
   has_lost_ = true;
 }
 
@@ -52,7 +52,7 @@ bool RwLockSteps::attempt() noexcept {
   // A write that will not wait for the readers must not keep new ones out.
   if (role() == RwWord::kToWrite && !may_wait_) return word_->try_write();
   if (!is_past_gate_) {
-    if (!word_->enter_if_open(role(), has_duty_ ? RwWord::kParked : 0)) return false;
+    if (!word_->enter_if_open(role(), is_designated_ ? RwWord::kParked : 0)) return false;
     is_past_gate_ = true;
   }
   return role() == RwWord::kToRead || word_->try_end_draining();
@@ -67,14 +67,14 @@ Token RwLockSteps::prepare() noexcept {
   }
   // As for a Mutex.
   if (!pin_.has_value() && !word_->is_open(word_->peek(), role())) pin_.emplace(word_);
-  is_overdue_ = has_lost_ && patience_.is_exhausted();
-  return role() | (is_overdue_ ? RwWord::kOverdue : 0);
+  is_starving_ = has_lost_ && patience_.is_exhausted();
+  return role() | (is_starving_ ? RwWord::kStarving : 0);
 }
 
 bool RwLockSteps::validate() noexcept {
   if (is_past_gate_) return word_->mark_awaited();
-  if (!pin_.has_value() || !word_->mark_if_shut(role(), is_overdue_)) return false;
-  has_duty_ = false;
+  if (!pin_.has_value() || !word_->mark_if_shut(role(), is_starving_)) return false;
+  is_designated_ = false;
   return true;
 }
 
@@ -84,7 +84,7 @@ Nanos RwLockSteps::tick() noexcept {
 
 // A wait that ends early gives back what it has: a read, the gate, or the duty.
 void RwLockSteps::leave(bool done) noexcept {
-  if (!is_past_gate_ && has_duty_) RwWord::wake_at_gate(word_);
+  if (!is_past_gate_ && is_designated_) RwWord::wake_at_gate(word_);
   if (is_past_gate_ && !done) {
     role() == RwWord::kToWrite ? word_->leave_gate(RwWord::kWriter, 0) : word_->end_counted_read();
   }

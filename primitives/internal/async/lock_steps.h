@@ -1,7 +1,7 @@
 // The waits for a Mutex and an RwLock, cut into the steps that ../steps/signals.h describes.
 //
 // They follow the waits of mutex.cc and ../rw/, but never spin. Unlike a thread, they ask for a
-// hand-over only when their patience has run out, because a lock that is handed to one of them
+// hand-off only when their patience has run out, because a lock that is handed to one of them
 // stands idle until its event loop runs.
 #ifndef PARKLOT_PRIMITIVES_INTERNAL_ASYNC_LOCK_STEPS_H_
 #define PARKLOT_PRIMITIVES_INTERNAL_ASYNC_LOCK_STEPS_H_
@@ -42,7 +42,7 @@ class PARKLOT_INTERNAL_API MutexSteps {
   Patience patience_;
   Token wake_ = Mutex::kRetry;
   bool has_lost_ = false;
-  bool is_overdue_ = false;
+  bool is_starving_ = false;
 };
 
 // A read is a counted one, and is done once it is past the gate. A write must then drain, and keeps
@@ -73,8 +73,8 @@ class PARKLOT_INTERNAL_API RwLockSteps {
   bool may_wait_ = false;  // From its first prepare() on.
   bool is_past_gate_ = false;
   bool has_lost_ = false;
-  bool is_overdue_ = false;
-  bool has_duty_ = false;
+  bool is_starving_ = false;
+  bool is_designated_ = false;
   std::optional<HeatPin> pin_;
   RwWord::Phases phases_;
   Patience patience_;

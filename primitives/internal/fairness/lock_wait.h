@@ -3,7 +3,7 @@
 //
 // A release normally frees the lock and wakes the front waiter, which then competes with running
 // threads. That keeps the lock busy while the waiter gets a CPU. If the waiter loses, it spins and
-// rejoins the queue at the front. Once its patience has run out (patience.h) it is "overdue", and
+// rejoins the queue at the front. Once its patience has run out (patience.h) it is "starving", and
 // parks with a request that the next release hand it the lock.
 #ifndef PARKLOT_PRIMITIVES_INTERNAL_FAIRNESS_LOCK_WAIT_H_
 #define PARKLOT_PRIMITIVES_INTERNAL_FAIRNESS_LOCK_WAIT_H_
@@ -21,7 +21,7 @@ namespace parklot::internal {
 //
 //   Key queue()                  The queue to join.
 //   bool try_take()              Takes the lock if it is free.
-//   bool mark(bool is_overdue)   Under the queue's lock. Sets the bits that make the next release
+//   bool mark(bool is_starving)   Under the queue's lock. Sets the bits that make the next release
 //   look
 //                                in the queue, and returns true, unless the lock is free.
 //   bool on_wake(Token wake)     Returns whether that wake has made the thread the holder.
@@ -32,7 +32,7 @@ struct LockWait {
   static Token token(Token wish) noexcept { return wish; }
   // Polls try_take() for a moment.
   static bool spin() noexcept { return false; }
-  // Whether the thread is overdue from its first park on.
+  // Whether the thread is starving from its first park on.
   static bool is_urgent() noexcept { return false; }
   // Whether it is known that nobody else is parked.
   static bool is_alone() noexcept { return false; }
@@ -51,25 +51,25 @@ bool queue_for_lock(Wait& wait, const Deadline& deadline, Sleeper* sleeper = nul
                     std::optional<Token> wake = std::nullopt) noexcept {
   Patience patience;
   for (;;) {
-    bool is_overdue = wait.is_urgent();
+    bool is_starving = wait.is_urgent();
     if (wake.has_value()) {
       if (wait.on_wake(*wake) || wait.try_take()) return true;
-      is_overdue = is_overdue || patience.is_exhausted();
-      if (!is_overdue && wait.spin()) return true;
-      // Patience exists only to keep a long queue from handing over at every release.
-      is_overdue = is_overdue || wait.is_alone();
+      is_starving = is_starving || patience.is_exhausted();
+      if (!is_starving && wait.spin()) return true;
+      // Patience exists only to keep a long queue from handing off at every release.
+      is_starving = is_starving || wait.is_alone();
     }
     const auto mark_or_take = [&] {
-      while (!wait.mark(is_overdue)) {
+      while (!wait.mark(is_starving)) {
         if (wait.try_take()) return false;
       }
       return true;
     };
     const auto timed_out = [&](const void*, bool was_last) { wait.on_timeout(was_last); };
     const ParkOptions options{.deadline = deadline,
-                              .token = wait.token(is_overdue ? patience.demand() : request::kWake),
+                              .token = wait.token(is_starving ? patience.demand() : request::kWake),
                               .at_front = wake.has_value(),
-                              .spin = is_overdue};
+                              .spin = is_starving};
     const ParkResult result = lot::park(
         wait.queue(), mark_or_take, [] {}, timed_out, options, wait.second_look(), sleeper);
     // kInvalid means that the thread has taken the lock instead of sleeping.

@@ -7,12 +7,12 @@ namespace parklot::internal {
 bool Patience::is_exhausted() noexcept {
   const Nanos now = steady_now();
   if (end_ == 0) end_ = now + tuning::kFairnessDelay;
-  if (lost_turns_ < tuning::kMostLostTurns) ++lost_turns_;
-  return now >= end_ || lost_turns_ == tuning::kMostLostTurns;
+  if (lost_races_ < tuning::kMostLostRaces) ++lost_races_;
+  return now >= end_ || lost_races_ == tuning::kMostLostRaces;
 }
 
 std::uintptr_t Patience::demand() const noexcept {
-  return lost_turns_ < tuning::kMostLostTurns ? request::kOffer : request::kHandOver;
+  return lost_races_ < tuning::kMostLostRaces ? request::kOffer : request::kHandOff;
 }
 
 }  // namespace parklot::internal

@@ -11,19 +11,19 @@ namespace parklot::internal {
 
 // What a waiter asks of the release that wakes it. A Mutex uses these as its park tokens.
 namespace request {
-constexpr std::uintptr_t kWake = 0;      // Only to be woken. It will then compete for the lock.
-constexpr std::uintptr_t kHandOver = 1;  // To be made the holder.
-constexpr std::uintptr_t kOffer = 2;     // The same, but another thread may step in: see mutex.cc.
+constexpr std::uintptr_t kWake = 0;     // Only to be woken. It will then compete for the lock.
+constexpr std::uintptr_t kHandOff = 1;  // To be made the holder.
+constexpr std::uintptr_t kOffer = 2;    // The same, but another thread may step in: see mutex.cc.
 }  // namespace request
 
-// A waiter loses a turn when it is woken and finds that another thread has taken the lock first.
-// Its patience runs out a fixed time after its first lost turn, or after a fixed number of them.
+// A waiter loses a race when it is woken and finds that another thread has taken the lock first.
+// Its patience runs out a fixed time after its first lost race, or after a fixed number of them.
 //
 // The time does not count from the first park. In a long queue everyone has waited long, so every
-// unlock would hand over, and the lock would run at the speed of the scheduler.
+// unlock would hand off, and the lock would run at the speed of the scheduler.
 class PARKLOT_INTERNAL_API Patience {
  public:
-  // Call it once for each lost turn, which it counts. True if it is time to ask for a hand-over.
+  // Call it once for each lost race, which it counts. True if it is time to ask for a hand-off.
   bool is_exhausted() noexcept;
 
   // What to ask for then. An offer will do until the waiter has lost the most turns allowed.
@@ -31,7 +31,7 @@ class PARKLOT_INTERNAL_API Patience {
 
  private:
   Nanos end_ = 0;
-  std::uint32_t lost_turns_ = 0;
+  std::uint32_t lost_races_ = 0;
 };
 
 }  // namespace parklot::internal

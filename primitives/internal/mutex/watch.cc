@@ -28,9 +28,9 @@
 // Joining the queue moves several cache lines between CPUs. So where no survey is due and waits
 // have been short, a thread first lets go and looks again a few times.
 //
-// A woken watcher that finds its condition false again has lost a turn, and rejoins its queue at
+// A woken watcher that finds its condition false again has lost a race, and rejoins its queue at
 // the front. When its patience runs out (patience.h), the unlock that next picks it does not
-// release the lock. It offers it the lock or hands it over, as mutex.cc describes for an overdue
+// release the lock. It offers it the lock or hands it over, as mutex.cc describes for a starving
 // waiter.
 #include "parklot/primitives/internal/mutex/watch.h"
 
@@ -153,10 +153,10 @@ void Watch::Watcher::pass_on(Mutex& mutex, const Survey& watchers, bool joins,
   }
 
   const Token wish = watchers.token() & ~kMayGiveUpToken;
-  // A fair unlock prefers an overdue watcher, then the lock's own queue, then any other watcher.
-  if (wish == request::kHandOver || (is_fair && watchers.has_picked() &&
-                                     (wish != request::kWake || !is_anyone_in(key_of(mutex))))) {
-    return watchers.wake(Mutex::kHandedOver);
+  // A fair unlock prefers a starving watcher, then the lock's own queue, then any other watcher.
+  if (wish == request::kHandOff || (is_fair && watchers.has_picked() &&
+                                    (wish != request::kWake || !is_anyone_in(key_of(mutex))))) {
+    return watchers.wake(Mutex::kHandedOff);
   }
   if (wish == request::kOffer) {
     // Under the queue's lock, like every offer, so that a thread that parks cannot miss it.
@@ -169,7 +169,7 @@ void Watch::Watcher::pass_on(Mutex& mutex, const Survey& watchers, bool joins,
     return watchers.wake(Mutex::kTakeOffer);
   }
   if (is_fair) {
-    mutex.hand_over(/*may_offer=*/false);
+    mutex.hand_off(/*may_offer=*/false);
   } else {
     mutex.release(state);
   }

@@ -121,12 +121,12 @@ class BlockingRing : public RingCore<Ring> {
 
   // A waiter that must leave the last item or cell may sleep on it. Whoever has reserved it wakes
   // the next sleeper if it leaves anything.
-  Outlook push_outlook(bool leaves_one) noexcept {
-    return leaves_one && !ring().can_push(2) ? Outlook::kWait : ring().push_outlook();
+  Readiness push_readiness(bool leaves_one) noexcept {
+    return leaves_one && !ring().can_push(2) ? Readiness::kWait : ring().push_readiness();
   }
 
-  Outlook pop_outlook(bool leaves_one) noexcept {
-    return leaves_one && !ring().can_pop(2) ? Outlook::kWait : ring().pop_outlook();
+  Readiness pop_readiness(bool leaves_one) noexcept {
+    return leaves_one && !ring().can_pop(2) ? Readiness::kWait : ring().pop_readiness();
   }
 
   // The deadline is a function, so that the clock is read only if there is a wait.
@@ -200,9 +200,9 @@ class BlockingRing : public RingCore<Ring> {
     const auto attempt = [&](Caller caller) {
       return thrown.run([&] { return pushed = try_push(caller); }) || is_closed();
     };
-    const auto outlook = [this](bool leaves_one) { return push_outlook(leaves_one); };
+    const auto readiness = [this](bool leaves_one) { return push_readiness(leaves_one); };
     const auto can_do = [this](std::size_t count) { return ring().can_push(count); };
-    wait({RingSleepers::kProducers, attempt, outlook}, can_do, deadline, stop);
+    wait({RingSleepers::kProducers, attempt, readiness}, can_do, deadline, stop);
     thrown.rethrow_if_any();
     return pushed;
   }
@@ -214,9 +214,9 @@ class BlockingRing : public RingCore<Ring> {
     const auto attempt = [&](Caller caller) {
       return thrown.run([&] { return try_pop(caller); }) || is_drained();
     };
-    const auto outlook = [this](bool leaves_one) { return pop_outlook(leaves_one); };
+    const auto readiness = [this](bool leaves_one) { return pop_readiness(leaves_one); };
     const auto can_do = [this](std::size_t count) { return ring().can_pop(count); };
-    wait({RingSleepers::kConsumers, attempt, outlook}, can_do, deadline, stop);
+    wait({RingSleepers::kConsumers, attempt, readiness}, can_do, deadline, stop);
     thrown.rethrow_if_any();
   }
 

@@ -1,4 +1,4 @@
-// The cells of a TurnRing. A large array takes up memory only as its cells are used.
+// The cells of a SequenceRing. A large array takes up memory only as its cells are used.
 #ifndef PARKLOT_PRIMITIVES_INTERNAL_RING_CELL_ARRAY_H_
 #define PARKLOT_PRIMITIVES_INTERNAL_RING_CELL_ARRAY_H_
 

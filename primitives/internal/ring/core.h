@@ -25,7 +25,7 @@
 
 namespace parklot::internal {
 
-// `Ring` is TurnRing or PackedRing, which hand out claims on their cells: see parts.h. Each
+// `Ring` is SequenceRing or PackedRing, which hand out claims on their cells: see parts.h. Each
 // operation here claims a cell, moves the item in or out, finishes the claim, and then wakes any
 // sleeper that was waiting for that.
 //
@@ -100,11 +100,11 @@ class RingCore {
       const auto attempt = [&](Caller /*caller*/) {
         return push_from(Caller::kEntitled, std::move(item)) || try_replace(item, evicted);
       };
-      const auto outlook = [this](bool /*leaves_one*/) {
-        return ring_.can_evict() ? Outlook::kGo : ring_.push_outlook();
+      const auto readiness = [this](bool /*leaves_one*/) {
+        return ring_.can_evict() ? Readiness::kGo : ring_.push_readiness();
       };
       if (!attempt(Caller::kEntitled)) {
-        ring_.sleepers().finish({RingSleepers::kOverwriters, attempt, outlook});
+        ring_.sleepers().finish({RingSleepers::kOverwriters, attempt, readiness});
       }
     } else {
       overwrite_under_mutex(item, evicted);

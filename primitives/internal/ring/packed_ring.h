@@ -1,7 +1,7 @@
 // The compact ring: four words, and nothing in a cell but its item.
 //
 // Each side has a counter (counters.h), and claims and finishes by changing it with a
-// compare-exchange. Both steps are sequentially consistent, so a sleeper's outlook is never
+// compare-exchange. Both steps are sequentially consistent, so a sleeper's readiness is never
 // kInFlight.
 #ifndef PARKLOT_PRIMITIVES_INTERNAL_RING_PACKED_RING_H_
 #define PARKLOT_PRIMITIVES_INTERNAL_RING_PACKED_RING_H_
@@ -121,15 +121,15 @@ class PackedRing {
     return newest;
   }
 
-  [[nodiscard]] Outlook push_outlook() const noexcept {
+  [[nodiscard]] Readiness push_readiness() const noexcept {
     const View view = counters_.view(kPushSide);
-    return view.own.is_closed() || may_push(view) ? Outlook::kGo : Outlook::kWait;
+    return view.own.is_closed() || may_push(view) ? Readiness::kGo : Readiness::kWait;
   }
 
-  [[nodiscard]] Outlook pop_outlook() const noexcept {
+  [[nodiscard]] Readiness pop_readiness() const noexcept {
     const bool is_closing = sleepers_.is_closing();
     const View view = counters_.view(kPopSide);
-    return (is_closing && is_drained(view)) || may_pop(view) ? Outlook::kGo : Outlook::kWait;
+    return (is_closing && is_drained(view)) || may_pop(view) ? Readiness::kGo : Readiness::kWait;
   }
 
   [[nodiscard]] bool can_push(std::size_t count) const noexcept {

@@ -36,12 +36,12 @@ PARKLOT_INTERNAL_AT_LOAD(forget_sides) { sides.fill({}); }
 void back_off_from_ring(const void* side, unsigned losses, Caller caller) noexcept {
   if (caller == Caller::kTrying) {
     if (losses < 2) stay_away(tuning::kRingTryGap << losses);
-  } else if (losses % tuning::kRingTriesPerTurn == 0) {
+  } else if (losses % tuning::kRingTriesPerBackOff == 0) {
     Hint<Nanos>& last_return = hints_of(side).last_return;
     const Nanos now = steady_now();
-    const Nanos line = std::clamp<Nanos>(last_return - now, 0, tuning::kLongestRingLine);
-    last_return = now + line + tuning::kRingTurn;
-    stay_away(line + tuning::kRingTurn);
+    const Nanos backlog = std::clamp<Nanos>(last_return - now, 0, tuning::kLongestRingBacklog);
+    last_return = now + backlog + tuning::kRingBackOff;
+    stay_away(backlog + tuning::kRingBackOff);
     if (steady_now() == now)
       last_return = now;  // Under a clock that stands still it would only grow.
   }

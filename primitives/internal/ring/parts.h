@@ -1,4 +1,4 @@
-// What the two kinds of ring, TurnRing and PackedRing, have in common.
+// What the two kinds of ring, SequenceRing and PackedRing, have in common.
 //
 // A push or a pop has three steps. It claims a cell, which is then its own. It moves the item in or
 // out. And it finishes the claim, which gives the cell to the other side. A ring does the first and
@@ -15,8 +15,8 @@
 //                                  take the cell. The ring must not be closed in between.
 //   freeze(), thaw(claims)         For a push that may throw: see below.
 //   oldest()                       The storage of the next item to pop, without a claim.
-//   push_outlook(), pop_outlook()  Whether to sleep. Called after setting a flag: see sleepers.h.
-//   can_push(n), can_pop(n)        A guess at whether n of them could be done at once.
+//   push_readiness(), pop_readiness()  Whether to sleep. Called after setting a flag: see
+//   sleepers.h. can_push(n), can_pop(n)        A guess at whether n of them could be done at once.
 //
 // If a claim is told `leaves_one`, it does not take the last item or the last free cell, which is
 // reserved for a waiter (sleepers.h).
@@ -51,7 +51,7 @@ inline constexpr std::size_t kMaxRingCapacity = std::size_t{1} << (sizeof(void*)
 inline constexpr std::uint64_t kPositionsBeforeWrap = 3;
 
 // What a thread learns from its last look at the ring before it sleeps.
-enum class Outlook : std::uint8_t {
+enum class Readiness : std::uint8_t {
   kGo,        // Try again now: it may work, or find the ring closed.
   kWait,      // Sleep. The operation that changes this will see the sleeper's flag.
   kInFlight,  // That operation has already claimed its cell, and may miss the flag. Pin first.

@@ -17,9 +17,9 @@
 namespace parklot::internal {
 namespace {
 
-constexpr Token kWithDuty = 1;
+constexpr Token kAsWaker = 1;
 
-std::uint8_t fork_epoch() { return static_cast<std::uint8_t>(count_repairs()); }
+std::uint8_t short_fork_epoch() { return static_cast<std::uint8_t>(fork_epoch()); }
 
 }  // namespace
 
@@ -31,7 +31,7 @@ Key RingSleepers::key(Sides side) const noexcept {
 void RingSleepers::wake(Sides side) noexcept {
   unpark_one(key(side), [&](UnparkResult result) {
     flags_.fetch_and(static_cast<Sides>(~side), kSeqCst);
-    return result.more_waiters ? kWithDuty : 0;
+    return result.more_waiters ? kAsWaker : 0;
   });
 }
 
@@ -43,14 +43,14 @@ void RingSleepers::wake_each(Sides sides) noexcept {
 
 void RingSleepers::wake_all(Sides side) const noexcept { unpark_all(key(side)); }
 
-void RingSleepers::note_hot_finish() const noexcept { note_quiet_release(this); }
+void RingSleepers::note_hot_finish() const noexcept { note_uncontended_release(this); }
 
 void RingSleepers::outwait_mutex() noexcept { const ScopedLock lock(mutex); }
 
 // Relaxed throughout: the queues of all sides have one lock, which is held here and by any thread
 // that decides to sleep on account of a reservation.
 void RingSleepers::reserve(Sides bit) noexcept {
-  if (const std::uint8_t epoch = fork_epoch(); fork_epoch_.load(kRelaxed) != epoch) {
+  if (const std::uint8_t epoch = short_fork_epoch(); fork_epoch_.load(kRelaxed) != epoch) {
     flags_.fetch_and(static_cast<Sides>(~reserved(kConsumers | kProducers)), kRelaxed);
     fork_epoch_.store(epoch, kRelaxed);
   }
@@ -59,53 +59,53 @@ void RingSleepers::reserve(Sides bit) noexcept {
 
 // Relaxed: see reserve().
 bool RingSleepers::reservations_count() const noexcept {
-  return !is_closing() && fork_epoch_.load(kRelaxed) == fork_epoch();
+  return !is_closing() && fork_epoch_.load(kRelaxed) == short_fork_epoch();
 }
 
-Outlook RingSleepers::Sleeper::announce(Look outlook) noexcept {
+Readiness RingSleepers::Wait::announce(Look readiness) noexcept {
   sleepers_->flags_.fetch_or(side_, kSeqCst);
-  return outlook(sleepers_->must_leave_one(side_, caller()));
+  return readiness(sleepers_->must_leave_one(side_, caller()));
 }
 
-Token RingSleepers::Sleeper::prepare() noexcept {
+Token RingSleepers::Wait::prepare() noexcept {
   // Overwriters wait for no item and no room, so they have nothing to reserve.
-  if (std::exchange(is_using_turn_, false) && side_ != kOverwriters) {
-    is_overdue_ = is_overdue_ || !has_duty_ || patience_.is_exhausted();
+  if (std::exchange(was_woken_, false) && side_ != kOverwriters) {
+    is_starving_ = is_starving_ || !is_designated_ || patience_.is_exhausted();
   }
-  // An overwriter may be waiting for an open push or an open pop, and its outlook does not cover
+  // An overwriter may be waiting for an open push or an open pop, and its readiness does not cover
   // both. So it always takes the pin.
   if ((needs_pin_ || side_ == kOverwriters) && !pin_.has_value()) pin_.emplace(sleepers_);
   return 0;
 }
 
-bool RingSleepers::Sleeper::validate(Look outlook) noexcept {
-  if (is_overdue_) {
+bool RingSleepers::Wait::validate(Look readiness) noexcept {
+  if (is_starving_) {
     sleepers_->reserve(reserved_bit_);
     has_reserved_ = true;
   }
-  const Outlook ahead = announce(outlook);
-  needs_pin_ = ahead == Outlook::kInFlight;
-  return ahead == Outlook::kWait || (needs_pin_ && pin_.has_value());
+  const Readiness ahead = announce(readiness);
+  needs_pin_ = ahead == Readiness::kInFlight;
+  return ahead == Readiness::kWait || (needs_pin_ && pin_.has_value());
 }
 
-void RingSleepers::Sleeper::on_wake(Token wake) noexcept {
-  has_duty_ |= wake == kWithDuty;
+void RingSleepers::Wait::on_wake(Token wake) noexcept {
+  is_designated_ |= wake == kAsWaker;
   caller_ = Caller::kEntitled;
-  is_using_turn_ = true;
+  was_woken_ = true;
 }
 
-bool RingSleepers::Sleeper::drop_reservation() noexcept {
+bool RingSleepers::Wait::drop_reservation() noexcept {
   if (!std::exchange(has_reserved_, false)) return false;
   // Sequentially consistent, like the announce() of a thread that may sleep on account of the bit.
   // Either that thread finds it clear, or our duty comes after its look.
   sleepers_->flags_.fetch_and(static_cast<Sides>(~reserved_bit_), kSeqCst);
-  has_duty_ = true;
+  is_designated_ = true;
   return true;
 }
 
-void RingSleepers::Sleeper::leave(Look outlook) noexcept {
+void RingSleepers::Wait::leave(Look readiness) noexcept {
   drop_reservation();
-  if (has_duty_ && announce(outlook) != Outlook::kWait) sleepers_->wake(side_);
+  if (is_designated_ && announce(readiness) != Readiness::kWait) sleepers_->wake(side_);
   pin_.reset();
 }
 
@@ -134,24 +134,24 @@ void RingSleepers::finish(const Task& task) noexcept {
 }
 
 void RingSleepers::sleep(const Task& task, WaitLimit& limit) noexcept {
-  Sleeper sleeper(*this, task.side, Reserves::kFirmly);
+  Wait wait(*this, task.side, Reserves::kFirmly);
   ParkOptions options{.deadline = limit.deadline(), .spin = false};
-  const auto validate = [&] { return sleeper.validate(task.outlook); };
+  const auto validate = [&] { return wait.validate(task.readiness); };
   do {
-    options.token = sleeper.prepare();
+    options.token = wait.prepare();
     const ParkResult result = lot::park(key(task.side), validate, options, limit.sleeper());
     if (result.status == ParkStatus::kTimedOut) {
       // Another thread may just have been refused an item on our account. We take it, so that the
       // refusal was true.
-      if (sleeper.drop_reservation()) task.attempt(sleeper.caller());
+      if (wait.drop_reservation()) task.attempt(wait.caller());
       break;
     }
     if (result.status == ParkStatus::kUnparked) {
       options.at_front = true;
-      sleeper.on_wake(result.token);
+      wait.on_wake(result.token);
     }
-  } while (!task.attempt(sleeper.caller()));
-  sleeper.leave(task.outlook);
+  } while (!task.attempt(wait.caller()));
+  wait.leave(task.readiness);
 }
 
 }  // namespace parklot::internal

@@ -11,7 +11,7 @@
 //       if it is still empty, join the queue         pick one consumer to wake
 //
 // Both write and then look, in sequentially consistent order, so at least one sees the other. A
-// sleeping producer and a pop do the same. What the sleeper learns from its look is an Outlook
+// sleeping producer and a pop do the same. What the sleeper learns from its look is an Readiness
 // (parts.h).
 //
 // The duty. A wake clears the flag even if more threads sleep, so that further pushes stay cheap
@@ -19,16 +19,16 @@
 // others remain, and has a duty when its own operation ends, in whatever way: it sets the flag
 // again, looks at the ring, and wakes the next sleeper if there may be work for it.
 //
-// Open claims. In TurnRing only the claim is sequentially consistent, and finishing it is a plain
-// store. A push that has claimed its cell before the sleeper set the flag may therefore miss the
-// flag, while the sleeper misses the item. The sleeper can see that such a claim is open, as
+// Open claims. In SequenceRing only the claim is sequentially consistent, and finishing it is a
+// plain store. A push that has claimed its cell before the sleeper set the flag may therefore miss
+// the flag, while the sleeper misses the item. The sleeper can see that such a claim is open, as
 // kInFlight. It then takes a HeatPin (heat.h) and looks again. While the ring's heat flag is hot,
 // every operation finishes with a full barrier, and the pin's process-wide fence covers those that
 // were already under way. With the pin it may sleep.
 //
 // Reservations. A woken thread may find that a running one has taken its item, or its free cell. It
-// has then lost a turn, and parks again at the front. When its patience runs out (patience.h), or
-// at once if it was the only sleeper, it is overdue, and sets its side's "reserved" bit as it
+// has then lost a race, and parks again at the front. When its patience runs out (patience.h), or
+// at once if it was the only sleeper, it is starving, and sets its side's "reserved" bit as it
 // parks. While that bit is set, the last item (or free cell) is only for waiters that have been
 // woken. Other threads go on as long as there are two, so a busy ring does not stand idle while the
 // waiter wakes, and otherwise they queue behind it.
@@ -40,7 +40,7 @@
 //
 // Threads may thus sleep although the ring has something for them. So a waiter that has set a bit
 // clears it when it leaves, however it leaves, and then always does the duty. If another waiter is
-// overdue too, that one sets the bit again after its next lost turn. The bit counts for nothing
+// starving too, that one sets the bit again after its next lost race. The bit counts for nothing
 // once the ring is closing, nor in a forked child, which does not have the waiter.
 //
 // close() wakes every sleeper, and each looks again. A sleeper whose deadline passes, or that is
@@ -85,23 +85,23 @@ class PARKLOT_INTERNAL_API RingSleepers {
   static constexpr Sides kOverwriters = 4;  // Woken by both pushes and pops.
 
   // A waiter's look at the ring. It is told whether the waiter must leave the last item or cell.
-  using Look = absl::FunctionRef<Outlook(bool leaves_one)>;
+  using Look = absl::FunctionRef<Readiness(bool leaves_one)>;
 
   // One blocking operation.
   struct Task {
     Sides side;
     absl::FunctionRef<bool(Caller)>
         attempt;  // True if the operation is over, one way or the other.
-    Look outlook;
+    Look readiness;
   };
 
   // Whether a waiter is sure to take what it reserves.
   enum class Reserves : bool { kFirmly, kTentatively };
 
   // What one waiter remembers between its parks. Event loops and select() use it too.
-  class PARKLOT_INTERNAL_API Sleeper {
+  class PARKLOT_INTERNAL_API Wait {
    public:
-    Sleeper(RingSleepers& sleepers, Sides side, Reserves how) noexcept
+    Wait(RingSleepers& sleepers, Sides side, Reserves how) noexcept
         : sleepers_(&sleepers),
           side_(side),
           reserved_bit_(how == Reserves::kFirmly ? firm(side) : tentative(side)) {}
@@ -115,25 +115,25 @@ class PARKLOT_INTERNAL_API RingSleepers {
     // the queue's lock. Returns the park token.
     Token prepare() noexcept;
     // Under the queue's lock: whether to park.
-    bool validate(Look outlook) noexcept;
+    bool validate(Look readiness) noexcept;
     void on_wake(Token wake) noexcept;
     // Clears the reserved bit if this waiter has set it, and returns whether it had.
     bool drop_reservation() noexcept;
     // When the operation is over, however it ended. Does the duty, if the waiter has it.
-    void leave(Look outlook) noexcept;
+    void leave(Look readiness) noexcept;
 
    private:
     // Sets the side's flag, and then looks at the ring.
-    Outlook announce(Look outlook) noexcept;
+    Readiness announce(Look readiness) noexcept;
 
     RingSleepers* sleepers_;
     Sides side_;
     Sides reserved_bit_;
     Caller caller_ = Caller::kOrdinary;
     bool needs_pin_ = false;
-    bool has_duty_ = false;
-    bool is_using_turn_ = false;  // It has been woken since its last prepare().
-    bool is_overdue_ = false;
+    bool is_designated_ = false;
+    bool was_woken_ = false;  // It has been woken since its last prepare().
+    bool is_starving_ = false;
     bool has_reserved_ = false;
     Patience patience_;
     std::optional<HeatPin> pin_;
@@ -214,7 +214,7 @@ class PARKLOT_INTERNAL_API RingSleepers {
   // Bits 4 and 5  The firm reserved bits of the consumers and of the producers.
   // Bits 6 and 7  Their tentative reserved bits.
   Atomic<Sides> flags_{0};
-  // The low bits of count_repairs() at the last reservation, which differ in a forked child.
+  // The low bits of fork_epoch() at the last reservation, which differ in a forked child.
   Atomic<std::uint8_t> fork_epoch_{0};
 };
 

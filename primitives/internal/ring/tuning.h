@@ -19,11 +19,11 @@ constexpr Nanos kRingGapPerItem = 120;
 
 // A thread that another on its own side has beaten to a cell stays away for a turn, in which the
 // winner does many operations from its own cache. It then tries this often before it does so again.
-constexpr Nanos kRingTurn = 2 * kMicro;
-constexpr unsigned kRingTriesPerTurn = 4;
+constexpr Nanos kRingBackOff = 2 * kMicro;
+constexpr unsigned kRingTriesPerBackOff = 4;
 
 // The longest that it waits for the turns of others besides.
-constexpr Nanos kLongestRingLine = 128 * kRingTurn;
+constexpr Nanos kLongestRingBacklog = 128 * kRingBackOff;
 
 // A try form stays away only after its first two losses: for this long, and then twice as long.
 constexpr Nanos kRingTryGap = 250;

@@ -65,7 +65,7 @@ Nanos RwWord::Phases::advance(RwWord& lock) noexcept {
   if (is_open()) {
     if (round > tuning::kEvenDrainRounds) length <<= round - tuning::kEvenDrainRounds;
     lock.word_.fetch_or(kLetsPass, kRelaxed);
-    if (blame::is_on()) blame::claim_for_gate(&lock, began_at_);
+    if (blame::is_on()) blame::leave_charge_for_gate(&lock, began_at_);
     unpark_all(queue_of(&lock, kToRead), kRetry);
   } else {
     lock.word_.fetch_and(~kLetsPass, kRelaxed);

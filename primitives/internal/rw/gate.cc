@@ -7,13 +7,13 @@
 // - It opens the gate, and then wakes all the queued readers and the first writer or upgrader. They
 //   compete with running threads. As in Mutex (see mutex.cc), opening clears kParked, and the woken
 //   writer or upgrader has the duty of setting it again if others remain.
-// - If a waiter is overdue and has set kHandOver, it passes the gate on instead. It picks the same
+// - If a waiter is starving and has set kHandOff, it passes the gate on instead. It picks the same
 //   threads, but counts the readers in and sets the gate's bit on their behalf before it wakes
-//   them. A writer admitted in this way waits only for that batch of readers. Readers and
-//   writers then alternate, and neither starves.
+//   them. A writer admitted in this way waits only for that batch of readers. Readers and writers
+//   then alternate, and neither starves.
 //
-// A waiter becomes overdue when its patience runs out (../fairness/lock_wait.h). A reader that
-// writers may be shutting out is overdue from its first park: see is_urgent(). One whose deadline
+// A waiter becomes starving when its patience runs out (../fairness/lock_wait.h). A reader that
+// writers may be shutting out is starving from its first park: see is_urgent(). One whose deadline
 // passes leaves its bits set, and the next thread to leave the gate clears them.
 #include <cstdint>
 #include <utility>
@@ -43,26 +43,26 @@ struct Admission {
   bool gate_is_free;
   bool writer_may_go_first = false;
   Priority writers_rank = 0;
-  Word claims = 0;  // What must be added to the word to admit the picked threads.
-  // Overdue waiters rejoin at the front, so only the first that stays in each queue is asked.
-  bool overdue_remain = false;
+  Word to_add = 0;  // What must be added to the word to admit the picked threads.
+  // Starving waiters rejoin at the front, so only the first that stays in each queue is asked.
+  bool starving_remain = false;
 
   FilterOp operator()(Token token, Priority rank) {
-    const auto role = static_cast<RwWord::Role>(token & ~RwWord::kOverdue);
+    const auto role = static_cast<RwWord::Role>(token & ~RwWord::kStarving);
     if (role == RwWord::kToRead ? rank < writers_rank : !std::exchange(gate_is_free, false)) {
-      overdue_remain |= (token & RwWord::kOverdue) != 0;
+      starving_remain |= (token & RwWord::kStarving) != 0;
       return FilterOp::kStop;
     }
     if (role == RwWord::kToRead) {
-      claims += RwWord::kReader;
+      to_add += RwWord::kReader;
       // Such a rank means that it has been passed too often. Those behind it have waited nearly
       // as long, so they go in too.
       if (rank > kDeadlinePriority) writers_rank = 0;
     } else if (role == RwWord::kToWrite) {
-      claims += RwWord::kWriter | RwWord::kDraining;
+      to_add += RwWord::kWriter | RwWord::kDraining;
       if (writer_may_go_first) writers_rank = rank;
     } else {
-      claims += RwWord::kUpgrader;
+      to_add += RwWord::kUpgrader;
     }
     return FilterOp::kUnpark;
   }
@@ -73,10 +73,10 @@ struct Admission {
 bool RwWord::seems_inside() const noexcept { return nesting::depth_in(this) != 0; }
 
 // One attempt, on a `word` that is open to `role`. Updates `word` if it fails.
-bool RwWord::try_swap_in(Word& word, Role role, Word duty) noexcept {
+bool RwWord::try_swap_in(Word& word, Role role, Word parked_bit) noexcept {
   const Word as_writer = (word & kRead) != 0 ? kWriter | kDraining : kWriter;
   Word next = role == kToRead ? with_counted_read(word)
-                              : word | (role == kToWrite ? as_writer : kUpgrader) | duty;
+                              : word | (role == kToWrite ? as_writer : kUpgrader) | parked_bit;
   if ((word & kCounted) == 0) next &= ~kAwaited;
   // Sequentially consistent for a writer, which looks at the slots next; an acquire for the rest.
   if (!word_.compare_exchange_strong(word, next, kSeqCst, kRelaxed)) return false;
@@ -84,18 +84,18 @@ bool RwWord::try_swap_in(Word& word, Role role, Word duty) noexcept {
   return true;
 }
 
-bool RwWord::enter_if_open(Role role, Word duty) noexcept {
+bool RwWord::enter_if_open(Role role, Word parked_bit) noexcept {
   if (role == kToRead) forget_earlier_lock();
   for (Word word = peek(); is_open(word, role);) {
-    if (try_swap_in(word, role, duty)) return true;
+    if (try_swap_in(word, role, parked_bit)) return true;
   }
   return false;
 }
 
-bool RwWord::spin_to_enter(Role role, Word duty, bool may_nap) noexcept {
-  const auto take = [this, role, duty] {
+bool RwWord::spin_to_enter(Role role, Word parked_bit, bool may_nap) noexcept {
+  const auto take = [this, role, parked_bit] {
     Word word = peek();
-    return is_open(word, role) && try_swap_in(word, role, duty);
+    return is_open(word, role) && try_swap_in(word, role, parked_bit);
   };
   return spin_for_lock(this, take, {.may_nap = may_nap, .is_reader = role == kToRead});
 }
@@ -111,22 +111,22 @@ class RwWord::Wait : public LockWait {
   // A writer or an upgrader with the duty fulfils it in any of the next three, each of which sets
   // kParked. A reader that gets in may ignore it, because the same wake gave it to one of those
   // too.
-  bool try_take() noexcept { return lock_->enter_if_open(role_, duty_); }
-  bool spin() noexcept { return lock_->spin_to_enter(role_, duty_, /*may_nap=*/false); }
-  bool mark(bool is_overdue) noexcept { return lock_->mark_if_shut(role_, is_overdue); }
+  bool try_take() noexcept { return lock_->enter_if_open(role_, parked_bit_); }
+  bool spin() noexcept { return lock_->spin_to_enter(role_, parked_bit_, /*may_nap=*/false); }
+  bool mark(bool is_starving) noexcept { return lock_->mark_if_shut(role_, is_starving); }
 
   bool on_wake(Token wake) noexcept {
-    duty_ = wake == kRetryWithDuty ? kParked : 0;
-    return wake == kAdmitted;
+    parked_bit_ = wake == kRetryAsWaker ? kParked : 0;
+    return wake == kHandedOff;
   }
 
   // There are no offers here.
   [[nodiscard]] Token token(Token wish) const noexcept {
-    return role_ | (wish != request::kWake ? kOverdue : 0);
+    return role_ | (wish != request::kWake ? kStarving : 0);
   }
 
-  // A reader asks for a hand-over at once if writers may be shutting readers out. They are not if
-  // this writer is waiting for readers. A hand-over would then do harm: it would count in sleeping
+  // A reader asks for a hand-off at once if writers may be shutting readers out. They are not if
+  // this writer is waiting for readers. A hand-off would then do harm: it would count in sleeping
   // readers, the next writer would have to park until they had woken, more readers would park
   // behind it, and so on without end.
   [[nodiscard]] bool is_urgent() const noexcept { return is_urgent_; }
@@ -135,7 +135,7 @@ class RwWord::Wait : public LockWait {
   RwWord* lock_;
   Role role_;
   bool is_urgent_;
-  Word duty_ = 0;
+  Word parked_bit_ = 0;
 };
 
 bool RwWord::enter(Role role, const Deadline& deadline) noexcept {
@@ -151,9 +151,9 @@ bool RwWord::enter(Role role, const Deadline& deadline) noexcept {
   return is_in;
 }
 
-bool RwWord::mark_if_shut(Role role, bool overdue) noexcept {
+bool RwWord::mark_if_shut(Role role, bool starving) noexcept {
   for (Word word = peek(); !is_open(word, role);) {
-    if (word_.compare_exchange_weak(word, word | kParked | (overdue ? kHandOver : 0), kRelaxed,
+    if (word_.compare_exchange_weak(word, word | kParked | (starving ? kHandOff : 0), kRelaxed,
                                     kRelaxed)) {
       return true;
     }
@@ -163,8 +163,8 @@ bool RwWord::mark_if_shut(Role role, bool overdue) noexcept {
 
 void RwWord::leave_gate(Word held, Word kept) noexcept {
   // A writer that becomes an upgrader keeps the gate, but readers may now enter. Nobody else would
-  // wake those that are queued, so it admits them even if none has asked for a hand-over.
-  const Word needs_queue = kept == kUpgrader ? kParked : kHandOver;
+  // wake those that are queued, so it admits them even if none has asked for a hand-off.
+  const Word needs_queue = kept == kUpgrader ? kParked : kHandOff;
   Word word = peek();
   // Release: pairs with the acquire of the next holder.
   do {
@@ -180,7 +180,7 @@ void RwWord::leave_gate(Word held, Word kept) noexcept {
     wake_at_gate(this);
     note_section(this);
   } else if (HeatFlag(this).wants_report()) {
-    note_quiet_release(this);
+    note_uncontended_release(this);
   }
 }
 
@@ -190,21 +190,21 @@ void RwWord::wake_at_gate(const RwWord* released) noexcept {
   Admission admission{.gate_is_free = true};
   lot::unpark_from_both(queue_of(released, kToWrite), queue_of(released, kToRead),
                         lot::borrow(admission),
-                        [](bool more_waiters) { return more_waiters ? kRetryWithDuty : kRetry; });
+                        [](bool more_waiters) { return more_waiters ? kRetryAsWaker : kRetry; });
 }
 
 void RwWord::pass_gate(Word held, Word kept) noexcept {
   Admission admission{.gate_is_free = kept != kUpgrader, .writer_may_go_first = kept == 0};
   const auto admit = [&](bool more_waiters) {
-    const Word added = sum_of(admission.claims, kept) + (more_waiters ? kParked : 0) +
-                       (admission.overdue_remain ? kHandOver : 0);
-    const Word removed = held | kOfDraining | kParked | kHandOver;
+    const Word added = sum_of(admission.to_add, kept) + (more_waiters ? kParked : 0) +
+                       (admission.starving_remain ? kHandOff : 0);
+    const Word removed = held | kOfDraining | kParked | kHandOff;
     Word word = peek();
     // Sequentially consistent, because this may set kWriter for an admitted writer, which looks at
     // the slots next. For the other threads it is the release of our section.
     while (!word_.compare_exchange_weak(word, sum_of(word & ~removed, added), kSeqCst, kRelaxed)) {
     }
-    return kAdmitted;
+    return kHandedOff;
   };
   lot::unpark_from_both(key(), queue_of(this, kToRead), lot::borrow(admission), admit);
 }

@@ -51,7 +51,7 @@ inline std::uint16_t round_of(const void* lock) noexcept {
   return static_cast<std::uint16_t>(hash_of_address(lock, 16) + rounds_of(lock));
 }
 
-inline void forget_all(const void* lock) noexcept { step(rounds_of(lock)); }
+inline void forget_all(const void* lock) noexcept { increment(rounds_of(lock)); }
 
 inline std::uint8_t depth_in(const void* lock) noexcept {
   const ThreadReads& own = state().threads.of(thread_pointer());

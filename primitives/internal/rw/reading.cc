@@ -51,7 +51,7 @@ void RwWord::read_beside_others() noexcept {
   const std::uint32_t home = home_row_of(self);
   ReaderState* state = reader_state_if_known();
   if (state == nullptr || !may_use_slot(peek(), home) || state->hardware_elision.load(kRelaxed) ||
-      !is_tenant(self, home, *state) || !try_read_in_row(home, *state)) [[unlikely]] {
+      !owns_row(self, home, *state) || !try_read_in_row(home, *state)) [[unlikely]] {
     read_slow();
   }
 }
@@ -87,7 +87,7 @@ inline bool RwWord::try_read_in_row(std::uint32_t row, ReaderState& state) noexc
 // the slot is cleared again before the commit.
 bool RwWord::read_in_transaction(std::uint32_t row) noexcept {
   return begin_elision([&] {
-    return may_use_slot(word_.load(kAcquire), row) && is_tenant(thread_pointer(), row) &&
+    return may_use_slot(word_.load(kAcquire), row) && owns_row(thread_pointer(), row) &&
            SlotRef(row, this).try_claim_in_transaction();
   });
 }
@@ -131,7 +131,7 @@ void RwWord::end_read_beside_others() noexcept {
   const std::uint32_t home = home_row_of(self);
   ReaderState* state = reader_state_if_known();
   // While the group's bit is clear, a slot with this address is no read: see forget_earlier_lock().
-  if (state == nullptr || (peek() & group_of(home)) == 0 || !is_tenant(self, home, *state) ||
+  if (state == nullptr || (peek() & group_of(home)) == 0 || !owns_row(self, home, *state) ||
       !SlotRef(home, this, *state).try_empty()) [[unlikely]] {
     end_read_slow();
   }
@@ -168,8 +168,8 @@ void RwWord::after_lowering(RwWord* lock, Word before) noexcept {
   if ((before & kCounted) != kReader) return;
   if ((before & kAwaited) != 0) {
     unpark_one(drain_key(lock));
-  } else if (blame::is_claimed(blame::count_of(lock))) {
-    blame::answer_claim(blame::count_of(lock));
+  } else if (blame::has_pending_charge(blame::count_of(lock))) {
+    blame::collect_pending_charge(blame::count_of(lock));
   }
 }
 

@@ -51,7 +51,7 @@ class RwLockSteps;
 //   kUpgrader  An upgrader has the gate. Readers come and go.
 //   kParked    Threads may be queued at the gate. Set only with one of the two bits above. If it is
 //              clear while writers or upgraders are queued, a woken thread has the duty.
-//   kHandOver  With kParked: the gate must be passed on, not opened.
+//   kHandOff  With kParked: the gate must be passed on, not opened.
 //   kDraining  With kWriter: there may still be readers inside.
 //   known      For the checked build: see parking/internal/diagnostics/hooks/known_bit.h.
 //   kLetsPass  With kDraining: for now, new readers may join those inside, if there are any.
@@ -67,7 +67,7 @@ class PARKLOT_INTERNAL_API RwWord {
   static constexpr Word kWriter = 1;
   static constexpr Word kUpgrader = 2;
   static constexpr Word kParked = 4;
-  static constexpr Word kHandOver = 8;
+  static constexpr Word kHandOff = 8;
   static constexpr Word kDraining = 16;
   static_assert(kKnownInWord == 32);
   static constexpr Word kLetsPass = 64;
@@ -90,9 +90,9 @@ class PARKLOT_INTERNAL_API RwWord {
   static constexpr Word kCounted = kCount | kSweeping;
   static constexpr Word kRead = kCounted | kGroups;
 
-  // What a thread comes for. Its park token is that, with kOverdue if it has asked for a hand-over.
+  // What a thread comes for. Its park token is that, with kStarving if it has asked for a hand-off.
   enum Role : std::uintptr_t { kToRead, kToUpgrade, kToWrite };
-  static constexpr std::uintptr_t kOverdue = 4;
+  static constexpr std::uintptr_t kStarving = 4;
 
   static constexpr const char* kWrongMode = "unlock of an RwLock that is not held in that mode";
 
@@ -188,8 +188,8 @@ class PARKLOT_INTERNAL_API RwWord {
   // What a woken thread is told.
   enum Wake : std::uintptr_t {
     kRetry,
-    kRetryWithDuty,  // Writers or upgraders are still parked.
-    kAdmitted,       // The word has been changed on your behalf.
+    kRetryAsWaker,  // Writers or upgraders are still parked.
+    kHandedOff,     // The word has been changed on your behalf.
   };
 
   // Whether a reader could safely join others for which a writer is waiting.
@@ -273,11 +273,11 @@ class PARKLOT_INTERNAL_API RwWord {
     return {word, role == kToRead ? KeyKind::kRwLockRead : KeyKind::kRwLockGate};
   }
   static void wake_at_gate(const RwWord* released) noexcept;
-  bool try_swap_in(Word& word, Role role, Word duty) noexcept;
-  bool enter_if_open(Role role, Word duty) noexcept;
-  bool spin_to_enter(Role role, Word duty, bool may_nap) noexcept;
+  bool try_swap_in(Word& word, Role role, Word parked_bit) noexcept;
+  bool enter_if_open(Role role, Word parked_bit) noexcept;
+  bool spin_to_enter(Role role, Word parked_bit, bool may_nap) noexcept;
   // Under the queue's lock. Asks for a wake and returns true, unless the gate is open to `role`.
-  bool mark_if_shut(Role role, bool overdue) noexcept;
+  bool mark_if_shut(Role role, bool starving) noexcept;
   // Whether the calling thread seems to be reading already. See nesting.h.
   [[nodiscard]] bool seems_inside() const noexcept;
   class Wait;

@@ -1,5 +1,5 @@
 // The cases of select(), and how they become the options of a choice
-// (primitives/internal/select/choice.h).
+// (primitives/internal/select/selection.h).
 #ifndef PARKLOT_PRIMITIVES_INTERNAL_SELECT_SELECT_CASE_H_
 #define PARKLOT_PRIMITIVES_INTERNAL_SELECT_SELECT_CASE_H_
 
@@ -16,7 +16,7 @@
 #include "parklot/parking/internal/lot/wait_limit.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/stop_token.h"
-#include "parklot/primitives/internal/select/choice.h"
+#include "parklot/primitives/internal/select/selection.h"
 
 namespace parklot::internal {
 
@@ -58,7 +58,7 @@ class [[nodiscard]] SelectCase {
 
  private:
   template <typename>
-  friend class CaseOption;
+  friend class CaseWaiterFor;
   using CaseSteps = Steps;
   PARKLOT_INTERNAL_HIDDEN static constexpr bool kHasResult = kTells == Tells::kResult;
 
@@ -78,17 +78,17 @@ concept AnyCase = IsSelectCase<std::remove_cvref_t<T>>::value;
 
 // One case during one select. `Case` may be const.
 template <typename Case>
-class CaseOption final : public ChoiceOption {
+class CaseWaiterFor final : public CaseWaiter {
   using Steps = typename Case::CaseSteps;
 
  public:
-  explicit CaseOption(Case& the_case) noexcept
+  explicit CaseWaiterFor(Case& the_case) noexcept
       : case_(&the_case), steps_(std::make_from_tuple<Steps>(the_case.subjects_)) {}
 
   [[nodiscard]] bool is_enabled() const noexcept { return case_->is_enabled_; }
 
   // For try_select. A queue treats a call that never waits differently: see ring/sleepers.h.
-  CaseOption&& only_trying() && noexcept {
+  CaseWaiterFor&& only_trying() && noexcept {
     if constexpr (requires { steps_.only_try(); }) steps_.only_try();
     return std::move(*this);
   }
@@ -116,33 +116,33 @@ class CaseOption final : public ChoiceOption {
 // `deadline()` is called only if there is a wait, so that the clock is not read otherwise.
 template <typename MakeDeadline, typename... Cases>
 std::optional<std::size_t> select_among(MakeDeadline deadline, const StopToken& stop,
-                                        CaseOption<Cases>&&... options) {
+                                        CaseWaiterFor<Cases>&&... waiters) {
   static_assert(sizeof...(Cases) != 0, "select needs at least one case");
-  std::array<ChoiceOption*, sizeof...(Cases)> enabled{};
+  std::array<CaseWaiter*, sizeof...(Cases)> enabled{};
   std::size_t count = 0;
-  ((options.is_enabled() ? static_cast<void>(enabled[count++] = &options) : void()), ...);
+  ((waiters.is_enabled() ? static_cast<void>(enabled[count++] = &waiters) : void()), ...);
 
-  Choice choice({enabled.data(), count});
-  const ChoiceOption* chosen = choice.attempt();
+  Selection selection({enabled.data(), count});
+  const CaseWaiter* chosen = selection.attempt();
   if (chosen == nullptr) {
     const Deadline end = deadline();
     if (count == 0 && end.is_never() && !stop.stop_possible()) {
       fatal("select would wait for ever, because only_if has disabled every case");
     }
     wait_within(end, stop,
-                [&](WaitLimit& limit) { return (chosen = choice.wait(limit)) != nullptr; });
+                [&](WaitLimit& limit) { return (chosen = selection.wait(limit)) != nullptr; });
   }
 
   std::size_t index = 0;
-  const auto finish = [&](auto& option) {
-    if (&option == chosen) {
-      option.call_handler();
+  const auto finish = [&](auto& waiter) {
+    if (&waiter == chosen) {
+      waiter.call_handler();
       return true;
     }
     ++index;
     return false;
   };
-  if ((finish(options) || ...)) return index;
+  if ((finish(waiters) || ...)) return index;
   return std::nullopt;
 }
 

@@ -22,7 +22,7 @@ bool mark_awaited(Word& word, std::uint64_t value) noexcept {
 void finish_release(Word& word, std::uint64_t value, KeyKind kind, bool has_stored) noexcept {
   if (!has_stored) {
     tsan::will_release(&word);
-    if ((word.exchange(value, kRelease) & kAwaited) == 0) return note_quiet_release(&word);
+    if ((word.exchange(value, kRelease) & kAwaited) == 0) return note_uncontended_release(&word);
   }
   unpark_all(Key(&word, kind));
 }

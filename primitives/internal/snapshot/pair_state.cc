@@ -11,9 +11,9 @@ namespace parklot::internal {
 // of those was, the slots must not count as reads of the new one.
 void PairState::forget_inherited_reads() noexcept {
   if (!notice_inherited_reads()) return;
-  for (unsigned side = 0; side < 2; ++side) {
+  for (unsigned index = 0; index < 2; ++index) {
     all_used_rows([&](std::uint32_t row) {
-      if (const PairSlotRef slot = slot_of(side, row); slot.has_reader()) slot.give_back();
+      if (const PairSlotRef slot = slot_of(index, row); slot.has_reader()) slot.give_back();
       return true;
     });
   }
@@ -26,32 +26,32 @@ PairState::Read PairState::begin_read_away_from_home() noexcept {
   return read;
 }
 
-void PairState::end_counted_read(unsigned side) noexcept {
-  tsan::will_release(&unfinished_[side]);
+void PairState::end_counted_read(unsigned index) noexcept {
+  tsan::will_release(&unfinished_[index]);
   // Release: pairs with the acquire of the writer that next changes this side.
-  if (unfinished_[side].fetch_sub(kOneRead, kRelease) == (kOneRead | kParked)) {
+  if (unfinished_[index].fetch_sub(kOneRead, kRelease) == (kOneRead | kParked)) {
     unpark_one(Key(this, KeyKind::kPairLock));
   }
 }
 
 bool PairState::inactive_is_unread() noexcept {
-  const unsigned side = active_side() ^ 1U;
+  const unsigned index = active_index() ^ 1U;
   const auto is_unread = [&](std::uint32_t row) {
-    return tsan::did_acquire(&slot_of(side, row).word(), !slot_of(side, row).has_reader());
+    return tsan::did_acquire(&slot_of(index, row).word(), !slot_of(index, row).has_reader());
   };
   return all_used_rows(is_unread) &&
-         tsan::did_acquire(&unfinished_[side], unfinished_[side].load(kAcquire) == 0);
+         tsan::did_acquire(&unfinished_[index], unfinished_[index].load(kAcquire) == 0);
 }
 
 void PairState::await_inactive_unread() noexcept {
-  const unsigned side = active_side() ^ 1U;
+  const unsigned index = active_index() ^ 1U;
   const Deadline never;
   all_used_rows([&](std::uint32_t row) {
-    const PairSlotRef slot = slot_of(side, row);
+    const PairSlotRef slot = slot_of(index, row);
     return tsan::did_acquire(&slot.word(), slot.await_no_reader(never));
   });
 
-  Atomic<std::uintptr_t>& unfinished = unfinished_[side];
+  Atomic<std::uintptr_t>& unfinished = unfinished_[index];
   const auto finished = [&] {
     return tsan::did_acquire(&unfinished, unfinished.load(kAcquire) < kOneRead);
   };
@@ -62,11 +62,11 @@ void PairState::await_inactive_unread() noexcept {
 }
 
 void PairState::publish() noexcept {
-  const unsigned side = active_side();
+  const unsigned index = active_index();
   tsan::will_release(&started_);
   // Sequentially consistent, because the next writer looks at the slots; a release for the readers.
-  const std::uintptr_t reads = started_.exchange(side ^ 1U, kSeqCst) - side;
-  if (reads != 0) unfinished_[side].fetch_add(reads, kRelaxed);
+  const std::uintptr_t reads = started_.exchange(index ^ 1U, kSeqCst) - index;
+  if (reads != 0) unfinished_[index].fetch_add(reads, kRelaxed);
 }
 
 }  // namespace parklot::internal

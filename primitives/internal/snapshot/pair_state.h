@@ -22,7 +22,7 @@ static_assert(held_word::kAwaited == kInheritedSlot, "an owned slot has only tha
 class PairSlotRef : public AnySlotRef {
  public:
   PairSlotRef(std::uint32_t row, const void* lock, ReaderState& state = reader_state()) noexcept
-      : AnySlotRef(row, lock, state, kOwnedSlot) {}
+      : AnySlotRef(row, lock, state, kPrivateSlot) {}
 
   void give_back() const noexcept { held_word::release(word(), 0, KeyKind::kReaderSlot); }
 
@@ -55,7 +55,7 @@ class PairSlotRef : public AnySlotRef {
 class PARKLOT_INTERNAL_API PairState {
  public:
   struct Read {
-    unsigned side;
+    unsigned index;
     held_word::Word* slot;  // Null for a counted read.
   };
 
@@ -67,7 +67,7 @@ class PARKLOT_INTERNAL_API PairState {
     const std::uintptr_t self = thread_pointer();
     ReaderState& state = reader_state();
     const std::uint32_t home = home_row_of(self);
-    if (!is_tenant(self, home, state)) [[unlikely]] {
+    if (!owns_row(self, home, state)) [[unlikely]] {
       return begin_read_away_from_home();
     }
     return begin_read_in(home, state);
@@ -76,18 +76,18 @@ class PARKLOT_INTERNAL_API PairState {
   void end_read(Read read) noexcept {
     if (read.slot != nullptr) [[likely]] {
       if (kDebug && lock_in_slot(read.slot->load(kRelaxed)) !=
-                        reinterpret_cast<std::uintptr_t>(&unfinished_[read.side])) {
+                        reinterpret_cast<std::uintptr_t>(&unfinished_[read.index])) {
         fatal("a PairLock::ReadGuard has outlived its lock");
       }
       held_word::release(*read.slot, 0, KeyKind::kReaderSlot);
     } else {
-      end_counted_read(read.side);
+      end_counted_read(read.index);
     }
   }
 
   // The rest is for one writer at a time.
 
-  [[nodiscard]] unsigned active_side() const noexcept { return side_of(started_.load(kRelaxed)); }
+  [[nodiscard]] unsigned active_index() const noexcept { return index_of(started_.load(kRelaxed)); }
   [[nodiscard]] bool inactive_is_unread() noexcept;
   void await_inactive_unread() noexcept;
   // Makes the inactive side the active one.
@@ -97,23 +97,23 @@ class PARKLOT_INTERNAL_API PairState {
   static constexpr std::uintptr_t kParked = 1;
   static constexpr std::uintptr_t kOneRead = 2;
 
-  static constexpr unsigned side_of(std::uintptr_t started) noexcept {
+  static constexpr unsigned index_of(std::uintptr_t started) noexcept {
     return narrow<unsigned>(started & 1U);
   }
 
-  PairSlotRef slot_of(unsigned side, std::uint32_t row,
+  PairSlotRef slot_of(unsigned index, std::uint32_t row,
                       ReaderState& state = reader_state()) noexcept {
-    return {row, &unfinished_[side], state};
+    return {row, &unfinished_[index], state};
   }
 
   Read begin_read_in(std::uint32_t row, ReaderState& state) noexcept {
     // The guard remembers the slot, so it does not matter if the row changes hands just now.
-    const unsigned side = side_of(started_.load(kRelaxed));
-    const PairSlotRef slot = slot_of(side, row, state);
-    const Read read{side, &slot.word()};
+    const unsigned index = index_of(started_.load(kRelaxed));
+    const PairSlotRef slot = slot_of(index, row, state);
+    const Read read{index, &slot.word()};
     if (slot.try_claim()) [[likely]] {
       // Also the acquire that pairs with the release in publish().
-      if (side_of(started_.load(kSeqCst)) == read.side) [[likely]] {
+      if (index_of(started_.load(kSeqCst)) == read.index) [[likely]] {
         return read;
       }
       end_read(read);
@@ -122,12 +122,12 @@ class PARKLOT_INTERNAL_API PairState {
   }
 
   Read begin_counted_read() noexcept {
-    return {side_of(started_.fetch_add(kOneRead, kAcquire)), nullptr};
+    return {index_of(started_.fetch_add(kOneRead, kAcquire)), nullptr};
   }
 
   Read begin_read_away_from_home() noexcept;
   void forget_inherited_reads() noexcept;
-  void end_counted_read(unsigned side) noexcept;
+  void end_counted_read(unsigned index) noexcept;
 
   Atomic<std::uintptr_t> started_{0};
   std::array<Atomic<std::uintptr_t>, 2> unfinished_{};

@@ -19,28 +19,28 @@ template <typename Queue>
 class PopSteps {
   using T = typename Queue::value_type;
 
-  auto outlook() noexcept {
-    return [this](bool leaves_one) { return queue_->pop_outlook(leaves_one); };
+  auto readiness() noexcept {
+    return [this](bool leaves_one) { return queue_->pop_readiness(leaves_one); };
   }
 
  public:
   explicit PopSteps(Queue& queue) noexcept
       : queue_(&queue),
-        sleeper_(queue.ring().sleepers(), RingSleepers::kConsumers,
-                 RingSleepers::Reserves::kTentatively) {}
+        wait_(queue.ring().sleepers(), RingSleepers::kConsumers,
+              RingSleepers::Reserves::kTentatively) {}
 
-  [[nodiscard]] Key queue() const noexcept { return sleeper_.key(); }
+  [[nodiscard]] Key queue() const noexcept { return wait_.key(); }
 
   bool attempt() noexcept {
-    const auto pop = [this] { return queue_->pop_into(item_, sleeper_.caller()); };
+    const auto pop = [this] { return queue_->pop_into(item_, wait_.caller()); };
     return thrown_.run(pop) || queue_->is_drained();
   }
 
-  void only_try() noexcept { sleeper_.only_try(); }
-  Token prepare() noexcept { return sleeper_.prepare(); }
-  bool validate() noexcept { return sleeper_.validate(outlook()); }
-  void on_wake(Token wake) noexcept { sleeper_.on_wake(wake); }
-  void leave(bool /*done*/) noexcept { sleeper_.leave(outlook()); }
+  void only_try() noexcept { wait_.only_try(); }
+  Token prepare() noexcept { return wait_.prepare(); }
+  bool validate() noexcept { return wait_.validate(readiness()); }
+  void on_wake(Token wake) noexcept { wait_.on_wake(wake); }
+  void leave(bool /*done*/) noexcept { wait_.leave(readiness()); }
 
   // A reference, because each further move is one that might throw.
   std::optional<T>&& result(bool /*done*/) noexcept(MovesSafely<T>) {
@@ -50,7 +50,7 @@ class PopSteps {
 
  private:
   Queue* queue_;
-  RingSleepers::Sleeper sleeper_;
+  RingSleepers::Wait wait_;
   std::optional<T> item_;
   DeferredException thrown_;
 };
@@ -59,31 +59,31 @@ template <typename Queue>
 class PushSteps {
   using T = typename Queue::value_type;
 
-  auto outlook() noexcept {
-    return [this](bool leaves_one) { return queue_->push_outlook(leaves_one); };
+  auto readiness() noexcept {
+    return [this](bool leaves_one) { return queue_->push_readiness(leaves_one); };
   }
 
  public:
   PushSteps(Queue& queue, T& item) noexcept
       : queue_(&queue),
-        sleeper_(queue.ring().sleepers(), RingSleepers::kProducers,
-                 RingSleepers::Reserves::kTentatively),
+        wait_(queue.ring().sleepers(), RingSleepers::kProducers,
+              RingSleepers::Reserves::kTentatively),
         item_(std::addressof(item)) {}
 
-  [[nodiscard]] Key queue() const noexcept { return sleeper_.key(); }
+  [[nodiscard]] Key queue() const noexcept { return wait_.key(); }
 
   bool attempt() noexcept {
     const auto push = [this] {
-      return pushed_ = queue_->push_from(sleeper_.caller(), std::move(*item_));
+      return pushed_ = queue_->push_from(wait_.caller(), std::move(*item_));
     };
     return thrown_.run(push) || queue_->is_closed();
   }
 
-  void only_try() noexcept { sleeper_.only_try(); }
-  Token prepare() noexcept { return sleeper_.prepare(); }
-  bool validate() noexcept { return sleeper_.validate(outlook()); }
-  void on_wake(Token wake) noexcept { sleeper_.on_wake(wake); }
-  void leave(bool /*done*/) noexcept { sleeper_.leave(outlook()); }
+  void only_try() noexcept { wait_.only_try(); }
+  Token prepare() noexcept { return wait_.prepare(); }
+  bool validate() noexcept { return wait_.validate(readiness()); }
+  void on_wake(Token wake) noexcept { wait_.on_wake(wake); }
+  void leave(bool /*done*/) noexcept { wait_.leave(readiness()); }
 
   [[nodiscard]] bool result(bool /*done*/) const noexcept(MovesSafely<T>) {
     if constexpr (!MovesSafely<T>) thrown_.rethrow_if_any();
@@ -92,7 +92,7 @@ class PushSteps {
 
  private:
   Queue* queue_;
-  RingSleepers::Sleeper sleeper_;
+  RingSleepers::Wait wait_;
   T* item_;
   bool pushed_ = false;
   DeferredException thrown_;

@@ -31,7 +31,7 @@ class AcquireSteps {
   void on_wake(Token /*wake*/) noexcept { was_woken_ = true; }
 
   Token prepare() noexcept {
-    waiting_.is_overdue = was_woken_ && patience_.is_exhausted();
+    waiting_.is_starving = was_woken_ && patience_.is_exhausted();
     return waiting_.token();
   }
 
@@ -62,9 +62,9 @@ class EventSteps {
   [[nodiscard]] Token prepare() const noexcept { return event_->prepare_to_park(); }
 
   bool validate() noexcept {
-    const Event::Outlook outlook = event_->mark_if_unset();
-    was_set_ = outlook == Event::Outlook::kIsSet;
-    return outlook == Event::Outlook::kPark;
+    const Event::Readiness readiness = event_->mark_if_unset();
+    was_set_ = readiness == Event::Readiness::kIsSet;
+    return readiness == Event::Readiness::kPark;
   }
 
   void on_wake(Token /*wake*/) noexcept { was_set_ = true; }

@@ -74,7 +74,7 @@ template struct Account<parklot::RecursiveMutex>;
 template struct Account<parklot::timed_mutex>;
 template struct Account<parklot::recursive_timed_mutex>;
 
-void hand_over(Account<parklot::Mutex>& account, parklot::Condvar& funded) {
+void hand_off(Account<parklot::Mutex>& account, parklot::Condvar& funded) {
   account.lock.lock();
   account.lock.bump();
   ++account.balance;

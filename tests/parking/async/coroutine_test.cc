@@ -46,7 +46,7 @@ TEST_P(Loops, GetTheirTurnThoughAQueueIsNeverEmpty) {
     other.start([&](bool) { is_over = true; });
     for (int turn = 0; turn < 3; ++turn) {
       const int before = popped;
-      loop.turn();
+      loop.run_once();
       EXPECT_GT(popped, before);
     }
     event.set();
@@ -121,10 +121,10 @@ TEST_P(Loops, AWriterWaitsForEachKindOfReaderAndLetsNewOnesPassByTurns) {
       const Key reader = begin_read(lock, way);
       AsyncUniqueLock wait(loop.port(), lock);
       wait.start([&](std::unique_lock<RwLock> guard) { EXPECT_EQ(guard.owns_lock(), !cancels); });
-      while (parked_on(reader) == 0) loop.turn();
+      while (parked_on(reader) == 0) loop.run_once();
       // The phases change only when the loop runs.
       for (const bool lets_pass : {true, false, true, false}) {
-        while (another_thread_can_read(lock) != lets_pass) loop.turn();
+        while (another_thread_can_read(lock) != lets_pass) loop.run_once();
       }
       if (cancels) {
         wait.cancel();

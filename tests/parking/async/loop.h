@@ -57,7 +57,7 @@ class Loop {
 
   // Handles what has come. If `sleeps`, it first waits for something, with no timeout that could
   // hide a lost wake.
-  void turn(bool sleeps = true) {
+  void run_once(bool sleeps = true) {
     if (!has_ring_) {
       pollfd watched{.fd = port_->fd(), .events = POLLIN, .revents = 0};
       if (poll(&watched, 1, sleeps ? -1 : 0) == 1) dispatch();
@@ -72,7 +72,7 @@ class Loop {
   }
 
   void run() {
-    while (port_->pending() != 0) turn();
+    while (port_->pending() != 0) run_once();
   }
 
   int dispatches = 0;

@@ -44,7 +44,7 @@ bool wakes(Loop& loop) {
   Event event;
   AsyncEventWait wait(loop.port(), event);
   wait.start([](bool) {});
-  loop.turn(/*sleeps=*/false);
+  loop.run_once(/*sleeps=*/false);
   const std::jthread waker([&] { event.set(); });
   loop.run();
   return wait.status() == AsyncStatus::kDone;
@@ -105,9 +105,9 @@ TEST_P(Port, ArmedWithOneThreadIsWokenByTheFirstNewOne) {
 TEST_P(Port, IsQuietOnceItsWakesAndAlarmsAreHandled) {
   Loop loop(GetParam());
   EXPECT_TRUE(wakes(loop) && times_out(loop));
-  loop.turn(/*sleeps=*/false);
+  loop.run_once(/*sleeps=*/false);
   loop.dispatches = 0;
-  for (int turn = 0; turn < 10; ++turn) loop.turn(/*sleeps=*/false);
+  for (int turn = 0; turn < 10; ++turn) loop.run_once(/*sleeps=*/false);
   EXPECT_EQ(loop.dispatches, 0);
 }
 
@@ -169,11 +169,11 @@ TEST_P(Ring, ThatIsFullOfTheUsersEntriesIsSubmittedFirst) {
 TEST_P(Ring, WhoseUserCancelsThePortsEntriesGetsThemAgain) {
   Loop loop(GetParam());
   const AsyncRoute route = loop.port().route();
-  loop.turn(/*sleeps=*/false);
+  loop.run_once(/*sleeps=*/false);
   for (const std::uint64_t offset : {0U, 1U}) {
     io_uring_prep_cancel64(own_entry(loop), AsyncPort::kDefaultUserData + offset, 0);
   }
-  while (loop.dispatches < (route == AsyncRoute::kFutex ? 2 : 1)) loop.turn();
+  while (loop.dispatches < (route == AsyncRoute::kFutex ? 2 : 1)) loop.run_once();
   EXPECT_TRUE(wakes(loop) && times_out(loop));
   EXPECT_EQ(loop.port().route(), route);
 }
@@ -181,7 +181,7 @@ TEST_P(Ring, WhoseUserCancelsThePortsEntriesGetsThemAgain) {
 // The kernel cancels what a thread has submitted when that thread exits.
 TEST_P(Ring, CanBeTakenOverByAnotherThread) {
   Loop loop(GetParam());
-  std::thread([&] { loop.turn(/*sleeps=*/false); }).join();
+  std::thread([&] { loop.run_once(/*sleeps=*/false); }).join();
   EXPECT_TRUE(wakes(loop) && times_out(loop));
 }
 

@@ -87,7 +87,7 @@ TEST(AsyncQueues, APopThatHasLostIsServedOrLeavesTheItem) {
     AsyncPop pop(loop.port(), queue);
     pop.start([&](std::optional<int> item) { EXPECT_EQ(item.has_value(), !cancels); });
     EXPECT_TRUE(queue.push(1) && queue.try_pop());
-    loop.turn();
+    loop.run_once();
     EXPECT_TRUE(queue.push(2));
     ASSERT_FALSE(queue.pop_for(0s));
     if (cancels) pop.cancel();
@@ -103,7 +103,7 @@ TEST(AsyncQueues, ADrainGetsTheItemOfACancelledPopBeforeTheLoopRuns) {
   AsyncPop pop(loop.port(), queue);
   pop.start([](std::optional<int> item) { EXPECT_FALSE(item); });
   EXPECT_TRUE(queue.push(1) && queue.try_pop());
-  loop.turn();
+  loop.run_once();
   EXPECT_TRUE(queue.push(2) && queue.push(3));
   pop.cancel();
   EXPECT_EQ(queue.try_pop(), 2);
@@ -119,7 +119,7 @@ TEST(AsyncQueues, APushThatHasLostIsServed) {
   AsyncPush push(loop.port(), queue, item);
   push.start([](bool pushed) { EXPECT_TRUE(pushed); });
   EXPECT_TRUE(queue.pop() && queue.try_push(2));
-  loop.turn();
+  loop.run_once();
   EXPECT_TRUE(queue.pop());
   ASSERT_FALSE(queue.push_for(3, 0s));
   loop.run();

@@ -82,16 +82,15 @@ class SubjectOf : public Subject {  // NOLINT(bugprone-crtp-constructor-accessib
 
 using OnTake = const std::function<void()>&;
 
-// With `hands_over`, the first waiter is given the lock itself. Otherwise it gets only a wake, and
+// With `hands_off`, the first waiter is given the lock itself. Otherwise it gets only a wake, and
 // the duty to those behind it.
 class MutexSubject final : public SubjectOf<MutexSubject> {
  public:
-  explicit MutexSubject(bool hands_over) PARKLOT_NO_THREAD_SAFETY_ANALYSIS
-      : hands_over_(hands_over) {
+  explicit MutexSubject(bool hands_off) PARKLOT_NO_THREAD_SAFETY_ANALYSIS : hands_off_(hands_off) {
     mutex_.lock();
   }
   void release() override PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
-    hands_over_ ? mutex_.unlock_fair() : mutex_.unlock();
+    hands_off_ ? mutex_.unlock_fair() : mutex_.unlock();
   }
   void pass(OnTake on_take) override { took(std::unique_lock(mutex_), on_take); }
   bool is_free() override { return !mutex_.is_locked(); }
@@ -104,7 +103,7 @@ class MutexSubject final : public SubjectOf<MutexSubject> {
 
  private:
   Mutex mutex_;
-  bool hands_over_;
+  bool hands_off_;
 };
 
 // The wait reads or writes a Guarded. Threads write it.
@@ -114,12 +113,11 @@ class RwLockSubject final : public SubjectOf<RwLockSubject<kWrites>> {
   using Wait = std::conditional_t<kWrites, AsyncUniqueLock<Target>, AsyncSharedLock<Target>>;
 
  public:
-  explicit RwLockSubject(bool hands_over) PARKLOT_NO_THREAD_SAFETY_ANALYSIS
-      : hands_over_(hands_over) {
+  explicit RwLockSubject(bool hands_off) PARKLOT_NO_THREAD_SAFETY_ANALYSIS : hands_off_(hands_off) {
     lock_->lock();
   }
   void release() override PARKLOT_NO_THREAD_SAFETY_ANALYSIS {
-    hands_over_ ? lock_->unlock_fair() : lock_->unlock();
+    hands_off_ ? lock_->unlock_fair() : lock_->unlock();
   }
   void pass(OnTake on_take) override { took(value_.write(), on_take); }
   bool is_free() override { return !lock_->is_locked(); }
@@ -133,7 +131,7 @@ class RwLockSubject final : public SubjectOf<RwLockSubject<kWrites>> {
  private:
   Target value_;
   RwLock* lock_ = value_.write().mutex();
-  bool hands_over_;
+  bool hands_off_;
 };
 
 class SemaphoreSubject final : public SubjectOf<SemaphoreSubject> {
@@ -251,12 +249,12 @@ inline void for_each_wait(const std::function<void(Subject&, Form)>& test) {
       EXPECT_TRUE(subject.is_free());
       EXPECT_EQ(queued(), 0U);
     };
-    run("lock", MutexSubject(/*hands_over=*/false));
-    run("lock, handed over", MutexSubject(/*hands_over=*/true));
-    run("write", RwLockSubject<true>(/*hands_over=*/false));
-    run("write, admitted", RwLockSubject<true>(/*hands_over=*/true));
-    run("read", RwLockSubject<false>(/*hands_over=*/false));
-    run("read, admitted", RwLockSubject<false>(/*hands_over=*/true));
+    run("lock", MutexSubject(/*hands_off=*/false));
+    run("lock, handed off", MutexSubject(/*hands_off=*/true));
+    run("write", RwLockSubject<true>(/*hands_off=*/false));
+    run("write, admitted", RwLockSubject<true>(/*hands_off=*/true));
+    run("read", RwLockSubject<false>(/*hands_off=*/false));
+    run("read, admitted", RwLockSubject<false>(/*hands_off=*/true));
     run("acquire", SemaphoreSubject());
     run("event", EventSubject());
     run("pop", PopSubject<RingQueue<int>>());

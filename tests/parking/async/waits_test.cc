@@ -63,7 +63,7 @@ TEST_P(Waits, AreWokenByAnotherThread) {
     // The thread that goes first takes it, and so is the one that wakes the loop.
     std::thread first = sleeper(subject);
     const auto started = subject.start(loop.port(), form);
-    loop.turn(/*sleeps=*/false);
+    loop.run_once(/*sleeps=*/false);
     EXPECT_EQ(started->wait->status(), AsyncStatus::kPending);
     subject.release();
     loop.run();
@@ -106,7 +106,7 @@ void end_early(Route route, Subject& subject, Form form, Way way, Moment moment)
   std::stop_source source;
   auto started = subject.start(loop.port(), form, {.stop = source.get_token()});
   std::thread behind = sleeper(subject);
-  loop.turn(/*sleeps=*/false);
+  loop.run_once(/*sleeps=*/false);
   if (moment != Moment::kQueued) subject.release();
   if (moment == Moment::kCollected) {
     // Destroying a woken wait empties the inbox, and runs none of the others.
@@ -167,7 +167,7 @@ TEST_P(Waits, IgnoreACancelThatComesAfterTheirEnd) {
     loop.run();
     started->wait->cancel();
     source.request_stop();
-    loop.turn(/*sleeps=*/false);
+    loop.run_once(/*sleeps=*/false);
     expect_ended(*started, AsyncStatus::kDone);
   });
 }
@@ -249,7 +249,7 @@ TEST_P(Waits, TimeOutOnlyWhenAUsersClockSaysSo) {
         subject.start(loop.port(), form, {.deadline = Deadline::at(JumpingClock::now() + 100us)});
     JumpingClock::jump(-100us);
     for (const auto goal = JumpingClock::readings() + 4; JumpingClock::readings() < goal;) {
-      loop.turn();
+      loop.run_once();
     }
     EXPECT_EQ(started->reports, 0);
     JumpingClock::jump(200us);
@@ -288,7 +288,7 @@ TEST_P(Waits, WithAFarDeadlineLeaveTheLoopAsleep) {
   for (const Deadline& far : deadlines) {
     all.push_back(subject.start(loop.port(), Form::kCallback, {.deadline = far}));
   }
-  for (int turn = 0; turn < 10; ++turn) loop.turn(/*sleeps=*/false);
+  for (int turn = 0; turn < 10; ++turn) loop.run_once(/*sleeps=*/false);
   EXPECT_EQ(loop.dispatches, 0);
   subject.release();
   loop.run();
@@ -306,7 +306,7 @@ TEST_P(Waits, TimeOutWhateverAlarmWasSetBefore) {
   start(1ms).reset();
   for (int round = 0; round < 2; ++round) {
     const auto near = start(3ms);
-    while (near->reports == 0) loop.turn();
+    while (near->reports == 0) loop.run_once();
     expect_ended(*near, AsyncStatus::kTimedOut);
   }
   EXPECT_EQ(far->reports, 0);
@@ -336,7 +336,7 @@ TEST_P(Waits, TenThousandShareASubmissionQueueOfTwo) {
     }
     EXPECT_TRUE(subject.is_free());
   };
-  run(MutexSubject(/*hands_over=*/false));
+  run(MutexSubject(/*hands_off=*/false));
   run(EventSubject());
   run(PopSubject<RingQueue<int>>());
 }
@@ -409,7 +409,7 @@ TEST_P(Waits, TakeTheirOptionsInsideTheCoAwaitExpression) {
   std::stop_source source;
   int ended = 0;
   const Task task = pop_with_options(loop.port(), queue, source, ended);
-  while (ended < 2) loop.turn();  // NOLINT(bugprone-infinite-loop): the coroutine counts.
+  while (ended < 2) loop.run_once();  // NOLINT(bugprone-infinite-loop): the coroutine counts.
   source.request_stop();
   loop.run();
   EXPECT_EQ(ended, 3);

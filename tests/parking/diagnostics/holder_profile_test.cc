@@ -16,8 +16,8 @@
 #include "gtest/gtest.h"
 #include "parklot/parking/diagnostics.h"
 #include "parklot/parking/internal/diagnostics/hooks/blame.h"
+#include "parklot/parking/internal/diagnostics/hooks/sampling.h"
 #include "parklot/parking/internal/diagnostics/hooks/state.h"
-#include "parklot/parking/internal/diagnostics/hooks/ticks.h"
 #include "parklot/parking/internal/waiting/spin.h"
 #include "parklot/primitives/bit_mutex.h"
 #include "parklot/primitives/condvar.h"
@@ -42,8 +42,8 @@ using std::chrono::microseconds;
 using Clock = std::chrono::steady_clock;
 namespace blame = parklot::internal::blame;
 
-constexpr microseconds kTick(parklot::internal::kTick / 1000);
-constexpr microseconds kAtLeast = 4 * kTick;
+constexpr microseconds kSamplePeriod(parklot::internal::kSamplePeriod / 1000);
+constexpr microseconds kAtLeast = 4 * kSamplePeriod;
 constexpr auto kLong = 20ms;
 
 // What has been charged to stacks that have a frame with this in its name.
@@ -75,7 +75,7 @@ void let_time_pass(Clock::duration time) {
 template <typename Lock>
 void hold_up(Lock& lock) {
   lock.lock();
-  culprit({[&] { take_turn(lock); }}, [&] { lock.unlock(); });
+  culprit({[&] { use_lock(lock); }}, [&] { lock.unlock(); });
 }
 
 class Holders : public testing::Test {
@@ -91,9 +91,9 @@ class Holders : public testing::Test {
   void expect_only_culprit(const char* what, int waiters = 1) {
     const auto elapsed = Clock::now() - start_;
     EXPECT_GE(charged_to("culprit"), waiters * kAtLeast) << what;
-    EXPECT_LE(total(read_holder_profile()), waiters * (elapsed + 2 * kTick)) << what;
+    EXPECT_LE(total(read_holder_profile()), waiters * (elapsed + 2 * kSamplePeriod)) << what;
     if (waiters == 1) {
-      EXPECT_EQ(charged_to("take_turn"), 0us) << what;
+      EXPECT_EQ(charged_to("use_lock"), 0us) << what;
     }
     restart();
     EXPECT_EQ(read_holder_profile().folded(), "");
@@ -108,7 +108,7 @@ TEST_F(Holders, OfEveryKindOfMutexAreCharged) {
   hold_up(mutex);
   expect_only_culprit("Mutex");
   mutex.lock();
-  culprit({[&] { take_turn(mutex); }}, [&] { mutex.unlock_fair(); });
+  culprit({[&] { use_lock(mutex); }}, [&] { mutex.unlock_fair(); });
   expect_only_culprit("unlock_fair");
   parklot::FairMutex fair;
   hold_up(fair);
@@ -124,7 +124,7 @@ TEST_F(Holders, OfEveryKindOfMutexAreCharged) {
 
 TEST_F(Holders, AreChargedForEachWaiter) {
   parklot::Mutex mutex;
-  const Action wait = [&] { take_turn(mutex); };
+  const Action wait = [&] { use_lock(mutex); };
   mutex.lock();
   culprit({wait, wait, wait}, [&] { mutex.unlock(); });
   expect_only_culprit("three waiters", 3);
@@ -132,7 +132,7 @@ TEST_F(Holders, AreChargedForEachWaiter) {
 
 TEST_F(Holders, OfAnRwLockAreChargedInEveryMode) {
   parklot::RwLock lock;
-  const Action write = [&] { take_turn(lock); };
+  const Action write = [&] { use_lock(lock); };
   const Action read = [&] { const std::shared_lock reading(lock); };
   hold_up(lock);
   expect_only_culprit("a writer, for a writer");
@@ -179,12 +179,13 @@ TEST_F(Holders, AreChargedForANotifiedThreadButNotForItsIdleTime) {
   culprit({}, [&] { mutex.unlock(); });
   const auto elapsed = Clock::now() - notified;
   EXPECT_GE(charged_to("culprit"), kAtLeast);
-  EXPECT_LE(charged_to("culprit"), elapsed + kTick);
+  EXPECT_LE(charged_to("culprit"), elapsed + kSamplePeriod);
 }
 
-bool has_any_claim() {
-  const auto& claims = parklot::internal::hook_state().claims;
-  return std::ranges::any_of(claims, [](const auto& claim) { return claim.word != nullptr; });
+bool has_any_pending_charge() {
+  const auto& pending_charges = parklot::internal::hook_state().pending_charges;
+  return std::ranges::any_of(pending_charges,
+                             [](const auto& charge) { return charge.word != nullptr; });
 }
 
 [[gnu::noinline]] void give_up_on(auto& lock) { EXPECT_FALSE(lock.try_lock_for(2ms)); }
@@ -195,10 +196,10 @@ void expect_charge_for_timeout(const char* what, auto& lock, const Action& relea
   // A wait that spends all its time in getting to the queue leaves no claim.
   await([&] {
     std::jthread([&] { give_up_on(lock); }).join();
-    return has_any_claim();
+    return has_any_pending_charge();
   });
   culprit({}, release);
-  EXPECT_GE(charged_to("culprit"), kTick) << what;
+  EXPECT_GE(charged_to("culprit"), kSamplePeriod) << what;
   EXPECT_EQ(charged_to("give_up_on"), 0us) << what;
 }
 
@@ -256,24 +257,24 @@ TEST_F(Holders, ThatReadAreChargedForReadersThatAWriterLetsPass) {
 TEST_F(Holders, AreChargedForSpinners) {
   parklot::Mutex mutex;
   mutex.lock();
-  blame::claim_time({&mutex, &mutex}, 0, parklot::internal::kTick);
+  blame::leave_charge_for_time({&mutex, &mutex}, 0, parklot::internal::kSamplePeriod);
   culprit({}, [&] { mutex.unlock(); });
-  EXPECT_EQ(charged_to("culprit"), kTick);
-  take_turn(mutex);
-  EXPECT_EQ(total(read_holder_profile()), kTick);
+  EXPECT_EQ(charged_to("culprit"), kSamplePeriod);
+  use_lock(mutex);
+  EXPECT_EQ(total(read_holder_profile()), kSamplePeriod);
 }
 
 TEST_F(Holders, AreNotChargedForTheirOwnSpin) {
   using namespace parklot::internal;
   if (!has_several_cpus(this_process_id())) GTEST_SKIP() << "nobody spins on one CPU";
   const int lock = 0;
-  const auto is_claimed = [&] { return blame::is_claimed(&lock); };
-  // One spin in a dozen spans a tick.
+  const auto has_pending_charge = [&] { return blame::has_pending_charge(&lock); };
+  // One spin in a dozen spans a sample.
   await([&] {
-    blame::withdraw_claim(&lock);
-    return spin_until(is_claimed, parklot::Deadline::never(), {&lock, &lock});
+    blame::withdraw_pending_charge(&lock);
+    return spin_until(has_pending_charge, parklot::Deadline::never(), {&lock, &lock});
   });
-  EXPECT_FALSE(is_claimed());
+  EXPECT_FALSE(has_pending_charge());
 }
 
 std::atomic<bool> is_held_back = false;
@@ -288,7 +289,7 @@ TEST_F(Holders, AreNotChargedForTheTimeThatTheyTookToWake) {
   }));
   parklot::Mutex mutex;
   mutex.lock();
-  std::thread slow_to_wake([&] { take_turn(mutex); });
+  std::thread slow_to_wake([&] { use_lock(mutex); });
   await_waiters(1);
   std::thread behind_it([&] { const std::lock_guard lock(mutex); });
   await_waiters(2);
@@ -301,13 +302,13 @@ TEST_F(Holders, AreNotChargedForTheTimeThatTheyTookToWake) {
   slow_to_wake.join();
   const auto elapsed = Clock::now() - resumed;
   behind_it.join();
-  EXPECT_LE(charged_to("take_turn"), elapsed + kTick);
+  EXPECT_LE(charged_to("use_lock"), elapsed + kSamplePeriod);
 }
 
 TEST_F(Holders, AreNotChargedForWaitingBeforeTheStart) {
   parklot::Mutex mutex;
   mutex.lock();
-  const std::jthread waiter([&] { take_turn(mutex); });
+  const std::jthread waiter([&] { use_lock(mutex); });
   await_waiters(1, kLong);
   restart();
   culprit({}, [&] { mutex.unlock(); });
@@ -363,7 +364,7 @@ TEST_F(Holders, KeepTheirFrameEvenIfCalledThroughAPointer) {
   parklot::Mutex mutex;
   void (*volatile function)(parklot::Mutex&) = ends_by_unlocking;
   mutex.lock();
-  culprit({[&] { take_turn(mutex); }}, [&] { function(mutex); });
+  culprit({[&] { use_lock(mutex); }}, [&] { function(mutex); });
   EXPECT_GE(charged_to("ends_by_unlocking"), kAtLeast);
 }
 

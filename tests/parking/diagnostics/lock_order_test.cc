@@ -124,7 +124,7 @@ TEST_F(Order, IsFollowedThroughMoreLocks) {
   // The last step has shown that its own two locks exist. The others may be gone.
   for (std::size_t i = 1; i < 4; ++i) {
     EXPECT_EQ(take_reports().size(), 0U);
-    take_turn(forks[i]);
+    use_lock(forks[i]);
   }
   const auto found = take_reports();
   ASSERT_EQ(found.size(), 1U);
@@ -157,7 +157,7 @@ TEST_F(Order, ThatRanThroughALockThatHasGoneCountsInALaterCycle) {
   nest(a, later);
   nest(later, b);
   EXPECT_EQ(take_reports().size(), 0U);
-  take_turn(a);
+  use_lock(a);
   EXPECT_EQ(take_reports().size(), 1U);
 }
 
@@ -167,7 +167,7 @@ TEST_F(Order, IsNotFollowedThroughALockThatHasGone) {
   nest(replaced, b);
   new (&replaced) Mutex;
   nest(b, a);
-  take_turn(replaced);
+  use_lock(replaced);
 
   void* page = mmap(nullptr, 1, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
   nest(c, *static_cast<Mutex*>(page));
@@ -186,7 +186,7 @@ TEST_F(Order, ThroughALockThatHasGoneHidesNoOther) {
   nest(live[1], b);
   new (&replaced) Mutex;
   nest(b, a);
-  for (Mutex& lock : live) take_turn(lock);
+  for (Mutex& lock : live) use_lock(lock);
   EXPECT_EQ(take_reports().at(0).steps.size(), 4U);
 }
 
@@ -195,7 +195,7 @@ TEST_F(Order, IsNotLostAmongManyNewLocks) {
   std::vector<Mutex> rows(4000);
   {
     const std::lock_guard lock(table);
-    for (Mutex& row : rows) take_turn(row);
+    for (Mutex& row : rows) use_lock(row);
   }
   for (std::size_t i = 0; i < rows.size(); i += 100) nest(rows[i], table);
   EXPECT_EQ(take_reports().size(), 40U);
@@ -211,16 +211,16 @@ TYPED_TEST(OrderOf, IsRememberedThroughContentionAndTimeouts) {
   TypeParam a, b;
   nest(a, b);
   a.lock();
-  block([&] { take_turn(a); }, [&] { a.unlock(); });
+  block([&] { use_lock(a); }, [&] { a.unlock(); });
   a.lock();
   std::thread([&] { EXPECT_FALSE(a.try_lock_for(2ms)); }).join();
   a.unlock();
   if constexpr (requires { a.unlock_fair(); }) {
     a.lock();
-    block([&] { take_turn(a); }, [&] { a.unlock_fair(); });
+    block([&] { use_lock(a); }, [&] { a.unlock_fair(); });
   }
   // Enough for its heat flag to cool.
-  for (int i = 0; i < 2000; ++i) take_turn(a);
+  for (int i = 0; i < 2000; ++i) use_lock(a);
   nest(b, a);
   EXPECT_EQ(take_reports().size(), 1U);
 }
@@ -292,7 +292,7 @@ TYPED_TEST(OrderOf, ALockThatLivesOnLinksOthers) {
   nest(a, middle);
   nest(middle, b);
   nest(b, a);
-  take_turn(middle);
+  use_lock(middle);
   EXPECT_EQ(take_reports().size(), 1U);
 }
 
@@ -329,7 +329,7 @@ TEST_F(Order, CountsFromALockThatWasTried) {
   Mutex a, b;
   nest(a, b);
   const std::unique_lock tried(b, std::try_to_lock);
-  take_turn(a);
+  use_lock(a);
   EXPECT_EQ(take_reports().size(), 1U);
 }
 
@@ -388,10 +388,10 @@ TEST_F(Order, DoesNotCountFromALockThatAnotherThreadHasUnlocked) {
   Mutex passed, other;
   std::thread([&] {
     passed.lock();
-    take_turn(other);
+    use_lock(other);
     std::thread([&] { passed.unlock(); }).join();
     std::thread([&] { nest(other, passed); }).join();
-    take_turn(other);
+    use_lock(other);
   }).join();
 }
 
@@ -405,7 +405,7 @@ TEST_F(Order, DoesNotCountFromALockThatHasPassedBackAndForth) {
       passed.lock();
       step = 1;
       await([&] { return step == 2; });
-      take_turn(other);
+      use_lock(other);
     });
     await([&] { return step == 1; });
     passed.unlock();
@@ -422,7 +422,7 @@ TEST_F(Order, DoesNotCountFromALockThatAChildHasMadeAnew) {
   const pid_t child = fork();
   if (child == 0) {
     new (&renewed) Mutex;
-    take_turn(renewed);
+    use_lock(renewed);
     nest(other, renewed);
     if (!reports.empty()) _exit(1);
     // A stale hold would have made that last lock look like a relock, which adds no step.
@@ -440,7 +440,7 @@ TEST_F(Order, DoesNotCountFromALockThatWasDestroyedWhileHeld) {
     replaced.lock();
     new (&replaced) Mutex;
     std::thread([&] { nest(other, replaced); }).join();
-    take_turn(other);
+    use_lock(other);
   }).join();
 }
 
@@ -453,7 +453,7 @@ TEST_F(Order, HasNoFalseReportWhileThreadsReuseAddresses) {
       std::unique_lock before(*own, std::defer_lock);
       if (i % 2 == 0) before.lock();
       const std::lock_guard lock(shared);
-      if (i % 2 != 0) take_turn(*own);
+      if (i % 2 != 0) use_lock(*own);
       ++passes;
     }
   });

@@ -38,7 +38,7 @@ using parklot::internal::Nanos;
 template <typename Lock>
 [[gnu::noinline]] void hold_up(Lock& lock, std::chrono::milliseconds time) {
   lock.lock();
-  std::jthread waiter([&] { take_turn(lock); });
+  std::jthread waiter([&] { use_lock(lock); });
   await_waiters(1, 0ms);
   await([end = std::chrono::steady_clock::now() + time] {
     return std::chrono::steady_clock::now() > end;
@@ -73,7 +73,7 @@ TEST(ByLock, TellsApartLocksThatAreTakenInOneFunction) {
   EXPECT_LE(ledger.waited, 3 * (ledger.worst_wait + 1us));
   EXPECT_GE(ledger.charged, 5ms);
   EXPECT_EQ(ledger.holders.at(0).stack.back(), "(anonymous namespace)::hold_up<>");
-  EXPECT_EQ(ledger.waiters.at(0).stack.back(), "waiting::take_turn<>");
+  EXPECT_EQ(ledger.waiters.at(0).stack.back(), "waiting::use_lock<>");
   EXPECT_EQ(entry_of(profile, &bank::tills[17]).lock.symbol, "bank::tills+0x11");
   EXPECT_EQ(entry_of(profile, on_heap.get()).lock.symbol, "");
   EXPECT_EQ(entry_of(profile, on_heap.get()).lock.kind, "RwLock");

@@ -20,8 +20,8 @@
 
 #include "gtest/gtest.h"
 #include "parklot/parking/diagnostics.h"
+#include "parklot/parking/internal/diagnostics/hooks/sampling.h"
 #include "parklot/parking/internal/diagnostics/hooks/state.h"
-#include "parklot/parking/internal/diagnostics/hooks/ticks.h"
 #include "parklot/parking/internal/diagnostics/reports/names.h"
 #include "parklot/parking/internal/lot/hash.h"
 #include "parklot/primitives/bit_mutex.h"
@@ -41,12 +41,12 @@ using parklot::parked_threads;
 using parklot::read_contention_profile;
 using namespace waiting;
 
-constexpr std::chrono::nanoseconds kTick(parklot::internal::kTick);
+constexpr std::chrono::nanoseconds kSamplePeriod(parklot::internal::kSamplePeriod);
 
 template <typename Lock>
 void contend(Lock& lock) {
   lock.lock();
-  block([&] { take_turn(lock); }, [&] { lock.unlock(); });
+  block([&] { use_lock(lock); }, [&] { lock.unlock(); });
 }
 
 // Reports a wait of an exact length, as a lock's slow path does. Each begins where the last ended.
@@ -74,7 +74,7 @@ TEST_F(Profile, ChargesTheWaitToTheFunctionThatLocked) {
 
   const ContentionProfile profile = read_contention_profile();
   ASSERT_EQ(profile.entries.size(), 1U);
-  EXPECT_EQ(profile.entries[0].stack.back(), "waiting::take_turn<>");
+  EXPECT_EQ(profile.entries[0].stack.back(), "waiting::use_lock<>");
   EXPECT_GE(profile.entries[0].waited, kWait);
   EXPECT_LE(profile.entries[0].waited, elapsed);
 }
@@ -103,7 +103,7 @@ TEST_F(Profile, CountsEveryKindOfLock) {
   block([&] { const std::shared_lock reading(rw); }, [&] { rw.unlock(); });
   expect_counted("a reader behind a writer");
   rw.lock_shared();
-  block([&] { take_turn(rw); }, [&] { rw.unlock_shared(); });
+  block([&] { use_lock(rw); }, [&] { rw.unlock_shared(); });
   expect_counted("a writer behind a reader");
 
   parklot::Once once;
@@ -145,8 +145,8 @@ TEST_F(Profile, StopsAndKeepsWhatItHas) {
 }
 
 TEST_F(Profile, SamplesShortWaitsToTheRightSum) {
-  for (int i = 0; i < 1000; ++i) report_wait(7 * kTick / 1000);
-  EXPECT_EQ(total(read_contention_profile()), 7 * kTick);
+  for (int i = 0; i < 1000; ++i) report_wait(7 * kSamplePeriod / 1000);
+  EXPECT_EQ(total(read_contention_profile()), 7 * kSamplePeriod);
 }
 
 TEST_F(Profile, SeesThreadsThatEachWaitOnlyBriefly) {
@@ -154,25 +154,25 @@ TEST_F(Profile, SeesThreadsThatEachWaitOnlyBriefly) {
   EXPECT_NEAR(static_cast<double>(total(read_contention_profile()).count()), 20'000, 1000);
 }
 
-// Most waits that end without a park are not even timed. Those that may have spanned a tick must
+// Most waits that end without a park are not even timed. Those that may have spanned a sample must
 // be.
 TEST_F(Profile, SeesWaitsThatOnlySpin) {
   using parklot::internal::cpu_relax;
   using parklot::internal::Nanos;
   using parklot::internal::steady_now;
-  using parklot::internal::time_to_next_tick;
+  using parklot::internal::time_to_next_sample;
   // Repeated only if the thread loses its CPU between the two readings of the clock.
   await([] {
     parklot::start_contention_profile();
     Nanos now = steady_now();
-    while (time_to_next_tick(now) > 20'000) now = steady_now();
-    const Nanos tick = now + time_to_next_tick(now);
+    while (time_to_next_sample(now) > 20'000) now = steady_now();
+    const Nanos sample = now + time_to_next_sample(now);
     const parklot::internal::events::Contention contention(&now);
-    if (steady_now() >= tick) return false;
-    while (steady_now() < tick) cpu_relax();
+    if (steady_now() >= sample) return false;
+    while (steady_now() < sample) cpu_relax();
     return true;
   });
-  EXPECT_GE(total(read_contention_profile()), kTick);
+  EXPECT_GE(total(read_contention_profile()), kSamplePeriod);
 }
 
 TEST_F(Profile, PutsTheLongestFirst) {
@@ -248,7 +248,7 @@ TEST_F(Profile, HookHearsOfEachWaitWithOrWithoutAProfile) {
   parklot::stop_contention_profile();
   parklot::set_contention_hook([](const parklot::ContendedWait& wait) { heard.push_back(wait); });
   parklot::FairMutex mutex;
-  take_turn(mutex);
+  use_lock(mutex);
   contend(mutex);
   parklot::set_contention_hook(nullptr);
   contend(mutex);
@@ -288,7 +288,7 @@ TEST(ParkedThreads, NamesEachThreadLongestWaitFirst) {
   std::thread first([&] {
     id = gettid();
     pthread_setname_np(pthread_self(), "first");
-    take_turn(mutex);
+    use_lock(mutex);
   });
   await_waiters(1);
   std::thread second([&] { EXPECT_TRUE(event.wait_for(1h)); });

@@ -41,7 +41,7 @@ inline void block(const Action& wait, const Action& release,
 }
 
 template <typename Lock>
-[[gnu::noinline]] void take_turn(Lock& lock) {
+[[gnu::noinline]] void use_lock(Lock& lock) {
   lock.lock();
   lock.unlock();
   keep_frame();

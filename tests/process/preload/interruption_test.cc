@@ -222,7 +222,7 @@ TEST(SignalHandler, MayNotifyTheWaitThatItInterrupts) {
   EXPECT_FALSE(waiter.join());
 }
 
-// Each time, the handler takes the lock and leaves it locked, so its thread loses a turn.
+// Each time, the handler takes the lock and leaves it locked, so its thread loses a race.
 TEST(SignalHandler, MayLockTheMutexThatItsThreadWaitsFor) {
   static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
   static std::atomic<int> steps;

@@ -3,7 +3,8 @@
 // A release that has to wake someone enters the lot, and finds its victims there. It adds up how
 // long they have been queued since the last such release, and reports that to the profile once it
 // has sent its wakes. So the holder's stack is captured outside the lock, and a release with nobody
-// waiting does nothing. All times are sampled (ticks.h), so a queue is walked at most once a tick.
+// waiting does nothing. All times are sampled (sampling.h), so a queue is walked at most once a
+// sample.
 //
 // Some waiters are not in the queue at the release: those that are spinning or napping, and those
 // that have timed out. They leave a "claim" in a small table instead, which the next release of
@@ -60,16 +61,16 @@ PARKLOT_INTERNAL_API void note_end_of_park(LastPark& last) noexcept;
 PARKLOT_INTERNAL_API void note_woken_for(const void* lock) noexcept;
 
 // For a thread that will be waiting outside the queue from `start` to `end`.
-PARKLOT_INTERNAL_API void claim_time(Awaited awaited, Nanos start, Nanos end) noexcept;
+PARKLOT_INTERNAL_API void leave_charge_for_time(Awaited awaited, Nanos start, Nanos end) noexcept;
 // When that wait ends, or the thread's own release might be charged.
-PARKLOT_INTERNAL_API void withdraw_claim(const void* word) noexcept;
+PARKLOT_INTERNAL_API void withdraw_pending_charge(const void* word) noexcept;
 
 // For a waiter that has left its queue at its deadline.
-PARKLOT_INTERNAL_API void claim_for(const Waiter& waiter) noexcept;
+PARKLOT_INTERNAL_API void leave_charge_for(const Waiter& waiter) noexcept;
 
 // For a writer that has been waiting for readers since that time, and is about to wake threads that
 // are queued behind it. The readers are to blame for their wait.
-PARKLOT_INTERNAL_API void claim_for_gate(const void* rw_lock, Nanos since) noexcept;
+PARKLOT_INTERNAL_API void leave_charge_for_gate(const void* rw_lock, Nanos since) noexcept;
 
 // What a claim on an RwLock's readers is filed under. The lock's own address would not do,
 // since the writer that leaves the claim then releases that word itself.
@@ -77,21 +78,21 @@ inline const void* count_of(const void* rw_lock) noexcept {
   return static_cast<const char*>(rw_lock) + 1;
 }
 
-inline Claim& claim_on(const void* word) noexcept {
-  auto& claims = hook_state().claims;
-  return claims[bucket_of(word) % claims.size()];
+inline PendingCharge& pending_charge_on(const void* word) noexcept {
+  auto& pending_charges = hook_state().pending_charges;
+  return pending_charges[bucket_of(word) % pending_charges.size()];
 }
 
 // It does not ask is_on() first. One more branch between a busy lock's atomic instructions would
 // cost more than this load, and only while the profile runs.
-inline bool is_claimed(const void* word) noexcept {
-  return claim_on(word).word.load(kRelaxed) == word;
+inline bool has_pending_charge(const void* word) noexcept {
+  return pending_charge_on(word).word.load(kRelaxed) == word;
 }
 
-// After a release that woke nobody, if the word is_claimed(). It is not touched.
-PARKLOT_INTERNAL_API void answer_claim(const void* word) noexcept;
+// After a release that woke nobody, if the word has_pending_charge(). It is not touched.
+PARKLOT_INTERNAL_API void collect_pending_charge(const void* word) noexcept;
 
-// Spans one spin, and leaves a claim if that is still going on at a tick.
+// Spans one spin, and leaves a claim if that is still going on at a sample.
 class PARKLOT_INTERNAL_API Spin {
  public:
   Spin(Awaited awaited, Nanos start) noexcept
@@ -111,7 +112,7 @@ class PARKLOT_INTERNAL_API Spin {
   Awaited awaited_;
   Nanos start_;
   bool is_on_;
-  bool has_claimed_ = false;
+  bool has_left_charge_ = false;
 };
 
 // Spans one unpark. If the key is a lock's, the unpark is a release, and the destructor reports it.

@@ -27,7 +27,7 @@ using BlameObserver = void (*)(Key lock, Nanos waited);
 using OrderObserver = void (*)(const OrderCycle&);
 
 // Waiting for `lock` that the next release of `word` is to be charged with. See blame.h.
-struct alignas(4 * sizeof(Nanos)) Claim {
+struct alignas(4 * sizeof(Nanos)) PendingCharge {
   std::atomic<const void*> word;
   std::atomic<const void*> lock;
   std::atomic<Nanos> waited;
@@ -47,7 +47,7 @@ struct HookState {
     std::atomic<bool> may_unwind_in_locks;
   } observers;
 
-  alignas(kCacheLine) std::array<Claim, (kBuckets + 7) / 8> claims;
+  alignas(kCacheLine) std::array<PendingCharge, (kBuckets + 7) / 8> pending_charges;
   // See holders.h.
   std::array<std::atomic<ThreadRecord*>, (kBuckets + 3) / 4> thread_records;
   // Mapped when a checked build first needs it. See lock_order.h.

@@ -6,29 +6,30 @@
 #include <cstdint>
 #include <optional>
 
-#include "parklot/parking/internal/diagnostics/hooks/ticks.h"
+#include "parklot/parking/internal/diagnostics/hooks/sampling.h"
 #include "parklot/platform/internal/seam.h"
 
 namespace parklot::internal::pthread_blame {
 namespace {
 
-// Tick numbers wrap around, and so does all arithmetic on them.
-std::uint32_t tick_at(Nanos now) { return static_cast<std::uint32_t>(now / kTick); }
+// Sample numbers wrap around, and so does all arithmetic on them.
+std::uint32_t sample_at(Nanos now) { return static_cast<std::uint32_t>(now / kSamplePeriod); }
 
 // One word, so that it needs no lock. All zeroes is an unused one.
 struct Account {
-  // The ticks that are in it. A thread that read the clock before another may find fewer than none.
-  [[nodiscard]] std::int32_t balance(std::uint32_t tick) const {
-    return static_cast<std::int32_t>(waiters * tick - paid_up_to);
+  // The samples that are in it. A thread that read the clock before another may find fewer than
+  // none.
+  [[nodiscard]] std::int32_t balance(std::uint32_t sample) const {
+    return static_cast<std::int32_t>(waiters * sample - paid_up_to);
   }
 
-  [[nodiscard]] Account emptied(std::uint32_t tick) const {
-    return waiters == 0 ? Account{} : Account{tag, waiters, waiters * tick};
+  [[nodiscard]] Account emptied(std::uint32_t sample) const {
+    return waiters == 0 ? Account{} : Account{tag, waiters, waiters * sample};
   }
 
   std::uint16_t tag;  // Tells the locks of one set apart, and is never zero.
   std::uint16_t waiters;
-  std::uint32_t paid_up_to;  // The sum of a tick number for each waiter.
+  std::uint32_t paid_up_to;  // The sum of a sample number for each waiter.
 };
 
 using Set = std::array<std::atomic<Account>, 4>;
@@ -79,16 +80,16 @@ void begin_afresh() noexcept {
 
 void add_waiter(const void* lock, Nanos now) noexcept {
   const Place place(lock);
-  const std::uint32_t tick = tick_at(now);
+  const std::uint32_t sample = sample_at(now);
   const auto join = [&](Account account) -> std::optional<Account> {
     if (account.tag != place.tag() || account.waiters == UINT16_MAX) return {};
     ++account.waiters;
-    account.paid_up_to += tick;
+    account.paid_up_to += sample;
     return account;
   };
   // One that has no waiters may still hold the time of some that gave up.
   const auto open = [&](Account account) -> std::optional<Account> {
-    return account.waiters == 0 ? std::optional(Account{place.tag(), 1, tick}) : std::nullopt;
+    return account.waiters == 0 ? std::optional(Account{place.tag(), 1, sample}) : std::nullopt;
   };
   const auto open_unused = [&](Account account) {
     return account.tag == 0 ? open(account) : std::nullopt;
@@ -98,26 +99,26 @@ void add_waiter(const void* lock, Nanos now) noexcept {
 
 void remove_waiter(const void* lock, Nanos now, bool has_locked) noexcept {
   const Place place(lock);
-  const std::uint32_t tick = tick_at(now);
+  const std::uint32_t sample = sample_at(now);
   place.update([&](Account account) -> std::optional<Account> {
     if (account.tag != place.tag() || account.waiters == 0) return {};
     --account.waiters;
-    account.paid_up_to -= tick;
-    return has_locked || account.balance(tick) <= 0 ? account.emptied(tick) : account;
+    account.paid_up_to -= sample;
+    return has_locked || account.balance(sample) <= 0 ? account.emptied(sample) : account;
   });
 }
 
 Nanos collect(const void* lock) noexcept {
   const Place place(lock);
   if (!place.has_account()) return 0;  // As at nearly every unlock.
-  std::int32_t ticks = 0;
+  std::int32_t samples = 0;
   const bool is_collected = place.update([&](Account account) -> std::optional<Account> {
     if (account.tag != place.tag()) return {};
-    const std::uint32_t tick = tick_at(steady_now());
-    ticks = account.balance(tick);
-    return ticks > 0 ? std::optional(account.emptied(tick)) : std::nullopt;
+    const std::uint32_t sample = sample_at(steady_now());
+    samples = account.balance(sample);
+    return samples > 0 ? std::optional(account.emptied(sample)) : std::nullopt;
   });
-  return is_collected ? ticks * kTick : 0;
+  return is_collected ? samples * kSamplePeriod : 0;
 }
 
 }  // namespace parklot::internal::pthread_blame

@@ -7,8 +7,8 @@
 #include "parklot/parking/diagnostics.h"
 #include "parklot/parking/internal/diagnostics/hooks/blame.h"
 #include "parklot/parking/internal/diagnostics/hooks/holders.h"
+#include "parklot/parking/internal/diagnostics/hooks/sampling.h"
 #include "parklot/parking/internal/diagnostics/hooks/state.h"
-#include "parklot/parking/internal/diagnostics/hooks/ticks.h"
 #include "parklot/parking/internal/diagnostics/reports/names.h"
 #include "parklot/parking/internal/diagnostics/reports/pthread_blame.h"
 #include "parklot/parking/internal/key_kinds.h"
@@ -44,7 +44,7 @@ void record(ProfileRecords& records, Key lock, Nanos time, Nanos length) {
 
 void observe_wait(Key lock, Nanos start, Nanos end) {
   const Nanos waited = end - start;
-  const Nanos counted = waited >= kTick ? waited : sampled_length(start, end);
+  const Nanos counted = waited >= kSamplePeriod ? waited : sampled_length(start, end);
   const bool is_recorded = counted != 0 && of_waiters.is_running.load(kRelaxed);
   const ContentionHook hook = user_hook.load(kAcquire);
   if (!is_recorded && hook == nullptr) return;
@@ -74,12 +74,12 @@ void count_pthread_wait(PthreadWait& wait) {
   }
 }
 
-// Most waits end in a poll, and between two ticks. Those cost only this look at the clock.
+// Most waits end in a poll, and between two samples. Those cost only this look at the clock.
 void begin_pthread_wait(PthreadWait& wait) {
   constexpr Nanos kLongestPoll = 20'000;
   if (is_lookup_gate(wait.lock.address)) return;
   wait.start = steady_now();
-  if (time_to_next_tick(wait.start) <= kLongestPoll || user_hook.load(kRelaxed) != nullptr) {
+  if (time_to_next_sample(wait.start) <= kLongestPoll || user_hook.load(kRelaxed) != nullptr) {
     count_pthread_wait(wait);
   }
 }

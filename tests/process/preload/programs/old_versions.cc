@@ -41,7 +41,7 @@ void use_mutex() {
 
 // `wait` waits once, and `notify` ends that.
 template <typename Wait, typename Notify>
-void hand_over_a_ticket(Tickets& tickets, Wait wait, Notify notify) {
+void hand_off_a_ticket(Tickets& tickets, Wait wait, Notify notify) {
   const Thread taker([&] {
     lock(tickets.mutex);
     while (tickets.count == 0) require(wait() == 0, "a notification");
@@ -60,7 +60,7 @@ void use_conditions() {
   pthread_cond_t* const condition = &tickets.condition;
   pthread_mutex_t* const mutex = &tickets.mutex;
   const timespec late = from_now(CLOCK_REALTIME, std::chrono::hours(1));
-  hand_over_a_ticket(
+  hand_off_a_ticket(
       tickets,
       [&] {
         return call("pthread_cond_clockwait", "GLIBC_2.30", condition, mutex, CLOCK_REALTIME,
@@ -69,10 +69,10 @@ void use_conditions() {
       [&] { pthread_cond_signal(condition); });
 
   require(call("pthread_cond_init", kFirst, condition, nullptr) == 0, "an old condition");
-  hand_over_a_ticket(
+  hand_off_a_ticket(
       tickets, [&] { return call("pthread_cond_wait", kFirst, condition, mutex); },
       [&] { call("pthread_cond_signal", kFirst, condition); });
-  hand_over_a_ticket(
+  hand_off_a_ticket(
       tickets, [&] { return call("pthread_cond_timedwait", kFirst, condition, mutex, &late); },
       [&] { call("pthread_cond_broadcast", kFirst, condition); });
   require(call("pthread_cond_destroy", kFirst, condition) == 0, "its end");

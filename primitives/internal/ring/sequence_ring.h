@@ -1,8 +1,8 @@
 // The fast ring: each cell has a word that says whose turn it is, as in Dmitry Vyukov's bounded
 // queue. Producers and consumers share only the cells, and an operation takes one locked
 // instruction, or two while the ring's heat flag is hot.
-#ifndef PARKLOT_PRIMITIVES_INTERNAL_RING_TURN_RING_H_
-#define PARKLOT_PRIMITIVES_INTERNAL_RING_TURN_RING_H_
+#ifndef PARKLOT_PRIMITIVES_INTERNAL_RING_SEQUENCE_RING_H_
+#define PARKLOT_PRIMITIVES_INTERNAL_RING_SEQUENCE_RING_H_
 
 #include <algorithm>
 #include <array>
@@ -31,11 +31,11 @@ namespace parklot::internal {
 // The head and the tail are the next tickets to pop and to push. Bit 0 of the tail means closed or
 // frozen (parts.h).
 template <typename T>
-class TurnRing {
+class SequenceRing {
   using Ticket = std::uint64_t;
 
   struct Cell {
-    Atomic<Ticket> turn{0};
+    Atomic<Ticket> sequence{0};
     alignas(T) std::array<std::byte, sizeof(T)> bytes;
   };
 
@@ -50,7 +50,7 @@ class TurnRing {
     [[nodiscard]] void* storage() const noexcept { return cell->bytes.data(); }
   };
 
-  explicit TurnRing(std::size_t wanted)
+  explicit SequenceRing(std::size_t wanted)
       : mask_(rounded_capacity(wanted, sizeof(Cell)) - 1), cells_(capacity()) {}
 
   [[nodiscard]] std::size_t capacity() const noexcept { return mask_ + 1; }
@@ -109,20 +109,20 @@ class TurnRing {
     return {oldest.cell, lap_start_of(tail_.fetch_add(kStep, kSeqCst))};
   }
 
-  [[nodiscard]] Outlook push_outlook() const noexcept {
+  [[nodiscard]] Readiness push_readiness() const noexcept {
     const Ticket tail = tail_.load(kSeqCst);
-    if ((tail & kClosed) != 0 || lead(tail, kFree, kSeqCst) >= 0) return Outlook::kGo;
-    return head_.load(kSeqCst) + lap() == tail ? Outlook::kWait : Outlook::kInFlight;
+    if ((tail & kClosed) != 0 || lead(tail, kFree, kSeqCst) >= 0) return Readiness::kGo;
+    return head_.load(kSeqCst) + lap() == tail ? Readiness::kWait : Readiness::kInFlight;
   }
 
-  [[nodiscard]] Outlook pop_outlook() const noexcept {
+  [[nodiscard]] Readiness pop_readiness() const noexcept {
     const Ticket head = head_.load(kSeqCst);
-    if (lead(head, kFull, kSeqCst) >= 0) return Outlook::kGo;
+    if (lead(head, kFull, kSeqCst) >= 0) return Readiness::kGo;
     const bool is_closing = sleepers_.is_closing();
     // A push that has frozen the tail has yet to make its claim.
     const Ticket tail = tail_.load(kSeqCst) & (is_closing ? ~Ticket{0} : ~kClosed);
-    if (tail == (head | kClosed)) return Outlook::kGo;
-    return tail == head ? Outlook::kWait : Outlook::kInFlight;
+    if (tail == (head | kClosed)) return Readiness::kGo;
+    return tail == head ? Readiness::kWait : Readiness::kInFlight;
   }
 
   [[nodiscard]] bool can_push(std::size_t count) const noexcept {
@@ -177,7 +177,7 @@ class TurnRing {
   [[nodiscard]] std::int64_t lead(Ticket ticket, Ticket phase,
                                   std::memory_order order) const noexcept {
     const Claim place = claim_of(ticket);
-    return static_cast<std::int64_t>(place.cell->turn.load(order) - (place.lap_start + phase));
+    return static_cast<std::int64_t>(place.cell->sequence.load(order) - (place.lap_start + phase));
   }
 
   [[nodiscard]] bool is_evictable(Ticket head) const noexcept {
@@ -241,7 +241,7 @@ class TurnRing {
   bool finish_run(Run<Ticket> run, Ticket advance) noexcept {
     for (std::size_t index = 1; index != run.count; ++index) {
       const Ticket ticket = run.first + index * kStep;
-      cell_of(ticket).turn.store(lap_start_of(ticket) + advance, kRelease);
+      cell_of(ticket).sequence.store(lap_start_of(ticket) + advance, kRelease);
     }
     return finish(claim_of(run.first), advance);
   }
@@ -252,9 +252,9 @@ class TurnRing {
   // sees the store, or we see the heat flag here and add a full barrier. See "Open claims" in
   // sleepers.h.
   bool finish(Claim claim, Ticket advance) noexcept {
-    claim.cell->turn.store(claim.lap_start + advance, kRelease);
+    claim.cell->sequence.store(claim.lap_start + advance, kRelease);
     if (HeatFlag(&sleepers_).warmed_meanwhile()) [[unlikely]] {
-      claim.cell->turn.fetch_add(0, kSeqCst);
+      claim.cell->sequence.fetch_add(0, kSeqCst);
       sleepers_.note_hot_finish();
     }
     return false;
@@ -270,4 +270,4 @@ class TurnRing {
 
 }  // namespace parklot::internal
 
-#endif  // PARKLOT_PRIMITIVES_INTERNAL_RING_TURN_RING_H_
+#endif  // PARKLOT_PRIMITIVES_INTERNAL_RING_SEQUENCE_RING_H_

@@ -16,8 +16,8 @@
 //
 // The attempts are made in a random order, except that an option that has been woken goes first. So
 // an option that is ready is not passed over for ever.
-#ifndef PARKLOT_PRIMITIVES_INTERNAL_SELECT_CHOICE_H_
-#define PARKLOT_PRIMITIVES_INTERNAL_SELECT_CHOICE_H_
+#ifndef PARKLOT_PRIMITIVES_INTERNAL_SELECT_SELECTION_H_
+#define PARKLOT_PRIMITIVES_INTERNAL_SELECT_SELECTION_H_
 
 #include <span>
 
@@ -30,7 +30,7 @@
 namespace parklot::internal {
 
 // primitives/internal/steps/signals.h describes the functions. An option has only one queue.
-class PARKLOT_INTERNAL_API ChoiceOption : private Waiter {
+class PARKLOT_INTERNAL_API CaseWaiter : private Waiter {
  public:
   [[nodiscard]] virtual Key queue() const noexcept = 0;
   virtual bool attempt() noexcept = 0;
@@ -40,35 +40,35 @@ class PARKLOT_INTERNAL_API ChoiceOption : private Waiter {
   virtual void leave(bool done) noexcept = 0;
 
  protected:
-  ChoiceOption() noexcept = default;
-  ~ChoiceOption() = default;
+  CaseWaiter() noexcept = default;
+  ~CaseWaiter() = default;
 
  private:
-  friend class Choice;
+  friend class Selection;
 
   bool is_out_ = false;  // In its queue, or on its way to the inbox.
   bool was_woken_ = false;
 };
 
-class PARKLOT_INTERNAL_API Choice {
+class PARKLOT_INTERNAL_API Selection {
  public:
   // It reorders the options.
-  explicit Choice(std::span<ChoiceOption*> options) noexcept;
+  explicit Selection(std::span<CaseWaiter*> waiters) noexcept;
 
   // Attempts each option once. Returns the one that succeeded, or null.
-  ChoiceOption* attempt() noexcept;
+  CaseWaiter* attempt() noexcept;
 
   // The same, after a failed attempt(), but waits. Null at the limit.
-  ChoiceOption* wait(WaitLimit& limit) noexcept;
+  CaseWaiter* wait(WaitLimit& limit) noexcept;
 
  private:
   bool join_queues(Inbox& inbox, const Deadline& deadline) noexcept;
   void leave_queues(Inbox& inbox) noexcept;
   void take_in(Waiter* posted) noexcept;
 
-  std::span<ChoiceOption*> options_;
+  std::span<CaseWaiter*> waiters_;
 };
 
 }  // namespace parklot::internal
 
-#endif  // PARKLOT_PRIMITIVES_INTERNAL_SELECT_CHOICE_H_
+#endif  // PARKLOT_PRIMITIVES_INTERNAL_SELECT_SELECTION_H_

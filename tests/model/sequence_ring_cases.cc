@@ -1,11 +1,11 @@
 // RingQueue: the waits of rings.h, over a ring whose operations finish with a plain store.
-#include "parklot/primitives/internal/ring/turn_ring.h"
+#include "parklot/primitives/internal/ring/sequence_ring.h"
 #include "parklot/tests/model/rings.h"
 
 namespace parklot::model {
 namespace {
 
-using Ring = internal::TurnRing<Item>;
+using Ring = internal::SequenceRing<Item>;
 
 constexpr Plan kTwo{.preemptions = 3, .oddities = 1, .random = 2'000};
 constexpr Plan kStale{.preemptions = 3, .oddities = 2, .random = 2'000};
@@ -20,8 +20,8 @@ const Case<Relay<Ring>> hot("relay_without_a_fence", {.random = 2'000, .fence = 
 const Case<OpenClaim<Ring, kConsumers>> open_push("open_push_while_cold", kStale);
 const Case<OpenClaim<Ring, kProducers>> open_pop("open_pop_while_cold", kStale);
 
-const Case<Duty<Ring, kConsumers>> consumers("duty_of_a_consumer", kThreeStale);
-const Case<Duty<Ring, kProducers>> producers("duty_of_a_producer", kThreeStale);
+const Case<DesignatedWaker<Ring, kConsumers>> consumers("consumer_as_waker", kThreeStale);
+const Case<DesignatedWaker<Ring, kProducers>> producers("producer_as_waker", kThreeStale);
 const Case<Overtaken<Ring, kConsumers>> overtaken_push("overtaken_push", kFour);
 const Case<Overtaken<Ring, kProducers>> overtaken_pop("overtaken_pop", kFour);
 
