@@ -40,7 +40,7 @@ struct ParkOptions {
   Deadline deadline = Deadline::never();
   // What unpark_filter sees of this waiter.
   Token token = 0;
-  // Join at the front: for a thread that was woken, lost a race, and should keep its turn.
+  // Join at the front: for a thread that was woken, lost a race, and should keep its place.
   // UnparkResult::be_fair then counts its wait from its earlier park.
   bool at_front = false;
   // Watch briefly for the wake before sleeping: the first in the queue spins, and others yield

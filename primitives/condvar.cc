@@ -19,7 +19,8 @@
 // before it unlocks the mutex, so it cannot miss a notification from a later holder.
 //
 // If the mutex is free, no unlock is coming to wake the moved threads. That is why one is woken
-// directly. If others were moved, it gets the duty of setting the mutex's kParked (see mutex.cc).
+// directly. If others were moved, it is the mutex's designated waker, and must set kParked there
+// (see mutex.cc).
 //
 // Every thread in a mutex's queue needs a pin on its heat flag (heat.h). A waiter has none while it
 // is on the Condvar's queue, or idle threads would slow down the unlocks of unrelated locks. So the

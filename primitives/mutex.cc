@@ -10,17 +10,18 @@
 //
 // 2. That clears kParked although other threads may still be parked. This is deliberate: until the
 //    woken thread gets to run, unlocks stay cheap and wake nobody else. But somebody must remember
-//    the sleepers. So the wake tells the woken thread that others remain, and it then has the
-//    "designated_waker" of setting kParked again. It does that by taking the lock with kParked set,
-//    or by parking again. It must do so even if its deadline has passed.
+//    the sleepers. So the wake tells the woken thread that others remain, which makes it the
+//    "designated waker". It must set kParked again, so that a later unlock wakes the next of them.
+//    It does that by taking the lock with kParked set, or by parking again, and it must do so even
+//    if its deadline has passed.
 //
-//    So whenever the queue is not empty, kParked is set, or a wake is on its way, or some thread
-//    has the duty.
+//    So whenever the queue is not empty, kParked is set, or a wake is on its way, or there is a
+//    designated waker.
 //
-// 3. A woken thread may lose to running threads again and again. Once it is starving
+// 3. A woken thread may lose to running threads again and again. Once it counts as starving
 //    (internal/fairness/lock_wait.h has that loop) it sets kHandOff too. An unlock that finds
 //    kHandOff does not free the lock. It leaves kLocked set and passes the lock to the front
-//    waiter.
+//    waiter, which is a "hand-off".
 //
 // 4. That waiter may not get a CPU for a long time, and the lock should not stand idle until then.
 //    So the unlock only "offers" the lock to it, by setting kOffered. Whoever clears that bit is
@@ -28,8 +29,8 @@
 //    wakes itself a short time later, still in the queue, and takes any offer that it finds then.
 //    An offer cannot be left lying, because the waiter for which it was made always tries for it.
 //
-//    A waiter that misses its offer has lost another race. After the most turns that patience
-//    allows it asks for the lock outright, and the unlock makes it the holder. So nobody starves.
+//    A waiter that misses its offer has lost another race. After kMostLostRaces of those it asks
+//    for the lock outright, and the unlock makes it the holder. So nobody starves.
 //
 // While the lock's heat flag is cold, an unlock is a plain store, which would wipe out kParked
 // unseen. So a thread holds a HeatPin while it may be queued, and that makes unlocks atomic: see
@@ -38,8 +39,8 @@
 // A waiter whose deadline passes leaves the queue. If it was the last there, it clears kParked and
 // kHandOff.
 //
-// A Condvar moves its waiters to this queue, or wakes them with kNotified: see condvar.cc.
-// Threads that wait for a condition have a second queue: see internal/mutex/watch.h.
+// A Condvar moves its waiters to this queue, or wakes them with kNotified: see condvar.cc. Threads
+// that wait for a condition have a second queue: see internal/mutex/watch.cc.
 #include "parklot/primitives/mutex.h"
 
 #include <cstdint>
@@ -72,7 +73,7 @@ class Mutex::Wait : public internal::LockWait {
 
   [[nodiscard]] Key queue() const noexcept { return key(mutex_); }
 
-  // A thread with the duty fulfils it in any of the next three, each of which sets kParked.
+  // For a designated waker, each of the next three sets kParked again.
   bool try_take() noexcept { return mutex_->acquire_as(held_after(wake_)); }
   bool spin() noexcept { return mutex_->spin_to_acquire(held_after(wake_)); }
 

@@ -200,18 +200,18 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
   friend class internal::Watch;
   friend struct internal::ExitNotice;
 
-  // mutex.cc explains the protocol, and the words "designated_waker", "starving" and "offer".
+  // mutex.cc explains the protocol, and the words "designated waker", "starving" and "offer".
   //
-  // kLocked kParked kHandOff kWakeTwo
+  // kLocked kParked kHandOff  kWakeTwo
   //    0       0        0        0     Free.
-  //    1       0        0        0     Held. If any thread is parked, another is being woken and
-  //                                    has the duty of setting kParked again.
+  //    1       0        0        0     Held. If any thread is parked, another is being woken as the
+  //                                    designated waker, and will set kParked again.
   //    1       1        0        0     Held; the unlock must wake a thread.
   //    1       1        0        1     Held; the unlock wakes two threads.
   //    1       1        1        0     Held; the unlock must pass the lock to the front waiter.
   //
-  // Any held state may also have kOffered. Nobody is the holder then, and
-  // whoever clears that bit becomes it.
+  // Any held state may also have kOffered. Nobody is the holder then, and whoever clears that bit
+  // becomes it.
   //
   // kParked and kHandOff may be set with nobody there: the next unlock clears them. While the lock
   // is held, other threads change them only under the queue's lock.
@@ -220,7 +220,7 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
   static constexpr std::uint8_t kHandOff = 4;
   static constexpr std::uint8_t kOffered = 16;
 
-  // For the threads that wait for conditions: see internal/mutex/watch.h. Any state may have these
+  // For the threads that wait for conditions: see internal/mutex/watch.cc. Any state may have these
   // bits, the free one too, and only a holder changes them. The second comes only with the first.
   static constexpr std::uint8_t kWatched = 32;
   static constexpr std::uint8_t kMayGiveUp = 64;
@@ -230,10 +230,10 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
   // parking/internal/diagnostics/hooks/known_bit.h.
   static constexpr std::uint8_t kLasting = kWatchBits | internal::kKnownInByte;
 
-  // Speeds up a Condvar's broadcast. A waiter that comes from a Condvar with the duty, and finds
-  // the lock free, sets this bit as it takes the lock. The lock is then standing idle between
-  // wakes, so waking more threads at once helps. Each of the two may wake two more, until woken
-  // threads begin to find the lock held.
+  // Speeds up a Condvar's broadcast. A waiter that comes from a Condvar as the designated waker,
+  // and finds the lock free, sets this bit as it takes the lock. The lock is then standing idle
+  // between wakes, so waking more threads at once helps. Each of the two may wake two more, until
+  // woken threads begin to find the lock held.
   static constexpr std::uint8_t kWakeTwo = 8;
 
   // The token that a woken thread receives. kNotified and kNotifiedAsWaker are sent by a Condvar,

@@ -82,7 +82,7 @@ void Once::finish(const Attempt& attempt) noexcept {
     }
   }
   once_runs().remove(attempt.entry, attempt.thread);
-  // After a throw everyone wakes too: one caller wins the next turn, and the rest park again.
+  // After a throw everyone wakes too: one caller begins the next run, and the rest park again.
   if ((state & kParked) != 0) unpark_all(key);
 }
 

@@ -74,7 +74,7 @@ class PARKLOT_INTERNAL_API Once {
     std::uintptr_t thread = 0;  // and the thread under which it is listed there.
   };
 
-  // Ends the turn on every way out of the function.
+  // Ends the run on every way out of the function.
   struct Finisher {
     Once* once;
     const Attempt* attempt;

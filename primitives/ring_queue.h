@@ -22,10 +22,11 @@ namespace parklot {
 // It is built for speed: it takes a few cache lines, and each cell has 8 bytes besides its item and
 // any padding. While nobody sleeps, pushes and pops make no system call, with one exception: before
 // it spins, a thread occasionally asks how many CPUs there are. Where many threads collide at one
-// end, push() and pop() sleep until their turn. A running thread may take an item or a free cell
-// ahead of a sleeping one, but not for long. If a waiter keeps losing, the last item or free cell
-// is reserved for it, and other threads find the queue empty or full. What is reserved for a select
-// or an asynchronous wait, which may never take it, is not kept from the try forms.
+// end, push() and pop() back off by spinning, and come back one at a time. A running thread may
+// take an item or a free cell ahead of a sleeping one, but not for long. If a waiter keeps losing,
+// the last item or free cell is reserved for it, and other threads find the queue empty or full.
+// What is reserved for a select or an asynchronous wait, which may never take it, is not kept from
+// the try forms.
 //
 // The try forms do not wait for a thread that is moving an item in or out, although waking a
 // sleeper takes a lock for a moment. So while a thread is preempted in the middle of a push,

@@ -6,8 +6,8 @@
 // to the count, but hands it to the waiter.
 //
 // A release that cannot get the queue's lock (deferred_wake.h) only adds its permits. Whoever
-// serves the rouse then takes one on behalf of each starving waiter, if no running thread has been
-// quicker.
+// serves the deferred wake then takes one on behalf of each starving waiter, if no running thread
+// has been quicker.
 #include "parklot/primitives/semaphore.h"
 
 #include "parklot/parking/parking_lot.h"
@@ -19,7 +19,8 @@ namespace parklot {
 using internal::kAcqRel;
 using internal::kRelaxed;
 
-// A rouse wakes one waiter for each permit that is there, and takes it for one that is starving.
+// A deferred wake picks one waiter for each permit that is there, and takes it for one that is
+// starving.
 FilterOp Semaphore::Waiting::take_if_permitted(WakeTest& self, const void* semaphore,
                                                std::size_t& woken) noexcept {
   auto& waiter = static_cast<Waiting&>(self);

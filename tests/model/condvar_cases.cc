@@ -129,8 +129,8 @@ const Case<NotifiesAgainstCooling<false, false>> one_cools("notify_one_against_c
 const Case<NotifiesAgainstCooling<false, true>> all_cools("notify_all_against_cooling", kCooling);
 const Case<NotifiesAgainstCooling<true, false>> timed_cools("timeout_against_cooling", kCooling);
 
-// A broadcast wakes one thread with the duty, and moves the other. The first may find the mutex
-// held and queue behind the second, whose pin then no longer keeps the flag hot for it.
+// A broadcast wakes one thread as the designated waker, and moves the other. The first may find the
+// mutex held and queue behind the second, whose pin then no longer keeps the flag hot for it.
 struct WakerAgainstCooling : Hot<Monitor<Condvar>> {
   void run(int thread) {
     if (thread == 0) {

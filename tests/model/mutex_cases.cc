@@ -25,7 +25,8 @@ const Case<LastUserFrees<Mutex, 3>> frees_hot("freed_hot",
 const Case<LastUserFrees<Mutex, 2, &Mutex::unlock_fair>> frees_fair("freed_after_unlock_fair",
                                                                     {.preemptions = 4});
 
-// Thread 0 wakes one of the parked threads, and nobody else comes: each must pass the duty on.
+// Thread 0 wakes one of the parked threads, and nobody else comes: each must see that the next is
+// woken.
 template <bool kFair>
 struct Drains : Locked<Mutex> {
   Drains() { lock.lock(); }

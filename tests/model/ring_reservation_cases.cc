@@ -58,7 +58,7 @@ struct QueuesBehind : Contest<Ring, kWaiters, 2> {
 };
 
 // The starving waiter is stopped at any step. If it gets through, it makes up for what it took, so
-// thread 2 is always owed its turn.
+// thread 2 is always owed its share.
 template <typename Ring>
 struct IsStopped : Contest<Ring, kConsumers> {
   void run(int thread) {
@@ -106,7 +106,7 @@ struct LeavesTheItem : Traffic<Ring> {
   }
 };
 
-// A pool of one, whose clients ask again at once. They lose their turns by themselves.
+// A pool of one, whose clients ask again at once. They lose their races by themselves.
 template <typename Ring>
 struct Pool : Traffic<Ring> {
   Pool() : Traffic<Ring>(1, 1) {}

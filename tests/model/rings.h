@@ -145,7 +145,7 @@ struct Overtaken : Blocked<Ring, kWaiters, 2> {
 };
 
 // Thread 1 may give up at any step, also after it has been woken. If it gets through, it makes up
-// for what it took, so thread 2 is always owed its turn.
+// for what it took, so thread 2 is always owed its share.
 template <typename Ring, Waiters kWaiters>
 struct TimesOut : Blocked<Ring, kWaiters, 1> {
   void run(int thread) {

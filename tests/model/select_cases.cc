@@ -130,7 +130,7 @@ const Case<PassesOn<Room, false>> passes_room("passes_on_room", kThree);
 const Case<PassesOn<Permits, true>> timeout_permit("timeout_against_a_permit", kTimed);
 const Case<PassesOn<Fast, true>> timeout_item("timeout_against_an_item", kTimed);
 
-// The select takes the first of two items, and has the duty to the thread behind it.
+// The select takes the first of two items, and is the designated waker of the thread behind it.
 struct TwoItems : Fast {
   void run(int thread) {
     if (thread == 1) return static_cast<void>(select(a_case()));

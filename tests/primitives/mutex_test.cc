@@ -131,7 +131,7 @@ TYPED_TEST(AnyLock, AWaiterGetsInBesideARelockingThread) {
       lock.unlock();
       lock.lock();
     }
-    EXPECT_TRUE(served) << "after " << races_lost << " turns";
+    EXPECT_TRUE(served) << "after " << races_lost << " lost races";
     lock.unlock();
     waiter.join();
   }

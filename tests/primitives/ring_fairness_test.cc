@@ -114,7 +114,7 @@ TYPED_TEST(FairQueue, EachOfManyWaitersIsServedThoughARivalPolls) {
       });
       await_parked(stock.key(), waiters.size());
     }
-    // A rival wins at most as many turns of each waiter as patience allows.
+    // A rival wins at most as many races against each waiter as patience allows.
     for (std::size_t left = waiting, wins = 0; left != 0;) {
       stock.give();
       stock.take_in_no_time() ? ++wins : --left;

@@ -270,7 +270,7 @@ class PARKLOT_INTERNAL_API AsyncLoop {
   // Carries on every wait that has been woken, cancelled or has run out of time.
   void dispatch() noexcept;
 
-  // Says that the loop has had its turn, although there was nothing to dispatch.
+  // Says that the loop has had its thread back, although there was nothing to dispatch.
   void refill_budget() noexcept { budget_.refill(); }
 
   // Cancels every pending wait.

@@ -1,4 +1,4 @@
-// Waking threads from a signal handler.
+// Deferred wakes: how a signal handler has threads woken.
 //
 // The interrupted thread may hold any queue's lock, so a handler must never wait for one. A call
 // cannot know whether it is in a handler. So the calls that only signal, such as a Semaphore's
@@ -6,7 +6,7 @@
 //
 //   if (!try_unpark(key, ...)) {   An ordinary unpark, if the lock can be had within a short spin.
 //     change the primitive's state
-//     defer_wake(address)               Leaves the wakes to whoever holds the lock.
+//     defer_wake(address)          Leaves the wakes to whoever holds the lock.
 //   }
 //
 // defer_wake() sets a flag on the bucket, at which every thread looks after it has unlocked the

@@ -62,7 +62,8 @@ inline void notice_fork() noexcept {
   }
 }
 
-// If two calls give different answers, the process was forked between them, and this is the child.
+// The fork epoch, which is higher in a forked child than in its parent. If two calls give different
+// answers, the process was forked between them, and this is the child.
 inline std::uint32_t fork_epoch() noexcept {
   notice_fork();
   return lot_state().forks.epoch.load(kRelaxed);

@@ -53,7 +53,7 @@ class PARKLOT_INTERNAL_API Inbox {
 
   void (*ring_)(void*);
   void* context_;
-  std::uint32_t fork_epoch_;  // Of the table, when this was made. See fork.cc.
+  std::uint32_t fork_epoch_;  // What fork_epoch() said when this was made.
   Atomic<Waiter*> newest_{nullptr};
   Atomic<std::uint32_t> posts_over_{0};  // In units of kOnePost, with kWatched.
   std::uint32_t collected_ = 0;          // In the same units.

@@ -29,7 +29,8 @@ static_assert(sizeof(Bucket) == kCacheLine);
 
 // What the lot knows of the forks that led to this process. See fork.h.
 struct ForkHistory {
-  // Of the lot's own room. Setting the table up counts as the first repair.
+  // See fork_epoch(). It counts the repairs of the lot's own room, and setting the table up is the
+  // first.
   Atomic<std::uint32_t> epoch;
   // The thread_pointer() of the thread that made the last fork, or zero if that is not known, and
   // how many of the last forks in a row it has made.

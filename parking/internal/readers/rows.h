@@ -3,7 +3,7 @@
 // Two readers in one row would pass its cache line to and fro. Worse, when one found its slot taken
 // it would count itself in the lock, whose line every other reader loads. One such pair is enough
 // to slow all readers down, and any hash gives some among a hundred threads. So each row has a
-// "owner", and other threads keep out of it.
+// single owner, and other threads keep out of it.
 //
 // The rows form sets, and a thread's hash gives it a "home" row, and so a set. Nothing tells the
 // table that a thread has ended, so a newcomer, which has no row, takes its home from the present

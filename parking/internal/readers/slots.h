@@ -9,13 +9,12 @@
 // A slot does not say whose read it holds, and there are two ways to empty one:
 //
 // - By a compare-exchange, as an RwLock does. Any thread may take the slot for its own read, or
-// move
-//   it to the lock's count. Nobody ever parks on such a slot.
-// - By a store, if the slot is "owned": the reader remembers it, and nobody else empties it. A
+//   move it to the lock's count. Nobody ever parks on such a slot.
+// - By a store, if the slot is "private": the reader remembers it, and nobody else empties it. A
 //   PairLock's are.
 //
-// A forked child inherits the slots. It marks those that are not owned with kInheritedSlot, so that
-// a new lock at the same address can free them, and does not take them for reads of its own.
+// A forked child inherits the slots. It marks those that are not private with kInheritedSlot, so
+// that a new lock at the same address can free them, and does not take them for reads of its own.
 #ifndef PARKLOT_PARKING_INTERNAL_READERS_SLOTS_H_
 #define PARKLOT_PARKING_INTERNAL_READERS_SLOTS_H_
 
@@ -58,7 +57,7 @@ class AnySlotRef {
   std::uint64_t claim_;
 };
 
-// One that is not owned.
+// One that is not private.
 class SlotRef : public AnySlotRef {
  public:
   SlotRef(std::uint32_t row, const void* lock, ReaderState& state = reader_state()) noexcept

@@ -17,7 +17,7 @@ using ReaderSlot = Atomic<std::uint64_t>;
 
 // The bits that a slot may have besides the address of its lock.
 constexpr std::uint64_t kPrivateSlot = 2;    // Only its reader empties it, and uses the low bit.
-constexpr std::uint64_t kInheritedSlot = 1;  // Not owned, and the read began before a fork.
+constexpr std::uint64_t kInheritedSlot = 1;  // Not private, and the read began before a fork.
 
 constexpr std::uintptr_t lock_in_slot(std::uint64_t word) noexcept {
   return narrow<std::uintptr_t>(word & ~(kInheritedSlot | kPrivateSlot));
@@ -51,7 +51,8 @@ inline ReaderState& reader_state() noexcept { return table().readers.as<ReaderSt
 // The room's repair. Any read may have been moved to the forking thread, so it drops none.
 PARKLOT_INTERNAL_API void mark_inherited_reads(std::uintptr_t survivor);
 
-// Returns whether any slot may be from before a fork. Those that are not owned are marked by then.
+// Returns whether any slot may be from before a fork. Those that are not private are marked by
+// then.
 inline bool notice_inherited_reads() noexcept {
   notice_fork(table().readers, mark_inherited_reads);
   return reader_state().has_inherited_reads.load(kRelaxed);

@@ -13,8 +13,8 @@ namespace parklot::internal::waiting {
 // ---- Polling
 
 // A reading of the clock costs as much as a short wait, so there is one for this many pauses of a
-// spin, and for this many of a thread's contentions. The model checker polls only once in a spin,
-// since more would only repeat that.
+// spin, and for this many times that a thread finds a lock held. The model checker polls only once
+// in a spin, since more would only repeat that.
 #ifdef PARKLOT_INTERNAL_MODEL
 constexpr int kPerLook = 1;
 #else
@@ -43,9 +43,10 @@ constexpr Nanos kWakeDelay = 30'000;
 
 // ---- Turns
 
-// A frequent waiter has had this many contentions in a row, of which one that ends in a sleep
-// counts as a third of them. Each came this soon after its last wait, plus that wait's own length.
-// Fewer would make frequent waiters of threads that lock in short bursts.
+// A thread is a frequent waiter once it has found a lock held this many times in a row. Each time
+// must come within kCloseContention of its last wait, plus that wait's own length. A wait that ends
+// in a sleep counts as a third of the streak. A shorter streak would take in threads that only lock
+// in short bursts.
 constexpr int kFrequentStreak = 24;
 constexpr Nanos kCloseContention = 10'000;
 

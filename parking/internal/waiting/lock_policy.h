@@ -1,16 +1,15 @@
-// What a thread does between finding a lock held, which is called a "contention", and going to
-// sleep in the lock's queue. Mutex, RwLock and the preload all run this code, on any number of
-// CPUs.
+// What a thread does between finding a lock held and going to sleep in the lock's queue. Mutex,
+// RwLock and the preload all run this code, on any number of CPUs.
 //
 // Polling. Most waits end within a few moves of a cache line, so the thread polls. It does not if
 // the lock has enough spinners already, or if spins for it keep failing.
 //
 // Turns. A section on a real container brings many cache lines with it. Two cores that alternate
-// may then do a fraction of what one does alone. So a "frequent waiter", a thread that does little
-// but meet held locks, may take a nap instead of polling, and the holder has a "turn" to run from
-// its own cache. Nappers form a line: each books a time to come back, one turn after the last
-// booking. When one is back, the holder sees that at its next contention, and goes to the end of
-// the line.
+// may then do a fraction of what one does alone. So a "frequent waiter", a thread that keeps
+// finding locks held with little work in between, may take a nap instead of polling, and the holder
+// has a "turn" to run from its own cache. Nappers form a line: each books a time to come back, one
+// turn after the last booking. When one is back, the holder sees that the next time it finds the
+// lock held, and goes to the end of the line.
 //
 // A napper is in no queue and waits for no other thread, so it needs no wake and cannot hang. But
 // the holder may go away, and leave the lock idle. So a holder that begins to wait for something
@@ -42,14 +41,14 @@ namespace parklot::internal::waiting {
 // What the policy remembers about one thread.
 struct PARKLOT_INTERNAL_HIDDEN ThreadHistory {
   Hint<Nanos> waited_from;  // The start of its last wait.
-  Hint<Nanos> close_until;  // Its next contention is "close" if it comes before this.
+  Hint<Nanos> close_until;  // Finding a lock held before this time adds to its streak.
   Hint<Nanos> turn_began;   // When it came back from a nap, or zero once that turn is over.
-  // The lowest of the locks that it has met lately. Threads that share a few locks
-  // thus agree on one line and one gauge.
+  // The lowest of the locks that it has lately found held. Threads that share a few locks thus
+  // agree on one line and one gauge.
   Hint<const void*> lock;
-  Hint<std::uint8_t> lock_age;     // Its looks at the clock since it last met that one.
-  Hint<std::uint8_t> streak;       // Rises with each close contention, and is halved by any other.
-  Hint<std::uint8_t> contentions;  // Since it last read the clock at one.
+  Hint<std::uint8_t> lock_age;     // Its looks at the clock since it last found that one held.
+  Hint<std::uint8_t> streak;       // Counts waits in quick succession. A pause halves it.
+  Hint<std::uint8_t> contentions;  // Locks found held since its last look at the clock.
   // These two count round and round: its looks at the clock as a frequent waiter, and its sections
   // in trials.
   Hint<std::uint8_t> looks;
@@ -60,7 +59,7 @@ struct PARKLOT_INTERNAL_HIDDEN ThreadHistory {
 //
 //   Nanos now()
 //   poll_clock(start)        Returns the clock for a poll (polling.h) that begins now.
-//   ThreadHistory& history()           The calling thread's.
+//   ThreadHistory& history() The calling thread's.
 //   bool may_spin(now)
 //   bool may_nap(now)        Whether the calling thread may.
 //   nap(lock, bell, time)    Sleeps on the word `bell`, which is zero, for `time` at most.
@@ -69,7 +68,7 @@ struct PARKLOT_INTERNAL_HIDDEN ThreadHistory {
 template <typename Host>
 class PARKLOT_INTERNAL_HIDDEN LockPolicy {
  public:
-  // Call it at each contention. Polls `bool take()`, and returns whether that took the lock.
+  // Call it on finding the lock held. Polls `bool take()`, and returns whether that took the lock.
   template <typename Take>
   bool wait(const void* lock, Asker asker, Take take) {
     ThreadHistory& own = Host::history();
@@ -147,7 +146,7 @@ class PARKLOT_INTERNAL_HIDDEN LockPolicy {
     own.streak = static_cast<std::uint8_t>((std::min)(streak, 4 * kFrequentStreak));
   }
 
-  // Two threads that are each hard to get past run and wait by turns, for equally long.
+  // Two threads that are each hard to get past run and wait alternately, for equally long.
   static void note_end_of_wait(ThreadHistory& own, Nanos now) {
     own.close_until =
         now + kCloseContention + std::clamp(now - own.waited_from, Nanos{0}, kShortestNap);
@@ -158,7 +157,7 @@ class PARKLOT_INTERNAL_HIDDEN LockPolicy {
                                                Take take) {
     Nanos start = Host::now();
     if (!Host::may_spin(start)) {
-      own.contentions = kPerLook - 1;  // So that the next contention comes straight here.
+      own.contentions = kPerLook - 1;  // So that the next wait comes straight here.
       return false;
     }
     if (asker.may_nap) {
@@ -205,7 +204,7 @@ class PARKLOT_INTERNAL_HIDDEN LockPolicy {
     if (!is_within(Gauge::kLongestTiming, own.turn_began, now)) own.turn_began = 0;
     if (own.turn_began != 0) {
       if (const Nanos latest = lines_[slot_of(own.lock)].returned_at; latest != own.turn_began) {
-        // It has met the thread whose turn is next, or else has missed the change.
+        // It has run into the thread whose turn is next, or else has missed the change.
         const bool is_change = is_within(kSpin, latest, now);
         if (!is_change || contended == own.lock) own.turn_began = 0;
         if (is_change && contended == own.lock) return true;
@@ -223,8 +222,8 @@ class PARKLOT_INTERNAL_HIDDEN LockPolicy {
       own.lock = contended;
       own.lock_age = 0;
     }
-    // After a pause it may have become a visitor, or be a new thread with an old one's history. And
-    // at any other lock it may well be holding its own.
+    // After a pause it may have become an occasional user, or be a new thread with an old one's
+    // history. And at any other lock it may well be holding its own.
     return own.streak >= kFrequentStreak && late < 0 && contended == own.lock &&
            (increment(own.looks) % 8 == 0 || gauge_of(contended).takes_turns());
   }

@@ -10,8 +10,8 @@ namespace parklot::internal {
 // For a release that has found waiters. It counts a section, if the lock is in a trial (gauge.h).
 PARKLOT_INTERNAL_API void note_section(const void* lock) noexcept;
 
-// For one that has found none. It does the same, answers any claim (blame.h), and now and then
-// cools the lock's heat flag (heat.h).
+// For one that has found none. It does the same, collects any pending charge (blame.h), and now and
+// then cools the lock's heat flag (heat.h).
 PARKLOT_INTERNAL_API void note_uncontended_release(const void* lock) noexcept;
 
 // Only the part of that which cools the flag. A signal handler may call it.

@@ -15,7 +15,7 @@ namespace parklot::internal::tuning {
 // long a thread that parks behind a Mutex's offer waits before it takes the offer itself.
 constexpr Nanos kFairnessDelay = 100 * kMicro;
 
-// So is one that has lost this many turns, whatever the clock says. A Mutex then waits for it
+// So is one that has lost this many races, whatever the clock says. A Mutex then waits for it
 // however long it takes to run.
 constexpr std::uint32_t kMostLostRaces = 16;
 

@@ -20,15 +20,16 @@ Token MutexSteps::prepare() noexcept {
   return is_starving_ ? request::kHandOff : request::kWake;
 }
 
-// Without a pin it may not park, so it returns false, and the next step's prepare() takes a pin.
-// Setting kParked fulfils any duty that the last wake brought.
+// Without a pin it may not park, so it returns false, and the next step's prepare() takes a pin. It
+// sets kParked, which is all that a designated waker has to do.
 bool MutexSteps::validate() noexcept {
   if (!pin_.has_value() || !mutex_->mark_if_locked(Mutex::marks_of(is_starving_))) return false;
   wake_ = Mutex::kRetry;
   return true;
 }
 
-// A wait that ends early passes on what it was woken with: the lock, or the duty.
+// A wait that ends early unlocks a lock that it was handed. As the designated waker, it wakes the
+// next waiter to take its place.
 void MutexSteps::leave(bool done) noexcept {
   if (!done && wake_ == Mutex::kHandedOff) mutex_->unlock_atomically();
   if (!done && wake_ == Mutex::kRetryAsWaker) Mutex::wake_next(mutex_, 1);
@@ -82,7 +83,8 @@ Nanos RwLockSteps::tick() noexcept {
   return is_past_gate_ && role() == RwWord::kToWrite ? phases_.advance(*word_) : 0;
 }
 
-// A wait that ends early gives back what it has: a read, the gate, or the duty.
+// A wait that ends early gives back its read or the gate. As the designated waker, it wakes others
+// to take its place.
 void RwLockSteps::leave(bool done) noexcept {
   if (!is_past_gate_ && is_designated_) RwWord::wake_at_gate(word_);
   if (is_past_gate_ && !done) {

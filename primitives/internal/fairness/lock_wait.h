@@ -4,7 +4,8 @@
 // A release normally frees the lock and wakes the front waiter, which then competes with running
 // threads. That keeps the lock busy while the waiter gets a CPU. If the waiter loses, it spins and
 // rejoins the queue at the front. Once its patience has run out (patience.h) it is "starving", and
-// parks with a request that the next release hand it the lock.
+// parks with a request for a "hand-off": the next release does not free the lock, but makes this
+// waiter the holder.
 #ifndef PARKLOT_PRIMITIVES_INTERNAL_FAIRNESS_LOCK_WAIT_H_
 #define PARKLOT_PRIMITIVES_INTERNAL_FAIRNESS_LOCK_WAIT_H_
 
@@ -21,9 +22,8 @@ namespace parklot::internal {
 //
 //   Key queue()                  The queue to join.
 //   bool try_take()              Takes the lock if it is free.
-//   bool mark(bool is_starving)   Under the queue's lock. Sets the bits that make the next release
-//   look
-//                                in the queue, and returns true, unless the lock is free.
+//   bool mark(bool is_starving)  Under the queue's lock. Sets the bits that make the next release
+//                                look in the queue, and returns true, unless the lock is free.
 //   bool on_wake(Token wake)     Returns whether that wake has made the thread the holder.
 //
 // It may also replace these defaults.

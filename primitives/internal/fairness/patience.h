@@ -17,7 +17,8 @@ constexpr std::uintptr_t kOffer = 2;    // The same, but another thread may step
 }  // namespace request
 
 // A waiter loses a race when it is woken and finds that another thread has taken the lock first.
-// Its patience runs out a fixed time after its first lost race, or after a fixed number of them.
+// Its patience runs out a fixed time after its first lost race, or after a fixed number of them. It
+// is then "starving".
 //
 // The time does not count from the first park. In a long queue everyone has waited long, so every
 // unlock would hand off, and the lock would run at the speed of the scheduler.
@@ -26,7 +27,7 @@ class PARKLOT_INTERNAL_API Patience {
   // Call it once for each lost race, which it counts. True if it is time to ask for a hand-off.
   bool is_exhausted() noexcept;
 
-  // What to ask for then. An offer will do until the waiter has lost the most turns allowed.
+  // What to ask for then. An offer will do until the waiter has lost kMostLostRaces races.
   [[nodiscard]] std::uintptr_t demand() const noexcept;
 
  private:

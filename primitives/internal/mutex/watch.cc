@@ -30,7 +30,7 @@
 //
 // A woken watcher that finds its condition false again has lost a race, and rejoins its queue at
 // the front. When its patience runs out (patience.h), the unlock that next picks it does not
-// release the lock. It offers it the lock or hands it over, as mutex.cc describes for a starving
+// release the lock. It offers it the lock or hands it off, as mutex.cc describes for a starving
 // waiter.
 #include "parklot/primitives/internal/mutex/watch.h"
 

@@ -25,9 +25,8 @@
 
 namespace parklot::internal {
 
-// Once's room in the table. Its accesses can be
-// relaxed, because an entry is written only by the thread that has it, and others rely only on what
-// was there at a fork, which notice_fork() orders.
+// Once's room in the table. Its accesses can be relaxed, because an entry is written only by the
+// thread that has it, and others rely only on what was there at a fork, which notice_fork() orders.
 class OnceRuns {
  public:
   static constexpr std::uint32_t kStamps = 32;

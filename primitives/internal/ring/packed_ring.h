@@ -1,8 +1,8 @@
 // The compact ring: four words, and nothing in a cell but its item.
 //
 // Each side has a counter (counters.h), and claims and finishes by changing it with a
-// compare-exchange. Both steps are sequentially consistent, so a sleeper's readiness is never
-// kInFlight.
+// compare-exchange. Both steps are sequentially consistent, so the ring never reports
+// Readiness::kInFlight to a sleeper.
 #ifndef PARKLOT_PRIMITIVES_INTERNAL_RING_PACKED_RING_H_
 #define PARKLOT_PRIMITIVES_INTERNAL_RING_PACKED_RING_H_
 

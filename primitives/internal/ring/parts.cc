@@ -31,8 +31,8 @@ PARKLOT_INTERNAL_AT_LOAD(forget_sides) { sides.fill({}); }
 
 }  // namespace
 
-// Like a lock's nappers, the losers come back one at a time, however many they are. Each then finds
-// another thread in full swing, whose cache has the lines, and so has several tries.
+// The losers come back one at a time, however many they are. Each then finds another thread in full
+// swing, whose cache has the lines, and so has several tries.
 void back_off_from_ring(const void* side, unsigned losses, Caller caller) noexcept {
   if (caller == Caller::kTrying) {
     if (losses < 2) stay_away(tuning::kRingTryGap << losses);

@@ -15,8 +15,9 @@
 //                                  take the cell. The ring must not be closed in between.
 //   freeze(), thaw(claims)         For a push that may throw: see below.
 //   oldest()                       The storage of the next item to pop, without a claim.
-//   push_readiness(), pop_readiness()  Whether to sleep. Called after setting a flag: see
-//   sleepers.h. can_push(n), can_pop(n)        A guess at whether n of them could be done at once.
+//   push_readiness(),              Whether to sleep. Called after setting a flag: see sleepers.h.
+//   pop_readiness()
+//   can_push(n), can_pop(n)        A guess at whether n of them could be done at once.
 //
 // If a claim is told `leaves_one`, it does not take the last item or the last free cell, which is
 // reserved for a waiter (sleepers.h).

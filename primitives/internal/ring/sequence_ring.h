@@ -1,6 +1,6 @@
-// The fast ring: each cell has a word that says whose turn it is, as in Dmitry Vyukov's bounded
-// queue. Producers and consumers share only the cells, and an operation takes one locked
-// instruction, or two while the ring's heat flag is hot.
+// The fast ring: each cell has a sequence number that says which operation may use it next, as in
+// Dmitry Vyukov's bounded queue. Producers and consumers share only the cells, and an operation
+// takes one locked instruction, or two while the ring's heat flag is hot.
 #ifndef PARKLOT_PRIMITIVES_INTERNAL_RING_SEQUENCE_RING_H_
 #define PARKLOT_PRIMITIVES_INTERNAL_RING_SEQUENCE_RING_H_
 
@@ -20,13 +20,13 @@ namespace parklot::internal {
 
 // Pushes are numbered, and so are pops. A ticket is twice that number, which leaves bit 0 free, and
 // it decides the cell. Let s be the first ticket of the lap that ticket t is in. While a cell
-// serves t, its `turn` goes through these values:
+// serves t, its `sequence` goes through these values:
 //
 //   s                  Free for the push of t, or being filled by it.
 //   s + 1              Full, or being emptied by the pop of t.
 //   s + 2 * capacity   Free for the push of the next lap.
 //
-// So every turn starts as zero, and a new ring need not touch its cells.
+// So every sequence number starts as zero, and a new ring need not touch its cells.
 //
 // The head and the tail are the next tickets to pop and to push. Bit 0 of the tail means closed or
 // frozen (parts.h).
@@ -173,7 +173,8 @@ class SequenceRing {
     return {&cell_of(ticket), lap_start_of(ticket)};
   }
 
-  // Zero if it is the turn of `ticket` in that phase; negative if not yet, positive if no longer.
+  // Zero if the cell is ready for `ticket` in that phase; negative if not yet, positive if no
+  // longer.
   [[nodiscard]] std::int64_t lead(Ticket ticket, Ticket phase,
                                   std::memory_order order) const noexcept {
     const Claim place = claim_of(ticket);

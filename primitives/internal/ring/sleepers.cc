@@ -72,8 +72,8 @@ Token RingSleepers::Wait::prepare() noexcept {
   if (std::exchange(was_woken_, false) && side_ != kOverwriters) {
     is_starving_ = is_starving_ || !is_designated_ || patience_.is_exhausted();
   }
-  // An overwriter may be waiting for an open push or an open pop, and its readiness does not cover
-  // both. So it always takes the pin.
+  // An overwriter may be waiting for an open push or an open pop, and its look at the ring does not
+  // cover both. So it always takes the pin.
   if ((needs_pin_ || side_ == kOverwriters) && !pin_.has_value()) pin_.emplace(sleepers_);
   return 0;
 }
@@ -97,7 +97,7 @@ void RingSleepers::Wait::on_wake(Token wake) noexcept {
 bool RingSleepers::Wait::drop_reservation() noexcept {
   if (!std::exchange(has_reserved_, false)) return false;
   // Sequentially consistent, like the announce() of a thread that may sleep on account of the bit.
-  // Either that thread finds it clear, or our duty comes after its look.
+  // Either that thread finds it clear, or it has looked before leave() wakes the next sleeper.
   sleepers_->flags_.fetch_and(static_cast<Sides>(~reserved_bit_), kSeqCst);
   is_designated_ = true;
   return true;

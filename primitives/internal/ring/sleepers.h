@@ -11,13 +11,14 @@
 //       if it is still empty, join the queue         pick one consumer to wake
 //
 // Both write and then look, in sequentially consistent order, so at least one sees the other. A
-// sleeping producer and a pop do the same. What the sleeper learns from its look is an Readiness
+// sleeping producer and a pop do the same. What the sleeper learns from its look is a Readiness
 // (parts.h).
 //
-// The duty. A wake clears the flag even if more threads sleep, so that further pushes stay cheap
-// while the woken thread is on its way. Those pushes wake nobody. So the woken thread is told that
-// others remain, and has a duty when its own operation ends, in whatever way: it sets the flag
-// again, looks at the ring, and wakes the next sleeper if there may be work for it.
+// The designated waker. A wake clears the flag even if more threads sleep, so that further pushes
+// stay cheap while the woken thread is on its way. Those pushes wake nobody. So the woken thread is
+// told that others remain, which makes it their designated waker. When its own operation ends, in
+// whatever way, it sets the flag again, looks at the ring, and wakes the next sleeper if there may
+// be work for it.
 //
 // Open claims. In SequenceRing only the claim is sequentially consistent, and finishing it is a
 // plain store. A push that has claimed its cell before the sleeper set the flag may therefore miss
@@ -39,12 +40,13 @@
 // that empties the ring with try_pop() could leave an item behind that nobody takes.
 //
 // Threads may thus sleep although the ring has something for them. So a waiter that has set a bit
-// clears it when it leaves, however it leaves, and then always does the duty. If another waiter is
-// starving too, that one sets the bit again after its next lost race. The bit counts for nothing
-// once the ring is closing, nor in a forked child, which does not have the waiter.
+// clears it when it leaves, however it leaves, and then always acts as the designated waker. If
+// another waiter is starving too, that one sets the bit again after its next lost race. The bit
+// counts for nothing once the ring is closing, nor in a forked child, which does not have the
+// waiter.
 //
 // close() wakes every sleeper, and each looks again. A sleeper whose deadline passes, or that is
-// asked to stop (wait_limit.h), just leaves, after doing any duty.
+// asked to stop (wait_limit.h), just leaves, but first does its part if it is the designated waker.
 //
 // A flag may be set with nobody there. The next operation then clears it.
 #ifndef PARKLOT_PRIMITIVES_INTERNAL_RING_SLEEPERS_H_
@@ -119,7 +121,8 @@ class PARKLOT_INTERNAL_API RingSleepers {
     void on_wake(Token wake) noexcept;
     // Clears the reserved bit if this waiter has set it, and returns whether it had.
     bool drop_reservation() noexcept;
-    // When the operation is over, however it ended. Does the duty, if the waiter has it.
+    // When the operation is over, however it ended. A designated waker sees to the other sleepers
+    // here.
     void leave(Look readiness) noexcept;
 
    private:
@@ -151,8 +154,8 @@ class PARKLOT_INTERNAL_API RingSleepers {
   // Whether `caller` must leave the last item, or the last free cell, to a waiter of `side`.
   [[nodiscard]] bool must_leave_one(Sides side, Caller caller) const noexcept {
     const Sides binding = caller == Caller::kTrying ? firm(side) : reserved(side);
-    // Relaxed: a late sight of the bit costs the waiter one more turn. Before a thread sleeps on
-    // account of it, announce() has brought it up to date.
+    // Relaxed: a late sight of the bit costs the waiter one more lost race. Before a thread sleeps
+    // on account of it, announce() has brought it up to date.
     if (caller == Caller::kEntitled || (flags_.load(kRelaxed) & binding) == 0) [[likely]] {
       return false;
     }

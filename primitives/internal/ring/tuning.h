@@ -17,12 +17,13 @@ constexpr Nanos kShortestRingGap = 250;
 // A gap doubles if the batch has an item for each of this much of the doubled gap, and else halves.
 constexpr Nanos kRingGapPerItem = 120;
 
-// A thread that another on its own side has beaten to a cell stays away for a turn, in which the
+// A thread that another on its own side has beaten to a cell backs off for this long, while the
 // winner does many operations from its own cache. It then tries this often before it does so again.
 constexpr Nanos kRingBackOff = 2 * kMicro;
 constexpr unsigned kRingTriesPerBackOff = 4;
 
-// The longest that it waits for the turns of others besides.
+// Threads that are backing off come back one at a time. This is the most that those ahead of a
+// thread may add to its own back-off.
 constexpr Nanos kLongestRingBacklog = 128 * kRingBackOff;
 
 // A try form stays away only after its first two losses: for this long, and then twice as long.

@@ -6,15 +6,15 @@
 //
 // - It opens the gate, and then wakes all the queued readers and the first writer or upgrader. They
 //   compete with running threads. As in Mutex (see mutex.cc), opening clears kParked, and the woken
-//   writer or upgrader has the duty of setting it again if others remain.
-// - If a waiter is starving and has set kHandOff, it passes the gate on instead. It picks the same
+//   writer or upgrader is the designated waker, which must set it again if others remain.
+// - If a waiter is starving and has set kHandOff, it hands the gate off instead. It picks the same
 //   threads, but counts the readers in and sets the gate's bit on their behalf before it wakes
 //   them. A writer admitted in this way waits only for that batch of readers. Readers and writers
 //   then alternate, and neither starves.
 //
-// A waiter becomes starving when its patience runs out (../fairness/lock_wait.h). A reader that
-// writers may be shutting out is starving from its first park: see is_urgent(). One whose deadline
-// passes leaves its bits set, and the next thread to leave the gate clears them.
+// A waiter is starving once its patience has run out (../fairness/lock_wait.h). A reader that
+// writers may be shutting out counts as starving from its first park: see is_urgent(). One whose
+// deadline passes leaves its bits set, and the next thread to leave the gate clears them.
 #include <cstdint>
 #include <utility>
 
@@ -108,9 +108,8 @@ class RwWord::Wait : public LockWait {
 
   [[nodiscard]] Key queue() const noexcept { return queue_of(lock_, role_); }
 
-  // A writer or an upgrader with the duty fulfils it in any of the next three, each of which sets
-  // kParked. A reader that gets in may ignore it, because the same wake gave it to one of those
-  // too.
+  // For a writer or an upgrader that is the designated waker, each of the next three sets kParked
+  // again. A reader that gets in need not, because the same wake has designated one of those too.
   bool try_take() noexcept { return lock_->enter_if_open(role_, parked_bit_); }
   bool spin() noexcept { return lock_->spin_to_enter(role_, parked_bit_, /*may_nap=*/false); }
   bool mark(bool is_starving) noexcept { return lock_->mark_if_shut(role_, is_starving); }

@@ -50,8 +50,8 @@ class RwLockSteps;
 //   kWriter    A writer has the gate. It holds the lock unless kDraining is set too.
 //   kUpgrader  An upgrader has the gate. Readers come and go.
 //   kParked    Threads may be queued at the gate. Set only with one of the two bits above. If it is
-//              clear while writers or upgraders are queued, a woken thread has the duty.
-//   kHandOff  With kParked: the gate must be passed on, not opened.
+//              clear while writers or upgraders are queued, there is a designated waker.
+//   kHandOff   With kParked: the gate must be handed off, not opened.
 //   kDraining  With kWriter: there may still be readers inside.
 //   known      For the checked build: see parking/internal/diagnostics/hooks/known_bit.h.
 //   kLetsPass  With kDraining: for now, new readers may join those inside, if there are any.
@@ -267,7 +267,7 @@ class PARKLOT_INTERNAL_API RwWord {
   void sweep() noexcept;
   void finish_sweep(Word groups) noexcept;
 
-  // ---- In gate.cc. `duty` is kParked if the caller must set that bit as it takes the gate.
+  // ---- In gate.cc. `parked_bit` is kParked if the caller must set that bit as it takes the gate.
 
   static Key queue_of(const RwWord* word, Role role) noexcept {
     return {word, role == kToRead ? KeyKind::kRwLockRead : KeyKind::kRwLockGate};

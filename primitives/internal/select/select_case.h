@@ -1,5 +1,4 @@
-// The cases of select(), and how they become the options of a choice
-// (primitives/internal/select/selection.h).
+// The cases of select(), and how each becomes a waiter of a Selection (selection.h).
 #ifndef PARKLOT_PRIMITIVES_INTERNAL_SELECT_SELECT_CASE_H_
 #define PARKLOT_PRIMITIVES_INTERNAL_SELECT_SELECT_CASE_H_
 

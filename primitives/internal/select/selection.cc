@@ -14,8 +14,8 @@
 namespace parklot::internal {
 namespace {
 
-// Taking the options in turn would not do: a thread that alternates between two choices of two
-// options would always begin each at the same one.
+// Taking the cases in rotation would not do: a thread that alternates between two selects of two
+// cases would always begin each at the same one.
 std::size_t random_below(std::size_t limit) {
   Hint<std::uint32_t>& throws = waiting::own_hints().throws;
   const std::uint32_t count = throws + 1;
@@ -53,7 +53,7 @@ CaseWaiter* Selection::wait(WaitLimit& limit) noexcept {
   return chosen;
 }
 
-// False if an option has refused, and may be ready.
+// False if a case has refused, and may be ready.
 bool Selection::join_queues(Inbox& inbox, const Deadline& deadline) noexcept {
   const Nanos now = steady_now();
   for (CaseWaiter* waiter : waiters_) {

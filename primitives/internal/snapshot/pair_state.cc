@@ -28,7 +28,7 @@ PairState::Read PairState::begin_read_away_from_home() noexcept {
 
 void PairState::end_counted_read(unsigned index) noexcept {
   tsan::will_release(&unfinished_[index]);
-  // Release: pairs with the acquire of the writer that next changes this side.
+  // Release: pairs with the acquire of the writer that next changes this value.
   if (unfinished_[index].fetch_sub(kOneRead, kRelease) == (kOneRead | kParked)) {
     unpark_one(Key(this, KeyKind::kPairLock));
   }

@@ -16,9 +16,10 @@
 
 namespace parklot::internal {
 
-static_assert(held_word::kAwaited == kInheritedSlot, "an owned slot has only that bit to spare");
+static_assert(held_word::kAwaited == kInheritedSlot, "a private slot has only that bit to spare");
 
-// An owned slot, which is a held word. Any thread may give it back.
+// A private slot (slots.h), which is released and awaited through held_word.h. Any thread may give
+// it back.
 class PairSlotRef : public AnySlotRef {
  public:
   PairSlotRef(std::uint32_t row, const void* lock, ReaderState& state = reader_state()) noexcept
@@ -32,24 +33,24 @@ class PairSlotRef : public AnySlotRef {
   }
 };
 
-// The two values are called sides. A writer may change the inactive side only when every read of it
-// has ended, so each reader must leave a trace of which side it is on. Reads are wait-free, so a
-// reader may not retry. A writer takes the writers' mutex, waits for the inactive side's slots and
-// then for its count, changes that side, and publishes it. So it waits before a write, and never
-// after one.
+// The two values have the indices 0 and 1. A writer may change the inactive value only when every
+// read of it has ended, so each reader must leave a trace of which value it is reading. Reads are
+// wait-free, so a reader may not retry. A writer takes the writers' mutex, waits for the inactive
+// value's slots and then for its count, changes that value, and publishes it. So it waits before a
+// write, and never after one.
 //
-// A reader normally claims a reader slot (readers/slots.h) for the active side, and then checks
-// that this side is still active. The slot names the side by the address of unfinished_[side]. If
-// the slot is taken, or a write was published just then, the reader counts itself instead, with one
-// addition that also tells it the active side. A slot that was claimed for the wrong side is given
-// back at once, although that may mean waking the writer. If it were kept, a write would wait for a
-// read that is not using that side.
+// A reader normally claims a reader slot (readers/slots.h) for the active value, and then checks
+// that this value is still active. The slot names the value by the address of unfinished_[index].
+// If the slot is taken, or a write was published just then, the reader counts itself instead, with
+// one addition that also tells it the active index. A slot that was claimed for the wrong value is
+// given back at once, although that may mean waking the writer. If it were kept, a write would wait
+// for a read that is not using that value.
 //
-//   started_       Bit 0 is the active side. The other bits count the counted reads begun on it.
-//   unfinished_[]  One for each side. Ending a counted read subtracts one, so it goes negative
-//                  while the side is active. When the side stops being active, the writer adds the
-//                  reads that were begun, and from then on zero means that all have ended. Bit 0
-//                  says that the writer is parked until then.
+//   started_       Bit 0 is the active index. The other bits count the counted reads begun on it.
+//   unfinished_[]  One for each value. Ending a counted read subtracts one, so it goes negative
+//                  while the value is active. When the value stops being active, the writer adds
+//                  the reads that were begun, and from then on zero means that all have ended.
+//                  Bit 0 says that the writer is parked until then.
 //
 // The counts may wrap.
 class PARKLOT_INTERNAL_API PairState {
@@ -90,7 +91,7 @@ class PARKLOT_INTERNAL_API PairState {
   [[nodiscard]] unsigned active_index() const noexcept { return index_of(started_.load(kRelaxed)); }
   [[nodiscard]] bool inactive_is_unread() noexcept;
   void await_inactive_unread() noexcept;
-  // Makes the inactive side the active one.
+  // Makes the inactive value the active one.
   void publish() noexcept;
 
  private:

@@ -58,7 +58,7 @@ TEST_P(Loops, GetTheirTurnThoughAQueueIsNeverEmpty) {
 
 Task lock_once(AsyncPort& port, Mutex& mutex) { co_await AsyncLock(port, mutex); }
 
-// A port that is only polled hears of no idle turn.
+// A port that is only polled hears of no idle pass of its loop.
 using RingLoops = OnEachRoute;
 INSTANTIATE_TEST_SUITE_P(, RingLoops, testing::Values(Route::kFutex, Route::kEventfd), route_name);
 

@@ -82,8 +82,8 @@ class SubjectOf : public Subject {  // NOLINT(bugprone-crtp-constructor-accessib
 
 using OnTake = const std::function<void()>&;
 
-// With `hands_off`, the first waiter is given the lock itself. Otherwise it gets only a wake, and
-// the duty to those behind it.
+// With `hands_off`, the first waiter is given the lock itself. Otherwise it gets only a wake, as
+// the designated waker of those behind it.
 class MutexSubject final : public SubjectOf<MutexSubject> {
  public:
   explicit MutexSubject(bool hands_off) PARKLOT_NO_THREAD_SAFETY_ANALYSIS : hands_off_(hands_off) {

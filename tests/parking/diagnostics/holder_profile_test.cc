@@ -193,7 +193,7 @@ bool has_any_pending_charge() {
 // Has a waiter time out, and then calls `release`, which alone must be charged.
 void expect_charge_for_timeout(const char* what, auto& lock, const Action& release) {
   parklot::start_holder_profile();
-  // A wait that spends all its time in getting to the queue leaves no claim.
+  // A wait that spends all its time in getting to the queue leaves no pending charge.
   await([&] {
     std::jthread([&] { give_up_on(lock); }).join();
     return has_any_pending_charge();
@@ -269,7 +269,7 @@ TEST_F(Holders, AreNotChargedForTheirOwnSpin) {
   if (!has_several_cpus(this_process_id())) GTEST_SKIP() << "nobody spins on one CPU";
   const int lock = 0;
   const auto has_pending_charge = [&] { return blame::has_pending_charge(&lock); };
-  // One spin in a dozen spans a sample.
+  // One spin in a dozen spans a sample point.
   await([&] {
     blame::withdraw_pending_charge(&lock);
     return spin_until(has_pending_charge, parklot::Deadline::never(), {&lock, &lock});

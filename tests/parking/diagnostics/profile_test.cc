@@ -154,8 +154,8 @@ TEST_F(Profile, SeesThreadsThatEachWaitOnlyBriefly) {
   EXPECT_NEAR(static_cast<double>(total(read_contention_profile()).count()), 20'000, 1000);
 }
 
-// Most waits that end without a park are not even timed. Those that may have spanned a sample must
-// be.
+// Most waits that end without a park are not even timed. Those that may have spanned a sample point
+// must be.
 TEST_F(Profile, SeesWaitsThatOnlySpin) {
   using parklot::internal::cpu_relax;
   using parklot::internal::Nanos;

@@ -12,7 +12,7 @@
 namespace parklot::internal::blame {
 namespace {
 
-// It replaces any claim on another word.
+// It replaces any pending charge on another word.
 void add_pending_charge(Awaited awaited, Nanos waited) {
   make_releases_report(awaited.word);
   PendingCharge& charge = pending_charge_on(awaited.word);
@@ -20,7 +20,7 @@ void add_pending_charge(Awaited awaited, Nanos waited) {
   charge.waited.store(waited, kRelaxed);
   charge.lock.store(awaited.lock, kRelaxed);
   // Release: pairs with the acquire in take_pending_charge(), so that the other fields are this
-  // claim's.
+  // charge's.
   charge.word.store(awaited.word, kRelease);
 }
 
@@ -45,7 +45,7 @@ Nanos charge_waiters(const WaitQueue& queue, KeyKind kind, Nanos since) {
   const Nanos now = steady_now();
   Nanos waited = 0;
   for (Waiter* waiter = queue.front(); waiter != nullptr; waiter = queue.behind(*waiter)) {
-    // If the queue has been walked since the last sample, nobody in it has spanned another.
+    // If the queue has been walked since the last sample point, nobody in it has spanned another.
     if (waiter->has_been_charged && sampled_length(waiter->charged_until, now) == 0) break;
     const bool is_idle = kind == KeyKind::kOnce && waiter->token == kIdleToken;
     if (!is_idle) waited += sampled_length(std::max(waiter->charged_until, since), now);

@@ -3,12 +3,12 @@
 // A release that has to wake someone enters the lot, and finds its victims there. It adds up how
 // long they have been queued since the last such release, and reports that to the profile once it
 // has sent its wakes. So the holder's stack is captured outside the lock, and a release with nobody
-// waiting does nothing. All times are sampled (sampling.h), so a queue is walked at most once a
-// sample.
+// waiting does nothing. All times are sampled (sampling.h), so a queue is walked at most once in a
+// sample period.
 //
 // Some waiters are not in the queue at the release: those that are spinning or napping, and those
-// that have timed out. They leave a "claim" in a small table instead, which the next release of
-// that lock takes.
+// that have timed out. They leave their waiting time in a small table instead, as a "pending
+// charge", which the next release of that lock collects.
 //
 // A lock often stands free while a woken thread is on its way to it. That is no holder's doing, so
 // the woken thread is not charged for the time before it ran.
@@ -72,8 +72,8 @@ PARKLOT_INTERNAL_API void leave_charge_for(const Waiter& waiter) noexcept;
 // are queued behind it. The readers are to blame for their wait.
 PARKLOT_INTERNAL_API void leave_charge_for_gate(const void* rw_lock, Nanos since) noexcept;
 
-// What a claim on an RwLock's readers is filed under. The lock's own address would not do,
-// since the writer that leaves the claim then releases that word itself.
+// What a pending charge against an RwLock's readers is filed under. The lock's own address would
+// not do, since the writer that leaves the charge then releases that word itself.
 inline const void* count_of(const void* rw_lock) noexcept {
   return static_cast<const char*>(rw_lock) + 1;
 }
@@ -89,10 +89,10 @@ inline bool has_pending_charge(const void* word) noexcept {
   return pending_charge_on(word).word.load(kRelaxed) == word;
 }
 
-// After a release that woke nobody, if the word has_pending_charge(). It is not touched.
+// After a release that woke nobody, if has_pending_charge() is true of the word. It is not touched.
 PARKLOT_INTERNAL_API void collect_pending_charge(const void* word) noexcept;
 
-// Spans one spin, and leaves a claim if that is still going on at a sample.
+// Spans one spin, and leaves a pending charge if that is still going on at a sample point.
 class PARKLOT_INTERNAL_API Spin {
  public:
   Spin(Awaited awaited, Nanos start) noexcept

@@ -59,7 +59,7 @@ bool OrderGraph::renew(const void* held, const void* wanted) noexcept {
   return edge != nullptr;
 }
 
-// The victims are taken in turn, but one that has been seen again since its last turn is spared.
+// The victims are taken in turn, but one that has been seen again since it last came up is spared.
 OrderGraph::Edge& OrderGraph::make_room() noexcept {
   if (free_ == nullptr && used_ != kCapacity) return edges_[used_++];
   while (free_ == nullptr) {

@@ -51,7 +51,7 @@ void LockTable::add(Key lock, std::optional<std::size_t> stack, Nanos time, Nano
   };
   Cell& cell = count_in(sets_[hash_of_address(lock.address(), kSetBits)],
                         reinterpret_cast<std::uintptr_t>(lock.address()), time, drop);
-  // The answer to a claim (blame.h) knows only the address.
+  // A release that collects a pending charge (blame.h) knows only the address.
   if (kind_of(lock) != KeyKind::kUser) cell.kind.store(kind_of(lock), kRelaxed);
   for (Nanos longest = cell.longest.load(kRelaxed); longest < length;) {
     if (cell.longest.compare_exchange_weak(longest, length, kRelaxed)) break;

@@ -1,9 +1,9 @@
 // Finding out who causes waiting for a pthread lock, for the holder profile.
 //
 // The waiters for such a lock are in no queue of ours. So each lock that has any gets an account,
-// which grows by a sample (sampling.h) for each of them at each sample. A holder empties it as it
-// unlocks, and is charged with what it finds. A waiter that gets the lock empties it too, because
-// the lock has stood free meanwhile, which is no holder's doing.
+// which grows by one period for each of them at each sample point (sampling.h). A holder empties it
+// as it unlocks, and is charged with what it finds. A waiter that gets the lock empties it too,
+// because the lock has stood free meanwhile, which is no holder's doing.
 //
 // A race or a crowded table can lose a sample, or give it to the next holder. A waiter that never
 // returns from its call stays in the account until the profile is started again.

@@ -74,7 +74,7 @@ void count_pthread_wait(PthreadWait& wait) {
   }
 }
 
-// Most waits end in a poll, and between two samples. Those cost only this look at the clock.
+// Most waits end in a poll, and between two sample points. Those cost only this look at the clock.
 void begin_pthread_wait(PthreadWait& wait) {
   constexpr Nanos kLongestPoll = 20'000;
   if (is_lookup_gate(wait.lock.address)) return;
