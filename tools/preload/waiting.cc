@@ -13,6 +13,8 @@
 #include "parklot/parking/internal/waiting/constants.h"
 #include "parklot/parking/internal/waiting/polling.h"
 #include "parklot/platform/internal/keep_errno.h"
+#include "parklot/tools/preload/next.h"
+#include "parklot/tools/preload/restrictions.h"
 
 namespace parklot::internal::preload {
 namespace {
@@ -22,7 +24,7 @@ namespace {
 waiting::BackOff<>& back_off_of(const void* condition) {
   constexpr unsigned kBits = 10;
   static constinit std::array<waiting::BackOff<>, 1U << kBits> back_off;
-  return back_off[hash_of(condition, kBits)];
+  return back_off[hash_of_address(condition, kBits)];
 }
 
 // Floating point will not do: a lock must not raise a program's exception flags.
@@ -50,7 +52,11 @@ Nanos system_time() {
 
 // The quickest round is the one that no interrupt has spoilt. The bounds are for a clock that is
 // coarse, or has been replaced: a pause takes between them on any CPU.
-PARKLOT_INTERNAL_AT_LOAD(time_a_pause_and_a_tick) {
+//
+// It runs after the constructor of next.cc. A program that uses musl may have inherited a ban on
+// the counter. One that uses glibc has not, or its loader would have crashed.
+[[gnu::constructor(102)]] void time_a_pause_and_a_tick() {
+  if (!is_next_to_glibc || is_counter_forbidden) return;
   constexpr Nanos kPauses = 256;
   constexpr Nanos kLongestPause = 100;
   Nanos quickest = kLongestPause * kPauses;
@@ -75,6 +81,7 @@ void futex(const Atomic<std::uint32_t>& word, int operation, int value, const ti
 }  // namespace
 
 Nanos Host::now() {
+  if (is_counter_forbidden) return 0;
   __extension__ using Wide = __int128;
   return static_cast<Nanos>(Wide{ticks()} * nanos_per_tick.get() >> kFractionBits);
 }

@@ -6,20 +6,15 @@
 #ifndef PARKLOT_TOOLS_PRELOAD_WAITING_H_
 #define PARKLOT_TOOLS_PRELOAD_WAITING_H_
 
-#include <cstddef>
 #include <cstdint>
 
 #include "absl/functional/function_ref.h"
 #include "parklot/parking/internal/waiting/lock_policy.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/seam.h"
+#include "parklot/tools/preload/restrictions.h"
 
 namespace parklot::internal::preload {
-
-// An object's place in a table of 2^bits entries.
-inline std::size_t hash_of(const void* object, unsigned bits) {
-  return reinterpret_cast<std::uintptr_t>(object) * 0x9E3779B97F4A7C15 >> (64 - bits);
-}
 
 // The preload as LockPolicy's host.
 struct Host {
@@ -35,8 +30,8 @@ struct Host {
   static PollClock poll_clock(Nanos start);
   static waiting::ThreadHistory& history();
   static void watch_releases(const void* /*lock*/) {}  // Every lock call is seen anyway.
-  static bool may_spin(Nanos /*now*/) { return true; }
-  static bool may_nap(Nanos /*now*/) { return true; }
+  static bool may_spin(Nanos /*now*/) { return !is_counter_forbidden; }
+  static bool may_nap(Nanos /*now*/) { return !has_real_time_threads; }
   static void nap(const void* lock, const Atomic<std::uint32_t>& bell, Nanos time);
   static void ring(const Atomic<std::uint32_t>& bell);
 };

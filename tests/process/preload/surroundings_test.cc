@@ -18,6 +18,7 @@
 
 #include "gtest/gtest.h"
 #include "parklot/tests/process/preload/posix.h"
+#include "parklot/tests/process/preload/sandbox.h"
 #include "parklot/tests/support/watchdog.h"
 
 namespace parklot::test {
@@ -32,10 +33,7 @@ void allow_only_futex_and_exit() {
       BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_KILL_PROCESS),
       BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
   }};
-  const sock_fprog program{code.size(), code.data()};
-  require(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0 &&
-              syscall(SYS_seccomp, SECCOMP_SET_MODE_FILTER, 0, &program) == 0,
-          "to install a seccomp filter");
+  install_filter(code);
 }
 
 TEST(Sandbox, WaitingNeedsNoSystemCallButFutex) {
@@ -85,6 +83,22 @@ TEST(Sandbox, ABusyLockNeedsOnlyFutexAndRaisesNoFloatingPointFlag) {
       const Thread third(hammer);
     }
     require(count == 3 * kRounds && flags == 0, "a right count, and no flag");
+  })));
+}
+
+TEST(Sandbox, AThreadThatForbidsItselfTheCpusCounterMayWait) {
+  if (int mode = 0; prctl(PR_GET_TSC, &mode) != 0) GTEST_SKIP() << "This system has no PR_SET_TSC";
+  EXPECT_TRUE(succeeds(start_child([] {
+    Tickets tickets;
+    lock(tickets.mutex);
+    const Thread waiter([&] {
+      require(prctl(PR_SET_TSC, PR_TSC_SIGSEGV) == 0, "a ban on the counter");
+      tickets.take();
+      syscall(SYS_exit, 0);  // An allocator may read the counter at the end of a thread.
+    });
+    waiter.await_asleep();
+    unlock(tickets.mutex);
+    tickets.add(1);
   })));
 }
 

@@ -87,7 +87,7 @@ int wake_in_glibc(pthread_cond_t* condition, Next<pthread_cond_t*>& wake) {
   return wake(condition);
 }
 
-// After the constructors of next.cc and waiting.cc.
+// After the constructor of next.cc.
 [[gnu::constructor(102)]] void allow_seats() {
   const bool are_glibcs = are_in_glibc(
       {next::cond_signal.address(), next::cond_broadcast.address(), next::cond_destroy.address(),

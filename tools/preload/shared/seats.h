@@ -9,10 +9,10 @@
 #include <atomic>
 #include <cstdint>
 
+#include "parklot/parking/internal/lot/hint.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/seam.h"
 #include "parklot/tools/preload/next.h"
-#include "parklot/tools/preload/waiting.h"
 
 namespace parklot::internal::preload {
 
@@ -109,7 +109,7 @@ inline constexpr unsigned kSeatBits = 8;
 inline constinit std::array<Seat, 1U << kSeatBits> seats{};
 
 inline Seat& seat_of(const pthread_cond_t* condition) {
-  return seats[hash_of(condition, kSeatBits)];
+  return seats[hash_of_address(condition, kSeatBits)];
 }
 
 // A forked child inherits the seats of threads that it does not have. This installs a fork handler

@@ -14,6 +14,7 @@ plan_neighbours() {
   plan_check check_sanitizer clang-19 thread 'data race'
   plan_check check_valgrind
   plan_check check_musl_child
+  plan_check check_musl_child_without_counter
 }
 
 # check_beside LIBRARY: which comes before the preload, and then after it.
@@ -96,4 +97,10 @@ check_musl_child() {
   musl-gcc -O2 "$SOURCES/programs/child.c" -o child
   expect_runs_as_child ./child
   expect_silence "$BAZEL_BIN/tools/preload/parklot-run" env ./child
+}
+
+# A ban on the CPU's counter outlasts exec. musl's loader survives that, and glibc's does not.
+check_musl_child_without_counter() {
+  musl-gcc -O2 "$SOURCES/programs/no_counter.c" -o child
+  expect_runs_as_child ./child again
 }
