@@ -1,13 +1,12 @@
-// Runs rounds of every scenario in turn: soak SECONDS [SEED [MOST_THREADS]].
+// Runs rounds of every scenario in turn. `soak --help` lists the options.
 //
-// Round n has the seed SEED + n, so a run that is given a failed round's seed begins with that
+// Round n has the seed --seed + n, so a run that is given a failed round's seed begins with that
 // round. It repeats the scenario, the threads and their choices, but not the OS's schedule.
 #include <unistd.h>
 
 #include <algorithm>
 #include <array>
 #include <atomic>
-#include <charconv>
 #include <chrono>
 #include <cinttypes>
 #include <csignal>
@@ -21,12 +20,20 @@
 #include <thread>
 #include <vector>
 
+#include "absl/flags/flag.h"
+#include "absl/flags/parse.h"
 #include "parklot/parking/internal/fence/state.h"
 #include "parklot/parking/internal/lot/hash.h"
 #include "parklot/parking/internal/lot/state.h"
 #include "parklot/parking/process_fence.h"
 #include "parklot/tests/stress/round.h"
 #include "parklot/tests/support/forced_turns.h"
+
+ABSL_FLAG(std::uint32_t, seconds, 1, "How long to run. Every scenario runs at least once");
+ABSL_FLAG(std::uint64_t, seed,
+          static_cast<std::uint64_t>(std::chrono::system_clock::now().time_since_epoch().count()),
+          "The first round's seed");
+ABSL_FLAG(std::uint32_t, most_threads, 1000, "The threads of the largest rounds; 2 or more");
 
 namespace parklot::soak {
 namespace {
@@ -148,12 +155,6 @@ void soak(std::chrono::seconds duration, std::uint64_t seed, std::size_t most_th
   std::puts("soak: passed");
 }
 
-template <typename Number>
-bool parse(std::string_view text, Number& number) {
-  const auto [end, error] = std::from_chars(text.begin(), text.end(), number);
-  return error == std::errc{} && end == text.end();
-}
-
 }  // namespace
 
 void check(bool holds, const char* invariant) {
@@ -181,15 +182,10 @@ void Round::run(absl::FunctionRef<void(std::size_t, Random&)> body) {
 }  // namespace parklot::soak
 
 int main(int argc, char** argv) {
-  using parklot::soak::parse;
-  std::uint32_t seconds = 0;
-  auto seed =
-      static_cast<std::uint64_t>(std::chrono::system_clock::now().time_since_epoch().count());
-  std::size_t most_threads = 1000;
-  if (argc < 2 || argc > 4 || !parse(argv[1], seconds) || (argc > 2 && !parse(argv[2], seed)) ||
-      (argc > 3 && !parse(argv[3], most_threads)) || most_threads < 2) {
-    static_cast<void>(std::fputs("usage: soak SECONDS [SEED [MOST_THREADS]]\n", stderr));
+  if (absl::ParseCommandLine(argc, argv).size() > 1 || absl::GetFlag(FLAGS_most_threads) < 2) {
+    parklot::soak::say("usage: soak [--seconds=N] [--seed=N] [--most_threads=2 or more]\n");
     return 2;
   }
-  parklot::soak::soak(std::chrono::seconds(seconds), seed, most_threads);
+  parklot::soak::soak(std::chrono::seconds(absl::GetFlag(FLAGS_seconds)), absl::GetFlag(FLAGS_seed),
+                      absl::GetFlag(FLAGS_most_threads));
 }

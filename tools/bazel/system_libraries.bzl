@@ -12,6 +12,8 @@ _ABSEIL_TARGETS = [
     "base:core_headers",
     "container:flat_hash_map",
     "debugging:symbolize",
+    "flags:flag",
+    "flags:parse",
     "functional:any_invocable",
     "functional:function_ref",
     "strings:str_format",
@@ -19,6 +21,9 @@ _ABSEIL_TARGETS = [
     "synchronization:synchronization",
     "time:time",
 ]
+
+# The pkg-config modules that are not named after their target alone.
+_ABSEIL_MODULES = {"flag": "flags", "parse": "flags_parse"}
 
 _LOAD = 'load("@rules_cc//cc:defs.bzl", "cc_library")\n'
 
@@ -79,6 +84,10 @@ _system_library = repository_rule(
     local = True,
 )
 
+def _abseil_module(target):
+    name = target.split(":")[1]
+    return "absl_" + _ABSEIL_MODULES.get(name, name)
+
 # buildifier: disable=unnamed-macro
 def system_abseil():
     """Declares @com_google_absl. A consumer that has no Abseil of its own may call this."""
@@ -87,7 +96,7 @@ def system_abseil():
         debian_package = "libabsl-dev",
         header_folders = ["absl"],
         header_only = ["absl/functional:any_invocable", "absl/functional:function_ref"],
-        targets = {"absl/" + target: ["absl_" + target.split(":")[1]] for target in _ABSEIL_TARGETS},
+        targets = {"absl/" + target: [_abseil_module(target)] for target in _ABSEIL_TARGETS},
     )
 
 # buildifier: disable=unnamed-macro
