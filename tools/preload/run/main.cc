@@ -116,7 +116,7 @@ void fetch_profiles(const Request& request) {
 
 int main(int argc, char** argv) {
   namespace preload = parklot::internal::preload;
-  const preload::Request request = preload::parse(argv + (argc > 0 ? 1 : 0));
+  const preload::Request request = preload::parse(argc, argv);
   if (request.command != nullptr) preload::run(request);
   preload::fetch_profiles(request);
 }

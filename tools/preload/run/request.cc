@@ -1,9 +1,11 @@
 #include "parklot/tools/preload/run/request.h"
 
+#include <getopt.h>
+
+#include <algorithm>
 #include <charconv>
 #include <cstddef>
 #include <cstdlib>
-#include <optional>
 #include <string_view>
 
 #include "parklot/platform/version.h"
@@ -35,24 +37,20 @@ The exit status is PROGRAM's own; or 125 if parklot-run fails, 126 if PROGRAM ca
 and 127 if it is not found.
 )";
 
-constexpr std::array<std::string_view, kProfiles> kFileOptions = {"--profile", "--profile-holders",
-                                                                  "--profile-locks"};
+// The options that name a file come first, in the order of Request::files.
+constexpr option kOptions[] = {{"profile", required_argument, nullptr, 0},
+                               {"profile-holders", required_argument, nullptr, 1},
+                               {"profile-locks", required_argument, nullptr, 2},
+                               {"ask", required_argument, nullptr, 'a'},
+                               {"report", no_argument, nullptr, 'r'},
+                               {"listen", no_argument, nullptr, 'l'},
+                               {"help", no_argument, nullptr, 'h'},
+                               {"version", no_argument, nullptr, 'v'},
+                               {}};
 
 [[noreturn]] void print_and_exit(const std::string& text) {
   print(text);
   std::exit(0);  // NOLINT(concurrency-mt-unsafe): there is one thread.
-}
-
-// If `*argument` is the option `name`: the text after its "=", or else the next argument.
-std::optional<std::string> value_of(std::string_view name, char**& argument) {
-  const std::string_view option = *argument;
-  if (option == name) {
-    const bool has_value =
-        argument[1] != nullptr && !std::string_view(argument[1]).starts_with("--");
-    return has_value ? *++argument : "";
-  }
-  if (!option.starts_with(name) || option[name.size()] != '=') return std::nullopt;
-  return std::string(option.substr(name.size() + 1));
 }
 
 pid_t process_id_in(const std::string& text) {
@@ -64,43 +62,52 @@ pid_t process_id_in(const std::string& text) {
   return id;
 }
 
-void parse_option(Request& request, char**& argument) {
-  const std::string_view option = *argument;
-  if (option == "--help" || option == "-h") print_and_exit(kHelp);
-  if (option == "--version") {
-    print_and_exit("parklot-run " + std::to_string(PARKLOT_VERSION_MAJOR) + "." +
-                   std::to_string(PARKLOT_VERSION_MINOR) + "." +
-                   std::to_string(PARKLOT_VERSION_PATCH) + "\n");
+// Takes the next option, or returns false at the program's name.
+bool parse_option(Request& request, int argc, char** argv) {
+  const char* const word = argv[optind];
+  // "+" leaves the program's own options alone, and ":" leaves the messages to us.
+  // NOLINTNEXTLINE(concurrency-mt-unsafe): there is one thread.
+  int code = getopt_long(argc, argv, "+:h", kOptions, nullptr);
+  // In `--profile --report` the file has been forgotten. It is not named "--report".
+  const bool has_value = optarg != nullptr && (optarg != argv[optind - 1] ||
+                                               !std::string_view(optarg).starts_with("--"));
+  const std::string value = code != ':' && has_value ? optarg : "";
+  if (code == ':') code = optopt;
+  switch (code) {
+    case -1:
+      return false;
+    case '?':
+      fail("unknown option " + std::string(word) + "; see parklot-run --help");
+    case 'h':
+      print_and_exit(kHelp);
+    case 'v':
+      print_and_exit("parklot-run " + std::to_string(PARKLOT_VERSION_MAJOR) + "." +
+                     std::to_string(PARKLOT_VERSION_MINOR) + "." +
+                     std::to_string(PARKLOT_VERSION_PATCH) + "\n");
+    case 'r':
+      request.reports = true;
+      break;
+    case 'l':
+      request.listens = true;
+      break;
+    case 'a':
+      request.asked = process_id_in(value);
+      break;
+    default:
+      if (value.empty())
+        fail(std::string("--") + kOptions[code].name + " needs the name of a file");
+      request.files.at(static_cast<std::size_t>(code)) = value;
   }
-  for (std::size_t i = 0; i < kProfiles; ++i) {
-    if (const std::optional<std::string> file = value_of(kFileOptions[i], argument)) {
-      if (file->empty()) fail(std::string(kFileOptions[i]) + " needs the name of a file");
-      request.files[i] = *file;
-      return;
-    }
-  }
-  if (option == "--report") {
-    request.reports = true;
-  } else if (option == "--listen") {
-    request.listens = true;
-  } else if (const std::optional<std::string> id = value_of("--ask", argument)) {
-    request.asked = process_id_in(*id);
-  } else {
-    fail("unknown option " + std::string(option) + "; see parklot-run --help");
-  }
+  return true;
 }
 
 }  // namespace
 
-Request parse(char** argument) {
+Request parse(int argc, char** argv) {
   Request request;
-  for (; *argument != nullptr && **argument == '-'; ++argument) {
-    if (std::string_view(*argument) == "--") {
-      ++argument;
-      break;
-    }
-    parse_option(request, argument);
+  while (optind < argc && parse_option(request, argc, argv)) {
   }
+  char** const argument = argv + std::min(optind, argc);
   if (request.asked != 0) {
     if (*argument != nullptr || request.listens || request.reports) {
       fail("--ask takes only the options that name files, and no program");

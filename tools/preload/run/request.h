@@ -23,7 +23,7 @@ struct Request {
 };
 
 // Ends the program after --help, --version or a mistake.
-Request parse(char** argument);
+Request parse(int argc, char** argv);
 
 }  // namespace parklot::internal::preload
 
