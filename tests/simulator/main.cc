@@ -5,13 +5,16 @@
 #include <exception>
 #include <iostream>
 #include <set>
+#include <span>
 #include <stdexcept>
 #include <string>
-#include <string_view>
 #include <vector>
 
+#include "absl/flags/flag.h"
+#include "absl/flags/parse.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
+#include "absl/strings/str_join.h"
 #include "parklot/tests/simulator/calibration.h"
 #include "parklot/tests/simulator/goals.h"
 #include "parklot/tests/simulator/profiles.h"
@@ -19,49 +22,31 @@
 #include "parklot/tests/simulator/verdicts.h"
 #include "tools/benchmarks/scaling/curves.h"
 
+ABSL_FLAG(bool, quick, false, "Check the goals at 4, 8 and 192 CPUs only");
+ABSL_FLAG(std::string, measured, "", "The measurements to calibrate against");
+ABSL_FLAG(std::string, curves, "", "Simulate the chart's curves, and write them to this JSON file");
+
 namespace parklot::simulator {
 namespace {
 
 constexpr const char* kCalibration = "calibration";
 
-struct Options {
-  bool is_quick = false;
-  std::string measured;
-  std::string chart;
-  std::set<std::string_view> parts;
-
-  [[nodiscard]] bool wants(std::string_view part) const {
-    return parts.contains(part) || (parts.empty() && chart.empty());
+// The parts that are `named`. If none is, all of them, unless the run is for the chart.
+std::set<std::string> chosen_parts(std::span<char* const> named, bool is_for_chart) {
+  std::set<std::string> all = {kCalibration};
+  for (const Goal& goal : goals()) all.emplace(goal.name);
+  for (const char* part : named) {
+    if (all.contains(part)) continue;
+    throw std::invalid_argument(
+        absl::StrCat("no part '", part, "'; there are: ", absl::StrJoin(all, " ")));
   }
-};
-
-Options parse(const std::vector<std::string_view>& arguments) {
-  std::string parts = kCalibration;
-  for (const Goal& goal : goals()) absl::StrAppend(&parts, "|", goal.name);
-  Options options;
-  for (const std::string_view argument : arguments) {
-    const std::string_view value = argument.substr(argument.find('=') + 1);
-    const auto is_named = [&](const Goal& goal) { return goal.name == argument; };
-    if (argument == "--quick") {
-      options.is_quick = true;
-    } else if (argument.starts_with("--measured=") && !value.empty()) {
-      options.measured = value;
-    } else if (argument.starts_with("--chart=") && !value.empty()) {
-      options.chart = value;
-    } else if (argument == kCalibration || std::ranges::any_of(goals(), is_named)) {
-      options.parts.insert(argument);
-    } else {
-      throw std::invalid_argument(absl::StrCat(
-          "usage: tools/check simulate [--quick] [--measured=FILE] [--chart=FILE.svg] [", parts,
-          "]..."));
-    }
-  }
-  return options;
+  if (named.empty() && !is_for_chart) return all;
+  return {named.begin(), named.end()};
 }
 
-Scope scope_of(const Options& options) {
+Scope chosen_scope() {
   Scope scope = {.crowded = {{kServer, 1, 4, 64}, {kServer, 1, 8, 64}}};
-  if (options.is_quick) {
+  if (absl::GetFlag(FLAGS_quick)) {
     scope.large = {{kServer, 2, 192, 192}};
     return scope;
   }
@@ -75,7 +60,7 @@ Scope scope_of(const Options& options) {
   return scope;
 }
 
-void draw(const std::string& path, double worst_error) {
+void simulate_curves(const std::string& path, double worst_error) {
   std::vector<scaling::Panel> panels = scaling::panels_up_to(192);
   for (scaling::Panel& panel : panels) {
     for (scaling::Curve& curve : panel.curves) {
@@ -89,30 +74,30 @@ void draw(const std::string& path, double worst_error) {
     }
   }
   std::cout << "\n## The chart\n" << scaling::tables_of(panels);
-  scaling::write_chart(
+  scaling::write_curves(
       path, panels, "Simulated, not measured",
-      {absl::StrFormat(
-           "Two sockets at every size. A cache line moves in %.0f ns within one, and in "
-           "%.0f ns between them",
-           kServer.near_move, kServer.far_move),
-       absl::StrFormat(
-           "Calibration on two real CPUs: the ratio of Mutex to a futex mutex is off by "
-           "up to %.0f%% on seven loads",
-           100 * worst_error),
-       "The error on more CPUs is unknown"});
+      absl::StrFormat("Two sockets at every size. A cache line moves in %.0f ns within one, and in "
+                      "%.0f ns between them\n"
+                      "Calibration on two real CPUs: the ratio of Mutex to a futex mutex is off by "
+                      "up to %.0f%% on seven loads\n"
+                      "The error on more CPUs is unknown",
+                      kServer.near_move, kServer.far_move, 100 * worst_error));
 }
 
-int run(const Options& options) {
+// `arguments` are the program's name and what is not an option.
+int run(const std::vector<char*>& arguments) {
+  const std::string curves = absl::GetFlag(FLAGS_curves);
+  const auto parts = chosen_parts(std::span(arguments).subspan(1), !curves.empty());
   Verdicts verdicts;
   double worst_error = 0;
-  if (options.wants(kCalibration) || !options.chart.empty()) {
-    worst_error = compare_with_measured(options.measured, verdicts);
+  if (parts.contains(kCalibration) || !curves.empty()) {
+    worst_error = compare_with_measured(absl::GetFlag(FLAGS_measured), verdicts);
     compare_with_published(verdicts);
   }
   for (const Goal& goal : goals()) {
-    if (options.wants(goal.name)) goal.check(scope_of(options), verdicts);
+    if (parts.contains(goal.name)) goal.check(chosen_scope(), verdicts);
   }
-  if (!options.chart.empty()) draw(options.chart, worst_error);
+  if (!curves.empty()) simulate_curves(curves, worst_error);
   std::cout << "\nsimulate: " << verdicts.checks() - verdicts.misses() << " of "
             << verdicts.checks() << " checks passed\n";
   return verdicts.misses() == 0 ? 0 : 1;
@@ -123,7 +108,7 @@ int run(const Options& options) {
 
 int main(int argc, char** argv) {
   try {
-    return parklot::simulator::run(parklot::simulator::parse({argv + 1, argv + argc}));
+    return parklot::simulator::run(absl::ParseCommandLine(argc, argv));
   } catch (const std::exception& error) {
     std::cerr << "simulate: " << error.what() << "\n";
     return 2;

@@ -1,120 +1,93 @@
-// Races parklot against its peers. Run it through tools/bench.
+// Races parklot against its peers, and prints every trial in Google Benchmark's JSON. Run it
+// through tools/bench, which passes that to report/.
 #include <algorithm>
+#include <array>
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <exception>
-#include <fstream>
 #include <iostream>
 #include <random>
 #include <regex>
 #include <stdexcept>
 #include <string>
-#include <string_view>
 #include <vector>
 
-#include "absl/strings/numbers.h"
+#include "absl/flags/flag.h"
+#include "absl/flags/parse.h"
 #include "absl/strings/str_cat.h"
 #include "absl/synchronization/mutex.h"
 #include "benchmark/benchmark.h"
-#include "tools/benchmarks/chart.h"
 #include "tools/benchmarks/machine.h"
-#include "tools/benchmarks/report.h"
-#include "tools/benchmarks/results.h"
 #include "tools/benchmarks/rows.h"
-#include "tools/benchmarks/tables.h"
+
+ABSL_FLAG(std::uint32_t, rounds, 7, "The trials of each contender in a row");
+ABSL_FLAG(std::uint32_t, trial_ms, 40, "The usual length of a trial");
+ABSL_FLAG(std::uint32_t, seed, 1 + std::random_device()() % 1'000'000, "Draws the random loads");
 
 namespace parklot::bench {
 namespace {
 
-constexpr const char* kUsage =
-    "usage: tools/bench [--shared] [--goals] [--runs=N] [--rounds=N] [--trial-ms=N] [--seed=N] "
-    "[--chart=FILE] [ROW_REGEX]";
-
-struct Options {
-  std::uint32_t rounds = 7;
-  std::uint32_t trial_ms = 40;
-  std::uint32_t seed = 1 + std::random_device()() % 1'000'000;
-  std::string pattern;
-  std::string chart;
-  bool shows_goals = false;
-  // For tools/bench --runs: the file to add this run to, or to print the ranges of.
-  std::string add_to;
-  std::string ranges_of;
-};
-
-std::uint32_t positive(std::string_view argument, const std::string& text) {
-  std::uint32_t value = 0;
-  if (!absl::SimpleAtoi(text, &value) || value == 0 || value > 1'000'000) {
-    throw std::invalid_argument(std::string(argument) + ": expected a number from 1 to 1000000");
-  }
-  return value;
+std::uint32_t positive(const absl::Flag<std::uint32_t>& flag, const char* name) {
+  const std::uint32_t value = absl::GetFlag(flag);
+  if (value >= 1 && value <= 1'000'000) return value;
+  throw std::invalid_argument(
+      absl::StrCat(name, "=", value, ": expected a number from 1 to 1000000"));
 }
 
-Options parse(const std::vector<std::string_view>& arguments) {
-  Options options;
-  for (const std::string_view argument : arguments) {
-    const std::string value(argument.substr(argument.find('=') + 1));
-    if (argument.starts_with("--rounds=")) {
-      options.rounds = positive(argument, value);
-    } else if (argument.starts_with("--trial-ms=")) {
-      options.trial_ms = positive(argument, value);
-    } else if (argument.starts_with("--seed=")) {
-      options.seed = positive(argument, value);
-    } else if (argument.starts_with("--chart=")) {
-      options.chart = value;
-    } else if (argument.starts_with("--internal-add-to=")) {
-      options.add_to = value;
-    } else if (argument.starts_with("--internal-ranges-of=")) {
-      options.ranges_of = value;
-    } else if (argument == "--goals") {
-      options.shows_goals = true;
-    } else if (argument.starts_with("-") || !options.pattern.empty()) {
-      throw std::invalid_argument(kUsage);
-    } else {
-      options.pattern = argument;
-    }
-  }
-  return options;
+const char* name_of(Measure measure) {
+  constexpr std::array kNames = {"rate", "p99_us", "worst_ms", "cpu_us"};
+  return kNames.at(static_cast<std::size_t>(measure));
 }
 
-void measure(benchmark::State& state, const Row& row, std::size_t row_index, std::size_t contender,
+// Each trial carries what the report must know of its row, so that the JSON stands alone.
+void describe(benchmark::State& state, const Row& row, std::size_t contender) {
+  state.SetLabel(name_of(row.measure));
+  state.counters["contender"] = static_cast<double>(contender);
+  state.counters["contenders"] = static_cast<double>(row.contenders.size());
+  state.counters["guests"] = static_cast<double>(row.guests);
+  for (std::size_t i = 0; i < row.goals.size(); ++i) {
+    const Goal& goal = row.goals[i];
+    const char* const measure = name_of(goal.measure.value_or(row.measure));
+    state.counters[absl::StrCat("goal/", i, "/", measure, "/", goal.peer)] = goal.ratio;
+  }
+}
+
+void measure(benchmark::State& state, const Row& row, std::size_t contender,
              std::chrono::milliseconds length) {
   while (state.KeepRunning()) {
     const double transfer_ns = row.on_main_thread ? 0 : line_transfer_ns();
     const Outcome outcome =
         run_trial(row.contenders[contender], row.load, length * row.length, row.on_main_thread);
     if (!outcome.tally_agrees) {
-      state.SkipWithError("wrong count");
+      state.SkipWithError("the shared count differs from the threads' own");
       return;
     }
     const auto operations = static_cast<double>(outcome.operations);
-    const auto set = [&state](Measure which, double value) {
-      state.counters[kCounters.at(static_cast<std::size_t>(which))] = value;
-    };
     state.SetIterationTime(outcome.seconds);
-    state.counters["row"] = static_cast<double>(row_index);
-    state.counters["contender"] = static_cast<double>(contender);
     state.counters["transfer_ns"] = transfer_ns;
-    set(Measure::kRate, operations / outcome.seconds / 1e6);
-    set(Measure::kP99, outcome.p99_ns / 1e3);
-    set(Measure::kWorstWait, outcome.worst_ns / 1e6);
-    set(Measure::kCpu, outcome.cpu_seconds * 1e6 / std::max(operations, 1.0));
+    state.counters[name_of(Measure::kRate)] = operations / outcome.seconds / 1e6;
+    state.counters[name_of(Measure::kP99)] = outcome.p99_ns / 1e3;
+    state.counters[name_of(Measure::kWorstWait)] = outcome.worst_ns / 1e6;
+    state.counters[name_of(Measure::kCpu)] = outcome.cpu_seconds * 1e6 / std::max(operations, 1.0);
+    describe(state, row, contender);
   }
 }
 
 // Google Benchmark's own interleaving scatters a row over the whole run. Here a row's trials stay
 // together, and each round starts with another contender, so that drift hits all alike.
-void register_trials(const std::vector<Row>& rows, const Options& options) {
-  for (std::size_t index = 0; index < rows.size(); ++index) {
-    const Row& row = rows[index];
-    for (std::size_t round = 0; round < options.rounds; ++round) {
+void register_trials(const std::vector<Row>& rows) {
+  const std::uint32_t rounds = positive(FLAGS_rounds, "--rounds");
+  const std::chrono::milliseconds length(positive(FLAGS_trial_ms, "--trial-ms"));
+  for (const Row& row : rows) {
+    for (std::size_t round = 0; round < rounds; ++round) {
       for (std::size_t turn = 0; turn < row.contenders.size(); ++turn) {
         const std::size_t who = (round + turn) % row.contenders.size();
         const std::string name = absl::StrCat(row.name, "/", row.contenders[who].name, "/", round);
-        const std::chrono::milliseconds length(options.trial_ms);
-        const auto trial = [&row, index, who, length](benchmark::State& state) {
-          measure(state, row, index, who, length);
+        const bool is_first = round == 0 && turn == 0;
+        const auto trial = [&row, who, length, is_first](benchmark::State& state) {
+          if (is_first) std::cerr << "bench: running " << row.name << "\n";
+          measure(state, row, who, length);
         };
         benchmark::RegisterBenchmark(name.c_str(), trial)->Iterations(1)->UseManualTime();
       }
@@ -122,7 +95,7 @@ void register_trials(const std::vector<Row>& rows, const Options& options) {
   }
 }
 
-std::vector<Row> chosen_rows(const Options& options) {
+std::vector<Row> chosen_rows(const std::string& pattern, std::uint32_t seed) {
   std::vector<Row> rows;
   for (const auto add :
        {add_mutex_rows, add_service_rows, add_paced_rows, add_rw_lock_rows, add_queue_rows,
@@ -130,54 +103,26 @@ std::vector<Row> chosen_rows(const Options& options) {
         add_untuned_rows, add_idle_rows, add_growth_rows}) {
     add(rows);
   }
-  add_random_rows(rows, options.seed);
-  add_container_rows(rows, options.seed);
-  const std::regex pattern(options.pattern);
-  std::erase_if(rows, [&](const Row& row) { return !std::regex_search(row.name, pattern); });
-  if (rows.empty()) throw std::invalid_argument("no row matches " + options.pattern);
+  add_random_rows(rows, seed);
+  add_container_rows(rows, seed);
+  const std::regex regex(pattern);
+  std::erase_if(rows, [&](const Row& row) { return !std::regex_search(row.name, regex); });
+  if (rows.empty()) throw std::invalid_argument("no row matches " + pattern);
   for (Row& row : rows) row.load.work = work;
   return rows;
 }
 
-void finish(const Tables& tables, const std::vector<Run>& runs, const Options& options) {
-  tables.finish(runs);
-  if (!options.chart.empty() &&
-      !(std::ofstream(options.chart) << chart_of(runs, describe_machine()) << std::flush)) {
-    throw std::runtime_error("cannot write " + options.chart);
-  }
-}
-
-// The random rows differ from run to run, so only their summaries are printed.
-int print_ranges(const Options& options) {
-  std::ifstream saved(options.ranges_of);
-  const std::vector<Run> runs = read_runs(saved);
-  Tables tables(options.shows_goals);
-  for (const Row& row : chosen_rows(options)) {
-    const std::vector<Result> results = results_of(row.name, runs);
-    const bool is_random =
-        row.name.starts_with(kRandomRows) || row.name.starts_with(kContainerRows);
-    if (!results.empty() && !is_random) tables.print_row(results, row.goals);
-  }
-  finish(tables, runs, options);
-  return 0;
-}
-
-int run(const Options& options) {
-  if (!options.ranges_of.empty()) return print_ranges(options);
+// `arguments` are the program's name and what is not an option.
+void run(const std::vector<char*>& arguments) {
+  if (arguments.size() > 2) throw std::invalid_argument("give one ROW_REGEX, and join rows with |");
   absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
-  const std::vector<Row> rows = chosen_rows(options);
-  register_trials(rows, options);
-  Tables tables(options.shows_goals);
-  Report report(rows, tables);
-  benchmark::RunSpecifiedBenchmarks(&report);
-  const Run this_run{options.seed, report.results()};
-  finish(tables, {this_run}, options);
-  if (!options.add_to.empty()) {
-    std::ofstream saved(options.add_to, std::ios::app);
-    write_run(this_run, saved);
-    if (!saved.flush()) throw std::runtime_error("cannot write " + options.add_to);
-  }
-  return report.failed() ? 1 : 0;
+  const std::uint32_t seed = positive(FLAGS_seed, "--seed");
+  const std::vector<Row> rows = chosen_rows(arguments.size() == 2 ? arguments[1] : "", seed);
+  register_trials(rows);
+  benchmark::AddCustomContext("seed", absl::StrCat(seed));
+  benchmark::AddCustomContext("machine", describe_machine());
+  benchmark::JSONReporter json;
+  benchmark::RunSpecifiedBenchmarks(&json);
 }
 
 }  // namespace
@@ -186,7 +131,7 @@ int run(const Options& options) {
 int main(int argc, char** argv) {
   benchmark::Initialize(&argc, argv);
   try {
-    return parklot::bench::run(parklot::bench::parse({argv + 1, argv + argc}));
+    parklot::bench::run(absl::ParseCommandLine(argc, argv));
   } catch (const std::exception& error) {
     std::cerr << "bench: " << error.what() << "\n";
     return 2;

@@ -12,10 +12,22 @@
 #include <vector>
 
 #include "tools/benchmarks/load.h"
-#include "tools/benchmarks/results.h"
 #include "tools/benchmarks/trial.h"
 
 namespace parklot::bench {
+
+// report/results.py knows the next three names too. The first two begin the names of the rows whose
+// loads are drawn at random. The third is the guest that does all of a load's work on one thread.
+inline constexpr const char* kRandomRows = "random/";
+inline constexpr const char* kContainerRows = "containers/";
+inline constexpr const char* kAlone = "alone";
+
+enum class Measure : std::uint8_t {
+  kRate,       // Million operations a second.
+  kP99,        // The 99th percentile of the times that were noted, in microseconds.
+  kWorstWait,  // The longest of them, in milliseconds.
+  kCpu,        // The process's CPU time for an operation, in microseconds.
+};
 
 // How many times better than a peer parklot means to be.
 struct Goal {
@@ -26,10 +38,8 @@ struct Goal {
   std::optional<Measure> measure{};
 };
 
-// The goals for the rates of a run's random loads as a whole. The means are geometric.
-inline constexpr double kMeanRandomGoal = 1.02;     // Of the best peer.
-inline constexpr double kMeanContainerGoal = 0.92;  // Of the limit.
-inline constexpr double kWorstContainerGoal = 0.9;  // Of the best peer.
+// Of the best peer. The goals for a run's random loads as a whole are in report/tables.py.
+inline constexpr double kWorstContainerGoal = 0.9;
 
 struct Row {
   std::string name;

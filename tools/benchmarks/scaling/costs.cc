@@ -12,13 +12,11 @@
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/seam.h"
 #include "tools/benchmarks/machine.h"
-#include "tools/benchmarks/results.h"
 #include "tools/benchmarks/trial.h"
 
 namespace parklot::scaling {
 namespace {
 
-using bench::median;
 using internal::Nanos;
 using internal::steady_now;
 
@@ -131,6 +129,11 @@ void work_in_order(std::uint32_t steps) {
   __asm__ volatile("isb" ::: "memory");
 #endif
   bench::work(steps);
+}
+
+double median(std::vector<double> values) {
+  std::ranges::sort(values);
+  return (values[(values.size() - 1) / 2] + values[values.size() / 2]) / 2;
 }
 
 Costs measure_costs() {

@@ -5,6 +5,7 @@
 #include <array>
 #include <cstdint>
 #include <utility>
+#include <vector>
 
 #include "tools/benchmarks/load.h"
 
@@ -67,6 +68,8 @@ inline constexpr std::array<std::pair<const char*, bench::Load>, 7> kCalibration
     {"1000-in-5000-out/2t", {.threads = 2, .section = 1000, .between = 5000}},
     {"10000-in-10000-out/2t", {.threads = 2, .section = 10'000, .between = 10'000}},
 }};
+
+double median(std::vector<double> values);
 
 }  // namespace parklot::scaling
 

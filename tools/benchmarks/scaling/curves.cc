@@ -1,12 +1,16 @@
 #include "tools/benchmarks/scaling/curves.h"
 
 #include <algorithm>
+#include <cstddef>
 #include <cstdint>
+#include <fstream>
+#include <stdexcept>
 #include <string>
 #include <vector>
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
+#include "benchmark/benchmark.h"
 #include "parklot/primitives/mutex.h"
 #include "parklot/primitives/ring_queue.h"
 #include "parklot/primitives/rw_lock.h"
@@ -65,6 +69,31 @@ std::string tables_of(const std::vector<Panel>& panels) {
     }
   }
   return text;
+}
+
+void write_curves(const std::string& path, const std::vector<Panel>& panels,
+                  const std::string& title, const std::string& notes) {
+  for (const Panel& panel : panels) {
+    for (const Curve& curve : panel.curves) {
+      for (std::size_t i = 0; i < panel.cpus.size(); ++i) {
+        // The rate is known by now, so this benchmark only reports it.
+        const auto report = [&curve, &panel, i](benchmark::State& state) {
+          while (state.KeepRunning()) state.SetLabel(panel.title);
+          state.counters = {
+              {"cpus", panel.cpus[i]}, {"rate", curve.rates[i]}, {"ours", curve.is_ours}};
+        };
+        const std::string name = absl::StrCat(curve.contender.name, "/", panel.cpus[i]);
+        benchmark::RegisterBenchmark(name.c_str(), report)->Iterations(1);
+      }
+    }
+  }
+  benchmark::AddCustomContext("title", title);
+  benchmark::AddCustomContext("notes", notes);
+  std::ofstream file(path);
+  benchmark::JSONReporter json;
+  json.SetOutputStream(&file);
+  benchmark::RunSpecifiedBenchmarks(&json);
+  if (!file.flush()) throw std::runtime_error("cannot write " + path);
 }
 
 }  // namespace parklot::scaling

@@ -1,4 +1,4 @@
-// Throughput against the number of CPUs: the loads of the chart, and the chart itself.
+// Throughput against the number of CPUs: the loads of the chart, and their results.
 #ifndef PARKLOT_TOOLS_BENCHMARKS_SCALING_CURVES_H_
 #define PARKLOT_TOOLS_BENCHMARKS_SCALING_CURVES_H_
 
@@ -31,9 +31,10 @@ std::vector<Panel> panels_up_to(std::uint32_t most_cpus);
 // Markdown tables.
 std::string tables_of(const std::vector<Panel>& panels);
 
-// Writes an SVG file, with the `notes` in small print. Throws if it cannot.
-void write_chart(const std::string& path, const std::vector<Panel>& panels,
-                 const std::string& title, const std::vector<std::string>& notes);
+// Writes the rates in Google Benchmark's JSON, from which report/charts.py draws the chart, with
+// the lines of `notes` in small print. Throws if it cannot.
+void write_curves(const std::string& path, const std::vector<Panel>& panels,
+                  const std::string& title, const std::string& notes);
 
 }  // namespace parklot::scaling
 

@@ -7,18 +7,21 @@
 #include <iostream>
 #include <stdexcept>
 #include <string>
-#include <string_view>
 #include <vector>
 
+#include "absl/flags/flag.h"
+#include "absl/flags/parse.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "parklot/primitives/mutex.h"
 #include "tools/benchmarks/machine.h"
-#include "tools/benchmarks/results.h"
 #include "tools/benchmarks/scaling/costs.h"
 #include "tools/benchmarks/scaling/curves.h"
 #include "tools/benchmarks/scaling/subjects.h"
 #include "tools/benchmarks/trial.h"
+
+ABSL_FLAG(std::string, curves, "", "Measure the chart's curves, and write them to this JSON file");
+ABSL_FLAG(bool, calibration, false, "Print what the simulator is checked against");
 
 namespace parklot::scaling {
 
@@ -54,11 +57,11 @@ std::vector<double> race(const std::vector<Contender>& contenders, Load load, st
     rates[who].push_back(static_cast<double>(outcome.operations) / outcome.seconds / 1e6);
   }
   std::vector<double> medians(rates.size());
-  std::ranges::transform(rates, medians.begin(), bench::median);
+  std::ranges::transform(rates, medians.begin(), median);
   return medians;
 }
 
-void draw(const std::string& chart) {
+void measure_curves(const std::string& path) {
   std::vector<Panel> panels = panels_up_to(cpu_count());
   for (Panel& panel : panels) {
     std::vector<Contender> contenders;
@@ -71,11 +74,10 @@ void draw(const std::string& chart) {
     }
     std::cout << tables_of({panel}) << std::flush;
   }
-  write_chart(chart, panels, "Measured on real threads",
-              {"Machine: " + bench::describe_machine(),
-               absl::StrCat("Medians of ", kRounds, " interleaved trials of ", kTrial.count(),
-                            " ms. The system places the threads")});
-  std::cout << "\nThe chart is in " << chart << "\n";
+  write_curves(path, panels, "Measured on real threads",
+               absl::StrCat("Machine: ", bench::describe_machine(), "\nMedians of ", kRounds,
+                            " interleaved trials of ", kTrial.count(),
+                            " ms. The system places the threads"));
 }
 
 // Prints the file that the simulator is calibrated against.
@@ -101,18 +103,11 @@ void calibrate() {
   std::cout << "# The rate of Mutex over that of the futex mutex\n" << ratios;
 }
 
-int run(const std::vector<std::string_view>& arguments) {
-  constexpr std::string_view kChart = "--chart=";
-  const std::string_view argument = arguments.empty() ? "--chart=scaling.svg" : arguments[0];
-  if (arguments.size() > 1) throw std::invalid_argument(kUsage);
-  if (argument == "--calibration") {
-    calibrate();
-  } else if (argument.starts_with(kChart) && argument != kChart) {
-    draw(std::string(argument.substr(kChart.size())));
-  } else {
-    throw std::invalid_argument(kUsage);
-  }
-  return 0;
+void run(const std::vector<char*>& arguments) {
+  const std::string curves = absl::GetFlag(FLAGS_curves);
+  const bool calibrates = absl::GetFlag(FLAGS_calibration);
+  if (arguments.size() > 1 || calibrates != curves.empty()) throw std::invalid_argument(kUsage);
+  calibrates ? calibrate() : measure_curves(curves);
 }
 
 }  // namespace
@@ -120,7 +115,7 @@ int run(const std::vector<std::string_view>& arguments) {
 
 int main(int argc, char** argv) {
   try {
-    return parklot::scaling::run({argv + 1, argv + argc});
+    parklot::scaling::run(absl::ParseCommandLine(argc, argv));
   } catch (const std::exception& error) {
     std::cerr << "bench: " << error.what() << "\n";
     return dynamic_cast<const parklot::scaling::WrongCount*>(&error) != nullptr ? 1 : 2;
