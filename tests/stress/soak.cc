@@ -1,4 +1,4 @@
-// Runs rounds of every scenario in turn. `soak --help` lists the options.
+// Runs rounds of every scenario in turn.
 //
 // Round n has the seed --seed + n, so a run that is given a failed round's seed begins with that
 // round. It repeats the scenario, the threads and their choices, but not the OS's schedule.
