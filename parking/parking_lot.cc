@@ -229,7 +229,7 @@ bool withdraw(Waiter& waiter, FunctionRef<void(const void*, bool)> timed_out) no
 bool evict(Waiter& waiter, Token token, FunctionRef<bool()> agrees,
            FunctionRef<void(const void*, bool)> has_left) noexcept {
   if (!withdraw_if(waiter, agrees, has_left)) return false;
-  if (blame::is_on()) blame::claim_for(waiter);
+  if (blame::is_on()) blame::leave_charge_for(waiter);
   deliver(waiter, token);
   return true;
 }

@@ -50,6 +50,7 @@
 #include "parklot/parking/internal/diagnostics/hooks/blame.h"
 #include "parklot/parking/internal/diagnostics/hooks/contention.h"
 #include "parklot/parking/internal/fence/heat.h"
+#include "parklot/parking/internal/fence/state.h"
 #include "parklot/parking/internal/lot/tuning.h"
 #include "parklot/parking/internal/waiting/releases.h"
 #include "parklot/parking/internal/waiting/spin.h"
@@ -175,7 +176,7 @@ void Mutex::finish_unlock(Mutex* mutex, bool has_stored) noexcept {
   // Release: pairs with the acquire of the next holder.
   if (!mutex->state_.compare_exchange_strong(held, 0, kRelease, kRelaxed)) {
     mutex->unlock_if_locked();
-  } else if (internal::HeatFlag(mutex).wants_report()) {
+  } else if (internal::wants_report(mutex)) {
     internal::note_uncontended_release(mutex);
   }
 }

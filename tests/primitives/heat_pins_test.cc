@@ -10,6 +10,7 @@
 
 #include "gtest/gtest.h"
 #include "parklot/parking/internal/fence/heat.h"
+#include "parklot/parking/internal/fence/state.h"
 #include "parklot/parking/process_fence.h"
 #include "parklot/primitives/condvar.h"
 #include "parklot/primitives/mutex.h"
@@ -155,7 +156,7 @@ TEST_F(HeatPins, BalanceAfterAStopRequestOnEitherQueue) {
 TEST_F(HeatPins, AFlagIsPinnedUntilTheLastOneGoes) {
   std::optional<HeatPin> first(&mutex_);
   use_until(mutex_, Heat::kPinned);
-  EXPECT_FALSE(internal::HeatFlag(&mutex_).wants_report());
+  EXPECT_FALSE(internal::wants_report(&mutex_));
   std::optional<HeatPin> second(&mutex_);
   first.reset();
   EXPECT_EQ(heat_of(mutex_), Heat::kPinned);

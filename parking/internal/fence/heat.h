@@ -72,11 +72,6 @@ class HeatFlag {
   [[nodiscard]] Heat get() const noexcept { return heat_->load(kRelaxed); }
   [[nodiscard]] bool is_cold() const noexcept { return get() == Heat::kCold; }
 
-  // After an atomic release that found no waiter: whether to report it.
-  [[nodiscard]] bool wants_report() const noexcept {
-    return heat_->load(kRelaxed) != Heat::kPinned;
-  }
-
   // After releasing by store: whether a waiter may have been overlooked.
   [[nodiscard]] bool warmed_meanwhile() const noexcept {
     compiler_fence();

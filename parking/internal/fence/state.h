@@ -6,6 +6,7 @@
 #include <cstdint>
 
 #include "parklot/parking/internal/fence/heat.h"
+#include "parklot/parking/internal/lot/fork.h"
 #include "parklot/parking/internal/lot/hash.h"
 #include "parklot/parking/internal/lot/table.h"
 #include "parklot/parking/internal/lot/word_lock.h"
@@ -28,6 +29,12 @@ struct FenceState {
 };
 
 inline FenceState& fence_state() noexcept { return table().fence.as<FenceState>(); }
+
+// After an atomic release that found no waiter: whether to report it. In a forked child the flag
+// may be pinned for a thread that is gone, and only a report leads to the room's repair.
+inline bool wants_report(const void* lock) noexcept {
+  return HeatFlag(lock).get() != Heat::kPinned || !is_repaired(table().fence);
+}
 
 // What this copy's fences have cost. It changes only under FenceState::lock.
 struct PARKLOT_INTERNAL_HIDDEN FenceCosts {

@@ -19,6 +19,7 @@
 #include <utility>
 
 #include "parklot/parking/internal/diagnostics/hooks/contention.h"
+#include "parklot/parking/internal/fence/state.h"
 #include "parklot/parking/internal/waiting/releases.h"
 #include "parklot/parking/internal/waiting/spin.h"
 #include "parklot/parking/parking_lot.h"
@@ -178,7 +179,7 @@ void RwWord::leave_gate(Word held, Word kept) noexcept {
   if ((word & kParked) != 0) {
     wake_at_gate(this);
     note_section(this);
-  } else if (HeatFlag(this).wants_report()) {
+  } else if (wants_report(this)) {
     note_uncontended_release(this);
   }
 }
