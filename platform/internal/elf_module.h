@@ -52,9 +52,6 @@ class ElfModule {
   const dl_phdr_info* info_;
 };
 
-// Whether the module exports the table of release 0.1. See os_block_old_release.cc.
-bool has_table_of_old_release(const ElfModule& module) noexcept;
-
 }  // namespace parklot::internal
 
 #endif  // __ELF__

@@ -284,19 +284,14 @@ struct Walk {
   // Names a copy that cannot share the block, if there is one.
   std::array<char, 256> stranger{};
 
-  void note_stranger(const char* what, const char* path) {
-    static_cast<void>(std::snprintf(stranger.data(), stranger.size(), "%s in %s", what,
-                                    path == nullptr || *path == '\0' ? "the program" : path));
-  }
-
   void visit(const dl_phdr_info& info) {
-    const ElfModule module(info);
-    Anchor* anchor = find_anchor(module);
-    if (anchor == nullptr) {
-      if (has_table_of_old_release(module))
-        note_stranger("the copy of release 0.1", info.dlpi_name);
-    } else if (anchor->layout != kLayout) {
-      note_stranger("the copy of another release or back end", info.dlpi_name);
+    Anchor* anchor = find_anchor(ElfModule(info));
+    if (anchor == nullptr) return;
+    if (anchor->layout != kLayout) {
+      const char* path = info.dlpi_name;
+      static_cast<void>(std::snprintf(stranger.data(), stranger.size(),
+                                      "the copy of another release or back end in %s",
+                                      path == nullptr || *path == '\0' ? "the program" : path));
     } else {
       if (block == nullptr) block = settle(*anchor);
       anchor->block.store(block, kRelease);

@@ -185,14 +185,6 @@ Directory* open_directory() {
   return static_cast<Directory*>(view);
 }
 
-// Release 0.1 can be seen only as a DLL, since its static copies export nothing.
-bool has_dll_of_old_release() {
-  return std::ranges::any_of(std::array{"parklot.dll", "libparklot.dll"}, [](const char* name) {
-    HMODULE dll = GetModuleHandleA(name);
-    return dll != nullptr && GetProcAddress(dll, "parklot_process_state_v1") != nullptr;
-  });
-}
-
 ProcessBlock& join_the_other_copies() {
   const KeepLastError keep;
   Directory* directory = open_directory();
@@ -206,7 +198,6 @@ ProcessBlock& join_the_other_copies() {
     if (other != nullptr && other != &block) warn_cannot_share(block, "a copy of another release");
   }
   UnmapViewOfFile(directory);
-  if (has_dll_of_old_release()) warn_cannot_share(block, "the DLL of release 0.1");
   return block;
 }
 

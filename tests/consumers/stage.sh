@@ -101,8 +101,8 @@ check_app() {
   if links "$1" uring; then die "$1 links liburing without asking for it"; fi
   # Copies of parklot find each other's table without the linker's help, so no route passes a flag.
   symbols=$(nm --dynamic --defined-only "$1") || die "cannot read $1"
-  if [[ $kind == static && $symbols == *parklot_process_state* ]]; then
-    die "$1 exports parklot's table"
+  if [[ $kind == static && $symbols == *parklot* ]]; then
+    die "$1 exports symbols of parklot"
   fi
 }
 

@@ -121,9 +121,7 @@ void run(std::span<char*> arguments) {
   std::vector<Copy> copies;
   for (const char* argument : arguments) copies.push_back(find(argument));
   if (only_loaded) {
-    require(dlsym(RTLD_DEFAULT, "parklot_test_plugin") == nullptr &&
-                dlsym(open_library(nullptr, RTLD_NOW), "parklot_process_state_v1") == nullptr,
-            "no copy in the global scope");
+    require(dlsym(RTLD_DEFAULT, "parklot_test_plugin") == nullptr, "no copy in the global scope");
   }
   wake_across_all(copies);
 

@@ -1,9 +1,9 @@
 # shellcheck shell=bash
 # Compiles and links for the lane `linking`.
 #
-# A build is named COMPILER-MODE, and is a folder in $BUILDS. It holds the checkout $LIBRARY as a
-# static archive, and copy.o, which is compiled in the same way. The rest of the test does not use
-# parklot, so it is compiled once for each compiler, in the build COMPILER-test.
+# A build is named COMPILER-MODE, and is a folder in $BUILDS. It holds parklot as a static archive,
+# and copy.o, which is compiled in the same way. The rest of the test does not use parklot, so it is
+# compiled once for each compiler, in the build COMPILER-test.
 
 readonly SOURCES=$PARKLOT_ROOT/tests/process/linking
 # shellcheck disable=SC2034  # The parts use them.
@@ -20,16 +20,15 @@ driver() {
 
 # ---- Compiling
 
-# stage_headers NAME CHECKOUT: makes $SCRATCH/NAME an include path with that checkout's library and
-# this one's tests.
+# Makes $SCRATCH/include the folder in which "parklot/..." is found.
 stage_headers() {
-  mkdir -p "$SCRATCH/$1/parklot"
-  ln -s "$2"/{platform,parking,primitives} "$PARKLOT_ROOT/tests" "$SCRATCH/$1/parklot"
+  mkdir "$SCRATCH/include"
+  ln -s "$PARKLOT_ROOT" "$SCRATCH/include/parklot"
 }
 
 # compile BUILD SOURCE OBJECT [FLAG...]
 compile() {
-  local compiler=${1%%-*} mode=${1#*-} flags=(-O2 -DNDEBUG) headers=current machine
+  local compiler=${1%%-*} mode=${1#*-} flags=(-O2 -DNDEBUG) machine
   case $mode in
     plain) ;;
     test) flags+=(-fvisibility=hidden -Wall -Wextra -Werror) ;;
@@ -39,7 +38,6 @@ compile() {
     checked) flags+=(-DPARKLOT_CHECKED) ;;
     checked-debug) flags=(-O0 -DPARKLOT_CHECKED) ;;
     portable) flags+=(-DPARKLOT_PORTABLE) ;;
-    old) headers=old ;;
     *) die "no such build: $1" ;;
   esac
   if [[ $compiler == musl ]]; then
@@ -48,28 +46,19 @@ compile() {
     flags+=(-fno-exceptions -include "$SOURCES/musl/prelude.h" -isystem /usr/include/c++/12
       -isystem "/usr/include/$machine/c++/12" -idirafter "$SCRATCH/musl-extras")
   fi
-  driver "$compiler" -std=c++20 -fPIC "-I$SCRATCH/$headers" "${flags[@]}" "${@:4}" -c "$2" -o "$3"
-}
-
-# library_sources CHECKOUT FOLDER...: each checkout knows best which of its files are the core.
-library_sources() {
-  local script=$1/tools/lib/common.sh
-  [[ -f $script ]] || script=$1/tools/lib.sh # Where release 0.1 has it.
-  # shellcheck source=/dev/null
-  (source "$script" && core_sources "${@:2}")
+  driver "$compiler" -std=c++20 -fPIC "-I$SCRATCH/include" "${flags[@]}" "${@:4}" -c "$2" -o "$3"
 }
 
 # build_library BUILD
 build_library() {
-  local out=$BUILDS/$1 checkout=$LIBRARY folder source member archiver=gcc-ar-12
-  [[ $1 != *-old ]] || checkout=$OLD_CHECKOUT
+  local out=$BUILDS/$1 folder source member archiver=gcc-ar-12
   [[ $1 != clang-* ]] || archiver=llvm-ar-19
   mkdir -p "$out/members"
   for folder in platform parking primitives; do
     # Parsing the standard headers is most of the work, so a folder is one member of the archive.
     # But a linker takes only the members that something refers to, and large ones could hide a
     # missing reference. So one build has a member for each file, as a user's has.
-    for source in $(library_sources "$checkout" "$folder"); do
+    for source in $(core_sources "$folder"); do
       [[ $1 == gcc-plain ]] && member=${source//\//-} || member=$folder.cc
       echo "#include \"parklot/$source\"" >>"$out/members/$member"
     done

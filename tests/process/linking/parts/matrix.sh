@@ -6,8 +6,8 @@ plan_matrix() {
   for compiler in "${COMPILERS[@]}"; do
     plan_builds "$compiler"-{plain,sections,lto,debug,test}
     for linker in "${LINKERS[@]}"; do
-      for option in none exclude-libs symbolic symbolic-functions hide-all old-symbol gc-sections \
-        stripped icf lto lto-hidden unoptimized; do
+      for option in none exclude-libs symbolic symbolic-functions hide-all gc-sections stripped \
+        icf lto lto-hidden unoptimized; do
         # bfd does not fold identical code, and lld cannot read GCC's intermediate code.
         case $compiler-$linker-$option in
           *-bfd-icf | gcc-lld-lto*) ;;
@@ -23,22 +23,18 @@ plan_matrix() {
 # link_plugin_with COMPILER LINKER OPTION OUTPUT
 link_plugin_with() {
   local mode=plain flags=()
-  # mold only warns of a listed symbol that is missing.
-  local old_symbol=("-Wl,--version-script=$SOURCES/old_symbol.map"
-    '-Wl,--no-undefined-version,--fatal-warnings')
   case $3 in
     none) ;;
     exclude-libs) flags=('-Wl,--exclude-libs,ALL') ;;
     symbolic) flags=('-Wl,-Bsymbolic') ;;
     symbolic-functions) flags=('-Wl,-Bsymbolic-functions') ;;
     hide-all) flags=("-Wl,--version-script=$SOURCES/hide_all.map") ;;
-    old-symbol) flags=("${old_symbol[@]}") ;;
     # The linker keeps whatever is exported, so these two hide parklot to give it the most to drop.
     gc-sections) mode=sections flags=('-Wl,--gc-sections,--exclude-libs,ALL') ;;
     icf) mode=sections flags=('-Wl,--gc-sections,--exclude-libs,ALL,--icf=all') ;;
     stripped) flags=(-s) ;;
     lto) mode=lto ;;
-    lto-hidden) mode=lto flags=('-Wl,--gc-sections' "${old_symbol[@]}") ;;
+    lto-hidden) mode=lto flags=("-Wl,--gc-sections,--version-script=$SOURCES/hide_all.map") ;;
     unoptimized) mode=debug ;;
   esac
   link_plugin "$1-$mode" "$2" "$4" "${flags[@]}"

@@ -27,7 +27,7 @@ musl_sharing() {
   link_bare_host musl-plain "$1" bare
   readelf --segments bare >elf
   grep -q ld-musl elf || fail "the program does not use musl's loader"
-  for option in none exclude-libs symbolic symbolic-functions hide-all old-symbol stripped; do
+  for option in none exclude-libs symbolic symbolic-functions hide-all stripped; do
     link_plugin_with musl "$1" "$option" "$option-a.so"
     cp "$option"-{a,b}.so
     for flags in {local,global}{,\,lazy}; do

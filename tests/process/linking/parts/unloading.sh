@@ -30,7 +30,7 @@ leaves_no_trace() {
 # symbols, and those of the standard library's templates are not parklot's doing.
 headers_leave_no_trace() {
   local linker found
-  compile gcc-checked-debug "$(find "$LIBRARY/tests" -name instantiate.cc)" templates.o
+  compile gcc-checked-debug "$PARKLOT_ROOT/tests/consumers/headers/instantiate.cc" templates.o
   # What counts is the linked plugin, where a hidden symbol is no longer unique.
   for linker in "${LINKERS[@]}"; do
     link_plugin gcc-checked-debug "$linker" templates.so templates.o

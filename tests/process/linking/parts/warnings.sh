@@ -1,26 +1,13 @@
 # shellcheck shell=bash
 # Where copies cannot share a table, the later one says so in one line, and the program goes on.
 
-# The last release whose copies found each other by a symbol.
-readonly OLD_RELEASE=ac53c66
-readonly OLD_CHECKOUT=$SCRATCH/old-checkout
-
 plan_warnings() {
   plan_builds gcc-{plain,portable,test}
   plan_check other_layout
+  plan_check other_layout_linked
   plan_check checks_can_fail
   plan_check namespace_is_never_silent
   plan_check edited_notes
-
-  if ! git -C "$PARKLOT_ROOT" cat-file -e "$OLD_RELEASE^{commit}" 2>/dev/null; then
-    echo "Skipped the copies of release $OLD_RELEASE: git does not have that commit here"
-    return
-  fi
-  unpack_commit "$OLD_RELEASE" "$OLD_CHECKOUT"
-  stage_headers old "$OLD_CHECKOUT"
-  plan_builds gcc-old
-  plan_check old_release_first
-  plan_check old_release_last
 }
 
 # The table of the pthreads back end has another layout than that of the futex back end.
@@ -39,6 +26,23 @@ other_layout() {
   done
   # Copies of that layout do share with each other.
   expect_silence ./portable share own local:./portable.so
+}
+
+# The same where the other copy is loaded at start-up, or binds to the program's functions.
+other_layout_linked() {
+  link_plugin gcc-plain bfd plain.so
+  link_plugin gcc-portable bfd portable.so
+  link_bare_host gcc-plain bfd bare-linked "$AT_START" ./portable.so
+  expect_warning ./bare-linked coexist linked:./portable.so local:./plain.so
+  link_host gcc-plain bfd rdynamic -rdynamic
+  expect_warning ./rdynamic coexist own local:./portable.so
+
+  # Copies that are loaded together see each other, so each prints its line.
+  link_host gcc-plain bfd linked "$AT_START" ./portable.so
+  run_program ./linked coexist own linked:./portable.so
+  # shellcheck disable=SC2154  # run_program sets them.
+  [[ $status == 0 && ${#errors[@]} == 2 && $(grep -c '^parklot: .*cannot share' stderr) == 2 ]] ||
+    fail_run ./linked coexist own linked:./portable.so
 }
 
 # Copies that really have two tables must fail both checks of sharing, or those prove nothing.
@@ -95,33 +99,4 @@ expect_sharing_or_warning() {
   # shellcheck disable=SC2154  # run_program sets them.
   ((status == 0 && ${#errors[@]} == 0)) ||
     [[ $status == [01] && $(grep -c '^parklot: .*cannot share' stderr) == 1 ]] || fail_run "$@"
-}
-
-old_release_first() {
-  local flags
-  link_plugin gcc-old bfd old.so
-  link_plugin gcc-plain bfd new.so
-  link_bare_host gcc-plain bfd bare
-  for flags in local global deepbind; do
-    expect_warning ./bare coexist "$flags":./{old,new}.so
-  done
-  link_bare_host gcc-plain bfd bare-linked "$AT_START" ./old.so
-  expect_warning ./bare-linked coexist linked:./old.so local:./new.so
-  link_host gcc-plain bfd new-linked "$AT_START" ./old.so
-  expect_warning ./new-linked coexist own linked:./old.so
-  # That release's builds gave every program this flag.
-  link_host gcc-old bfd old-host -Wl,--export-dynamic-symbol=parklot_process_state_v1
-  expect_warning ./old-host coexist own local:./new.so
-}
-
-# An old copy that comes last goes unnoticed, unless it binds to symbols that the new copy exports.
-# Either way both must still work.
-old_release_last() {
-  link_plugin gcc-old bfd old.so
-  link_plugin gcc-plain bfd new.so
-  link_bare_host gcc-plain bfd bare
-  link_host gcc-plain bfd rdynamic -rdynamic
-  expect_success ./bare coexist local:./{new,old}.so
-  expect_warning ./bare coexist global:./{new,old}.so
-  expect_warning ./rdynamic coexist own local:./old.so
 }
