@@ -1,5 +1,5 @@
 // Everything that parklot asks of the operating system. None of it changes errno, and only
-// on_fork() may call malloc. Each back end is a file, os_*.cc, that is empty on other systems.
+// on_fork() may call malloc. Each back end is a file in os/ that is empty on other systems.
 #ifndef PARKLOT_PLATFORM_INTERNAL_OS_H_
 #define PARKLOT_PLATFORM_INTERNAL_OS_H_
 

@@ -22,7 +22,7 @@
 #include "parklot/parking/internal/waiting/tuning.h"
 #include "parklot/platform/internal/cancellation.h"
 #include "parklot/platform/internal/os.h"
-#include "parklot/platform/internal/process_block.h"
+#include "parklot/platform/internal/sharing/process_block.h"
 #include "parklot/platform/internal/transaction.h"
 #include "parklot/primitives/internal/atomic_wait/counts.h"
 #include "parklot/primitives/internal/once/runs.h"

@@ -11,7 +11,7 @@
 
 #include "parklot/platform/internal/cancellation.h"
 #include "parklot/platform/internal/os.h"
-#include "parklot/platform/internal/process_block.h"
+#include "parklot/platform/internal/sharing/process_block.h"
 #include "parklot/platform/internal/thread_exit.h"
 #include "parklot/platform/internal/transaction.h"
 #include "parklot/tests/simulator/machine.h"

@@ -82,7 +82,7 @@ file(GLOB profile_sources CONFIGURE_DEPENDS tools/preload/profile/*.cc)
 # waited for. A shared parklot's stack.cc calls the shared one, so it then needs its own copy too.
 get_target_property(library_type parklot TYPE)
 if(library_type STREQUAL "SHARED_LIBRARY")
-  list(APPEND profile_sources platform/internal/stack.cc)
+  list(APPEND profile_sources platform/internal/os/stack.cc)
 endif()
 add_library(parklot_preload_profile MODULE ${profile_sources} ${diagnostics_sources})
 target_link_libraries(parklot_preload_profile PRIVATE parklot ${abseil})

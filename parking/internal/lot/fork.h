@@ -15,7 +15,7 @@
 #include "parklot/parking/internal/lot/table.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/os.h"
-#include "parklot/platform/internal/process_block.h"
+#include "parklot/platform/internal/sharing/process_block.h"
 #include "parklot/platform/internal/seam.h"
 
 namespace parklot::internal {

@@ -17,7 +17,7 @@
 #include <cstdint>
 
 #include "parklot/platform/internal/config.h"
-#include "parklot/platform/internal/process_block.h"
+#include "parklot/platform/internal/sharing/process_block.h"
 #include "parklot/platform/internal/seam.h"
 
 namespace parklot::internal {

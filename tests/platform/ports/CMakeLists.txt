@@ -41,7 +41,7 @@ set_target_properties(parklot PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
 foreach(folder platform parking primitives)
   file(GLOB_RECURSE group "${root}/${folder}/*.cc")
   # It must choose the version of Windows before any header does.
-  list(FILTER group EXCLUDE REGEX "/os_windows\\.cc$")
+  list(FILTER group EXCLUDE REGEX "/os/windows\\.cc$")
   set_source_files_properties(${group} DIRECTORY "${root}" PROPERTIES UNITY_GROUP ${folder})
 endforeach()
 

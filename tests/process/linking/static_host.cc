@@ -1,5 +1,5 @@
 // The program for a fully static link, which has no dynamic loader to ask about its modules.
-#include "parklot/platform/internal/process_block.h"
+#include "parklot/platform/internal/sharing/process_block.h"
 #include "parklot/tests/process/linking/copy.h"
 #include "parklot/tests/process/linking/sharing.h"
 #include "parklot/tests/process/require.h"

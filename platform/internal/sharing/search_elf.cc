@@ -39,7 +39,7 @@
 #include "parklot/platform/internal/elf_module.h"
 #include "parklot/platform/internal/keep_errno.h"
 #include "parklot/platform/internal/os.h"
-#include "parklot/platform/internal/process_block.h"
+#include "parklot/platform/internal/sharing/process_block.h"
 
 #if defined(__linux__) && !defined(PARKLOT_PORTABLE)
 #define PARKLOT_INTERNAL_BACK_END 0

@@ -8,7 +8,7 @@
 //     wake whoever waits, and return
 //   the second key's destructor, which is
 //   pthread_rwlock_unlock itself
-#include "parklot/platform/internal/unloading.h"
+#include "parklot/platform/internal/os/unloading.h"
 
 #ifdef __ELF__
 

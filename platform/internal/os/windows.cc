@@ -31,7 +31,7 @@
 
 #include "parklot/platform/internal/environment.h"
 #include "parklot/platform/internal/os.h"
-#include "parklot/platform/internal/process_block.h"
+#include "parklot/platform/internal/sharing/process_block.h"
 #include "parklot/platform/internal/thread_exit.h"
 
 namespace parklot::internal {

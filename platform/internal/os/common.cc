@@ -6,7 +6,7 @@
 #include <cstdlib>
 
 #include "parklot/platform/internal/os.h"
-#include "parklot/platform/internal/process_block.h"
+#include "parklot/platform/internal/sharing/process_block.h"
 
 namespace parklot::internal {
 namespace {

@@ -4,9 +4,9 @@
 // through one copy must be woken through another, so they need one table. A global variable will
 // not do: link options and dlopen flags decide whether copies see the same one, and it would vanish
 // with the library that holds it. So the first copy maps a block that belongs to no library and is
-// never unmapped, and later copies find it. os_block_elf.cc and os_windows.cc say how.
-#ifndef PARKLOT_PLATFORM_INTERNAL_PROCESS_BLOCK_H_
-#define PARKLOT_PLATFORM_INTERNAL_PROCESS_BLOCK_H_
+// never unmapped, and later copies find it. search_elf.cc and os/windows.cc say how.
+#ifndef PARKLOT_PLATFORM_INTERNAL_SHARING_PROCESS_BLOCK_H_
+#define PARKLOT_PLATFORM_INTERNAL_SHARING_PROCESS_BLOCK_H_
 
 #include <array>
 #include <atomic>
@@ -51,4 +51,4 @@ void warn_cannot_share(ProcessBlock& block, const char* whom) noexcept;
 
 }  // namespace parklot::internal
 
-#endif  // PARKLOT_PLATFORM_INTERNAL_PROCESS_BLOCK_H_
+#endif  // PARKLOT_PLATFORM_INTERNAL_SHARING_PROCESS_BLOCK_H_

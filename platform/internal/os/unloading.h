@@ -1,6 +1,6 @@
 // Lets an ending thread finish this library's code before the library is unloaded.
-#ifndef PARKLOT_PLATFORM_INTERNAL_UNLOADING_H_
-#define PARKLOT_PLATFORM_INTERNAL_UNLOADING_H_
+#ifndef PARKLOT_PLATFORM_INTERNAL_OS_UNLOADING_H_
+#define PARKLOT_PLATFORM_INTERNAL_OS_UNLOADING_H_
 
 #include "parklot/platform/internal/config.h"
 
@@ -12,4 +12,4 @@ void hold_off_unloading() noexcept;
 
 }  // namespace parklot::internal
 
-#endif  // PARKLOT_PLATFORM_INTERNAL_UNLOADING_H_
+#endif  // PARKLOT_PLATFORM_INTERNAL_OS_UNLOADING_H_

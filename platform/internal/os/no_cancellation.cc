@@ -1,4 +1,4 @@
-// cancellation.h, wherever os_linux.cc does not provide it.
+// cancellation.h, wherever linux.cc does not provide it.
 #include "parklot/platform/internal/cancellation.h"
 
 #if !defined(__linux__) || !defined(__GLIBC__) || defined(PARKLOT_PORTABLE)

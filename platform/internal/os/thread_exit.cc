@@ -1,9 +1,11 @@
-// thread_exit.h on POSIX, by the destructor of a pthread key. os_windows.cc has its own.
+// thread_exit.h on POSIX, by the destructor of a pthread key. windows.cc has its own.
 //
 // A process has only so many keys, and a plugin may be loaded any number of times. So the key
 // exists only while some thread has a task. This file has no lock of its own, which a forked child
 // could find held. Nor does it call the loader, whose lock's holder may be waiting for this thread.
 #ifndef _WIN32
+
+#include "parklot/platform/internal/thread_exit.h"
 
 #include <pthread.h>
 
@@ -14,8 +16,7 @@
 
 #include "parklot/platform/internal/keep_errno.h"
 #include "parklot/platform/internal/os.h"
-#include "parklot/platform/internal/thread_exit.h"
-#include "parklot/platform/internal/unloading.h"
+#include "parklot/platform/internal/os/unloading.h"
 
 namespace parklot::internal {
 namespace {

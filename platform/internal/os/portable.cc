@@ -17,7 +17,7 @@
 
 #include "parklot/platform/internal/keep_errno.h"
 #include "parklot/platform/internal/os.h"
-#include "parklot/platform/internal/process_block.h"
+#include "parklot/platform/internal/sharing/process_block.h"
 
 namespace parklot::internal {
 
