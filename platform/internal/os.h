@@ -8,6 +8,7 @@
 #include <cstdint>
 
 #include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/os_basics.h"
 #include "parklot/platform/internal/seam.h"
 
 namespace parklot::internal {
@@ -80,13 +81,6 @@ PARKLOT_INTERNAL_API std::uint64_t system_thread_id(std::uintptr_t thread) noexc
 
 PARKLOT_INTERNAL_API std::uint32_t this_process_id() noexcept;
 
-// Zero-filled pages that belong to no library and no heap, at `wish` if that is free. Ends the
-// program if there are none.
-PARKLOT_INTERNAL_API void* map_zeroes(std::size_t size, void* wish = nullptr) noexcept;
-
-// Whether the word holds `value`. Its address may be any at all. Only the futex back end has it.
-bool is_readable_and_equal(const std::atomic<std::uint32_t>* word, std::uint32_t value) noexcept;
-
 // Makes the kernel zero the page that begins at `page` in every forked child. False if it cannot.
 PARKLOT_INTERNAL_API bool zero_in_forked_children(void* page) noexcept;
 
@@ -97,10 +91,6 @@ PARKLOT_INTERNAL_API bool is_first_thread() noexcept;
 // Has the three functions called around every fork, on a system that has one.
 PARKLOT_INTERNAL_API void on_fork(void (*before)(), void (*in_parent)(),
                                   void (*in_child)()) noexcept;
-
-// Prints "parklot: <message>" on standard error. fatal() then aborts.
-PARKLOT_INTERNAL_API void warn(const char* message) noexcept;
-[[noreturn]] PARKLOT_INTERNAL_API void fatal(const char* message) noexcept;
 
 }  // namespace parklot::internal
 

@@ -144,12 +144,6 @@ void wake_one(const Atomic<std::uint32_t>* word) noexcept {
   futex(word, FUTEX_WAKE_PRIVATE, 1, Alarm{});
 }
 
-// A wait whose time is already up reads the word, and its error says what it found.
-bool is_readable_and_equal(const std::atomic<std::uint32_t>* word, std::uint32_t value) noexcept {
-  const long result = futex(word, FUTEX_WAIT_BITSET_PRIVATE, value, {Alarm::kSteady, 0});
-  return result == -ETIMEDOUT || result == -EINTR;
-}
-
 // A process must register before its first fence. That is instant while it has one thread. With
 // more it takes some milliseconds, which must not be added to the loading of a plugin, so it is
 // left to the first thread that needs a fence: one that is about to sleep.

@@ -1,18 +1,12 @@
 #include "parklot/platform/internal/pages.h"
 
-#ifdef _WIN32
-#ifndef NOMINMAX
-#define NOMINMAX
-#endif
-#ifndef WIN32_LEAN_AND_MEAN
-#define WIN32_LEAN_AND_MEAN
-#endif
-#include <windows.h>
-#else
+#ifndef _WIN32
 #include <sys/mman.h>
 #endif
 
 #include <cstddef>
+
+#include "parklot/platform/internal/win32.h"
 
 // LeakSanitizer does not look for pointers in pages that a program maps for itself, and would
 // report whatever they own as leaked. These are null unless the program has the sanitizer.

@@ -3,20 +3,15 @@
 
 #include <pthread.h>
 #include <sched.h>
-#include <sys/mman.h>
-#include <sys/uio.h>
 #include <unistd.h>
 #ifdef __linux__
 #include <sys/syscall.h>
 #endif
 
 #include <algorithm>
-#include <array>
 #include <bit>
-#include <cstddef>
 #include <cstdint>
 #include <ctime>
-#include <string_view>
 #include <type_traits>
 
 #include "parklot/platform/internal/keep_errno.h"
@@ -34,8 +29,6 @@ std::uintptr_t as_integer(Handle handle) {
     return handle;
   }
 }
-
-iovec piece(std::string_view text) { return {const_cast<char*>(text.data()), text.size()}; }
 
 }  // namespace
 
@@ -85,31 +78,12 @@ std::uint64_t system_thread_id(std::uintptr_t thread) noexcept {
 #endif
 }
 
-void* map_zeroes(std::size_t size, void* wish) noexcept {
-  const KeepErrno keep;
-  void* pages = mmap(wish, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANON, -1, 0);
-  if (pages == MAP_FAILED) fatal("the system refused mmap, so there is no memory for the tables");
-  return pages;
-}
-
 std::uint32_t this_process_id() noexcept { return static_cast<std::uint32_t>(getpid()); }
 
 bool is_first_thread() noexcept { return system_thread_id(this_thread_id()) == this_process_id(); }
 
 void on_fork(void (*before)(), void (*in_parent)(), void (*in_child)()) noexcept {
   if (pthread_atfork(before, in_parent, in_child) != 0) fatal("no memory for a fork handler");
-}
-
-void warn(const char* message) noexcept {
-  // One write, and no stdio: its lock or its allocator may be what went wrong.
-  const KeepErrno keep;
-  const std::array<iovec, 3> line = {piece("parklot: "), piece(message), piece("\n")};
-#ifdef __linux__
-  // Raw, because writev is a cancellation point.
-  syscall(SYS_writev, STDERR_FILENO, line.data(), line.size());
-#else
-  [[maybe_unused]] const ssize_t written = writev(STDERR_FILENO, line.data(), line.size());
-#endif
 }
 
 }  // namespace parklot::internal

@@ -1,5 +1,5 @@
-// The Windows part of os.h and process_block.h: WaitOnAddress and FlushProcessWriteBuffers. It
-// keeps the thread's last error, as well as errno.
+// The Windows part of os.h: WaitOnAddress and FlushProcessWriteBuffers. It keeps the thread's last
+// error, as well as errno.
 #ifdef _WIN32
 
 // WaitOnAddress came with Windows 8.
@@ -7,46 +7,24 @@
 #undef _WIN32_WINNT
 #define _WIN32_WINNT 0x0602
 #endif
-#ifndef NOMINMAX
-#define NOMINMAX
-#endif
-#ifndef WIN32_LEAN_AND_MEAN
-#define WIN32_LEAN_AND_MEAN
-#endif
 #if defined(__GNUC__) && !defined(__clang__)
 // GCC takes the segment offset in MinGW's NtCurrentTeb() for an address.
 #pragma GCC diagnostic ignored "-Warray-bounds"
 #endif
-#include <windows.h>
 
 #include <algorithm>
-#include <array>
 #include <atomic>
 #include <bit>
-#include <cstddef>
 #include <cstdint>
-#include <cstdio>
 #include <cstdlib>
-#include <string_view>
 
 #include "parklot/platform/internal/environment.h"
 #include "parklot/platform/internal/os.h"
-#include "parklot/platform/internal/sharing/process_block.h"
 #include "parklot/platform/internal/thread_exit.h"
+#include "parklot/platform/internal/win32.h"
 
 namespace parklot::internal {
 namespace {
-
-class KeepLastError {
- public:
-  KeepLastError() = default;
-  KeepLastError(const KeepLastError&) = delete;
-  KeepLastError& operator=(const KeepLastError&) = delete;
-  ~KeepLastError() { SetLastError(saved_); }
-
- private:
-  DWORD saved_ = GetLastError();
-};
 
 // Rounds up, or the last millisecond of every wait would be a busy one.
 DWORD milliseconds_until(Alarm alarm) {
@@ -116,14 +94,6 @@ PARKLOT_INTERNAL_NOINLINE std::uintptr_t ask_thread_pointer() noexcept {
 
 std::uint64_t system_thread_id(std::uintptr_t thread) noexcept { return thread; }
 
-void* map_zeroes(std::size_t size, void* /*wish*/) noexcept {
-  const KeepLastError keep;
-  void* pages = VirtualAlloc(nullptr, size, MEM_RESERVE | MEM_COMMIT, PAGE_READWRITE);
-  if (pages == nullptr)
-    fatal("the system refused VirtualAlloc, so there is no memory for the tables");
-  return pages;
-}
-
 std::uint32_t this_process_id() noexcept { return GetCurrentProcessId(); }
 
 bool zero_in_forked_children(void* /*page*/) noexcept { return false; }
@@ -132,89 +102,14 @@ bool is_first_thread() noexcept { return false; }
 
 void on_fork(void (* /*before*/)(), void (* /*in_parent*/)(), void (* /*in_child*/)()) noexcept {}
 
-void warn(const char* message) noexcept {
-  // One write, and no stdio: its lock or its allocator may be what went wrong.
-  const KeepLastError keep;
-  std::array<char, 512> line{};
-  std::size_t size = std::string_view("parklot: ").copy(line.data(), line.size());
-  size += std::string_view(message).copy(&line[size], line.size() - size - 1);
-  line[size++] = '\n';
-  DWORD written = 0;
-  WriteFile(GetStdHandle(STD_ERROR_HANDLE), line.data(), static_cast<DWORD>(size), &written,
-            nullptr);
-}
-
-// ---- The process's block
-//
-// Copies meet in a small named file mapping, which the system creates or opens in one step. Its
-// creator never closes it, so it lasts as long as the process, whichever DLLs are unloaded.
-
 namespace {
-
-// The mapping holds the block of each kTableLayout. Every release must keep it and its name.
-using Directory = std::array<std::atomic<ProcessBlock*>, 256>;
-
-constinit std::atomic<ProcessBlock*> own_block{nullptr};
-
-// Returns the block in `place`, after putting `offered` or else a new one there if it has none.
-ProcessBlock* settle(std::atomic<ProcessBlock*>& place, ProcessBlock* offered = nullptr) {
-  ProcessBlock* found = place.load();
-  if (found != nullptr) return found;
-  auto* mine =
-      offered != nullptr ? offered : static_cast<ProcessBlock*>(map_zeroes(sizeof(ProcessBlock)));
-  if (place.compare_exchange_strong(found, mine)) return mine;
-  if (offered == nullptr) VirtualFree(mine, 0, MEM_RELEASE);
-  return found;
-}
-
-// Null if the system refuses, as in some sandboxes.
-Directory* open_directory() {
-  // With the time of its start, no other process has this name or can take it in advance.
-  std::array<FILETIME, 4> times{};
-  GetProcessTimes(GetCurrentProcess(), &times[0], &times[1], &times[2], &times[3]);
-  std::array<char, 64> name{};
-  static_cast<void>(std::snprintf(name.data(), name.size(), "Local\\parklot-%lx-%lx-%lx",
-                                  GetCurrentProcessId(), times[0].dwHighDateTime,
-                                  times[0].dwLowDateTime));
-  HANDLE mapping = CreateFileMappingA(INVALID_HANDLE_VALUE, nullptr, PAGE_READWRITE, 0,
-                                      sizeof(Directory), name.data());
-  if (mapping == nullptr) return nullptr;
-  const bool is_creator = GetLastError() != ERROR_ALREADY_EXISTS;
-  void* view = MapViewOfFile(mapping, FILE_MAP_WRITE, 0, 0, sizeof(Directory));
-  if (!is_creator) CloseHandle(mapping);
-  return static_cast<Directory*>(view);
-}
-
-ProcessBlock& join_the_other_copies() {
-  const KeepLastError keep;
-  Directory* directory = open_directory();
-  if (directory == nullptr) {
-    ProcessBlock& block = *settle(own_block);
-    warn_cannot_share(block, "others, since the system refused a named file mapping");
-    return block;
-  }
-  ProcessBlock& block = *settle(own_block, settle((*directory)[kTableLayout]));
-  for (const auto& other : *directory) {
-    if (other != nullptr && other != &block) warn_cannot_share(block, "a copy of another release");
-  }
-  UnmapViewOfFile(directory);
-  return block;
-}
 
 // In a program, that is the thread of main(). Zero during earlier static constructors.
 constinit std::atomic<DWORD> loading_thread = 0;
 
-PARKLOT_INTERNAL_AT_LOAD(join_at_load) {
-  loading_thread = GetCurrentThreadId();
-  process_block();
-}
+PARKLOT_INTERNAL_AT_LOAD(note_loading_thread) { loading_thread = GetCurrentThreadId(); }
 
 }  // namespace
-
-ProcessBlock& process_block() noexcept {
-  ProcessBlock* block = own_block.load(kAcquire);
-  return block != nullptr ? *block : join_the_other_copies();
-}
 
 // The callback of a slot of fiber-local storage runs when its thread ends, or its fiber is deleted.
 // The slot is never freed, so the module stays loaded for good.

@@ -4,7 +4,7 @@
 // through one copy must be woken through another, so they need one table. A global variable will
 // not do: link options and dlopen flags decide whether copies see the same one, and it would vanish
 // with the library that holds it. So the first copy maps a block that belongs to no library and is
-// never unmapped, and later copies find it. search_elf.cc and os/windows.cc say how.
+// never unmapped, and later copies find it. Each system's search_*.cc says how.
 #ifndef PARKLOT_PLATFORM_INTERNAL_SHARING_PROCESS_BLOCK_H_
 #define PARKLOT_PLATFORM_INTERNAL_SHARING_PROCESS_BLOCK_H_
 

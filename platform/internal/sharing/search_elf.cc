@@ -38,7 +38,8 @@
 
 #include "parklot/platform/internal/elf_module.h"
 #include "parklot/platform/internal/keep_errno.h"
-#include "parklot/platform/internal/os.h"
+#include "parklot/platform/internal/os_basics.h"
+#include "parklot/platform/internal/seam.h"
 #include "parklot/platform/internal/sharing/process_block.h"
 
 #if defined(__linux__) && !defined(PARKLOT_PORTABLE)
@@ -214,21 +215,32 @@ std::array<ProcessBlock*, 4> agreed_addresses() {
   return addresses;
 }
 
-// Whatever is at an agreed address may be a stranger's, and unreadable, so the kernel must look.
-// Out of line, so that the check of the pthreads back end can tell its futex call from any other.
+// Whatever is at an agreed address may be a stranger's, and unreadable, so the kernel must look. A
+// futex wait whose time is already up reads the word, and its error says what it found.
+// Out of line, so that the check of the pthreads back end can tell this futex call from any other.
 PARKLOT_INTERNAL_NOINLINE bool holds_value([[maybe_unused]] const std::atomic<std::uint32_t>* word,
                                            [[maybe_unused]] std::uint32_t value) {
-#if PARKLOT_INTERNAL_BACK_END == 0
-  return is_readable_and_equal(word, value);
-#elif defined(__linux__) && defined(SYS_futex)
-  // The one futex call of the pthreads back end. It waits for no time, in any layout of a timespec.
-  constexpr int kWaitPrivate = 128;  // FUTEX_WAIT_PRIVATE, whose header musl lacks.
-  const std::array<std::int64_t, 2> no_time{};
-  return syscall(SYS_futex, word, kWaitPrivate, value, no_time.data()) == -1 &&
-         (this_thread_errno() == ETIMEDOUT || this_thread_errno() == EINTR);
-#else
-  return false;
+#ifdef __linux__
+  // FUTEX_WAIT_BITSET_PRIVATE and FUTEX_BITSET_MATCH_ANY, whose header musl lacks.
+  constexpr int kWaitUntil = 137;
+  constexpr std::uint32_t kAnyWaker = 0xFFFFFFFF;
+  // A 32-bit system may have either call or both. Some sandboxes kill a process for the second.
+  constexpr std::array kCalls = {
+#ifdef SYS_futex
+      long{SYS_futex},
 #endif
+#ifdef SYS_futex_time64
+      long{SYS_futex_time64},
+#endif
+  };
+  const std::array<std::int64_t, 2> long_ago{};  // Zero in any layout of a timespec.
+  for (const long call : kCalls) {
+    if (syscall(call, word, kWaitUntil, value, long_ago.data(), nullptr, kAnyWaker) != -1) break;
+    const int error = this_thread_errno();
+    if (error != ENOSYS && error != EPERM) return error == ETIMEDOUT || error == EINTR;
+  }
+#endif
+  return false;
 }
 
 bool is_block(const ProcessBlock* block) {
