@@ -36,9 +36,9 @@ END
     "local_repository(name = \"examples\", path = \"$OLD-examples\")"
 }
 
-# public_headers_of TARGETS: the paths of the headers that those targets of @old list.
+# public_headers_of TARGETS: the paths of the public headers that those targets of @old list.
 public_headers_of() {
-  query "labels(hdrs, $1)" | sed 's|^@old//||; s|:|/|' | sort -u
+  query "labels(hdrs, $1)" | sed 's|^@old//||; s|:|/|; \|/internal/|d' | sort -u
 }
 
 # Sets TARGETS to the labels, and HEADERS to the paths, of what the release let any workspace use.
@@ -54,10 +54,10 @@ list_public_interface() {
   found "public header" "${HEADERS[@]}"
 }
 
-# For each target, builds a program that depends on it alone and includes its headers. A target that
+# For each target, builds a program that depends on it alone and includes its header. A target that
 # lists none, such as //:parklot, stands for the public headers of all that it depends on.
 check_targets() {
-  local target name headers libraries public
+  local target name header headers libraries public
   public="set(${TARGETS[*]/#/@old})"
   libraries=$(query "kind(cc_library, $public)")
   mkdir targets
@@ -70,14 +70,16 @@ check_targets() {
       continue
     fi
     headers=$(public_headers_of "@old$target")
+    [[ $headers != *$'\n'* ]] || die "$target has several headers, and each must compile alone"
     [[ -n $headers ]] || headers=$(public_headers_of "deps(@old$target) ^ $public")
-    [[ -n $headers ]] || die "found no header of $target in release $OLD_VERSION"
-    # shellcheck disable=SC2086  # One line for each header.
-    { printf '#include "parklot/%s"\n' $headers && echo 'int main() {}'; } >"targets/$name.cc"
+    [[ -n $headers || -z $(query "labels(deps, @old$target)") ]] ||
+      die "found no header of $target in release $OLD_VERSION"
+    for header in $headers; do echo "#include \"parklot/$header\""; done >"targets/$name.cc"
+    echo 'int main() {}' >>"targets/$name.cc"
     echo "cc_binary(name = \"$name\", srcs = [\"$name.cc\"], deps = [\"@parklot$target\"])" \
       >>targets/BUILD.bazel
   done
-  quietly "${BAZEL[@]}" build //targets:all
+  quietly "${BAZEL[@]}" build --keep_going //targets:all
   passed "each of ${#TARGETS[@]} Bazel targets is visible, and gives its headers alone"
 }
 
@@ -106,8 +108,6 @@ check_bzl_symbols() {
   passed "the ${#uses[@]} symbols of .bzl files exist, and the compatibility level is the same"
 }
 
-# The consumer names one private function, internal::process_state(), to see that it has one table.
-# The promise does not cover that, but the project is built unedited for as long as it can be.
 check_old_consumer() {
   check_bazel_core
   check_bazel_extras
@@ -140,19 +140,39 @@ check_examples() {
     "$(sed -nE 's/^@[^ ]*:([^ ]+) +PASSED.*/\1/p' "$SCRATCH/log" | paste -sd ' ')"
 }
 
-# Each --define that the release's manual names. One build has them all, to save time.
+# compiles_with MACRO TARGET BAZEL_OPTION...: prints "N of M", where M is the number of sources that
+# the target and its libraries compile, and N is how many of those get the macro.
+compiles_with() {
+  local actions
+  actions=$("${BAZEL[@]}" aquery --output=textproto "${@:3}" "mnemonic(CppCompile, deps($2))" \
+    2>"$SCRATCH/log") || die "the query failed: $(<"$SCRATCH/log")"
+  echo "$(grep -c "arguments: \"-D$1\"" <<<"$actions") of $(grep -c '^actions {' <<<"$actions")"
+}
+
+# Each --define that the release's manual names.
 check_defines() {
-  local defines define program=bazel-bin/external/examples/docs/examples/deadlock
+  local defines define count deadlock=@examples//docs/examples:deadlock
   mapfile -t defines < <(
     sed -nE 's/.*--define[= ]([a-z_]+=[a-z_]+).*/\1/p' "$OLD"/docs/*.md | sort -u
   )
   found "--define" "${defines[@]}"
-  if uses_pthreads bazel-bin/server; then die "the default build sleeps on pthreads"; fi
-  quietly "${BAZEL[@]}" build "${defines[@]/#/--define=}" @examples//docs/examples:deadlock
   for define in "${defines[@]}"; do
     case $define in
-      parklot=checked) check_reports_deadlock "$program" "--define $define" ;;
-      parklot_os=portable) uses_pthreads "$program" || die "--define $define has no effect" ;;
+      parklot=checked)
+        # To build this would compile the whole library again. So we see that every source gets the
+        # macro, and check_settings runs the same example on a library that was built with it.
+        count=$(compiles_with PARKLOT_CHECKED "$deadlock")
+        [[ $count == '0 of '* ]] || die "the default build is the checked one in $count sources"
+        count=$(compiles_with PARKLOT_CHECKED "$deadlock" "--define=$define")
+        [[ $count != 0* && ${count% of *} == "${count#* of }" ]] ||
+          die "--define $define reaches $count sources"
+        ;;
+      parklot_os=portable)
+        if uses_pthreads bazel-bin/app; then die "the default build sleeps on pthreads"; fi
+        quietly "${BAZEL[@]}" build "--define=$define" //:app
+        uses_pthreads bazel-bin/app || die "--define $define has no effect"
+        check_app bazel-bin/app static
+        ;;
       *) die "add a check of what --define $define does to ${BASH_SOURCE[0]}" ;;
     esac
   done

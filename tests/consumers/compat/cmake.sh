@@ -2,14 +2,15 @@
 # What a CMake or pkg-config user of an earlier release relies on. Source cmake_routes.sh and
 # release.sh first, and set HEADERS.
 
-# Installs today's library in PREFIX, once for all releases. It is built without GoogleTest, and
-# with a liburing that only the two variables lead to.
+# Installs today's library in PREFIX, once for all releases. It is built without GoogleTest and
+# parklot-run, and with a liburing that only the two variables lead to.
 install_today() {
   INSTALL_BUILD=$SCRATCH/install-build PREFIX=$SCRATCH/prefix LIBURING=$SCRATCH/liburing
   [[ ! -e $PREFIX ]] || return 0
   copy_liburing "$LIBURING"
   quietly cmake -S "$SOURCE" -B "$INSTALL_BUILD" "-DCMAKE_PREFIX_PATH=$ABSEIL" "${UNITY[@]}" \
     -DBUILD_TESTING=OFF -DCMAKE_DISABLE_FIND_PACKAGE_GTest=ON -DCMAKE_EXPORT_COMPILE_COMMANDS=ON \
+    -DPARKLOT_PRELOAD=OFF \
     "-DPARKLOT_LIBURING=$LIBURING/lib/liburing.so" "-DPARKLOT_LIBURING_INCLUDE=$LIBURING/include"
   quietly cmake --build "$INSTALL_BUILD"
   quietly cmake --install "$INSTALL_BUILD" --prefix "$PREFIX"
@@ -55,7 +56,7 @@ check_versions() {
   cp -R "$SOURCE" "$PREFIX" "$next"
   sed -i -E "s/^(project\(parklot VERSION )[^ ]+/\1$((major + 1)).0.0/" \
     "$next/source/CMakeLists.txt"
-  quietly cmake -S "$next/source" -B "$next/out" -DBUILD_TESTING=OFF
+  quietly cmake -S "$next/source" -B "$next/out" -DBUILD_TESTING=OFF -DPARKLOT_PRELOAD=OFF
   cp "$next/out/parklot-config-version.cmake" "$(find "$next/prefix" -path '*/cmake/parklot')"
   quietly find_version "$((major + 1)).0" "$next/prefix"
   quietly find_version "${OLD_VERSION%.*}" "$next/prefix"
@@ -63,15 +64,16 @@ check_versions() {
     "and a request for a newer version fails"
 }
 
+# check_targets has compiled each header alone. The installed ones are the same files, so one
+# compilation shows whether all that they include is installed too.
 check_installed_headers() {
   local header templates compile=("${CXX:-c++}" -std=c++20 -fsyntax-only "-I$PREFIX/include")
   for header in "${HEADERS[@]}"; do
     [[ -f $SOURCE/$header ]] || die "the public header $header is gone"
-    [[ -f $PREFIX/include/parklot/$header ]] || die "CMake does not install $header"
+    cmp -s {"$SOURCE","$PREFIX/include/parklot"}/"$header" || die "CMake does not install $header"
   done
-  printf '%s\n' "${HEADERS[@]/#/parklot/}" |
-    quietly xargs -P "$(nproc)" -I HEADER "${compile[@]}" -include HEADER -x c++ /dev/null
-  passed "each of ${#HEADERS[@]} headers is installed, and compiles alone"
+  quietly "${compile[@]}" "${HEADERS[@]/#/--include=parklot/}" -x c++ /dev/null
+  passed "each of ${#HEADERS[@]} headers is installed, with all that it includes"
 
   templates=$(find "$OLD/tests" -name instantiate.cc)
   [[ -f $templates ]] || die "found no instantiate.cc in release $OLD_VERSION"
@@ -105,6 +107,15 @@ check_installed_consumer() (
   passed "the consumer, with pkg-config; the names ${PC_NAMES[*]}"
 )
 
+# The old example of a deadlock ends only if the checked build reports it. Bazel's check_defines
+# relies on this being the work of the macro PARKLOT_CHECKED.
+check_reports_deadlock() {
+  local report
+  report=$(timeout 60 out/deadlock 2>&1) || true
+  [[ $report == *'deadlock of 2 threads'* ]] || die "the checked build reports no deadlock: $report"
+  grep -qw -- -DPARKLOT_CHECKED out/compile_commands.json
+}
+
 # Each setting must still exist with the same default, and do what it did. One FetchContent build
 # has all of parklot's own options on, to save time.
 check_settings() {
@@ -124,7 +135,7 @@ check_settings() {
     'target_link_libraries(deadlock PRIVATE parklot::diagnostics)' \
     "$(printf 'get_target_property(type %s TYPE)\n' "${CMAKE_TARGETS[@]}")"
   build_project shared -DBUILD_SHARED_LIBS=ON "${UNITY[@]}" "${options[@]}" \
-    "-DPARKLOT_LIBURING=$LIBURING/lib/liburing.so"
+    -DCMAKE_EXPORT_COMPILE_COMMANDS=ON "-DPARKLOT_LIBURING=$LIBURING/lib/liburing.so"
   passed "the consumer, with FetchContent and shared libraries"
 
   for setting in "${SETTINGS[@]}"; do
@@ -134,7 +145,7 @@ check_settings() {
         [[ $(cd "$defaults" && ctest -N) == *'Test '*'#1:'* &&
           $(cd "$INSTALL_BUILD" && ctest -N 2>&1) != *'#1:'* ]]
         ;;
-      PARKLOT_CHECKED) check_reports_deadlock out/deadlock "$name" ;;
+      PARKLOT_CHECKED) check_reports_deadlock ;;
       PARKLOT_INSTALL)
         quietly cmake --install out --prefix "$PWD/prefix"
         quietly find_version "$OLD_VERSION" "$PWD/prefix"
@@ -146,6 +157,9 @@ check_settings() {
       PARKLOT_PORTABLE)
         library=$(find out -name libparklot.so)
         uses_pthreads "$library" && ! uses_pthreads "$INSTALL_BUILD/libparklot.a"
+        ;;
+      PARKLOT_PRELOAD)
+        [[ -n $(find out -type f -name parklot-run) && -z $(find "$PREFIX" -name parklot-run) ]]
         ;;
       *) die "add a check of what $name does to ${BASH_SOURCE[0]}" ;;
     esac || die "$name has no effect"

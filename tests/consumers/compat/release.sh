@@ -19,6 +19,34 @@ read_releases() {
   ((${#RELEASES[@]})) || die "$list names no release"
 }
 
+# Prints the first cell of each row that the changelog has under "What you must do", for the releases
+# after the old one.
+listed_breaks() {
+  awk -v old="$OLD_VERSION" '
+    /^## / && ($2 == old || $2 ".0" == old) { exit }
+    /^#/ { in_section = $0 == "### What you must do" }
+    !/^\|/ { in_rows = 0 }
+    in_rows && split($0, cells, / ?\| ?/) { print cells[2] }
+    in_section && /^\|---/ { in_rows = 1 }' "$PARKLOT_ROOT/CHANGELOG.md"
+}
+
+# The only edits that an old release gets are the patches in breaks/VERSION/. Each makes the change
+# that one row of the changelog asks of users, and its first line quotes that row's first cell.
+apply_breaks() {
+  local patch line listed
+  listed=$(listed_breaks | sed 's/^/Changelog: /')
+  for patch in "$CONSUMERS/compat/breaks/$OLD_VERSION"/*; do
+    [[ -e $patch ]] || continue
+    read -r line <"$patch"
+    if [[ -z $line ]] || ! grep -qxF -- "$line" <<<"$listed"; then
+      die "${patch#"$PARKLOT_ROOT/"} must begin with 'Changelog: ' and the first cell of a row" \
+        "that CHANGELOG.md has under 'What you must do' since $OLD_VERSION"
+    fi
+    quietly patch --directory="$OLD" --strip=1 --fuzz=0 --force --input="$patch"
+    echo "Excepted by the changelog: ${line#Changelog: }"
+  done
+}
+
 # open_release VERSION COMMIT: unpacks it into OLD. From here on, `snippet` gives the blocks of its
 # docs/installing.md and `enter_project` its consumer, while the placeholders name today's library.
 open_release() {
@@ -26,6 +54,7 @@ open_release() {
   echo "== release $1"
   unpack_commit "$2" "$OLD"
   grep -qF "project(parklot VERSION $1 " "$OLD/CMakeLists.txt" || die "$2 is not release $1"
+  apply_breaks
   # shellcheck disable=SC2034  # stage.sh reads them.
   PAGE=$OLD/docs/installing.md PROJECT=$OLD/tests/consumers/monorepo
 }
@@ -33,14 +62,6 @@ open_release() {
 # found WHAT ITEM...: an empty list means that the release was misread, and would pass any check.
 found() {
   (($# > 1)) || die "found no $1 in release $OLD_VERSION"
-}
-
-# The old example of a deadlock ends only if the checked build reports it.
-# check_reports_deadlock PROGRAM SETTING
-check_reports_deadlock() {
-  local report
-  report=$(timeout 60 "$1" 2>&1) || true
-  [[ $report == *'deadlock of 2 threads'* ]] || die "$2 no longer gives deadlock reports: $report"
 }
 
 # uses_pthreads FILE: whether the parklot in the file sleeps on pthreads, and not on futexes.

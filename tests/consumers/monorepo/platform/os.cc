@@ -3,6 +3,7 @@
 #include <mutex>
 
 #include "parklot/parking/parking_lot.h"
+#include "parklot/platform/internal/sharing/process_block.h"
 
 namespace monorepo {
 
@@ -11,6 +12,6 @@ void park_then_lock(const void* key, parklot::Mutex& mutex) {
   const std::lock_guard lock(mutex);
 }
 
-const void* table() { return &parklot::internal::process_state(); }
+const void* table() { return &parklot::internal::process_block(); }
 
 }  // namespace monorepo

@@ -5,13 +5,14 @@
 #include <thread>
 
 #include "parklot/parking/parking_lot.h"
+#include "parklot/platform/internal/sharing/process_block.h"
 #include "parklot/primitives/mutex.h"
 #include "platform/os.h"
 #include "tests/support/watchdog.h"
 
 int main() {
   monorepo::start_watchdog();
-  if (monorepo::table() != &parklot::internal::process_state()) {
+  if (monorepo::table() != &parklot::internal::process_block()) {
     std::puts("the program and its library each have a table");
     return 1;
   }
