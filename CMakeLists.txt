@@ -21,13 +21,21 @@ endif()
 
 file(GLOB_RECURSE headers CONFIGURE_DEPENDS RELATIVE "${PROJECT_SOURCE_DIR}"
      platform/*.h parking/*.h primitives/*.h)
-file(GLOB_RECURSE sources CONFIGURE_DEPENDS platform/*.cc parking/*.cc primitives/*.cc)
-# The core is all that is not in the folders of an opt-in library.
-file(GLOB async_sources CONFIGURE_DEPENDS
-     platform/internal/async/*.cc parking/internal/async/*.cc primitives/internal/async/*.cc)
-file(GLOB diagnostics_sources CONFIGURE_DEPENDS
-     platform/internal/diagnostics/*.cc parking/internal/diagnostics/reports/*.cc)
-list(REMOVE_ITEM sources ${async_sources} ${diagnostics_sources})
+
+# The core's folders. Each layer's async/ and diagnostics/ have the opt-in libraries, which the files
+# in tools/cmake/ add. `tools/check targets` holds all of these to the sources of Bazel's targets.
+set(core_folders parking/internal/diagnostics/hooks)
+foreach(layer platform parking primitives)
+  file(GLOB entries CONFIGURE_DEPENDS RELATIVE "${PROJECT_SOURCE_DIR}" ${layer}/internal/*)
+  list(REMOVE_ITEM entries ${layer}/internal/async ${layer}/internal/diagnostics)
+  foreach(folder ${layer} ${layer}/internal ${entries})
+    if(IS_DIRECTORY "${PROJECT_SOURCE_DIR}/${folder}")
+      list(APPEND core_folders ${folder})
+    endif()
+  endforeach()
+endforeach()
+list(TRANSFORM core_folders APPEND "/*.cc" OUTPUT_VARIABLE patterns)
+file(GLOB sources CONFIGURE_DEPENDS ${patterns})
 
 # Headers are included as parklot/<folder>/<file>.h, whatever the checkout is called. Forwarding
 # headers give them that name without symbolic links, which Windows may refuse.
@@ -107,17 +115,32 @@ write_basic_package_version_file(parklot-config-version.cmake COMPATIBILITY AnyN
 install(FILES tools/cmake/parklot-config.cmake "${PROJECT_BINARY_DIR}/parklot-config-version.cmake"
         DESTINATION "${cmake_dir}")
 
-# parklot.pc finds the headers from its own place, so that `cmake --install --prefix` works.
-file(RELATIVE_PATH lib_to_include
-     "${CMAKE_INSTALL_FULL_LIBDIR}" "${CMAKE_INSTALL_FULL_INCLUDEDIR}")
-configure_file(tools/cmake/parklot.pc.in parklot.pc @ONLY)
-install(FILES "${PROJECT_BINARY_DIR}/parklot.pc" DESTINATION "${CMAKE_INSTALL_LIBDIR}/pkgconfig")
-
 install(FILES tools/gdb/parklot_gdb.py DESTINATION "${CMAKE_INSTALL_DATADIR}/parklot")
+
+# Fills in tools/cmake/NAME.pc.in, and installs it.
+function(parklot_install_pkg_config name)
+  configure_file(tools/cmake/${name}.pc.in ${name}.pc @ONLY)
+  install(FILES "${PROJECT_BINARY_DIR}/${name}.pc" DESTINATION "${CMAKE_INSTALL_LIBDIR}/pkgconfig")
+endfunction()
+
+# Adds the opt-in library parklot::NAME, whose file is libparklot-NAME, on top of the core.
+function(parklot_add_library name)
+  add_library(parklot_${name} ${ARGN})
+  add_library(parklot::${name} ALIAS parklot_${name})
+  set_target_properties(parklot_${name} PROPERTIES EXPORT_NAME ${name} OUTPUT_NAME parklot-${name}
+                        POSITION_INDEPENDENT_CODE ON VERSION ${PROJECT_VERSION}
+                        SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
+  target_link_libraries(parklot_${name} PUBLIC parklot)
+endfunction()
 
 include(tools/cmake/diagnostics.cmake)
 include(tools/cmake/async.cmake)
 include(tools/cmake/preload.cmake)
+
+# parklot.pc finds the headers from its own place, so that `cmake --install --prefix` works.
+file(RELATIVE_PATH lib_to_include
+     "${CMAKE_INSTALL_FULL_LIBDIR}" "${CMAKE_INSTALL_FULL_INCLUDEDIR}")
+parklot_install_pkg_config(parklot)
 
 if(top_level AND BUILD_TESTING)
   enable_testing()

@@ -31,6 +31,14 @@ copy_liburing() {
   cp -L "$library" "$1/lib"
 }
 
+# run_with_pkg_config NAME FILE: links a source or an object with that package alone, and runs it.
+run_with_pkg_config() {
+  local flags
+  read -ra flags <<<"$(pkg-config --cflags --libs "$1")"
+  quietly "${CXX:-c++}" -std=c++20 "$2" -o linked "${flags[@]}"
+  quietly timeout 60 ./linked
+}
+
 # installed_route static|shared: find_package and pkg-config. A subshell, for the variables' sake.
 installed_route() (
   local kind=$1 find extras pc path liburing=$SCRATCH/liburing-$1
@@ -55,11 +63,15 @@ installed_route() (
   extras=$(snippet cmake-extras)
   # An empty root hides every liburing.
   mkdir empty
-  write_lists "$find" "add_executable(polls $PARKLOT_ROOT/docs/examples/epoll_loop.cc)" \
-    'target_link_libraries(polls PRIVATE parklot::async)'
+  cp "$PARKLOT_ROOT/docs/examples/epoll_loop.cc" .
+  write_lists "$find" 'add_executable(polls epoll_loop.cc)' \
+    'target_link_libraries(polls PRIVATE parklot::async)' \
+    "add_executable(preloaded $CONSUMERS/preloaded.cc)" \
+    'target_link_libraries(preloaded PRIVATE parklot::preload)'
   build_project "$kind" "-DCMAKE_FIND_ROOT_PATH=$PWD/empty" \
     -DCMAKE_FIND_ROOT_PATH_MODE_{INCLUDE,LIBRARY}=ONLY
   quietly timeout 60 out/polls
+  quietly timeout 60 out/preloaded
   write_lists 'find_package(parklot REQUIRED COMPONENTS uring)'
   refused 'parklot::uring needs liburing' cmake out
   passed "find_package, $kind, without liburing"
@@ -82,6 +94,10 @@ installed_route() (
   check_app ./app "$kind"
   run_snippet pkg-config-extras
   check_server ./server
+  run_with_pkg_config parklot-preload "$CONSUMERS/preloaded.cc"
+  run_with_pkg_config parklot-async epoll_loop.cc
+  # The manual of 0.2 has a program that polls ask for the core alone.
+  run_with_pkg_config parklot epoll_loop.cc
   passed "pkg-config, $kind"
 )
 

@@ -1,12 +1,8 @@
 # parklot::diagnostics: the contention profile, the list of parked threads and the deadlock report.
-add_library(parklot_diagnostics ${diagnostics_sources})
-add_library(parklot::diagnostics ALIAS parklot_diagnostics)
-set_target_properties(parklot_diagnostics PROPERTIES EXPORT_NAME diagnostics
-                      OUTPUT_NAME parklot-diagnostics POSITION_INDEPENDENT_CODE ON
-                      VERSION ${PROJECT_VERSION}
-                      SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
-target_link_libraries(parklot_diagnostics PUBLIC parklot
-                      PRIVATE absl::str_format absl::strings absl::symbolize)
+file(GLOB diagnostics_sources CONFIGURE_DEPENDS
+     platform/internal/diagnostics/*.cc parking/internal/diagnostics/reports/*.cc)
+parklot_add_library(diagnostics ${diagnostics_sources})
+target_link_libraries(parklot_diagnostics PRIVATE absl::str_format absl::strings absl::symbolize)
 
 # PARKLOT_PROFILE must work in a program that never refers to the library, which the linker would drop.
 if(CMAKE_EXECUTABLE_FORMAT STREQUAL "ELF")
@@ -18,6 +14,4 @@ if(CMAKE_EXECUTABLE_FORMAT STREQUAL "ELF")
 endif()
 
 install(TARGETS parklot_diagnostics EXPORT parklot-targets)
-configure_file(tools/cmake/parklot-diagnostics.pc.in parklot-diagnostics.pc @ONLY)
-install(FILES "${PROJECT_BINARY_DIR}/parklot-diagnostics.pc"
-        DESTINATION "${CMAKE_INSTALL_LIBDIR}/pkgconfig")
+parklot_install_pkg_config(parklot-diagnostics)

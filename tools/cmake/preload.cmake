@@ -1,5 +1,6 @@
-# parklot-run, libparklot-preload.so, and the library that the latter loads for a profile.
-option(PARKLOT_PRELOAD "Build parklot-run and its libraries, where the system allows" ON)
+# parklot::preload, and parklot-run with its two libraries: libparklot-preload.so, and the one that this
+# loads for a profile.
+option(PARKLOT_PRELOAD "Build parklot-run and parklot::preload, where the system allows" ON)
 if(NOT PARKLOT_PRELOAD OR NOT CMAKE_SYSTEM_NAME STREQUAL "Linux")
   return()
 endif()
@@ -19,24 +20,41 @@ parklot_check_shared_library(PARKLOT_CAN_PRELOAD "#include <pthread.h>
 # A sanitized library could not be loaded into other programs, and a static link has no loader.
 if(NOT PARKLOT_CAN_PRELOAD
    OR "${CMAKE_CXX_FLAGS} ${CMAKE_EXE_LINKER_FLAGS}" MATCHES "-fsanitize=|-static( |$|-pie)")
-  message(STATUS "parklot: parklot-run is left out. It needs a shared glibc 2.34 or later on x86-64 "
-                 "or AArch64, and no sanitizer")
+  message(STATUS "parklot: parklot-run and parklot::preload are left out. They need a shared glibc "
+                 "2.34 or later on x86-64 or AArch64, and no sanitizer")
   return()
 endif()
 
 file(GLOB_RECURSE preload_headers CONFIGURE_DEPENDS RELATIVE "${PROJECT_SOURCE_DIR}"
      tools/preload/*.h)
 parklot_forward_headers(${preload_headers})
-file(GLOB preload_sources CONFIGURE_DEPENDS tools/preload/*.cc tools/preload/shared/*.cc)
+file(GLOB linked_sources CONFIGURE_DEPENDS tools/preload/*.cc tools/preload/linked/*.cc)
+file(GLOB module_sources CONFIGURE_DEPENDS tools/preload/*.cc tools/preload/shared/*.cc)
 file(GLOB run_sources CONFIGURE_DEPENDS tools/preload/run/*.cc)
 
-# tools/preload/BUILD.bazel gives the reasons for these options.
-add_library(parklot_preload MODULE ${preload_sources})
-target_compile_features(parklot_preload PRIVATE cxx_std_20)
-target_include_directories(parklot_preload PRIVATE "${PROJECT_BINARY_DIR}/include"
-  "$<TARGET_PROPERTY:absl::function_ref,INTERFACE_INCLUDE_DIRECTORIES>")
-target_compile_options(parklot_preload PRIVATE -fno-exceptions -fasynchronous-unwind-tables
-  -fno-delete-null-pointer-checks -fvisibility=hidden -O2 -DNDEBUG -fno-lto -fno-stack-protector
+# tools/preload/BUILD.bazel gives the reasons for the options of these two.
+add_library(parklot_preload_linked STATIC ${linked_sources})
+add_library(parklot_preload MODULE ${module_sources})
+foreach(form parklot_preload_linked parklot_preload)
+  target_compile_features(${form} PRIVATE cxx_std_20)
+  target_include_directories(${form} PRIVATE "${PROJECT_BINARY_DIR}/include"
+    "$<TARGET_PROPERTY:absl::function_ref,INTERFACE_INCLUDE_DIRECTORIES>")
+  target_compile_options(${form} PRIVATE -fno-exceptions -fasynchronous-unwind-tables
+    -fno-delete-null-pointer-checks -fvisibility=hidden)
+endforeach()
+
+# The form that is linked into a program, which need not refer to any of it. Its file has a name of its
+# own, since -lparklot-preload would find the other form.
+add_library(parklot::preload ALIAS parklot_preload_linked)
+set_target_properties(parklot_preload_linked PROPERTIES EXPORT_NAME preload
+                      OUTPUT_NAME parklot-preload-linked POSITION_INDEPENDENT_CODE ON)
+target_link_options(parklot_preload_linked INTERFACE
+  "LINKER:--whole-archive,$<TARGET_FILE:parklot::preload>,--no-whole-archive")
+install(TARGETS parklot_preload_linked EXPORT parklot-targets)
+parklot_install_pkg_config(parklot-preload)
+
+# The form that parklot-run loads.
+target_compile_options(parklot_preload PRIVATE -O2 -DNDEBUG -fno-lto -fno-stack-protector
   -Wp,-U_FORTIFY_SOURCE -Wp,-U_GLIBCXX_ASSERTIONS)
 target_link_options(parklot_preload PRIVATE -nostdlib "LINKER:-z,now,-z,nodelete"
   "LINKER:--no-as-needed,-l:libdl.so.2,-l:libpthread.so.0,--as-needed")
@@ -84,8 +102,9 @@ get_target_property(library_type parklot TYPE)
 if(library_type STREQUAL "SHARED_LIBRARY")
   list(APPEND profile_sources platform/internal/os/stack.cc)
 endif()
-add_library(parklot_preload_profile MODULE ${profile_sources} ${diagnostics_sources})
+add_library(parklot_preload_profile MODULE ${profile_sources} $<TARGET_OBJECTS:parklot_diagnostics>)
 target_link_libraries(parklot_preload_profile PRIVATE parklot ${abseil})
+add_dependencies(parklot_preload_profile parklot_diagnostics)
 target_link_options(parklot_preload_profile PRIVATE -static-libgcc
   "LINKER:--version-script=${PROJECT_SOURCE_DIR}/tools/preload/profile/exports.map,--as-needed")
 set_target_properties(parklot_preload_profile PROPERTIES OUTPUT_NAME parklot-preload-profile

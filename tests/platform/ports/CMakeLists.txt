@@ -36,6 +36,11 @@ endif()
 add_compile_options(-Wall -Wextra -Wpedantic -Wconversion -Wshadow -Werror)
 add_subdirectory("${root}" parklot EXCLUDE_FROM_ALL)
 target_compile_options(parklot PRIVATE -O2)
+# The suite does not use parklot::async, but this way its sources too must compile and link.
+if(TARGET parklot_async)
+  get_target_property(async_sources parklot_async SOURCES)
+  target_sources(parklot PRIVATE ${async_sources})
+endif()
 # A translation unit for each folder, since parsing the standard headers is most of the work.
 set_target_properties(parklot PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
 foreach(folder platform parking primitives)
@@ -61,7 +66,9 @@ file(GLOB tests CONFIGURE_DEPENDS "${root}/tests/platform/*_test.cc"
      "${root}/tests/parking/*_test.cc" "${root}/tests/primitives/*_test.cc")
 if(BUILD_SHARED_LIBS)
   # These look into the waiting policy's hints, which a shared library keeps to itself.
-  list(FILTER tests EXCLUDE REGEX "/(patience|spin|thread_hints|turns)_test\\.cc$")
+  foreach(name parking/patience parking/spin parking/thread_hints primitives/turns)
+    list(REMOVE_ITEM tests "${root}/tests/${name}_test.cc")
+  endforeach()
 endif()
 add_executable(suite ${tests})
 target_link_libraries(suite PRIVATE parklot::parklot absl::time GTest::gtest_main)
