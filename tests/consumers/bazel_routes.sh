@@ -3,7 +3,9 @@
 
 # Gives the current folder a server of its own, which ends with the command.
 own_server() {
-  BAZEL=(bazel "--output_base=$SCRATCH/output-${PWD##*/}" --max_idle_secs=300)
+  # .bazelrc has the reason for the last option.
+  BAZEL=(bazel "--output_base=$SCRATCH/output-${PWD##*/}" --max_idle_secs=300
+    --host_jvm_args=-XX:TieredStopAtLevel=1)
   BAZEL_FOLDER=$PWD
   trap 'stop_server; chmod -R u+w "$SCRATCH"; rm -rf "$SCRATCH"' EXIT
 }
@@ -120,18 +122,10 @@ check_bazel_extras() {
   check_server bazel-bin/server
 }
 
-# A cc_test links its libraries dynamically, which is the harder case. The program fails unless its
-# libraries would get the lock function from the program itself.
+# A cc_test links its libraries dynamically, which is the harder case.
 check_bazel_preload() {
   mkdir preloaded
-  echo '#include <dlfcn.h>
-    int main() {
-      static char own;
-      Dl_info lock, program;
-      dladdr(dlsym(RTLD_DEFAULT, "pthread_mutex_lock"), &lock);
-      dladdr(&own, &program);
-      return lock.dli_fbase != program.dli_fbase;
-    }' >preloaded/main.cc
+  cp "$CONSUMERS/preloaded.cc" preloaded/main.cc
   echo 'load("@rules_cc//cc:defs.bzl", "cc_test")
 cc_test(name = "preloaded", srcs = ["main.cc"], deps = ["@parklot//:preload"])' >preloaded/BUILD.bazel
   quietly "${BAZEL[@]}" test --test_output=errors //preloaded

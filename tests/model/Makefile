@@ -45,7 +45,7 @@ bin/together: obj/primitives/internal/guard/lock_all.o
 
 obj/$(MODEL)/machine.o: parklot/$(MODEL)/machine.cc
 	@mkdir -p $(@D)
-	$(CXX) $(FLAGS) -O2 -MMD -c $< -o $@
+	$(CXX) $(FLAGS) -O3 -MMD -c $< -o $@
 
 obj/%.o: parklot/%.cc | $(PRECOMPILED)/standard_headers.h.gch
 	@mkdir -p $(@D)
