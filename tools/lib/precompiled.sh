@@ -1,7 +1,23 @@
 # shellcheck shell=bash
-# Precompiled headers for the sanitizer and lint lanes, which otherwise spend much of their time
-# parsing the standard library and GoogleTest. No header of parklot's is ever precompiled. An
-# #include that a source forgets is still found, since tools/test builds without any of this.
+# Precompiled headers, since compilers otherwise spend much of their time parsing the standard library
+# and GoogleTest. No header of parklot's is ever precompiled. Source common.sh first.
+
+# precompiling_compiler FOLDER COMPILER: prints the path of a program in FOLDER that stands in for the
+# compiler, and accepts and rejects the same sources in less time. See precompiling.py.
+precompiling_compiler() {
+  local program=$1/${2##*/} compiler python
+  compiler=$(command -v "$2") || die "$2 is not on PATH; install it and try again"
+  # The interpreter itself, since a version manager's script in front of it is slow.
+  python=$(python3 -c 'import sys; print(sys.executable)') || die "python3 does not run"
+  mkdir -p "$1"
+  printf '#!/usr/bin/env bash\nexec %q -I -S %q %q %q "$@"\n' \
+    "$python" "$PARKLOT_ROOT/tools/lib/precompiling.py" "$1" "$compiler" >"$program"
+  chmod +x "$program"
+  echo "$program"
+}
+
+# The rest serves the sanitizer and lint lanes, and gives every source the same headers, whether it
+# includes them or not. An #include that a source forgets is still found by tools/test.
 
 # precompile OUTPUT standard|gtest COMPILER FLAG...: the flags must be those of the later compiles.
 precompile() {
