@@ -12,6 +12,7 @@ import fcntl
 import hashlib
 import os
 import re
+import subprocess
 import sys
 
 # A source gets the first of these that it includes in full. Each further set costs some seconds for
@@ -57,6 +58,8 @@ class Includes:
                     return False
             elif not self_contained:
                 return False
+            elif not line.startswith("#"):
+                break
             elif condition := re.match(r"#\s*(if|endif)", line):
                 depth += 1 if condition[1] == "if" else -1
         return True
@@ -86,8 +89,6 @@ def precompile(folder: str, compiler: str, flags: list[str], headers: tuple[str,
     with open(stem + ".lock", "w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not os.path.exists(stem + ".gch"):
-            import subprocess  # Here, since most runs do not need it and it is slow to load.
-
             command += ["-o", stem + ".part"]
             if subprocess.run(command, input=b"", capture_output=True).returncode != 0:
                 return []  # If the flags are at fault, the compile itself will say so.
@@ -121,7 +122,13 @@ def main(folder: str, compiler: str, *arguments: str) -> None:
         options = further_options(folder, compiler, list(arguments))
     except OSError:  # A missing source is the compiler's to report, and a sandbox may hide FOLDER.
         options = []
-    os.execv(compiler, [compiler, *options, *arguments])
+    if options:
+        result = subprocess.run([compiler, *options, *arguments], stderr=subprocess.PIPE)
+        if result.returncode == 0 and not result.stderr:
+            return
+    # Any complaint must come from the command as it was given. GCC may forget the pragmas by which a
+    # precompiled header turns false warnings off.
+    os.execv(compiler, [compiler, *arguments])
 
 
 if __name__ == "__main__":
