@@ -67,7 +67,8 @@ struct UnparkResult {
   // Some threads remain on the key (after a requeue: on `from`).
   bool more_waiters = false;
   // The first thread woken has waited long (at present, 100 us or more). To be fair, a lock should
-  // make it the holder now, instead of letting it compete with other threads.
+  // make it the holder now, instead of letting it compete with other threads. This is for your own
+  // locks: parklot's count the races that a waiter has lost instead.
   bool be_fair = false;
 };
 

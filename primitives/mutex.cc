@@ -1,12 +1,13 @@
 // How Mutex works. mutex.h has the fast paths, and the table of the states of its byte.
 //
-// A thread that finds the lock held spins for a moment (waiting/lock_policy.h). Then it sets
-// kParked and parks, which tells the holder that its unlock must wake someone. Four problems shape
-// the rest.
+// A thread that finds the lock held spins for a moment (waiting/lock_policy.h). If it does little
+// but take a busy lock, it may first "nap", which is a short timed sleep outside the queue. Then it
+// sets kParked, which tells the holder that its unlock must wake someone, and "parks": it sleeps in
+// the lock's queue in the parking lot. Four problems shape the rest.
 //
-// 1. Waking is slow, and the lock should not be idle meanwhile. So an unlock clears the whole byte
-//    first and wakes the front waiter afterwards. Any running thread may take the lock in between.
-//    The unlock never touches the byte again, because by then the Mutex may have been freed.
+// 1. Waking is slow, and the lock should not be idle meanwhile. So an unlock frees the lock first,
+//    and wakes the front waiter afterwards. Any running thread may take the lock in between. The
+//    unlock never touches the byte again, because by then the Mutex may have been freed.
 //
 // 2. That clears kParked although other threads may still be parked. This is deliberate: until the
 //    woken thread gets to run, unlocks stay cheap and wake nobody else. But somebody must remember
@@ -26,15 +27,17 @@
 // 4. That waiter may not get a CPU for a long time, and the lock should not stand idle until then.
 //    So the unlock only "offers" the lock to it, by setting kOffered. Whoever clears that bit is
 //    the holder. The waiter does so as soon as it runs. A thread that parks while an offer stands
-//    wakes itself a short time later, still in the queue, and takes any offer that it finds then.
+//    wakes itself a short time later, still in the queue, and takes any offer that it finds then
+//    (the lot calls this a SecondLook).
 //    An offer cannot be left lying, because the waiter for which it was made always tries for it.
 //
-//    A waiter that misses its offer has lost another race. After kMostLostRaces of those it asks
-//    for the lock outright, and the unlock makes it the holder. So nobody starves.
+//    A missed offer is one more lost race. After kMostLostRaces lost races in all, the waiter asks
+//    for the lock outright, and the unlock makes it the holder. So every waiter gets in at last.
 //
-// While the lock's heat flag is cold, an unlock is a plain store, which would wipe out kParked
-// unseen. So a thread holds a HeatPin while it may be queued, and that makes unlocks atomic: see
-// heat.h.
+// An unlock is normally a plain store of zero, which would wipe out kParked unseen. So before it
+// parks, a thread takes a HeatPin. That sets a flag, outside the Mutex, which makes unlocks atomic.
+// An unlock that was already under way reads the flag again after its store, and wakes a thread if
+// the flag has changed. See parking/internal/fence/heat.h.
 //
 // A waiter whose deadline passes leaves the queue. If it was the last there, it clears kParked and
 // kHandOff.
@@ -69,8 +72,8 @@ namespace request = internal::request;
 // One thread's wait in the queue, for queue_for_lock(). The thread must hold a HeatPin.
 class Mutex::Wait : public internal::LockWait {
  public:
-  // `wake` is the token that the thread was last woken with, or kNotified if there is none.
-  Wait(Mutex& mutex, Token wake) noexcept : mutex_(&mutex), wake_(wake) {}
+  // `wake` is the token that a Condvar's waiter was woken with.
+  explicit Wait(Mutex& mutex, Token wake = kRetry) noexcept : mutex_(&mutex), wake_(wake) {}
 
   [[nodiscard]] Key queue() const noexcept { return key(mutex_); }
 
@@ -102,6 +105,7 @@ class Mutex::Wait : public internal::LockWait {
   [[nodiscard]] const internal::lot::SecondLook* second_look() const noexcept { return &look_; }
 
  private:
+  // The second look. A thread that takes the offer leaves the queue as the holder.
   struct MustStay {
     Mutex* mutex;
     bool operator()() const noexcept { return !mutex->take_offer(); }
@@ -122,7 +126,7 @@ bool Mutex::lock_slow(const Deadline& deadline, internal::Sleeper* sleeper, bool
   const internal::events::Contention contention(key(this));
   if (spin_to_acquire(kLocked, may_nap)) return true;
   const internal::HeatPin pin(this);
-  Wait wait(*this, kNotified);
+  Wait wait(*this);
   const bool has_lock = internal::queue_for_lock(wait, deadline, sleeper);
   if (may_nap) internal::note_end_of_sleep();
   return has_lock;
@@ -223,11 +227,13 @@ void Mutex::hand_off(bool may_offer) noexcept {
   bool picked = false;
   Token picked_token = 0;
   bool request_stands = false;
-  // The front waiter gets the lock, or an offer if it asked for one. If it was starving, clear
-  // kHandOff: any other starving waiter asks again after its next lost race. If it was not, keep
-  // kHandOff set only while a starving waiter is still queued. If the bit outlived a waiter that
-  // has timed out, nobody would clear it, and every unlock would hand off. Starving waiters rejoin
-  // near the front, and only so many real-time threads may pass them, so the search ends there.
+  // The front waiter gets the lock, or an offer if it asked for one. What becomes of kHandOff?
+  //
+  // - If that waiter is starving, the bit is cleared. Any other starving waiter moves up the queue
+  //   with each wake, and either wins its race or sets the bit again.
+  // - If not, a real-time thread has passed the starving one, or that one has timed out. Keep the
+  //   bit only if a starving waiter is still queued, or every later unlock would hand off. Such
+  //   waiters rejoin at the front, and only so many threads may pass them, which ends the search.
   unsigned left_to_search = internal::tuning::kMostTimesPassed;
   const auto first_only = [&](Token token) {
     if (!std::exchange(picked, true)) {

@@ -76,12 +76,14 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
   void unlock() noexcept PARKLOT_RELEASE() {
     if constexpr (internal::kDebug) check_locked();
     internal::events::before_unlock(key(this));
+    // Stores zero, but for one bit in a checked build, unless a thread may be parked. See heat.h.
     internal::release_by_store(state_, internal::known_bit_of(state_),
                                [this](bool has_stored) { finish_unlock(this, has_stored); });
     internal::events::after_unlock();
   }
 
-  // Unlocks, and if a thread is parked, makes it the holder, so that nobody can get in ahead of it.
+  // Unlocks, and if a thread is asleep in lock(), makes it the holder, so that nobody can get in
+  // ahead of it.
   void unlock_fair() noexcept PARKLOT_RELEASE() {
     check_locked();
     internal::events::before_unlock(key(this));
@@ -202,16 +204,13 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
 
   // mutex.cc explains the protocol, and the words "designated waker", "starving" and "offer".
   //
-  // kLocked kParked kHandOff  kWakeTwo
+  // kLocked kParked kHandOff kOffered
   //    0       0        0        0     Free.
-  //    1       0        0        0     Held. If any thread is parked, another is being woken as the
-  //                                    designated waker, and will set kParked again.
+  //    1       0        0        0     Held. In this state and the last, threads may be parked only
+  //                                    while a designated waker is on its way to set kParked again.
   //    1       1        0        0     Held; the unlock must wake a thread.
-  //    1       1        0        1     Held; the unlock wakes two threads.
   //    1       1        1        0     Held; the unlock must pass the lock to the front waiter.
-  //
-  // Any held state may also have kOffered. Nobody is the holder then, and whoever clears that bit
-  // becomes it.
+  //    1      any      any       1     Offered. Whoever clears kOffered becomes the holder.
   //
   // kParked and kHandOff may be set with nobody there: the next unlock clears them. While the lock
   // is held, other threads change them only under the queue's lock.
@@ -219,6 +218,12 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
   static constexpr std::uint8_t kParked = 2;
   static constexpr std::uint8_t kHandOff = 4;
   static constexpr std::uint8_t kOffered = 16;
+
+  // With kParked: the unlock wakes two threads, which speeds up a Condvar's broadcast. A waiter
+  // that comes from a Condvar as the designated waker, and finds the lock free, sets this bit as it
+  // takes the lock. The lock is then standing idle between wakes, so waking more threads at once
+  // helps. Each of the two may wake two more, until woken threads begin to find the lock held.
+  static constexpr std::uint8_t kWakeTwo = 8;
 
   // For the threads that wait for conditions: see internal/mutex/watch.cc. Any state may have these
   // bits, the free one too, and only a holder changes them. The second comes only with the first.
@@ -229,12 +234,6 @@ class PARKLOT_INTERNAL_API PARKLOT_CAPABILITY("mutex") Mutex {
   // The bits that outlast an unlock. For the last, see
   // parking/internal/diagnostics/hooks/known_bit.h.
   static constexpr std::uint8_t kLasting = kWatchBits | internal::kKnownInByte;
-
-  // Speeds up a Condvar's broadcast. A waiter that comes from a Condvar as the designated waker,
-  // and finds the lock free, sets this bit as it takes the lock. The lock is then standing idle
-  // between wakes, so waking more threads at once helps. Each of the two may wake two more, until
-  // woken threads begin to find the lock held.
-  static constexpr std::uint8_t kWakeTwo = 8;
 
   // The token that a woken thread receives. kNotified and kNotifiedAsWaker are sent by a Condvar,
   // to a thread that has not been in the mutex's queue.

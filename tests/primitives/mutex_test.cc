@@ -21,6 +21,7 @@
 #include "parklot/parking/internal/waiting/tuning.h"
 #include "parklot/parking/process_fence.h"
 #include "parklot/primitives/guarded.h"
+#include "parklot/primitives/internal/fairness/patience.h"
 #include "parklot/primitives/scoped_lock.h"
 #include "parklot/tests/support/locks.h"
 #include "parklot/tests/support/threads.h"
@@ -145,10 +146,10 @@ struct DetainingClock {
   using time_point = std::chrono::time_point<DetainingClock>;
   static constexpr bool is_steady = true;
 
-  // Detains the caller once a thread on `key` has asked for a hand-off, which makes its token odd.
+  // Detains the caller once a thread on `key` has asked for a hand-off.
   static time_point now() noexcept {
     const auto note = [](Token token) {
-      if (token % 2 != 0) has_detained = true;
+      if (token != internal::request::kWake) has_detained = true;
       return FilterOp::kStop;
     };
     unpark_filter(key, note, [](UnparkResult) { return Token{0}; });

@@ -17,6 +17,7 @@
 #include "parklot/parking/internal/waiting/hints.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/primitives/condvar.h"
+#include "parklot/primitives/internal/fairness/patience.h"
 #include "parklot/primitives/mutex.h"
 #include "parklot/primitives/rw_lock.h"
 #include "parklot/tests/process/block.h"
@@ -134,9 +135,9 @@ TEST_F(FrozenClock, TheStandInForARefusedFenceEnds) {
 }
 
 // The first waiter is woken again and again while the lock is held, which to it is a lost race. It
-// must come to ask for a hand-off, which it shows by `starving` as its token.
+// must come to ask for a hand-off, which shows in its park token.
 template <typename Lock>
-void expect_a_loser_to_become_starving(Lock& lock, Key key, Token starving, Token retry) {
+void expect_a_loser_to_become_starving(Lock& lock, Key key, Token retry) {
   lock.lock();
   std::vector<std::thread> waiters;
   for (std::size_t i = 0; i < 2; ++i) {
@@ -148,7 +149,7 @@ void expect_a_loser_to_become_starving(Lock& lock, Key key, Token starving, Toke
     bool is_first = true;
     const auto wake_first = [&](Token token) {
       if (!std::exchange(is_first, false)) return FilterOp::kStop;
-      has_asked = token == starving;
+      has_asked = token == internal::request::kOutright;
       return has_asked ? FilterOp::kStop : FilterOp::kUnpark;
     };
     unpark_filter(key, wake_first, [&](UnparkResult) { return retry; });
@@ -161,12 +162,12 @@ void expect_a_loser_to_become_starving(Lock& lock, Key key, Token starving, Toke
 
 TEST_F(FrozenClock, NobodyStarvesOnAMutex) {
   Mutex mutex;
-  expect_a_loser_to_become_starving(mutex, key_of(mutex), /*starving=*/1, /*retry=*/1);
+  expect_a_loser_to_become_starving(mutex, key_of(mutex), /*retry=*/1);
 }
 
 TEST_F(FrozenClock, NobodyStarvesOnABitMutex) {
   LockedWord word;
-  expect_a_loser_to_become_starving(word, key_of(word), /*starving=*/2, /*retry=*/0);
+  expect_a_loser_to_become_starving(word, key_of(word), /*retry=*/0);
 }
 
 }  // namespace

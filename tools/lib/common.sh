@@ -94,6 +94,13 @@ core_sources() {
       -name '*.cc' -print | sort)
 }
 
+# site_bytes OBJECT FUNCTION: the bytes that one lock and unlock add to that function of
+# tools/benchmarks/probes/footprint.cc.
+site_bytes() {
+  nm --print-size --radix=d "$1" |
+    awk -v name="$2" '$4 ~ "^" name { bytes += $2 } $4 == "bare_site" { bytes -= $2 } END { print bytes }'
+}
+
 # library_headers: every header of the library, public or not, relative to the root.
 library_headers() {
   (cd "$PARKLOT_ROOT" && find platform parking primitives -name '*.h' | sort)

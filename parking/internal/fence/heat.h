@@ -15,8 +15,8 @@
 // it before, the releaser's second look sees the flag.
 //
 //   kCold     Nobody is parked whom a store could overlook. Release by store.
-//   kWarming  A fence is on its way, or somebody wants to hear of releases. Release atomically; do
-//             not park yet.
+//   kWarming  A fence is on its way, or a spinner, a trial or a profile has called
+//             make_releases_report(). Release atomically; do not park yet.
 //   kHot      Every release that began while the flag was cold is visible, or will look again and
 //             wake. Release atomically; park freely.
 //   kPinned   Hot, and known to stay so for now.

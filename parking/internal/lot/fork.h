@@ -15,8 +15,8 @@
 #include "parklot/parking/internal/lot/table.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/os.h"
-#include "parklot/platform/internal/sharing/process_block.h"
 #include "parklot/platform/internal/seam.h"
+#include "parklot/platform/internal/sharing/process_block.h"
 
 namespace parklot::internal {
 

@@ -17,8 +17,8 @@
 #include <cstdint>
 
 #include "parklot/platform/internal/config.h"
-#include "parklot/platform/internal/sharing/process_block.h"
 #include "parklot/platform/internal/seam.h"
+#include "parklot/platform/internal/sharing/process_block.h"
 
 namespace parklot::internal {
 

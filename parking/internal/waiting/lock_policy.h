@@ -4,19 +4,22 @@
 // Polling. Most waits end within a few moves of a cache line, so the thread polls. It does not if
 // the lock has enough spinners already, or if spins for it keep failing.
 //
-// Turns. A section on a real container brings many cache lines with it. Two cores that alternate
-// may then do a fraction of what one does alone. So a "frequent waiter", a thread that keeps
-// finding locks held with little work in between, may take a nap instead of polling, and the holder
-// has a "turn" to run from its own cache. Nappers form a line: each books a time to come back, one
-// turn after the last booking. When one is back, the holder sees that the next time it finds the
-// lock held, and goes to the end of the line.
+// Turns. A section, which is the time from a lock to its unlock, may bring many cache lines with
+// it. Two cores that alternate may then do a fraction of what one does alone. So a thread may take
+// a nap before it polls, and the holder has a "turn" to run from its own cache. Nappers form a
+// line: each books a time to come back, one turn after the last booking. When one is back, the
+// holder sees that the next time it finds the lock held, and goes to the end of the line.
 //
 // A napper is in no queue and waits for no other thread, so it needs no wake and cannot hang. But
 // the holder may go away, and leave the lock idle. So a holder that begins to wait for something
 // else wakes the first napper. So does a napper that comes back to find that no frequent waiter has
 // been there lately.
 //
-// Whether frequent waiters take turns is decided by measuring: see gauge.h. Other threads never do.
+// A thread naps only if all of these hold:
+//
+// - It is a "frequent waiter", which keeps finding this lock held with little work in between.
+// - The lock's last "trial" found turns to be faster than polling. See gauge.h.
+// - It has no deadline and no real-time priority, and has not yet been in the lock's queue.
 //
 // All of this state is hints, under a hash of the lock's address. The lock is never touched.
 #ifndef PARKLOT_PARKING_INTERNAL_WAITING_LOCK_POLICY_H_

@@ -1,5 +1,5 @@
 // How the primitives wait in the few microseconds before they park. lock_policy.h has the policy
-// for locks. Nothing here spins in a process that has one CPU.
+// for locks. A process stops spinning once it has found that it has one CPU.
 #ifndef PARKLOT_PARKING_INTERNAL_WAITING_SPIN_H_
 #define PARKLOT_PARKING_INTERNAL_WAITING_SPIN_H_
 

@@ -10,12 +10,12 @@
 
 namespace parklot::internal::tuning {
 
-// A waiter that has been losing for this long is handed the lock. Shorter cuts the worst wait;
+// A waiter that has been losing for this long asks for a hand-off. Shorter cuts the worst wait;
 // longer saves hand-offs, each of which leaves the lock idle while the waiter wakes. It is also how
 // long a thread that parks behind a Mutex's offer waits before it takes the offer itself.
 constexpr Nanos kFairnessDelay = 100 * kMicro;
 
-// So is one that has lost this many races, whatever the clock says. A Mutex then waits for it
+// So does one that has lost this many races, whatever the clock says. A Mutex then waits for it
 // however long it takes to run.
 constexpr std::uint32_t kMostLostRaces = 16;
 

@@ -17,7 +17,7 @@ Token MutexSteps::prepare() noexcept {
   // A free lock will most likely be taken without a park, and is not worth a process-wide fence.
   if (!pin_.has_value() && mutex_->is_locked()) pin_.emplace(mutex_);
   is_starving_ = has_lost_ && patience_.is_exhausted();
-  return is_starving_ ? request::kHandOff : request::kWake;
+  return is_starving_ ? request::kOutright : request::kWake;
 }
 
 // Without a pin it may not park, so it returns false, and the next step's prepare() takes a pin. It

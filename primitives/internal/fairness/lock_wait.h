@@ -1,11 +1,11 @@
 // The loop in which a thread sleeps until it has a lock. Mutex, RwLock, BitMutex and Semaphore all
-// run it, and so are fair in the same way.
+// run it.
 //
 // A release normally frees the lock and wakes the front waiter, which then competes with running
 // threads. That keeps the lock busy while the waiter gets a CPU. If the waiter loses, it spins and
-// rejoins the queue at the front. Once its patience has run out (patience.h) it is "starving", and
-// parks with a request for a "hand-off": the next release does not free the lock, but makes this
-// waiter the holder.
+// rejoins the queue at the front. It is "starving" once its patience has run out (patience.h), or
+// as soon as it has lost if it knows that it waits alone. It then parks with a request for a
+// "hand-off": the next release does not free the lock, but passes it to this waiter.
 #ifndef PARKLOT_PRIMITIVES_INTERNAL_FAIRNESS_LOCK_WAIT_H_
 #define PARKLOT_PRIMITIVES_INTERNAL_FAIRNESS_LOCK_WAIT_H_
 
@@ -66,6 +66,7 @@ bool queue_for_lock(Wait& wait, const Deadline& deadline, Sleeper* sleeper = nul
       return true;
     };
     const auto timed_out = [&](const void*, bool was_last) { wait.on_timeout(was_last); };
+    // A starving thread polls for its wake, since the lock will stand idle until it runs.
     const ParkOptions options{.deadline = deadline,
                               .token = wait.token(is_starving ? patience.demand() : request::kWake),
                               .at_front = wake.has_value(),

@@ -12,7 +12,7 @@ bool Patience::is_exhausted() noexcept {
 }
 
 std::uintptr_t Patience::demand() const noexcept {
-  return lost_races_ < tuning::kMostLostRaces ? request::kOffer : request::kHandOff;
+  return lost_races_ < tuning::kMostLostRaces ? request::kOffer : request::kOutright;
 }
 
 }  // namespace parklot::internal

@@ -11,9 +11,11 @@ namespace parklot::internal {
 
 // What a waiter asks of the release that wakes it. A Mutex uses these as its park tokens.
 namespace request {
-constexpr std::uintptr_t kWake = 0;     // Only to be woken. It will then compete for the lock.
-constexpr std::uintptr_t kHandOff = 1;  // To be made the holder.
-constexpr std::uintptr_t kOffer = 2;    // The same, but another thread may step in: see mutex.cc.
+constexpr std::uintptr_t kWake = 0;      // Only to be woken. It will then compete for the lock.
+constexpr std::uintptr_t kOutright = 1;  // A hand-off: to be made the holder.
+// A hand-off that another thread may take if this one is slow to run. Only a Mutex makes such
+// offers (see mutex.cc), and the other locks take this for kOutright.
+constexpr std::uintptr_t kOffer = 2;
 }  // namespace request
 
 // A waiter loses a race when it is woken and finds that another thread has taken the lock first.

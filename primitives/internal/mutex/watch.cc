@@ -154,8 +154,8 @@ void Watch::Watcher::pass_on(Mutex& mutex, const Survey& watchers, bool joins,
 
   const Token wish = watchers.token() & ~kMayGiveUpToken;
   // A fair unlock prefers a starving watcher, then the lock's own queue, then any other watcher.
-  if (wish == request::kHandOff || (is_fair && watchers.has_picked() &&
-                                    (wish != request::kWake || !is_anyone_in(key_of(mutex))))) {
+  if (wish == request::kOutright || (is_fair && watchers.has_picked() &&
+                                     (wish != request::kWake || !is_anyone_in(key_of(mutex))))) {
     return watchers.wake(Mutex::kHandedOff);
   }
   if (wish == request::kOffer) {
