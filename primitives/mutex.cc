@@ -217,7 +217,7 @@ void Mutex::release(std::uint8_t state) noexcept {
 
 // The lock has been released and may have been destroyed, so `released` is only a key. If a new
 // Mutex has that address by now, a waiter of the new one is woken, and merely tries again.
-void Mutex::wake_next(const Mutex* released, int threads) noexcept {
+PARKLOT_INTERNAL_NOINLINE void Mutex::wake_next(const Mutex* released, int threads) noexcept {
   unpark_filter(
       key(released), [&](Token) { return threads-- > 0 ? FilterOp::kUnpark : FilterOp::kStop; },
       [](UnparkResult result) { return result.more_waiters ? kRetryAsWaker : kRetry; });

@@ -89,16 +89,14 @@ PARKLOT_INTERNAL_HIDDEN inline constinit std::atomic<const HeatFlags*> known_fla
 
 PARKLOT_INTERNAL_HIDDEN inline void find_flags() noexcept {
   // Release: pairs with the acquire in release_by_store(), as for known_table.
-  if (known_flags.load(kRelaxed) == &all_hot) [[unlikely]] {
-    known_flags.store(&table().fence.as<HeatFlags>(), kRelease);
-  }
+  known_flags.store(&table().fence.as<HeatFlags>(), kRelease);
 }
 
 // The rest of release_by_store(), which all its callers for one kind of lock share.
 template <typename Finish>
 PARKLOT_INTERNAL_HIDDEN PARKLOT_INTERNAL_NOINLINE void call_finish(Finish finish,
                                                                    Heat first_look) noexcept {
-  find_flags();
+  if (PARKLOT_INTERNAL_RARELY(known_flags.load(kRelaxed) == &all_hot)) find_flags();
   finish(first_look == Heat::kCold);
 }
 

@@ -33,7 +33,9 @@ inline FenceState& fence_state() noexcept { return table().fence.as<FenceState>(
 // After an atomic release that found no waiter: whether to report it. In a forked child the flag
 // may be pinned for a thread that is gone, and only a report leads to the room's repair.
 inline bool wants_report(const void* lock) noexcept {
-  return HeatFlag(lock).get() != Heat::kPinned || !is_repaired(table().fence);
+  Table& shared = table();
+  return HeatFlag(lock, shared.fence.as<HeatFlags>()).get() != Heat::kPinned ||
+         !is_repaired(shared.fence, shared);
 }
 
 // What this copy's fences have cost. It changes only under FenceState::lock.

@@ -34,16 +34,16 @@ struct ForkMarks {
   Atomic<std::uint32_t> repairer_id;
 };
 
-inline ForkMarks& fork_marks() noexcept {
+inline ForkMarks& fork_marks(Table& shared = table()) noexcept {
   static_assert(sizeof(ForkMarks) <= sizeof(ProcessBlock::last_page));
-  return *reinterpret_cast<ForkMarks*>(reinterpret_cast<std::uintptr_t>(&table()) +
+  return *reinterpret_cast<ForkMarks*>(reinterpret_cast<std::uintptr_t>(&shared) +
                                        offsetof(ProcessBlock, last_page));
 }
 
 // If false, the lot's room is right for this process.
-inline bool may_have_forked() noexcept {
+inline bool may_have_forked(Table& shared = table()) noexcept {
   // Acquire: pairs with the release that ends a repair.
-  return fork_marks().status.load(kAcquire) != ForkMarks::kReady;
+  return fork_marks(shared).status.load(kAcquire) != ForkMarks::kReady;
 }
 
 // Whether this is a forked child whose lot is not right yet. It never waits.
@@ -80,10 +80,10 @@ PARKLOT_INTERNAL_API void repair_room(Atomic<std::uint32_t>& forks_seen,
 
 // Whether notice_fork() is sure to have nothing to do for the room. It never waits.
 template <std::size_t kKiB>
-bool is_repaired(const Room<kKiB>& room) noexcept {
+bool is_repaired(const Room<kKiB>& room, Table& shared = table()) noexcept {
   // Acquire: pairs with the release in repair_room().
-  return !may_have_forked() &&
-         room.forks_seen.load(kAcquire) + 1 == lot_state().forks.epoch.load(kRelaxed);
+  return !may_have_forked(shared) &&
+         room.forks_seen.load(kAcquire) + 1 == shared.lot.as<LotState>().forks.epoch.load(kRelaxed);
 }
 
 // Returns once the room is right for this process, whichever thread repairs it.

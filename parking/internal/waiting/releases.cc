@@ -11,9 +11,9 @@ namespace parklot::internal {
 
 namespace {
 
-void count_section(const void* lock) {
+void count_section(const void* lock, waiting::ThreadHints& own) {
   auto& policy = waiting::hints.locks;
-  if (policy.is_counted(lock)) policy.note_section(lock, waiting::own_hints().history);
+  if (policy.is_counted(lock)) policy.note_section(lock, own.history);
 }
 
 // A trial counts the lock's releases, so its flag must not cool meanwhile.
@@ -21,27 +21,27 @@ PARKLOT_INTERNAL_NOINLINE void cool_unless_in_trial(const void* lock, bool may_r
   if (!waiting::hints.locks.is_in_trial(lock)) try_to_cool(lock, may_repair);
 }
 
-void count_towards_cooling(const void* lock, bool may_repair) {
-  if (increment(waiting::own_hints().uncontended_releases) % tuning::kReleasesPerCooling == 0)
-      [[unlikely]] {
+inline void count_towards_cooling(const void* lock, waiting::ThreadHints& own, bool may_repair) {
+  if (increment(own.uncontended_releases) % tuning::kReleasesPerCooling == 0) [[unlikely]] {
     cool_unless_in_trial(lock, may_repair);
   }
 }
 
 }  // namespace
 
-void note_section(const void* lock) noexcept { count_section(lock); }
+void note_section(const void* lock) noexcept { count_section(lock, waiting::own_hints()); }
 
 void note_uncontended_release(const void* lock) noexcept {
-  count_section(lock);
+  waiting::ThreadHints& own = waiting::own_hints();
+  count_section(lock, own);
   if (blame::has_pending_charge(lock)) [[unlikely]] {
     return blame::collect_pending_charge(lock);
   }
-  count_towards_cooling(lock, /*may_repair=*/true);
+  count_towards_cooling(lock, own, /*may_repair=*/true);
 }
 
 void note_uncontended_notify(const void* address) noexcept {
-  count_towards_cooling(address, /*may_repair=*/false);
+  count_towards_cooling(address, waiting::own_hints(), /*may_repair=*/false);
 }
 
 }  // namespace parklot::internal

@@ -12,10 +12,10 @@
 #include <utility>
 
 #include "parklot/parking/deadline.h"
+#include "parklot/parking/internal/lot/stop_ref.h"
 #include "parklot/parking/internal/lot/wait_limit.h"
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/seam.h"
-#include "parklot/platform/internal/stop_token.h"
 #include "parklot/primitives/internal/ring/core.h"
 #include "parklot/primitives/internal/ring/sleepers.h"
 #include "parklot/primitives/internal/ring/throwing.h"
@@ -31,67 +31,67 @@ class BlockingRing : public RingCore<Ring> {
   using RingCore<Ring>::RingCore;
 
   template <std::convertible_to<T> U = T>
-  bool push(U&& item, const StopToken& stop = {}) {
+  bool push(U&& item, StopRef stop = {}) {
     return push_by(std::forward<U>(item), Deadline::never, stop);
   }
 
   template <std::convertible_to<T> U = T, Duration Span>
-  [[nodiscard]] bool push_for(U&& item, const Span& timeout, const StopToken& stop = {}) {
+  [[nodiscard]] bool push_for(U&& item, const Span& timeout, StopRef stop = {}) {
     return push_by(std::forward<U>(item), [&] { return Deadline::after(timeout); }, stop);
   }
 
   template <std::convertible_to<T> U = T, TimePoint Time>
-  [[nodiscard]] bool push_until(U&& item, const Time& deadline, const StopToken& stop = {}) {
+  [[nodiscard]] bool push_until(U&& item, const Time& deadline, StopRef stop = {}) {
     return push_by(std::forward<U>(item), [&] { return Deadline::at(deadline); }, stop);
   }
 
-  std::optional<T> pop(const StopToken& stop = {}) noexcept(MovesSafely<T>) {
+  std::optional<T> pop(StopRef stop = {}) noexcept(MovesSafely<T>) {
     return pop_by(Deadline::never, stop);
   }
 
   template <Duration Span>
   [[nodiscard]] std::optional<T> pop_for(const Span& timeout,
-                                         const StopToken& stop = {}) noexcept(MovesSafely<T>) {
+                                         StopRef stop = {}) noexcept(MovesSafely<T>) {
     return pop_by([&] { return Deadline::after(timeout); }, stop);
   }
 
   template <TimePoint Time>
   [[nodiscard]] std::optional<T> pop_until(const Time& deadline,
-                                           const StopToken& stop = {}) noexcept(MovesSafely<T>) {
+                                           StopRef stop = {}) noexcept(MovesSafely<T>) {
     return pop_by([&] { return Deadline::at(deadline); }, stop);
   }
 
-  std::size_t push_many(std::span<T> items, const StopToken& stop = {}) noexcept(MovesSafely<T>) {
+  std::size_t push_many(std::span<T> items, StopRef stop = {}) noexcept(MovesSafely<T>) {
     return push_many_by(items, Deadline::never, stop);
   }
 
   template <Duration Span>
   [[nodiscard]] std::size_t push_many_for(std::span<T> items, const Span& timeout,
-                                          const StopToken& stop = {}) noexcept(MovesSafely<T>) {
+                                          StopRef stop = {}) noexcept(MovesSafely<T>) {
     return push_many_by(items, [&] { return Deadline::after(timeout); }, stop);
   }
 
   template <TimePoint Time>
   [[nodiscard]] std::size_t push_many_until(std::span<T> items, const Time& deadline,
-                                            const StopToken& stop = {}) noexcept(MovesSafely<T>) {
+                                            StopRef stop = {}) noexcept(MovesSafely<T>) {
     return push_many_by(items, [&] { return Deadline::at(deadline); }, stop);
   }
 
   template <std::output_iterator<T> Out>
   std::size_t pop_many(Out out, std::size_t most,
-                       const StopToken& stop = {}) noexcept(WritesSafely<Out, T>) {
+                       StopRef stop = {}) noexcept(WritesSafely<Out, T>) {
     return pop_many_by(out, most, Deadline::never, stop);
   }
 
   template <std::output_iterator<T> Out, Duration Span>
   std::size_t pop_many_for(Out out, std::size_t most, const Span& timeout,
-                           const StopToken& stop = {}) noexcept(WritesSafely<Out, T>) {
+                           StopRef stop = {}) noexcept(WritesSafely<Out, T>) {
     return pop_many_by(out, most, [&] { return Deadline::after(timeout); }, stop);
   }
 
   template <std::output_iterator<T> Out, TimePoint Time>
   std::size_t pop_many_until(Out out, std::size_t most, const Time& deadline,
-                             const StopToken& stop = {}) noexcept(WritesSafely<Out, T>) {
+                             StopRef stop = {}) noexcept(WritesSafely<Out, T>) {
     return pop_many_by(out, most, [&] { return Deadline::at(deadline); }, stop);
   }
 
@@ -131,7 +131,7 @@ class BlockingRing : public RingCore<Ring> {
 
   // The deadline is a function, so that the clock is read only if there is a wait.
   template <typename U, typename MakeDeadline>
-  bool push_by(U&& item, MakeDeadline deadline, const StopToken& stop) {
+  bool push_by(U&& item, MakeDeadline deadline, StopRef stop) {
     if constexpr (CopiesFirst<T, U>) {
       return push_by(T(item), deadline, stop);
     } else {
@@ -144,7 +144,7 @@ class BlockingRing : public RingCore<Ring> {
   }
 
   template <typename MakeDeadline>
-  std::optional<T> pop_by(MakeDeadline deadline, const StopToken& stop) {
+  std::optional<T> pop_by(MakeDeadline deadline, StopRef stop) {
     std::optional<T> item;
     if (!this->pop_into(item, Caller::kOrdinary)) [[unlikely]] {
       wait_to_pop([&](Caller caller) { return this->pop_into(item, caller); }, deadline(), stop);
@@ -153,7 +153,7 @@ class BlockingRing : public RingCore<Ring> {
   }
 
   template <typename MakeDeadline>
-  std::size_t push_many_by(std::span<T> items, MakeDeadline deadline, const StopToken& stop) {
+  std::size_t push_many_by(std::span<T> items, MakeDeadline deadline, StopRef stop) {
     std::size_t pushed = this->push_some(items, Caller::kOrdinary);
     if (pushed == items.size()) return pushed;
     const auto try_push = [&](Caller caller) {
@@ -168,8 +168,7 @@ class BlockingRing : public RingCore<Ring> {
   }
 
   template <typename Out, typename MakeDeadline>
-  std::size_t pop_many_by(Out& out, std::size_t most, MakeDeadline deadline,
-                          const StopToken& stop) {
+  std::size_t pop_many_by(Out& out, std::size_t most, MakeDeadline deadline, StopRef stop) {
     std::size_t popped = this->pop_some(out, most, Caller::kOrdinary);
     if (popped != 0) return popped;
     // Zero is the answer for a closed queue, so it must not also be the answer to this.
@@ -194,7 +193,7 @@ class BlockingRing : public RingCore<Ring> {
   }
 
   PARKLOT_INTERNAL_NOINLINE bool wait_to_push(absl::FunctionRef<bool(Caller)> try_push,
-                                              const Deadline& deadline, const StopToken& stop) {
+                                              const Deadline& deadline, StopRef stop) {
     bool pushed = false;
     DeferredException thrown;
     const auto attempt = [&](Caller caller) {
@@ -209,7 +208,7 @@ class BlockingRing : public RingCore<Ring> {
 
   template <typename TryPop>
   PARKLOT_INTERNAL_NOINLINE void wait_to_pop(TryPop try_pop, const Deadline& deadline,
-                                             const StopToken& stop) {
+                                             StopRef stop) {
     DeferredException thrown;
     const auto attempt = [&](Caller caller) {
       return thrown.run([&] { return try_pop(caller); }) || is_drained();
@@ -221,12 +220,11 @@ class BlockingRing : public RingCore<Ring> {
   }
 
   void wait(const RingSleepers::Task& task, absl::FunctionRef<bool(std::size_t)> can_do,
-            const Deadline& deadline, const StopToken& stop) noexcept {
-    if (deadline.expired() || stop.stop_requested()) return;
+            const Deadline& deadline, StopRef stop) noexcept {
     auto& gap = task.side == RingSleepers::kProducers ? push_gap_ : pop_gap_;
-    if (RingSleepers::spin(task, gap, can_do)) return;
     wait_within(deadline, stop, [&](WaitLimit& limit) {
-      ring().sleepers().sleep(task, limit);
+      if (!limit.is_reached() && !RingSleepers::spin(task, gap, can_do))
+        ring().sleepers().sleep(task, limit);
       return true;
     });
   }
