@@ -7,10 +7,10 @@
 #include <ratio>
 #include <type_traits>
 
-// For std::chrono's durations, time points and clocks. libstdc++'s <mutex> has all of those, where
-// its <chrono> brings string streams too, and takes half as long again to compile.
-#ifdef __GLIBCXX__
-#include <mutex>
+// For std::chrono's durations, time points and clocks. libstdc++ has those in a header apart. Its
+// <chrono> brings string streams too, and takes longer to compile than all else in mutex.h.
+#if defined(__GLIBCXX__) && __has_include(<bits/chrono.h>)
+#include <bits/chrono.h>
 #else
 #include <chrono>
 #endif
