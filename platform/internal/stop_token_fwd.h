@@ -8,13 +8,17 @@
 
 #include <version>
 #if defined(__cpp_lib_jthread) && defined(__GLIBCXX__)
+// NOLINTBEGIN(bugprone-std-namespace-modification)
+// clang-format off
 namespace std _GLIBCXX_VISIBILITY(default) {
 _GLIBCXX_BEGIN_NAMESPACE_VERSION
 class stop_token;
 template <typename>
 class stop_callback;
 _GLIBCXX_END_NAMESPACE_VERSION
-}  // namespace std _GLIBCXX_VISIBILITY(default)
+}  // namespace std
+// clang-format on
+// NOLINTEND(bugprone-std-namespace-modification)
 #elif defined(__cpp_lib_jthread)
 #include <stop_token>
 #endif

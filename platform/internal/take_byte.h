@@ -14,6 +14,7 @@ namespace parklot::internal {
 // the process starts a second thread, it needs no locked instruction.
 template <std::uint8_t kValue>
 bool take_byte_if_zero(Atomic<std::uint8_t>& byte) noexcept {
+  static_assert(sizeof byte == 1);
   std::uint8_t zero = 0;
 #if defined(__x86_64__) && \
     __has_include(<sys/single_threaded.h>) && !defined(PARKLOT_INTERNAL_SEAM) && !defined(PARKLOT_INTERNAL_UNDER_TSAN)

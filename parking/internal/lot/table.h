@@ -27,7 +27,7 @@ struct Room {
   template <typename Contents>
   Contents& as() noexcept {
     static_assert(sizeof(Contents) <= sizeof bytes && alignof(Contents) <= kCacheLine);
-    return *static_cast<Contents*>(static_cast<void*>(&bytes));
+    return *reinterpret_cast<Contents*>(this);
   }
 
   alignas(kCacheLine) std::array<std::byte, kKiB * 1024> bytes;
