@@ -18,8 +18,8 @@ import sys
 # A source gets the first of these that it includes in full. Each further set costs some seconds for
 # each choice of flags.
 SETS = [
-    ("array", "atomic", "chrono", "functional", "gtest/gtest.h"),
-    ("array", "atomic", "chrono", "functional"),
+    ("array", "atomic", "functional", "gtest/gtest.h"),
+    ("array", "atomic", "functional"),
     ("array", "atomic"),
 ]
 
