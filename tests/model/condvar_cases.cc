@@ -251,6 +251,20 @@ struct StopsAfterFree : Monitor<Condition> {
 const Case<StopsAfterFree<Condvar>> stops_freed("stop_after_free", {.threads = 3});
 const Case<StopsAfterFree<CondvarAny>> any_stops_freed("any_stop_after_free", {.threads = 3});
 
+// Under a hot flag the notification moves the waiter to the mutex's queue, where the stop must
+// leave it alone.
+struct StopsAfterAMove : StopsAfterFree<Condvar> {
+  StopsAfterAMove() { heat(&lock); }
+  void run(int thread) {
+    if (thread != 0) return StopsAfterFree::run(thread);
+    const std::lock_guard guard(lock);
+    ready = true;
+    condition.notify_one();
+    delete &condition;
+  }
+};
+const Case<StopsAfterAMove> stops_moved("stop_after_a_move", {.threads = 3});
+
 // A stopped waiter counts as notified, so the condition may be freed once the request has returned.
 template <typename Condition>
 struct FreedAfterStop : Monitor<Condition> {
