@@ -39,7 +39,10 @@ inline std::size_t notify_by_waking(Key key, std::size_t most, Token wake,
 // when it has been notified. The condition variable may then have been freed.
 inline bool stop_waiter(Key key, Waiter& waiter, Token wake,
                         absl::FunctionRef<void()> on_empty) noexcept {
-  const auto is_still_there = [&] { return Key(waiter.key) == key; };
+  const auto is_still_there = [&] {
+    const Key present = waiter.key;
+    return present == key;
+  };
   return lot::evict(waiter, wake, is_still_there, [&](const void*, bool was_last) {
     if (was_last) on_empty();
   });
