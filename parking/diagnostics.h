@@ -1,7 +1,7 @@
 // Answers to "which lock is slow?" and "why is my program stuck?": profiles of who waits and who
 // makes them, a list of the parked threads, and reports of deadlocks, actual and possible.
 //
-// This is a library of its own, because it links Abseil's symbolizer: @parklot//:diagnostics in
+// This is a library of its own, because it links a symbolizer: @parklot//:diagnostics in
 // Bazel, and parklot::diagnostics in CMake.
 #ifndef PARKLOT_PARKING_DIAGNOSTICS_H_
 #define PARKLOT_PARKING_DIAGNOSTICS_H_
@@ -35,8 +35,8 @@ struct NamedLock {
 // this library and runs with PARKLOT_PROFILE=FILE writes its profile there at exit, with no change
 // to its source.
 //
-// It counts the time that threads wait for the mutexes, for an RwLock and for a running Once. It
-// does not count an AsyncLock, or the time that a notified Condvar waiter takes to get its mutex
+// It counts the time that threads wait for the mutexes, for an RwLock, for a running Once and for a
+// custom lock (ParkOptions::is_lock). It does not count an AsyncLock, or the time that a notified Condvar waiter takes to get its mutex
 // back. A writer that waits for other writers and then for readers is counted twice. A wait of 250
 // us or more is recorded as it is, unless the thread only spun, and lost its CPU meanwhile. Shorter
 // ones are sampled, about one for each 250 us of waiting, so each place gets its share on average.
@@ -94,6 +94,10 @@ PARKLOT_INTERNAL_API void start_holder_profile() noexcept;
 PARKLOT_INTERNAL_API void stop_holder_profile() noexcept;
 PARKLOT_INTERNAL_API ContentionProfile read_holder_profile();
 
+// The holder profile as the text of a file for pprof, with both the delay and the number of times
+// that a hold kept a thread waiting. PARKLOT_PROFILE_PPROF=FILE writes it at exit.
+PARKLOT_INTERNAL_API std::string read_pprof_profile();
+
 // ---- Which locks are slow
 //
 // The same records, lock by lock. Start both profiles to get all of it. PARKLOT_PROFILE_LOCKS=FILE
@@ -110,6 +114,9 @@ struct LockProfile {
     // Its chief stacks in each profile, up to 12, the longest first.
     std::vector<ContentionProfile::Entry> holders;
     std::vector<ContentionProfile::Entry> waiters;
+    // From the contention profile: how many waits there were. Those of 250 us or more are counted,
+    // and the number of shorter ones is estimated from the samples.
+    std::uint64_t waits = 0;
   };
 
   // The worst first, by the greater of `waited` and `charged`.
@@ -130,7 +137,8 @@ struct ParkedThread {
   // As ps and gdb show it. Zero for an event loop's asynchronous wait.
   std::uint64_t id = 0;
   std::string name;
-  // The address that it is parked on, and what kind of primitive parks there.
+  // The address that it is parked on, and what kind of primitive parks there. For a custom one
+  // that is the name in its ParkOptions.
   const void* key = nullptr;
   std::string_view kind;
   std::chrono::nanoseconds waited{};

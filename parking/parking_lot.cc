@@ -39,6 +39,7 @@
 #include <utility>
 
 #include "parklot/parking/internal/diagnostics/hooks/blame.h"
+#include "parklot/parking/internal/diagnostics/hooks/contention.h"
 #include "parklot/parking/internal/diagnostics/hooks/holders.h"
 #include "parklot/parking/internal/key_kinds.h"
 #include "parklot/parking/internal/lot/bucket.h"
@@ -56,14 +57,14 @@ namespace parklot::internal::lot {
 namespace {
 
 // In a checked build, the thread's record if it is waiting for a lock. Call it before the thread is
-// queued, since capturing a stack may take the loader's lock.
+// queued, since some systems' unwinders take locks.
 const HolderRecord* prepare_record() {
 #ifdef PARKLOT_CHECKED
   const OwnRecord own;
   HolderRecord& record = own->holder;
   if (record.wanted.address() == nullptr) return nullptr;
   forget_passed_reads(*own);
-  record.stack = capture_stack();
+  record.stack.depth = capture_for_reports(record.stack.frames.data(), record.stack.frames.size());
   return &record;
 #else
   return nullptr;
@@ -258,6 +259,9 @@ ParkResult park_as(Waiter& self, Key key, FunctionRef<bool()> validate,
   begin_or_continue_wait(self, options.at_front);
   self.thread = this_thread_id();
   self.has_deadline = !options.deadline.is_never();
+  self.name = options.name;
+  self.is_for_custom_lock = options.is_lock;
+  const Nanos start = options.is_lock ? events::Contention::start_of_wait() : 0;
   const HolderRecord* record = prepare_record();
   const Place place = enqueue(self, validate, options.at_front);
   ParkResult result{ParkStatus::kInvalid, 0};
@@ -272,6 +276,7 @@ ParkResult park_as(Waiter& self, Key key, FunctionRef<bool()> validate,
     if (sleeper != nullptr) sleeper->parked = nullptr;
   }
   note_end_of_park(self);
+  if (start != 0 && place != Place::kNone) events::Contention::report(key, options.name, start);
   return result;
 }
 

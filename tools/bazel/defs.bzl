@@ -5,6 +5,14 @@ Consumers load this file too, so it must load nothing but rules_cc, which every 
 
 load("@rules_cc//cc:defs.bzl", "cc_library", "cc_test")
 
+# For all the code of libparklot-preload-profile.so, which must bring no C++ runtime into a program.
+RECORDER_COPTS = [
+    "-O2",
+    "-fno-exceptions",
+    "-fasynchronous-unwind-tables",
+    "-Wp,-U_GLIBCXX_ASSERTIONS",
+]
+
 def parklot_library(name, **kwargs):
     """A cc_library whose headers are included as "parklot/<folder>/<file>.h".
 

@@ -5,18 +5,11 @@ if(NOT PARKLOT_PRELOAD OR NOT CMAKE_SYSTEM_NAME STREQUAL "Linux")
   return()
 endif()
 
-# Sets `result` if the source links as a shared library, with any further libraries and flags.
-function(parklot_check_shared_library result source)
-  set(CMAKE_REQUIRED_FLAGS "-fPIC -std=c++20")
-  set(CMAKE_REQUIRED_LINK_OPTIONS -shared -Wl,--no-undefined)
-  set(CMAKE_REQUIRED_LIBRARIES ${ARGN})
-  check_cxx_source_compiles("${source}" ${result})
-endfunction()
-
-parklot_check_shared_library(PARKLOT_CAN_PRELOAD "#include <pthread.h>
+check_cxx_source_compiles("#include <pthread.h>
   #if __GLIBC__ * 100 + __GLIBC_MINOR__ < 234 || !__LP64__ || !(__x86_64__ || __aarch64__)
   #error
-  #endif")
+  #endif
+  int main() {}" PARKLOT_CAN_PRELOAD)
 # A sanitized library could not be loaded into other programs, and a static link has no loader.
 if(NOT PARKLOT_CAN_PRELOAD
    OR "${CMAKE_CXX_FLAGS} ${CMAKE_EXE_LINKER_FLAGS}" MATCHES "-fsanitize=|-static( |$|-pie)")
@@ -31,11 +24,15 @@ parklot_forward_headers(${preload_headers})
 file(GLOB linked_sources CONFIGURE_DEPENDS tools/preload/*.cc tools/preload/linked/*.cc)
 file(GLOB module_sources CONFIGURE_DEPENDS tools/preload/*.cc tools/preload/shared/*.cc)
 file(GLOB run_sources CONFIGURE_DEPENDS tools/preload/run/*.cc)
+file(GLOB profile_sources CONFIGURE_DEPENDS tools/preload/profile/*.cc
+     parking/internal/diagnostics/records/*.cc platform/internal/diagnostics/capture/*.cc
+     platform/internal/sharing/*.cc platform/internal/os_basics.cc)
 
-# tools/preload/BUILD.bazel gives the reasons for the options of these two.
+# tools/preload/BUILD.bazel gives the reasons for the options of these three.
 add_library(parklot_preload_linked STATIC ${linked_sources})
 add_library(parklot_preload MODULE ${module_sources})
-foreach(form parklot_preload_linked parklot_preload)
+add_library(parklot_preload_profile MODULE ${profile_sources})
+foreach(form parklot_preload_linked parklot_preload parklot_preload_profile)
   target_compile_features(${form} PRIVATE cxx_std_20)
   target_include_directories(${form} PRIVATE "${PROJECT_BINARY_DIR}/include"
     "$<TARGET_PROPERTY:absl::function_ref,INTERFACE_INCLUDE_DIRECTORIES>")
@@ -69,45 +66,23 @@ endif()
 set_target_properties(parklot_preload PROPERTIES OUTPUT_NAME parklot-preload
                       INTERPROCEDURAL_OPTIMIZATION OFF LINK_DEPENDS "${versions}")
 
-add_executable(parklot-run ${run_sources})
+# The recorder, which that loads for a profile.
+set(exports "${PROJECT_SOURCE_DIR}/tools/preload/profile/exports.map")
+target_compile_options(parklot_preload_profile PRIVATE -O2 -Wp,-U_GLIBCXX_ASSERTIONS)
+target_compile_definitions(parklot_preload_profile PRIVATE $<$<BOOL:${PARKLOT_PORTABLE}>:PARKLOT_PORTABLE>)
+target_link_options(parklot_preload_profile PRIVATE
+  "LINKER:--version-script=${exports},-z,now,--as-needed")
+set_target_properties(parklot_preload_profile PROPERTIES OUTPUT_NAME parklot-preload-profile
+                      LINK_DEPENDS "${exports}")
+
+add_executable(parklot-run ${run_sources} $<TARGET_OBJECTS:parklot_reports>)
 target_compile_features(parklot-run PRIVATE cxx_std_20)
 target_include_directories(parklot-run PRIVATE "${PROJECT_BINARY_DIR}/include")
+target_link_libraries(parklot-run PRIVATE absl::function_ref ${report_libraries} Threads::Threads)
+target_link_options(parklot-run PRIVATE LINKER:--as-needed)
 file(RELATIVE_PATH bin_to_lib "${CMAKE_INSTALL_FULL_BINDIR}" "${CMAKE_INSTALL_FULL_LIBDIR}")
 target_compile_definitions(parklot-run PRIVATE "PARKLOT_BIN_TO_LIB=\"./${bin_to_lib}\"")
-add_dependencies(parklot-run parklot_preload)
-install(TARGETS parklot-run parklot_preload LIBRARY DESTINATION "${CMAKE_INSTALL_LIBDIR}")
-
-# A static Abseil can go into a shared library only if it is position-independent.
-set(abseil absl::str_format absl::strings absl::symbolize)
-get_target_property(is_imported absl::symbolize IMPORTED)
-if(is_imported)
-  parklot_check_shared_library(PARKLOT_CAN_SHARE_ABSEIL "#include <absl/debugging/symbolize.h>
-    #include <absl/strings/str_cat.h>
-    #include <absl/strings/str_format.h>
-    std::string name(void* code, char* text) {
-      return absl::StrCat(absl::Symbolize(code, text, 1), absl::StrFormat(\"%p\", code));
-    }" ${abseil})
-else()
-  get_target_property(PARKLOT_CAN_SHARE_ABSEIL absl::symbolize POSITION_INDEPENDENT_CODE)
-endif()
-if(NOT PARKLOT_CAN_SHARE_ABSEIL)
-  message(STATUS "parklot: Abseil is not position-independent, so parklot-run cannot profile")
-  return()
-endif()
-
-file(GLOB profile_sources CONFIGURE_DEPENDS tools/preload/profile/*.cc)
-# It has an unwinder of its own, since libgcc's shared one has a mutex, which may be the one that was
-# waited for. A shared parklot's stack.cc calls the shared one, so it then needs its own copy too.
-get_target_property(library_type parklot TYPE)
-if(library_type STREQUAL "SHARED_LIBRARY")
-  list(APPEND profile_sources platform/internal/os/stack.cc)
-endif()
-add_library(parklot_preload_profile MODULE ${profile_sources} $<TARGET_OBJECTS:parklot_diagnostics>)
-target_link_libraries(parklot_preload_profile PRIVATE parklot ${abseil})
-add_dependencies(parklot_preload_profile parklot_diagnostics)
-target_link_options(parklot_preload_profile PRIVATE -static-libgcc
-  "LINKER:--version-script=${PROJECT_SOURCE_DIR}/tools/preload/profile/exports.map,--as-needed")
-set_target_properties(parklot_preload_profile PROPERTIES OUTPUT_NAME parklot-preload-profile
-                      INSTALL_RPATH "$ORIGIN")
-add_dependencies(parklot-run parklot_preload_profile)
-install(TARGETS parklot_preload_profile LIBRARY DESTINATION "${CMAKE_INSTALL_LIBDIR}")
+set_property(TARGET parklot-run APPEND PROPERTY INSTALL_RPATH "$ORIGIN/${bin_to_lib}")
+add_dependencies(parklot-run parklot_preload parklot_preload_profile)
+install(TARGETS parklot-run parklot_preload parklot_preload_profile
+        LIBRARY DESTINATION "${CMAKE_INSTALL_LIBDIR}")

@@ -56,7 +56,7 @@ need_commands() {
 # packages. A Bazel that is already on PATH is kept.
 # shellcheck disable=SC2120  # The arguments are optional.
 need_bazel() {
-  local packages=(g++ pkgconf libabsl-dev libgtest-dev libgmock-dev liburing-dev "$@")
+  local packages=(g++ pkgconf libabsl-dev libgtest-dev libgmock-dev liburing-dev libdw-dev "$@")
   command -v bazel >/dev/null || packages+=(bazel-bootstrap)
   need_packages "${packages[@]}"
   need_commands bazel pkg-config
@@ -90,7 +90,8 @@ integrity_of() {
 # core_sources FOLDER...: the folders' source files, but for those of the opt-in libraries.
 core_sources() {
   (cd "$PARKLOT_ROOT" &&
-    find "$@" \( -name async -o -name reports -o -path platform/internal/diagnostics \) -prune -o \
+    find "$@" \( -name async -o -name records -o -name reports -o -name calls \
+      -o -path platform/internal/diagnostics \) -prune -o \
       -name '*.cc' -print | sort)
 }
 

@@ -12,7 +12,7 @@
 
 namespace parklot::internal {
 
-extern "C" WatcherSlot* parklot_pthread_watcher_v1() noexcept { return &preload::watcher; }
+extern "C" WatcherSlot* parklot_pthread_watcher_v2() noexcept { return &preload::watcher; }
 
 namespace preload {
 namespace {

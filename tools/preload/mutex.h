@@ -8,7 +8,7 @@
 
 #include <cstddef>
 
-#include "parklot/platform/internal/diagnostics/pthread_watcher.h"
+#include "parklot/platform/internal/diagnostics/capture/pthread_watcher.h"
 #include "parklot/platform/internal/seam.h"
 #include "parklot/tools/preload/next.h"
 #include "parklot/tools/preload/plain_lock.h"

@@ -86,6 +86,8 @@ PARKLOT_STAND_IN int prctl(int option, ...) noexcept {
   if (option == PR_SET_TSC && static_cast<int>(first) == PR_TSC_SIGSEGV) {
     is_counter_forbidden = true;
   }
+  // Without privileges, a filter cannot be installed by any means before the second.
+  if (option == PR_SET_SECCOMP || option == PR_SET_NO_NEW_PRIVS) may_be_sandboxed = true;
   // It is null for an allocator that calls this from inside a look-up.
   const auto function = reinterpret_cast<int (*)(int, ...)>(next_prctl.address());
   return function != nullptr

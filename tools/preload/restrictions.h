@@ -1,4 +1,4 @@
-// Two things that a program may ask of the kernel, and that change how its threads may wait.
+// Things that a program may ask of the kernel, and that change what the preload and a profile may do.
 //
 // The preload cannot ask the kernel about them, since a sandbox may forbid that. So it stands in
 // front of the functions by which a program asks, and notes the request before it passes it on.
@@ -17,6 +17,9 @@ inline constinit Hint<bool> is_counter_forbidden;
 
 // Some thread may have a real-time policy, and must not nap.
 inline constinit Hint<bool> has_real_time_threads;
+
+// A system call that the loader makes may now end the process.
+inline constinit Hint<bool> may_be_sandboxed;
 
 }  // namespace parklot::internal::preload
 

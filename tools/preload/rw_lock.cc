@@ -3,7 +3,7 @@
 
 #include <ctime>
 
-#include "parklot/platform/internal/diagnostics/pthread_watcher.h"
+#include "parklot/platform/internal/diagnostics/capture/pthread_watcher.h"
 #include "parklot/tools/preload/locks.h"
 #include "parklot/tools/preload/next.h"
 

@@ -97,9 +97,11 @@ struct Waiter {
   // For the diagnostics. `thread` is zero for an event loop's waiter. `record` is set only in a
   // checked build, while waiting for a lock.
   bool has_deadline = false;
+  bool is_for_custom_lock = false;  // This and `name` are from its ParkOptions.
   // See blame.h: up to when its wait has been charged, and whether a release has done that.
   bool has_been_charged = false;
   Nanos charged_until = 0;
+  const char* name = nullptr;
   std::uintptr_t thread = 0;
   std::atomic<const HolderRecord*> record{nullptr};
 };

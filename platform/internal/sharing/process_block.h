@@ -19,7 +19,7 @@ namespace parklot::internal {
 
 // Copies share a block only if this is the same in both. Raise it in any release that changes the
 // layout or the meaning of what the block holds or points to, or of a primitive's state.
-inline constexpr std::uint32_t kTableLayout = 11;
+inline constexpr std::uint32_t kTableLayout = 12;
 
 // It starts as zeroes, and only the pages that are used become resident.
 struct ProcessBlock {

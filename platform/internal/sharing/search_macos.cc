@@ -10,17 +10,17 @@
 
 namespace parklot::internal {
 
-static_assert(kTableLayout == 11, "the name below must change with the layout");
+static_assert(kTableLayout == 12, "the name below must change with the layout");
 extern "C" {
-[[gnu::weak]] PARKLOT_INTERNAL_API constinit std::atomic<ProcessBlock*> parklot_block_v11{nullptr};
+[[gnu::weak]] PARKLOT_INTERNAL_API constinit std::atomic<ProcessBlock*> parklot_block_v12{nullptr};
 }
 
 ProcessBlock& process_block() noexcept {
-  ProcessBlock* block = parklot_block_v11.load(kAcquire);
+  ProcessBlock* block = parklot_block_v12.load(kAcquire);
   if (block != nullptr) return *block;
   // The loser of a race wastes only addresses, since it never touches its pages.
   auto* fresh = static_cast<ProcessBlock*>(map_zeroes(sizeof(ProcessBlock)));
-  return parklot_block_v11.compare_exchange_strong(block, fresh) ? *fresh : *block;
+  return parklot_block_v12.compare_exchange_strong(block, fresh) ? *fresh : *block;
 }
 
 }  // namespace parklot::internal

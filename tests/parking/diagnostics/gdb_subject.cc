@@ -11,7 +11,7 @@
 #include <thread>
 
 #include "parklot/parking/internal/diagnostics/reports/names.h"
-#include "parklot/parking/internal/diagnostics/reports/waiters.h"
+#include "parklot/parking/internal/diagnostics/calls/waiters.h"
 #include "parklot/parking/internal/key_kinds.h"
 #include "parklot/primitives/bit_mutex.h"
 #include "parklot/primitives/event.h"

@@ -12,7 +12,7 @@
 #include "absl/strings/str_format.h"
 #include "gtest/gtest.h"
 #include "parklot/parking/diagnostics.h"
-#include "parklot/parking/internal/diagnostics/reports/lock_table.h"
+#include "parklot/parking/internal/diagnostics/records/lock_table.h"
 #include "parklot/platform/internal/diagnostics/symbols.h"
 #include "parklot/primitives/mutex.h"
 #include "parklot/primitives/rw_lock.h"

@@ -1,109 +1,120 @@
-// Runs the profiles that parklot-run has asked for. The program is often a script, or starts
-// others, so each process adds its own lines to the files when it exits. Tools that read folded
-// stacks sum them.
+// All that parklot-run's profiles do in the program: they give each process a slot in the store, and
+// start the recorder on it. Nothing happens at exit.
 #include <fcntl.h>
+#include <pthread.h>
+#include <sys/mman.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
-#include <array>
-#include <atomic>
 #include <cerrno>
-#include <cstddef>
-#include <string>
-#include <system_error>
+#include <cstdint>
+#include <ctime>
+#include <string_view>
+#include <type_traits>
 
-#include "parklot/parking/diagnostics.h"
-#include "parklot/platform/internal/diagnostics/secure_environment.h"
+#include "parklot/parking/internal/diagnostics/records/recorder.h"
+#include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/keep_errno.h"
 #include "parklot/platform/internal/os.h"
-#include "parklot/tools/preload/descriptor.h"
+#include "parklot/platform/internal/seam.h"
 #include "parklot/tools/preload/names.h"
-#include "parklot/tools/preload/profile/quiet_write.h"
-#include "parklot/tools/preload/profile/standard_error.h"
-#include "parklot/tools/preload/profile/texts.h"
-#include "parklot/tools/preload/report.h"
+#include "parklot/tools/preload/profile/open_store.h"
+#include "parklot/tools/preload/store_layout.h"
 
-namespace parklot::internal::preload {
+namespace parklot::internal {
+namespace preload {
 namespace {
 
-constexpr std::size_t kLocksReported = 5;
+constinit const Hint<bool>* is_counter_forbidden = nullptr;
+constinit const Hint<bool>* may_be_sandboxed = nullptr;
 
-std::string setting(const char* variable) {
-  const char* value = trusted_environment(variable);
-  return value != nullptr ? value : "";
+// Copies, since the program may overwrite its environment, and leave its folder.
+constinit FixedText<128> store_name;
+constinit decltype(Slot::name) own_name;
+constinit FixedPath own_program;
+constinit FixedPath own_folder;
+
+constinit Slot* own_slot = nullptr;
+
+// Zero if there is none.
+std::uint64_t claim_slot(int store) {
+  void* const page = mmap(nullptr, sizeof(StoreHeader), PROT_READ | PROT_WRITE, MAP_SHARED, store, 0);
+  if (page == MAP_FAILED) return 0;
+  auto* header = static_cast<StoreHeader*>(page);
+  const std::uint64_t number = header->last_claimed.fetch_add(1, kRelaxed) + 1;
+  struct flock lock = lock_on_slot(number);
+  const bool is_ours = number < header->slots && fcntl(store, F_OFD_SETLK, &lock) == 0;
+  munmap(page, sizeof(StoreHeader));
+  return is_ours ? number : 0;
 }
 
-void warn_of(const std::string& path, const std::string& reason) {
-  write_to_standard_error("parklot: cannot write the profile to " + path + ": " + reason + "\n");
+// In a forked child the new slot takes the place of the parent's. If it can get none, the child goes
+// on writing to that.
+void begin_slot() {
+  const int store = open_store(store_name.bytes.data());
+  if (store < 0) return;
+  const std::uint64_t number = claim_slot(store);
+  const int flags = own_slot != nullptr ? MAP_SHARED | MAP_FIXED : MAP_SHARED;
+  void* const slot = number != 0 ? mmap(own_slot, sizeof(Slot), PROT_READ | PROT_WRITE, flags, store,
+                                        offset_of_slot(number))
+                                 : MAP_FAILED;
+  syscall(SYS_close, store);
+  if (slot == MAP_FAILED) return;
+  own_slot = static_cast<Slot*>(slot);
+  own_slot->name.assign(own_name.view());
+  own_slot->program.assign(own_program.view());
+  own_slot->folder.assign(own_folder.view());
+  own_slot->process.store(getpid(), kRelease);
 }
 
-// `destination` is the value of one of kFileVariables.
-void append(const std::string& destination, const std::string& lines) {
-  if (lines.empty()) return;
-  const std::string identity = destination.substr(0, destination.find('/'));
-  const std::string path = destination.substr(identity.size());
-  if (!identity.empty() && identity_at(path) != identity) {
-    warn_of(path, "it leads elsewhere in this process");
-    return;
-  }
-  // Without O_NONBLOCK, opening a FIFO whose reader has gone would wait for ever.
-  Descriptor file(open(path.c_str(), O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC | O_NONBLOCK, 0666));
-  if (file && fcntl(file.number(), F_SETFL, O_APPEND) == 0 && write_quietly(file.number(), lines) &&
-      file.close()) {
-    return;
-  }
-  warn_of(path, std::generic_category().message(errno));
+// It also forgets the waiters of a forked child's parent.
+void start_recorder() {
+  recorder::record_waiters(&own_slot->records);
+  recorder::record_holders(&own_slot->records);
 }
 
-// The program may still fork after this, from a later destructor.
-constinit std::atomic<bool> has_ended = false;
-
-class Profiles {
- public:
-  Profiles() {
-    for (std::size_t i = 0; i < kProfiles; ++i) destinations_[i] = setting(kFileVariables[i]);
-    remember_standard_error();
-    start();
-  }
-  Profiles(const Profiles&) = delete;
-  Profiles& operator=(const Profiles&) = delete;
-
-  ~Profiles() {
-    has_ended = true;
-    stop_contention_profile();
-    stop_holder_profile();
-    for (const Profile profile : {kWaiters, kHolders, kLocks}) {
-      if (!destinations_[profile].empty()) append(destinations_[profile], text_of(profile));
-    }
-    if (!reporter_.empty()) report();
-  }
-
-  // A forked child starts afresh, so that no wait is counted twice.
-  void start() const {
-    if (has_ended) return;
-    const bool by_lock = listens_ || !reporter_.empty() || !destinations_[kLocks].empty();
-    if (by_lock || !destinations_[kWaiters].empty()) start_contention_profile();
-    if (by_lock || !destinations_[kHolders].empty()) start_holder_profile();
-  }
-
- private:
-  // Only the first process says that it has nothing to say, since a script may start thousands.
-  void report() const {
-    std::string text = worst_locks(kLocksReported);
-    if (text.empty() && reporter_ == std::to_string(getpid())) {
-      text = no_waits_in(this_process_in_words());
-    }
-    if (!text.empty()) write_to_standard_error("parklot-run: " + text);
-  }
-
-  std::array<std::string, kProfiles> destinations_;
-  std::string reporter_ = setting(kReportVariable);
-  bool listens_ = !setting(kListenVariable).empty();
-};
-
-const Profiles profiles;
-
-[[gnu::constructor]] void restart_in_children() {
-  on_fork(nullptr, nullptr, [] { profiles.start(); });
+void restart_in_child() {
+  const KeepErrno keep;
+  // The door's calls are cancellation points, and fork is none.
+  int state = 0;
+  pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
+  if (!*may_be_sandboxed) begin_slot();
+  start_recorder();
+  pthread_setcancelstate(state, nullptr);
 }
 
 }  // namespace
-}  // namespace parklot::internal::preload
+
+extern "C" PARKLOT_INTERNAL_API void parklot_start_recording(const char* store,
+                                                             const Hint<bool>* counter_note,
+                                                             const Hint<bool>* sandbox_note) {
+  // The process may have a second copy of the preload.
+  if (is_counter_forbidden != nullptr || std::string_view(store).size() >= sizeof store_name) return;
+  is_counter_forbidden = counter_note;
+  may_be_sandboxed = sandbox_note;
+  store_name.assign(store);
+  own_name.assign(program_invocation_short_name);
+  // Without these, only fewer addresses get names.
+  syscall(SYS_readlinkat, AT_FDCWD, "/proc/self/exe", own_program.bytes.data(), sizeof own_program);
+  syscall(SYS_getcwd, own_folder.bytes.data(), sizeof own_folder);
+  begin_slot();
+  if (own_slot == nullptr) return;
+  start_recorder();
+  pthread_atfork(nullptr, nullptr, restart_in_child);
+}
+static_assert(std::is_same_v<decltype(&parklot_start_recording), StartRecording>);
+
+}  // namespace preload
+
+// The library's own asks the C++ runtime. And glibc reads the CPU's counter, unless the kernel does.
+Nanos steady_now() noexcept {
+  timespec now = {};
+  if (*preload::is_counter_forbidden) {
+    syscall(SYS_clock_gettime, CLOCK_MONOTONIC, &now);
+  } else {
+    clock_gettime(CLOCK_MONOTONIC, &now);
+  }
+  return now.tv_sec * 1'000'000'000 + now.tv_nsec;
+}
+
+}  // namespace parklot::internal

@@ -1,17 +1,13 @@
-// The asker's side of ../question.h.
+// --ask: the profiles of a running process, read from the store while it goes on writing them.
 #ifndef PARKLOT_TOOLS_PRELOAD_RUN_ASK_H_
 #define PARKLOT_TOOLS_PRELOAD_RUN_ASK_H_
 
-#include <sys/types.h>
-
-#include <string>
-
-#include "parklot/tools/preload/names.h"
+#include "parklot/tools/preload/run/request.h"
 
 namespace parklot::internal::preload {
 
-// Returns the profile's text, or ends the program with a message.
-std::string ask(pid_t process, Profile profile);
+// Prints the report or writes the files. Ends the program if it cannot.
+void ask(const Request& request);
 
 }  // namespace parklot::internal::preload
 

@@ -1,22 +1,23 @@
 // parklot-run. It sets LD_PRELOAD and then becomes the program, so the program has its process id,
-// its signals and its exit status.
+// its signals and its exit status. For a profile it stays: see supervisor.h.
+#include <fcntl.h>
 #include <unistd.h>
 
 #include <cerrno>
-#include <cstddef>
 #include <cstdlib>
 #include <filesystem>
 #include <optional>
 #include <string>
 #include <system_error>
+#include <utility>
 
 #include "parklot/tools/preload/names.h"
-#include "parklot/tools/preload/report.h"
 #include "parklot/tools/preload/run/ask.h"
 #include "parklot/tools/preload/run/messages.h"
 #include "parklot/tools/preload/run/profile_file.h"
 #include "parklot/tools/preload/run/program.h"
 #include "parklot/tools/preload/run/request.h"
+#include "parklot/tools/preload/run/supervisor.h"
 
 // NOLINTBEGIN(concurrency-mt-unsafe): there is one thread.
 namespace parklot::internal::preload {
@@ -61,53 +62,41 @@ void let_preload_come_first() {
   set("ASAN_OPTIONS", kSanitizerOption + (others != nullptr ? ":" + std::string(others) : ""));
 }
 
-std::string profiler_beside(const std::string& library) {
-  return fs::path(library).replace_filename(kProfileLibrary);
+[[noreturn]] void become_program(const Request& request) {
+  execvp(request.command[0], request.command);
+  const int status = errno == ENOENT ? kNotFound : kCannotRun;
+  fail("cannot run " + std::string(request.command[0]) + ": " + last_error(), status);
 }
 
 // The files are tried now, so that nobody waits for a profile that cannot be written.
-void start_profiles(const Request& request, const std::string& library) {
-  if (!request.has_files() && !request.reports && !request.listens) return;
-  const std::string profiler = profiler_beside(library);
-  if (access(profiler.c_str(), R_OK) != 0) {
-    fail("cannot profile without " + profiler + ": " + last_error());
+ProfileFiles prepare_profiles(const Request& request, const std::string& library) {
+  const std::string recorder = fs::path(library).replace_filename(kProfileLibrary);
+  if (access(recorder.c_str(), R_OK) != 0) fail("cannot profile without " + recorder + ": " + last_error());
+  // No file of ours may take the number of a closed stream. The program will find it closed still.
+  while (fcntl(STDERR_FILENO, F_GETFD) < 0 && open("/dev/null", O_RDWR | O_CLOEXEC) >= 0) {
   }
-  auto files = open_files(request);
-  for (std::size_t i = 0; i < kProfiles; ++i) {
-    std::optional<ProfileFile>& file = files[i];
-    if (!file) continue;
-    file->replace_contents("");
-    set(kFileVariables[i], file->setting());
+  ProfileFiles files = open_files(request);
+  for (const std::optional<ProfileFile>& file : files) {
+    if (file && !file->replace_contents("")) fail(file->last_failure());
   }
-  if (request.reports) set(kReportVariable, std::to_string(getpid()));
-  if (request.listens) set(kListenVariable, "1");
-}
-
-void fetch_profiles(const Request& request) {
-  if (!request.has_files()) {
-    const std::string report = ask(request.asked, kLocks);
-    print(!report.empty() ? report : no_waits_in("process " + std::to_string(request.asked)));
-  }
-  auto files = open_files(request);
-  for (const Profile profile : {kWaiters, kHolders, kLocks}) {
-    if (auto& file = files[profile]) file->replace_contents(ask(request.asked, profile));
-  }
+  return files;
 }
 
 [[noreturn]] void run(const Request& request) {
-  const std::string name = request.command[0];
-  // If there is no such program, execvp below says why, and nothing else is touched.
-  if (const std::optional<std::string> program = find_program(name)) {
-    const std::string library = find_library();
-    const std::optional<Obstacle> obstacle = find_obstacle(*program, library);
-    start_profiles(request, library);
-    if (obstacle) say(obstacle->reason + ", so it runs without parklot");
-    if (!obstacle || !obstacle->rejects_library) preload(library);
-    if (links_address_sanitizer(*program)) let_preload_come_first();
-  }
-  execvp(request.command[0], request.command);
-  const int status = errno == ENOENT ? kNotFound : kCannotRun;
-  fail("cannot run " + name + ": " + last_error(), status);
+  // If there is no such program, execvp says why, and nothing else is touched.
+  const std::optional<std::string> program = find_program(request.command[0]);
+  if (!program) become_program(request);
+  const std::string library = find_library();
+  const std::optional<Obstacle> obstacle = find_obstacle(*program, library);
+  ProfileFiles files = request.has_profiles() ? prepare_profiles(request, library) : ProfileFiles();
+  if (obstacle) say(obstacle->reason + ", so it runs without parklot");
+  if (!obstacle || !obstacle->rejects_library) preload(library);
+  if (links_address_sanitizer(*program)) let_preload_come_first();
+  if (!request.has_profiles()) become_program(request);
+  supervise(std::move(files), request.reports, [&](const std::string& store) {
+    set(kStoreVariable, store);
+    become_program(request);
+  });
 }
 
 }  // namespace
@@ -118,5 +107,5 @@ int main(int argc, char** argv) {
   namespace preload = parklot::internal::preload;
   const preload::Request request = preload::parse(argc, argv);
   if (request.command != nullptr) preload::run(request);
-  preload::fetch_profiles(request);
+  preload::ask(request);
 }

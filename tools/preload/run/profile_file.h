@@ -8,13 +8,11 @@
 
 #include <array>
 #include <cstddef>
-#include <filesystem>
 #include <optional>
 #include <string>
-#include <system_error>
 #include <utility>
 
-#include "parklot/tools/preload/descriptor.h"
+#include "parklot/tools/preload/run/descriptor.h"
 #include "parklot/tools/preload/run/messages.h"
 #include "parklot/tools/preload/run/program.h"
 #include "parklot/tools/preload/run/request.h"
@@ -24,72 +22,63 @@ namespace parklot::internal::preload {
 // The file of one profile. Opening it changes nothing that is there.
 class ProfileFile {
  public:
-  // The path is absolute, since the program may change its directory.
-  explicit ProfileFile(const std::string& name) : path_(absolute(name)), file_(open_file()) {
-    if (!file_ || fstat(file_.number(), &status_) != 0) fail_to_write();
+  explicit ProfileFile(std::string name) : name_(std::move(name)), file_(open_file()) {
+    if (!file_ || fstat(file_.number(), &status_) != 0) fail(last_failure());
+    for (const int stream : {STDOUT_FILENO, STDERR_FILENO}) is_stream_ |= share_with(stream);
   }
 
-  // The value of its variable in kFileVariables.
-  [[nodiscard]] std::string setting() const {
-    std::error_code error;
-    const std::string own_name = std::filesystem::canonical(path_, error);
-    const std::string identity = identity_of(status_);
-    return !error && identity_at(own_name) == identity ? own_name : identity + path_;
-  }
+  [[nodiscard]] int number() const { return file_.number(); }
+
+  // Whether it is also the launcher's standard output or error.
+  [[nodiscard]] bool is_stream() const { return is_stream_; }
+
+  // Such a stream may be a log, so it keeps what it has.
+  [[nodiscard]] bool can_be_emptied() const { return S_ISREG(status_.st_mode) && !is_stream_; }
 
   // A terminal or /dev/null may well take two profiles.
   [[nodiscard]] bool collides_with(const ProfileFile& other) const {
     return S_ISREG(status_.st_mode) && identity_of(status_) == identity_of(other.status_);
   }
 
-  // A file that is also standard output or error may be a log, so it keeps what it has.
-  void replace_contents(const std::string& text) {
-    if (S_ISREG(status_.st_mode)) {
-      const bool is_output = share_with(STDOUT_FILENO);
-      const bool is_error = share_with(STDERR_FILENO);
-      if (!is_output && !is_error && ftruncate(file_.number(), 0) != 0) fail_to_write();
-    }
-    if (!write_all(file_.number(), text) || !file_.close()) fail_to_write();
+  // After either has returned false, last_failure() says why.
+  [[nodiscard]] bool append(const std::string& text) const { return write_all(number(), text); }
+
+  [[nodiscard]] bool replace_contents(const std::string& text) const {
+    return (!can_be_emptied() || ftruncate(number(), 0) == 0) && append(text);
+  }
+
+  [[nodiscard]] std::string last_failure() const {
+    return "cannot write the profile to " + name_ + ": " + last_error();
   }
 
  private:
-  static std::string absolute(const std::string& name) {
-    std::error_code error;
-    std::string path = std::filesystem::absolute(name, error);
-    if (error) fail("cannot write the profile to " + name + ": " + error.message());
-    // As in `--profile ./server config`, where the file's name was forgotten.
-    if (is_program(path)) fail("will not overwrite the program " + name + " with a profile");
-    return path;
-  }
-
   [[nodiscard]] int open_file() const {
-    return open(path_.c_str(), O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC, 0666);
+    // As in `--profile ./server config`, where the file's name was forgotten.
+    if (is_program(name_)) fail("will not overwrite the program " + name_ + " with a profile");
+    return open(name_.c_str(), O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC | O_NOCTTY, 0666);
   }
 
-  // False if `stream` is another file. Otherwise it is made to append, since a write at its own
+  // False if `stream` is another file. A regular one is made to append, since a write at its own
   // offset would land on the profile.
   [[nodiscard]] bool share_with(int stream) const {
-    struct stat other = {};
-    if (stream == file_.number() || fstat(stream, &other) != 0 ||
-        identity_of(other) != identity_of(status_)) {
-      return false;
+    if (stream == number() || identity_of(stream) != identity_of(status_)) return false;
+    if (S_ISREG(status_.st_mode) && fcntl(stream, F_SETFL, fcntl(stream, F_GETFL) | O_APPEND) != 0) {
+      fail(last_failure());
     }
-    if (fcntl(stream, F_SETFL, fcntl(stream, F_GETFL) | O_APPEND) != 0) fail_to_write();
     return true;
   }
 
-  [[noreturn]] void fail_to_write() const {
-    fail("cannot write the profile to " + path_ + ": " + last_error());
-  }
-
-  std::string path_;
+  std::string name_;
   Descriptor file_;
   struct stat status_ = {};
+  bool is_stream_ = false;
 };
 
+using ProfileFiles = std::array<std::optional<ProfileFile>, kProfiles>;
+
 // All are opened before any is emptied, so that a mistake in one loses no earlier profile.
-inline std::array<std::optional<ProfileFile>, kProfiles> open_files(const Request& request) {
-  std::array<std::optional<ProfileFile>, kProfiles> files;
+inline ProfileFiles open_files(const Request& request) {
+  ProfileFiles files;
   for (std::size_t i = 0; i < kProfiles; ++i) {
     if (request.files[i].empty()) continue;
     ProfileFile file(request.files[i]);

@@ -16,18 +16,20 @@ namespace {
 
 constexpr const char* kHelp = R"(usage: parklot-run [OPTION...] [--] PROGRAM [ARGUMENT...]
        parklot-run --ask PID [--profile FILE] [--profile-holders FILE] [--profile-locks FILE]
+                             [--pprof FILE]
 
 Runs PROGRAM with a faster way of waiting for its pthread mutexes, read-write locks and condition
 variables, and so for those of C++. The programs that it starts get the same.
 
-  --report                When a process exits, print its worst locks on standard error, with the
-                          functions that held them and those that waited.
-  --profile FILE          Record where threads wait for a lock. Each process adds its stacks to
-                          FILE when it exits, with microseconds, as flame-graph tools read them.
+  --report                When a process ends, however it does, print its worst locks on standard
+                          error, with the functions that held them and those that waited.
+  --profile FILE          Record where threads wait for a lock. Each process's stacks are added to
+                          FILE when it ends, with microseconds, as flame-graph tools read them.
   --profile-holders FILE  The same, but charge the waiting to the stacks that held the lock.
   --profile-locks FILE    Write the report to FILE, with every lock.
-  --listen                For a program that does not exit: record all of these, and answer --ask.
-                          It adds a thread to each process that starts threads itself.
+  --pprof FILE            Write the holders' profile, with delays and counts, for `go tool pprof`.
+  --listen                Record all of these and write none, for --ask. Any option above allows
+                          --ask too.
   --ask PID               Get what that process has recorded so far. Write the files that are
                           named, or with none, print the report for every lock.
   --help                  Print this.
@@ -41,6 +43,7 @@ and 127 if it is not found.
 constexpr option kOptions[] = {{"profile", required_argument, nullptr, 0},
                                {"profile-holders", required_argument, nullptr, 1},
                                {"profile-locks", required_argument, nullptr, 2},
+                               {"pprof", required_argument, nullptr, 3},
                                {"ask", required_argument, nullptr, 'a'},
                                {"report", no_argument, nullptr, 'r'},
                                {"listen", no_argument, nullptr, 'l'},

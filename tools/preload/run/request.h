@@ -5,11 +5,12 @@
 #include <sys/types.h>
 
 #include <array>
+#include <cstdint>
 #include <string>
 
-#include "parklot/tools/preload/names.h"
-
 namespace parklot::internal::preload {
+
+enum Profile : std::uint8_t { kWaiters, kHolders, kLocks, kPprof, kProfiles };
 
 struct Request {
   std::array<std::string, kProfiles> files;  // Empty for a profile that is not wanted.
@@ -20,6 +21,7 @@ struct Request {
   char** command = nullptr;
 
   [[nodiscard]] bool has_files() const { return files != decltype(files){}; }
+  [[nodiscard]] bool has_profiles() const { return has_files() || reports || listens; }
 };
 
 // Ends the program after --help, --version or a mistake.

@@ -18,7 +18,10 @@
 #define PARKLOT_PARKING_INTERNAL_DIAGNOSTICS_HOOKS_BLAME_H_
 
 #include <cstdint>
+#include <optional>
 
+#include "parklot/parking/internal/diagnostics/hooks/custom_name.h"
+#include "parklot/parking/internal/diagnostics/hooks/sampling.h"
 #include "parklot/parking/internal/diagnostics/hooks/state.h"
 #include "parklot/parking/internal/key_kinds.h"
 #include "parklot/parking/internal/lot/thread_notes.h"
@@ -45,7 +48,11 @@ inline constexpr std::uintptr_t kIdleToken = 1;
 inline bool is_on() noexcept { return hook_state().observers.blame.load(kRelaxed) != nullptr; }
 
 // Forgets all waiting so far. Call it before installing the observer.
-PARKLOT_INTERNAL_API void begin_afresh() noexcept;
+inline void begin_afresh() noexcept {
+  HookState& state = hook_state();
+  state.observers.blame_began.store(steady_now(), kRelaxed);
+  for (PendingCharge& charge : state.pending_charges) charge.word.store(nullptr, kRelaxed);
+}
 
 // Call it when a waiter is put into a queue.
 inline void note_queued(Waiter& waiter) noexcept {
@@ -116,14 +123,15 @@ class PARKLOT_INTERNAL_API Spin {
 };
 
 // Spans one unpark. If the key is a lock's, the unpark is a release, and the destructor reports it.
+// On a user's key, only those waiters count who have said that they wait for a lock.
 class PARKLOT_INTERNAL_API Release {
  public:
-  explicit Release(Key key) noexcept : lock_(key), is_on_(is_on() && is_of_a_lock(kind_of(key))) {}
+  explicit Release(Key key) noexcept : lock_(key), is_on_(is_on() && may_be_of_a_lock(kind_of(key))) {}
   Release(const Release&) = delete;
   Release& operator=(const Release&) = delete;
 
   ~Release() {
-    if (waited_ != 0) report();
+    if (waiting_.time != 0) report();
   }
 
   // Under the queue's lock, before anyone is taken out.
@@ -138,8 +146,8 @@ class PARKLOT_INTERNAL_API Release {
   }
 
  private:
-  static constexpr bool is_of_a_lock(KeyKind kind) noexcept {
-    return kind == KeyKind::kMutex || kind == KeyKind::kFairMutex || kind == KeyKind::kOnce ||
+  static constexpr bool may_be_of_a_lock(KeyKind kind) noexcept {
+    return kind == KeyKind::kUser || kind == KeyKind::kMutex || kind == KeyKind::kFairMutex || kind == KeyKind::kOnce ||
            kind == KeyKind::kRwLockGate || kind == KeyKind::kRwLockDrain ||
            kind >= KeyKind::kBitMutex;
   }
@@ -150,8 +158,9 @@ class PARKLOT_INTERNAL_API Release {
 
   Key lock_;
   bool is_on_;
-  Nanos waited_ = 0;
+  Waiting waiting_;
   Nanos writer_came_at_ = 0;
+  std::optional<CustomName> name_;
 };
 
 }  // namespace parklot::internal::blame

@@ -7,7 +7,6 @@
 #include "parklot/parking/internal/diagnostics/hooks/lock_events.h"
 #include "parklot/parking/internal/diagnostics/hooks/lock_order.h"
 #include "parklot/parking/internal/diagnostics/hooks/state.h"
-#include "parklot/platform/internal/keep_errno.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/seam.h"
 #include "parklot/platform/internal/tsan_edges.h"
@@ -61,10 +60,7 @@ OwnRecord::~OwnRecord() {
 void add_hold(Key lock, HoldMode mode) noexcept {
   lock_order::note_taken(lock);
   Hold hold{lock, mode};
-  if (hook_state().observers.may_unwind_in_locks.load(kRelaxed)) {
-    const KeepErrno keep;
-    hold.depth = capture_frames(hold.frames.data(), hold.frames.size());
-  }
+  hold.depth = capture_for_reports(hold.frames.data(), hold.frames.size());
   const OwnRecord own;
   HolderRecord& record = own->holder;
   ++record.locks_taken;

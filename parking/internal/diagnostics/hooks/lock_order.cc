@@ -146,10 +146,9 @@ void report(const OrderCycle& cycle) {
 PARKLOT_INTERNAL_NOINLINE void add_step(OrderGraph& graph, const Holds& holds, std::size_t entry,
                                         Key wanted) {
   const KeepErrno keep;
-  const bool may_unwind = hook_state().observers.may_unwind_in_locks.load(kRelaxed);
-  // The unwinder may take a lock, so it must not run under the graph's.
-  OrderStep step{
-      {}, wanted, system_thread_id(this_thread_id()), may_unwind ? capture_stack() : Stack()};
+  OrderStep step{{}, wanted, system_thread_id(this_thread_id()), {}};
+  // Not under the graph's lock, since some systems' unwinders take locks of their own.
+  step.stack.depth = capture_for_reports(step.stack.frames.data(), step.stack.frames.size());
   OrderCycle cycle;
   {
     const std::lock_guard guard(graph);

@@ -7,6 +7,9 @@
 #ifndef PARKLOT_PARKING_INTERNAL_DIAGNOSTICS_HOOKS_SAMPLING_H_
 #define PARKLOT_PARKING_INTERNAL_DIAGNOSTICS_HOOKS_SAMPLING_H_
 
+#include <algorithm>
+#include <cstdint>
+
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/os.h"
 
@@ -27,6 +30,33 @@ constexpr Nanos time_to_next_sample(Nanos now) noexcept {
 constexpr Nanos sampled_length(Nanos start, Nanos end) noexcept {
   return start < end ? (end / kSamplePeriod - start / kSamplePeriod) * kSamplePeriod : 0;
 }
+
+// An amount of waiting: its time, and how many waits it is made of.
+struct Waiting {
+  // A sample stands for a number of waits that is seldom whole, so `waits` counts in parts of one.
+  static constexpr std::int64_t kOneWait = 256;
+
+  // For `time` that was charged to some `waiters`, of whom the longest had waited for `length`. A
+  // long wait is always seen. A short one stands for all those like it that no sample point met.
+  static constexpr Waiting of(Nanos time, Nanos length, std::int64_t waiters = 1) noexcept {
+    if (time == 0) return {};
+    return {time, length >= kSamplePeriod ? waiters * kOneWait
+                                          : time * kOneWait / std::max<Nanos>(length, 1)};
+  }
+
+  constexpr Waiting& operator+=(Waiting other) noexcept {
+    time += other.time;
+    waits += other.waits;
+    return *this;
+  }
+
+  [[nodiscard]] constexpr std::uint64_t whole_waits() const noexcept {
+    return static_cast<std::uint64_t>((waits + kOneWait / 2) / kOneWait);
+  }
+
+  Nanos time = 0;
+  std::int64_t waits = 0;
+};
 
 }  // namespace parklot::internal
 

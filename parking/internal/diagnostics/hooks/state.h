@@ -5,8 +5,10 @@
 
 #include <array>
 #include <atomic>
+#include <cstddef>
 #include <cstdint>
 
+#include "parklot/parking/internal/diagnostics/hooks/sampling.h"
 #include "parklot/parking/internal/lot/hash.h"
 #include "parklot/parking/internal/lot/table.h"
 #include "parklot/parking/key.h"
@@ -19,18 +21,22 @@ class OrderGraph;
 struct OrderCycle;
 struct ThreadRecord;
 
-// Is told of a wait for a lock, by the thread that waited. See contention.h.
-using ContentionObserver = void (*)(Key lock, Nanos start, Nanos end);
+// Is told of a wait for a lock, by the thread that waited. See contention.h. In both, `name` is that
+// of a custom lock, or null.
+using ContentionObserver = void (*)(Key lock, const char* name, Nanos start, Nanos end);
 // Is told how long a hold has kept others waiting, by the thread that ends it. See blame.h.
-using BlameObserver = void (*)(Key lock, Nanos waited);
+using BlameObserver = void (*)(Key lock, const char* name, Waiting waiting);
 // Is told of locks that are taken in conflicting orders. See lock_order.h.
 using OrderObserver = void (*)(const OrderCycle&);
+// Writes up to `most` of the calling thread's return addresses, and returns how many.
+using Unwinder = std::size_t (*)(void** frames, std::size_t most);
 
 // Waiting for `lock` that the next release of `word` is to be charged with. See blame.h.
 struct alignas(4 * sizeof(Nanos)) PendingCharge {
   std::atomic<const void*> word;
   std::atomic<const void*> lock;
   std::atomic<Nanos> waited;
+  std::atomic<Nanos> since;  // When the first of it began.
 };
 
 // Nothing here is behind the seam, since no protocol depends on it.
@@ -42,9 +48,7 @@ struct HookState {
     std::atomic<BlameObserver> blame;
     std::atomic<Nanos> blame_began;
     std::atomic<OrderObserver> order;
-    // Set by the diagnostics, unless the allocator takes parklot's locks. The unwinder may
-    // allocate.
-    std::atomic<bool> may_unwind_in_locks;
+    std::atomic<Unwinder> unwinder;  // For the checked build.
   } observers;
 
   alignas(kCacheLine) std::array<PendingCharge, (kBuckets + 7) / 8> pending_charges;
@@ -57,6 +61,12 @@ struct HookState {
 };
 
 inline HookState& hook_state() noexcept { return table().hooks.as<HookState>(); }
+
+// For the checked build, whose stacks are empty unless the diagnostics are there to name them.
+inline std::size_t capture_for_reports(void** frames, std::size_t most) noexcept {
+  const Unwinder unwinder = hook_state().observers.unwinder.load(kAcquire);
+  return unwinder != nullptr ? unwinder(frames, most) : 0;
+}
 
 }  // namespace parklot::internal
 

@@ -1,68 +1,32 @@
 #include "parklot/parking/internal/diagnostics/reports/names.h"
 
-#include <algorithm>
-#include <array>
-#include <atomic>
 #include <cstddef>
-#include <cstdint>
+#include <filesystem>
 #include <optional>
-#include <utility>
 
-#include "absl/debugging/symbolize.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_replace.h"
+#include "parklot/parking/internal/diagnostics/reports/wording.h"
 #include "parklot/parking/internal/key_kinds.h"
-#include "parklot/platform/internal/diagnostics/modules.h"
 
 namespace parklot::internal {
 namespace {
 
-constexpr std::string_view kUnknown = "[unknown]";
+constexpr const char* kUnknown = "[unknown]";
 
-struct Frame {
-  std::string function;              // Empty if it has no symbol.
-  std::optional<PlaceInFile> place;  // Kept only then.
-
-  [[nodiscard]] bool is_in_file(std::string_view prefix) const {
-    return place && place->file.starts_with(prefix);
-  }
-
-  [[nodiscard]] std::string name() const {
-    if (function.empty() && !place) return std::string(kUnknown);
-    // A semicolon would split the frame in a folded stack.
-    return absl::StrReplaceAll(
-        function.empty() ? with_offset(place->file, place->address) : function,
-        {{"::operator()()", "::operator()"},
-         {"::operator()", "::operator()"},
-         {"()", ""},
-         {"[abi:cxx11]", ""},
-         {";", ","}});
-  }
-};
-
-// Abseil is not asked where the program may fork meanwhile without knowing of this thread. The
-// child would inherit Abseil's lock and its open files, which stay open even across exec.
-bool ask_abseil(const void* address, std::span<char> name) {
-  return !are_lookups_guarded() &&
-         absl::Symbolize(address, name.data(), static_cast<int>(name.size()));
+std::string file_name(const PlaceInFile& place) {
+  return place.file != nullptr ? std::filesystem::path(place.file->path).filename().string() : "";
 }
 
-Frame frame_at(void* return_address, Symbols& symbols) {
+Frame frame_at(PlaceInFile place, bool is_own) {
   // One byte back is inside the call, which may be the function's last instruction.
-  const char* call = static_cast<const char*>(return_address) - 1;
-  std::optional<PlaceInFile> place = place_of(call);
-  // Abseil 20220623 fails in an overhang and in a deleted file, and says so on standard error. It
-  // also fails everywhere once the first thread has ended.
-  const bool would_complain = place && (place->is_in_overhang || symbols.is_deleted(*place));
-  std::array<char, 512> name{};
-  std::string function = !would_complain && ask_abseil(call, name) ? name.data() : "";
-  // It leaves some names mangled, such as that of any function that returns a std::string.
-  if (place && (function.empty() || function.starts_with("_Z"))) {
-    if (std::string own = symbols.function_at(*place); !own.empty()) function = std::move(own);
-  }
-  if (!function.empty()) place.reset();
-  return {std::move(function), std::move(place)};
+  --place.address;
+  --place.in_memory;
+  const auto symbol = place.file != nullptr ? place.file->symbols.at(place.address) : std::nullopt;
+  std::string name = symbol ? symbol->name : "";
+  if (!symbol && is_own) name = own_function_at(reinterpret_cast<const void*>(narrow<std::uintptr_t>(place.in_memory)));
+  return {std::move(place), absl::StrReplaceAll(bare_name(name), {{"[abi:cxx11]", ""}})};
 }
 
 // Older demanglers give up on a name that has a concept in it, as the timed waits' do in Clang.
@@ -73,7 +37,7 @@ bool is_parklots(const Frame& frame) {
          name.starts_with("_ZNK7parklot") || name.starts_with("pthread_mutex_") ||
          name.starts_with("pthread_cond_") || name.starts_with("pthread_rwlock_") ||
          name == "mtx_lock" || name == "mtx_timedlock" || name == "mtx_unlock" ||
-         frame.is_in_file("libparklot");
+         file_name(frame.call).starts_with("libparklot");
 }
 
 // Such a frame may be inside parklot or outside it. In a stripped file, parklot's local functions
@@ -98,23 +62,7 @@ std::size_t count_own(const std::vector<Frame>& frames) {
   return own;
 }
 
-std::vector<Frame> frames_up_to_main(std::span<void* const> addresses, Symbols& symbols) {
-  std::vector<Frame> frames;
-  for (std::size_t i = 0; i < addresses.size(); ++i) {
-    if (frames.emplace_back(frame_at(addresses[i], symbols)).function == "main") break;
-  }
-  return frames;
-}
-
 }  // namespace
-
-// Abseil has no call that closes its files, but does close them whenever it is asked for an address
-// that is in none. It remembers its last few hundred answers, so the address must vary.
-Namer::~Namer() {
-  static constinit std::atomic<std::uintptr_t> count = 0;
-  std::array<char, 16> name{};
-  ask_abseil(reinterpret_cast<const void*>(1 + count++ % 0xFFFF), name);
-}
 
 std::string_view kind_name(Key key) noexcept {
   switch (kind_of(key)) {
@@ -169,32 +117,74 @@ std::string_view kind_name(Key key) noexcept {
   return "BitMutex";
 }
 
-std::vector<std::string> Namer::stack(std::span<void* const> addresses) {
-  const std::vector<Frame> frames = frames_up_to_main(addresses, symbols_);
-  const std::size_t first = count_own(frames);
+std::string Frame::name() const {
+  if (!function.empty()) return function;
+  return call.file != nullptr ? with_offset(file_name(call), call.address) : kUnknown;
+}
+
+PlaceInFile Namer::place(std::uint64_t address, const Module* module, std::string_view path) {
+  if (module == nullptr) return {nullptr, address, address};
+  std::shared_ptr<ModuleFile>& file = opened_[{module->start, module->fingerprint}];
+  if (file == nullptr) file = files_->open(*module, path, process_);
+  return {file, address - module->bias, address};
+}
+
+std::vector<Frame> Namer::frames(std::span<const PlaceInFile> return_addresses) const {
+  std::vector<Frame> all;
+  for (const PlaceInFile& place : return_addresses) {
+    if (all.emplace_back(frame_at(place, is_own_)).function == "main") break;
+  }
+  all.erase(all.begin(), all.begin() + static_cast<std::ptrdiff_t>(count_own(all)));
   // A thread begins in functions that the C library does not export.
   const auto is_start_up = [&](const Frame& frame) {
+    const ModuleFile* file = frame.call.file.get();
     if (!frame.function.empty()) return false;
-    return !frame.place ||
-           !(frame.place->is_program || frames[first].is_in_file(frame.place->file));
+    const bool is_like_first = file == all[0].call.file.get() && all[0].function.empty();
+    return file == nullptr || (file->module.is_program == 0 && !is_like_first);
   };
-  std::size_t end = frames.size();
-  while (end > first + 1 && is_start_up(frames[end - 1])) --end;
+  while (all.size() > 1 && is_start_up(all.back())) all.pop_back();
+  return all;
+}
+
+PlaceInFile Namer::own_place(const void* address) {
+  const auto number = reinterpret_cast<std::uintptr_t>(address);
+  const std::optional<LoadedModule> loaded = module_at(number);
+  return loaded ? place(number, &loaded->module, loaded->path) : place(number, nullptr, "");
+}
+
+std::vector<std::string> Namer::stack(std::span<void* const> return_addresses) {
+  std::vector<PlaceInFile> places;
+  for (const void* address : return_addresses) places.push_back(own_place(address));
+  return names_of(frames(places));
+}
+
+NamedLock Namer::lock(Key key) {
+  return {key.address(), kind_name(key), variable_at(own_place(key.address()))};
+}
+
+std::vector<std::string> names_of(std::span<const Frame> frames) {
   std::vector<std::string> names;
-  while (end > first) names.push_back(frames[--end].name());
+  for (std::size_t i = frames.size(); i-- != 0;) names.push_back(frames[i].name());
   if (names.empty()) names.emplace_back(kUnknown);
   return names;
 }
 
+std::string variable_at(const PlaceInFile& place) {
+  if (place.file == nullptr) return {};
+  const std::optional<Symbols::Found> symbol = place.file->symbols.at(place.address);
+  return symbol ? with_offset(symbol->name, symbol->offset)
+                : with_offset(file_name(place), place.address);
+}
+
 std::string stack_lines(const std::vector<std::string>& stack) {
   std::string text;
-  for (std::size_t i = stack.size(); i-- != 0;) absl::StrAppend(&text, "\n      ", stack[i]);
+  for (std::size_t i = stack.size(); i-- != 0;) absl::StrAppend(&text, "\n      ", as_text(stack[i]));
   return text;
 }
 
 std::string lock_in_words(const NamedLock& lock) {
-  return absl::StrFormat("%s at %p%s", std::string(lock.kind), lock.address,
-                         lock.symbol.empty() ? "" : " <" + lock.symbol + ">");
+  return absl::StrFormat("%s at %p%s", as_text(lock.kind), lock.address,
+                         lock.symbol.empty() ? "" : " <" + as_text(lock.symbol) + ">");
 }
 
 }  // namespace parklot::internal

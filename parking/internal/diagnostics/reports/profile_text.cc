@@ -9,8 +9,10 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_join.h"
+#include "absl/strings/str_replace.h"
 #include "parklot/parking/diagnostics.h"
 #include "parklot/parking/internal/diagnostics/reports/names.h"
+#include "parklot/parking/internal/diagnostics/reports/wording.h"
 
 namespace parklot {
 namespace {
@@ -31,9 +33,9 @@ bool is_standard_library(const std::string& frame) {
 std::string innermost_frames(const std::vector<std::string>& stack) {
   std::vector<std::string> shown;
   for (std::size_t i = stack.size(); i-- != 0 && shown.size() < kFramesShown;) {
-    if (!is_standard_library(stack[i])) shown.push_back(stack[i]);
+    if (!is_standard_library(stack[i])) shown.push_back(internal::as_text(stack[i]));
   }
-  return shown.empty() && !stack.empty() ? stack.back() : absl::StrJoin(shown, " < ");
+  return shown.empty() && !stack.empty() ? internal::as_text(stack.back()) : absl::StrJoin(shown, " < ");
 }
 
 std::string chief_stacks(const char* role, const std::vector<ContentionProfile::Entry>& entries,
@@ -64,7 +66,11 @@ std::string chief_stacks(const char* role, const std::vector<ContentionProfile::
 std::string ContentionProfile::folded() const {
   std::string text;
   for (const Entry& entry : entries) {
-    absl::StrAppend(&text, absl::StrJoin(entry.stack, ";"), " ", entry.waited.count(), "\n");
+    // A semicolon would split the frame.
+    const auto add_frame = [](std::string* line, const std::string& frame) {
+      *line += absl::StrReplaceAll(internal::as_text(frame), {{";", ","}});
+    };
+    absl::StrAppend(&text, absl::StrJoin(entry.stack, ";", add_frame), " ", entry.waited.count(), "\n");
   }
   if (dropped_records != 0) absl::StrAppend(&text, "[dropped] ", dropped_time.count(), "\n");
   return text;
@@ -76,6 +82,9 @@ std::string LockProfile::to_string(std::size_t most) const {
     const Entry& entry = entries[i];
     absl::StrAppendFormat(&text, "%s: %.1f ms of waiting", internal::lock_in_words(entry.lock),
                           millis(std::max(entry.waited, entry.charged)));
+    if (entry.waits != 0) {
+      absl::StrAppend(&text, " in ", entry.waits, entry.waits == 1 ? " wait" : " waits");
+    }
     if (entry.waited.count() != 0) {
       absl::StrAppendFormat(&text, ", %.3f ms at worst", millis(entry.worst_wait));
     }

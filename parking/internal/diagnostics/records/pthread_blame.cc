@@ -1,0 +1,139 @@
+#include "parklot/parking/internal/diagnostics/records/pthread_blame.h"
+
+#include <algorithm>
+#include <array>
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+
+#include "parklot/parking/internal/diagnostics/hooks/sampling.h"
+#include "parklot/platform/internal/seam.h"
+
+namespace parklot::internal::pthread_blame {
+namespace {
+
+// Sample numbers wrap around, and so does all arithmetic on them.
+std::uint32_t sample_at(Nanos now) { return static_cast<std::uint32_t>(now / kSamplePeriod); }
+
+// One word, so that it needs no lock. All zeroes is an unused one.
+struct Account {
+  // The samples that are in it. A thread that read the clock before another may find fewer than
+  // none.
+  [[nodiscard]] std::int32_t balance(std::uint32_t sample) const {
+    return static_cast<std::int32_t>(waiters * sample - paid_up_to);
+  }
+
+  [[nodiscard]] Account emptied(std::uint32_t sample) const {
+    return waiters == 0 ? Account{} : Account{tag, waiters, waiters * sample};
+  }
+
+  std::uint16_t tag;  // Tells the locks of one set apart, and is never zero.
+  std::uint16_t waiters;
+  std::uint32_t paid_up_to;  // The sum of a sample number for each waiter.
+};
+
+using Set = std::array<std::atomic<Account>, 4>;
+
+constexpr unsigned kSetBits = 11;
+alignas(kCacheLine) constinit std::array<Set, 1U << kSetBits> sets{};
+// When an account of each set was last opened or emptied. It only serves to estimate counts.
+constinit std::array<std::atomic<Nanos>, 1U << kSetBits> emptied_at{};
+
+class Place {
+ public:
+  explicit Place(const void* lock)
+      : hash_(reinterpret_cast<std::uintptr_t>(lock) * std::uint64_t{0x9E3779B97F4A7C15}) {}
+
+  [[nodiscard]] std::uint16_t tag() const { return static_cast<std::uint16_t>(hash_ >> 32 | 1); }
+
+  [[nodiscard]] bool has_account() const {
+    return std::ranges::any_of(accounts(), [this](const std::atomic<Account>& account) {
+      return account.load(kRelaxed).tag == tag();
+    });
+  }
+
+  // Replaces the first account for which `change` returns another. False if there is none.
+  template <typename Change>
+  bool update(Change change) const {  // NOLINT(modernize-use-nodiscard)
+    for (std::atomic<Account>& place : accounts()) {
+      Account seen = place.load(kRelaxed);
+      while (const std::optional<Account> next = change(seen)) {
+        if (place.compare_exchange_weak(seen, *next, kRelaxed)) return true;
+      }
+    }
+    return false;
+  }
+
+  [[nodiscard]] std::atomic<Nanos>& since() const { return emptied_at[index()]; }
+
+ private:
+  [[nodiscard]] std::size_t index() const { return narrow<std::size_t>(hash_ >> (64 - kSetBits)); }
+  [[nodiscard]] Set& accounts() const { return sets[index()]; }
+
+  std::uint64_t hash_;
+};
+
+}  // namespace
+
+void begin_afresh() noexcept {
+  for (Set& set : sets) {
+    for (std::atomic<Account>& account : set) {
+      if (account.load(kRelaxed).tag != 0) account.store({}, kRelaxed);
+    }
+  }
+}
+
+void add_waiter(const void* lock, Nanos now) noexcept {
+  const Place place(lock);
+  const std::uint32_t sample = sample_at(now);
+  const auto join = [&](Account account) -> std::optional<Account> {
+    if (account.tag != place.tag() || account.waiters == UINT16_MAX) return {};
+    ++account.waiters;
+    account.paid_up_to += sample;
+    return account;
+  };
+  // One that has no waiters may still hold the time of some that gave up.
+  const auto open = [&](Account account) -> std::optional<Account> {
+    return account.waiters == 0 ? std::optional(Account{place.tag(), 1, sample}) : std::nullopt;
+  };
+  const auto open_unused = [&](Account account) {
+    return account.tag == 0 ? open(account) : std::nullopt;
+  };
+  if (place.update(join)) return;
+  place.since().store(now, kRelaxed);
+  if (!place.update(open_unused)) place.update(open);
+}
+
+void remove_waiter(const void* lock, Nanos now, bool has_locked) noexcept {
+  const Place place(lock);
+  const std::uint32_t sample = sample_at(now);
+  if (has_locked) place.since().store(now, kRelaxed);
+  place.update([&](Account account) -> std::optional<Account> {
+    if (account.tag != place.tag() || account.waiters == 0) return {};
+    --account.waiters;
+    account.paid_up_to -= sample;
+    return has_locked || account.balance(sample) <= 0 ? account.emptied(sample) : account;
+  });
+}
+
+Waiting collect(const void* lock) noexcept {
+  const Place place(lock);
+  if (!place.has_account()) return {};  // As at nearly every unlock.
+  const Nanos now = steady_now();
+  std::int32_t samples = 0;
+  std::int64_t waiters = 0;
+  const bool is_collected = place.update([&](Account account) -> std::optional<Account> {
+    if (account.tag != place.tag()) return {};
+    samples = account.balance(sample_at(now));
+    waiters = std::max<std::int64_t>(account.waiters, 1);
+    return samples > 0 ? std::optional(account.emptied(sample_at(now))) : std::nullopt;
+  });
+  if (!is_collected) return {};
+  // Another lock of the set may have moved `since`, but the samples tell of a least length too.
+  const Nanos length = std::max(now - place.since().exchange(now, kRelaxed),
+                                (samples - 1) / waiters * kSamplePeriod + now % kSamplePeriod);
+  return Waiting::of(samples * kSamplePeriod, length, waiters);
+}
+
+}  // namespace parklot::internal::pthread_blame

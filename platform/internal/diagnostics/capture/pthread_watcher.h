@@ -1,0 +1,71 @@
+// How the profiles hear of waits for glibc's locks. The preload (tools/preload/) sees those waits,
+// and tells the watcher that the diagnostics have given it. The two share nothing else.
+#ifndef PARKLOT_PLATFORM_INTERNAL_DIAGNOSTICS_CAPTURE_PTHREAD_WATCHER_H_
+#define PARKLOT_PLATFORM_INTERNAL_DIAGNOSTICS_CAPTURE_PTHREAD_WATCHER_H_
+
+#include <atomic>
+#include <cstdint>
+
+#include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/diagnostics/capture/call_site.h"
+#include "parklot/platform/internal/os.h"
+
+namespace parklot::internal {
+
+struct PthreadLock {
+  enum Kind : std::uint8_t { kMutex, kRwLock };
+  const void* address;
+  Kind kind;
+};
+
+// kRefused stands for an error such as EDEADLK, which is no wait for another thread.
+enum class WaitEnd : std::uint8_t { kLocked, kTimedOut, kRefused };
+
+// One wait. The fields after the first two are the watcher's.
+struct PthreadWait {
+  PthreadLock lock;
+  const void* caller;  // The return address of the program's call.
+  Nanos start = 0;
+  bool is_counted = false;
+};
+
+// How long one hold has kept others waiting, and how many. See Waiting in sampling.h.
+struct PthreadCharge {
+  Nanos time = 0;
+  std::int64_t waits = 0;
+};
+
+// None of these touches the lock, or changes errno.
+struct PthreadWatcher {
+  // By a thread that has found the lock held. It leaves out the second if its poll gets the lock.
+  void (*begin_wait)(PthreadWait& wait);
+  void (*before_sleep)(PthreadWait& wait);
+  void (*end_wait)(const PthreadWait& wait, WaitEnd end);
+  // By a holder that is about to free the lock.
+  PthreadCharge (*end_hold)(PthreadLock lock);
+  // By the same thread, unless that had no time. It captures a stack, and so is best called
+  // unlocked. `taken` is the call by which the thread took the lock, or all zeroes.
+  void (*charge)(PthreadLock lock, PthreadCharge charge, const void* caller, const CallSite& taken);
+};
+
+using WatcherSlot = std::atomic<const PthreadWatcher*>;
+
+#ifdef __linux__
+
+// The preload defines it. A change to the types above needs a new name.
+extern "C" [[gnu::weak]] PARKLOT_INTERNAL_API WatcherSlot* parklot_pthread_watcher_v2() noexcept;
+
+// Null in a process without the preload.
+inline WatcherSlot* find_watcher_slot() noexcept {
+  return parklot_pthread_watcher_v2 != nullptr ? parklot_pthread_watcher_v2() : nullptr;
+}
+
+#else
+
+inline WatcherSlot* find_watcher_slot() noexcept { return nullptr; }
+
+#endif
+
+}  // namespace parklot::internal
+
+#endif  // PARKLOT_PLATFORM_INTERNAL_DIAGNOSTICS_CAPTURE_PTHREAD_WATCHER_H_

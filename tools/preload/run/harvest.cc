@@ -1,0 +1,110 @@
+#include "parklot/tools/preload/run/harvest.h"
+
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <cstddef>
+#include <optional>
+#include <vector>
+
+#include "parklot/tools/preload/run/descriptor.h"
+#include "parklot/tools/preload/run/messages.h"
+
+namespace parklot::internal::preload {
+namespace {
+
+constexpr std::size_t kLocksReported = 5;
+
+void report(const std::string& text) {
+  if (!text.empty()) write_all(STDERR_FILENO, "parklot-run: " + text);
+}
+
+}  // namespace
+
+bool Harvest::sweep() {
+  std::vector<std::uint64_t> ended;
+  bool is_any_left = false;
+  for (const std::uint64_t number : store_->written_slots()) {
+    // First, so that whatever is read of a slot that is out of use is final.
+    const bool is_in_use = store_->is_in_use(number);
+    is_any_left |= is_in_use;
+    if (!is_in_use) ended.push_back(number);
+    if (!known_.contains(number)) {
+      Mapped<const Slot> slot = store_->slot(number);
+      if (slot == nullptr || slot->process == 0) continue;
+      known_.try_emplace(number, std::move(slot), modules_);
+    }
+    ProcessProfile& process = known_.at(number);
+    process.open_files();
+    // A child that the first process forked just before its end may still have its mapping.
+    const bool is_over = !is_in_use || (has_first_ended_ && process.id() == first_);
+    if (is_over && written_.insert(number).second) write(process);
+  }
+  // Only now, so that processes that end together share what has been read of their files.
+  for (const std::uint64_t number : ended) {
+    known_.erase(number);
+    written_.erase(number);
+    store_->discard(number);
+  }
+  if (has_first_ended_ && is_pprof_stale_) write_pprof();
+  return is_any_left;
+}
+
+void Harvest::sweep_after_first() {
+  has_first_ended_ = true;
+  sweep();
+  if (reports_ && !has_first_waited_) report(first_has_no_waits_);
+}
+
+void Harvest::write(ProcessProfile& process) {
+  if (process.id() == first_) {
+    first_has_no_waits_ = process.no_waits();
+    has_first_waited_ |= process.has_records();
+  }
+  if (!process.has_records()) return;
+  for (const Profile profile : {kWaiters, kHolders, kLocks}) {
+    if (const auto& file = files_[profile]) check(profile, file->append(process.text_of(profile)));
+  }
+  if (files_[kPprof]) {
+    process.add_to(pprof_);
+    is_pprof_stale_ = true;
+  }
+  if (reports_) report(process.worst_locks(kLocksReported));
+}
+
+// That format cannot be added to, so a file that cannot be emptied is written only once.
+void Harvest::write_pprof() {
+  is_pprof_stale_ = false;
+  std::optional<ProfileFile>& file = files_[kPprof];
+  if (file) check(kPprof, file->replace_contents(pprof_.text()));
+  if (file && !file->can_be_emptied()) file.reset();
+}
+
+void Harvest::check(Profile profile, bool is_written) {
+  std::optional<ProfileFile>& file = files_[profile];
+  if (is_written || !file) return;
+  say(file->last_failure());
+  file.reset();
+}
+
+void Harvest::release_streams() const {
+  std::vector<int> streams = {STDERR_FILENO};
+  for (const std::optional<ProfileFile>& file : files_) {
+    if (file && file->is_stream()) streams.push_back(file->number());
+  }
+  for (const int stream : streams) {
+    struct stat status = {};
+    if (fstat(stream, &status) != 0 || S_ISREG(status.st_mode) || identity_of(status) == identity_at("/dev/null")) continue;
+    const auto has_it = [identity = identity_of(status)](const auto& entry) {
+      const std::string own = "/proc/" + std::to_string(entry.second.id()) + "/fd/";
+      return identity_at(own + "1") == identity || identity_at(own + "2") == identity;
+    };
+    if (std::ranges::none_of(known_, has_it)) {
+      dup2(Descriptor(open("/dev/null", O_WRONLY | O_CLOEXEC)).number(), stream);
+    }
+  }
+}
+
+}  // namespace parklot::internal::preload
