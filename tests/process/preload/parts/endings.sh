@@ -1,0 +1,187 @@
+# shellcheck shell=bash
+# The checks that no profile is lost however its program ends, and that the launcher passes signals
+# and statuses on. They use the helpers of harmless.sh.
+
+plan_endings() {
+  local ending
+  for ending in return _exit exec abort fault; do plan_check check_own_ending "$ending"; done
+  plan_check check_ending_by_signal INT group
+  plan_check check_ending_by_signal TERM launcher
+  plan_check check_killed_launcher
+  plan_check check_handled_signals
+  plan_check check_stop stop
+  plan_check check_stop suspend
+  plan_check check_survivor
+  plan_check check_other_user
+  plan_check check_many_processes
+}
+
+readonly EVERY_PROFILE=(--report --profile waits.txt --profile-holders holders.txt
+  --profile-locks locks.txt --pprof holders.pprof)
+
+# start_job COMMAND...: as a terminal would. It sets `job` to the id of the process and its group.
+start_job() {
+  rm -f job ready events
+  echo "$*" >>runs
+  timeout --kill-after=5 "$WATCHDOG_SECONDS" "$MORTAL" watch "$@" >output 2>stderr &
+  watcher=$!
+  await test -s job
+  job=$(<job)
+}
+
+# expect_events EVENT...: the job ends, and these are all that its parent has seen.
+expect_events() {
+  wait "$watcher" || fail "the job did not end" "$(<stderr)"
+  [[ $(<events) == "$(printf '%s\n' "$@")" ]] || fail "expected '$*', not '$(<events)'" "$(<stderr)"
+}
+
+# send SIGNAL group|launcher
+send() {
+  if [[ $2 == group ]]; then kill -s "$1" -- "-$job"; else kill -s "$1" "$job"; fi
+}
+
+# pprof_names_holder FILE
+pprof_names_holder() {
+  gzip -cdf "$1" >unpacked 2>/dev/null && grep -qa hold_ledger unpacked
+}
+
+expect_every_file() {
+  expect_stacks 1 wait_for_ledger waits.txt
+  expect_stacks 1 hold_ledger holders.txt
+  expect_ledger locks.txt
+  pprof_names_holder holders.pprof || fail "the file for pprof does not name hold_ledger"
+}
+
+# Looks at copies, so that nothing counts that is written a little after the launcher's end.
+expect_all_written() {
+  mkdir at_end
+  cp stderr waits.txt holders.txt locks.txt holders.pprof at_end
+  (cd at_end && expect_ledger stderr && expect_every_file)
+  [[ ! -e at_end/failed ]] || fail "the profiles were not complete when the launcher ended"
+  rm -r at_end
+}
+
+# check_own_ending MODE
+check_own_ending() {
+  local job watcher
+  local -A events=([return]='exited with 0' [_exit]='exited with 3' [exec]='exited with 4'
+    [abort]='killed by ABRT' [fault]='killed by SEGV')
+  start_job "$MORTAL" "$1"
+  expect_events "${events[$1]}"
+  start_job "$RUN" "${EVERY_PROFILE[@]}" "$MORTAL" "$1"
+  expect_events "${events[$1]}"
+  expect_all_written
+}
+
+# check_ending_by_signal SIGNAL group|launcher
+check_ending_by_signal() {
+  local job watcher
+  start_job "$RUN" "${EVERY_PROFILE[@]}" "$MORTAL" serve
+  await test -s ready
+  send "$1" "$2"
+  expect_events "killed by $1"
+  expect_all_written
+  has_ended "$(<ready)" || fail "the program outlived the launcher"
+}
+
+has_every_file() {
+  grep -q wait_for_ledger waits.txt && grep -q hold_ledger holders.txt &&
+    grep -q wait_for_ledger locks.txt && pprof_names_holder holders.pprof
+}
+
+check_killed_launcher() {
+  local job watcher
+  start_job "$RUN" "${EVERY_PROFILE[@]}" "$MORTAL" serve
+  await test -s ready
+  send KILL launcher
+  expect_events 'killed by KILL'
+  await has_ended "$(<ready)"
+  await has_every_file
+  expect_every_file
+}
+
+start_counting() {
+  start_job "$RUN" --report "$MORTAL" count
+  await test -s ready
+}
+
+# expect_counted SIGNALS SUM WHAT
+expect_counted() {
+  # It has the highest number and goes through the launcher, so any second copy arrives before it.
+  send RTMIN+2 launcher
+  expect_events 'exited with 42'
+  [[ $(<output) == "$1 $2" ]] || fail "$3: expected the count and sum '$1 $2', not '$(<output)'"
+  expect_ledger stderr
+}
+
+check_handled_signals() {
+  local job watcher signal target
+  for signal in RTMIN+1 INT TERM; do
+    for target in group launcher; do
+      start_counting
+      send "$signal" "$target"
+      expect_counted 1 0 "$signal to the $target"
+    done
+  done
+
+  start_counting
+  for target in group launcher launcher group group launcher; do send RTMIN+1 "$target"; done
+  expect_counted 6 0 "signals to both"
+
+  start_counting
+  "$MORTAL" queue "$job" 1200
+  "$MORTAL" queue "$job" 34
+  expect_counted 2 1234 sigqueue
+}
+
+# check_stop MODE
+check_stop() {
+  local job watcher
+  start_job "$RUN" --report "$MORTAL" "$1"
+  await test -s events
+  expect_lines 0 . output
+  send CONT launcher
+  expect_events stopped 'exited with 0'
+  expect_lines 1 '^resumed$' output
+  expect_ledger stderr
+}
+
+# The survivor waits for its lock only after the launcher has ended.
+check_survivor() {
+  expect_silence "$RUN" --profile-locks locks.txt "$MORTAL" detach
+  expect_ledger locks.txt
+  expect_lines 0 '<journal>' locks.txt
+  touch release
+  await awk '/<journal>/ { lock = 1 } lock && /^  waiters/ { whole = 1 } END { exit !whole }' \
+    locks.txt
+  expect_lines 1 "$(lock_line journal 1)" locks.txt
+  expect_ledger locks.txt
+}
+
+check_other_user() {
+  local public as_nobody=(setpriv --reuid=65534 --regid=65534 --clear-groups)
+  if ((EUID != 0)) || ! command -v setpriv >/dev/null; then
+    echo "Skipped a program that changes its user: it needs root and setpriv"
+    return
+  fi
+  # Only its owner may enter the scratch folder.
+  public=$(mktemp -d)
+  # shellcheck disable=SC2064  # The variable is gone by then.
+  trap "rm -rf ${public@Q}" EXIT
+  cp -R "$PREFIX"/{bin,lib} "$MORTAL" "$public"
+  chmod -R a+rX "$public"
+  if ! "${as_nobody[@]}" test -x "$public/mortal"; then
+    echo "Skipped a program that changes its user: user 65534 cannot run a program in $public"
+    return
+  fi
+  expect_success "$public/bin/parklot-run" --report "${as_nobody[@]}" "$public/mortal" return
+  expect_ledger stderr
+}
+
+check_many_processes() {
+  printf 'return\n%.0s' {1..300} >modes
+  expect_silence "$RUN" --profile waits.txt --profile-locks locks.txt \
+    xargs --arg-file=modes -n 1 -P 16 "$MORTAL"
+  expect_stacks 300 wait_for_ledger waits.txt
+  expect_lines 300 "$(lock_line ledger 1)" locks.txt
+}
