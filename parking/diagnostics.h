@@ -94,7 +94,7 @@ PARKLOT_INTERNAL_API void start_holder_profile() noexcept;
 PARKLOT_INTERNAL_API void stop_holder_profile() noexcept;
 PARKLOT_INTERNAL_API ContentionProfile read_holder_profile();
 
-// The holder profile as the text of a file for pprof, with both the delay and the number of times
+// The holder profile as the bytes of a file for pprof, with both the delay and the number of times
 // that a hold kept a thread waiting. PARKLOT_PROFILE_PPROF=FILE writes it at exit.
 PARKLOT_INTERNAL_API std::string read_pprof_profile();
 

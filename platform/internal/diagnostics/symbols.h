@@ -1,4 +1,4 @@
-// The names of functions and variables, from a file's symbol table, as libdw reads it.
+// The names of a file's functions and variables, and its lines of source, as libdw reads them.
 //
 // A build without libdw asks Abseil instead, which knows only the functions of this process.
 #ifndef PARKLOT_PLATFORM_INTERNAL_DIAGNOSTICS_SYMBOLS_H_
@@ -8,10 +8,17 @@
 #include <memory>
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "parklot/platform/internal/config.h"
 
 namespace parklot::internal {
+
+struct SourceLine {
+  std::string function;  // Demangled.
+  std::string file;
+  int line = 0;
+};
 
 // A file is read at the first question, so ask one object for many names.
 class Symbols {
@@ -29,6 +36,10 @@ class Symbols {
 
   // The function or variable that has this address, as the linker gave it.
   std::optional<Found> at(std::uint64_t address);
+
+  // Where the code at such an address comes from: a line of each function that was inlined there,
+  // innermost first, and then one of the function itself. Empty without debug information.
+  std::vector<SourceLine> lines_at(std::uint64_t address);
 
  private:
   struct Table;

@@ -42,7 +42,7 @@ constinit parklot::Mutex held;
 [[gnu::noinline]] void branch(unsigned path, int depth) {
   [[maybe_unused]] static volatile int turns = 0;
   if (depth == 0) {
-    parklot::internal::hook_state().observers.contention.load()(&held, 0, 1'000'000);
+    parklot::internal::hook_state().observers.contention.load()(&held, nullptr, 0, 1'000'000);
     turns = 0;
   } else if (path % 2 == 0) {
     branch(path / 2, depth - 1);

@@ -53,7 +53,7 @@ void contend(Lock& lock) {
 [[gnu::noinline]] void report_wait(std::chrono::nanoseconds waited) {
   static std::atomic<std::int64_t> clock = 0;
   const std::int64_t start = clock.fetch_add(waited.count());
-  parklot::internal::hook_state().observers.contention.load()(&clock, start,
+  parklot::internal::hook_state().observers.contention.load()(&clock, nullptr, start,
                                                               start + waited.count());
   std::atomic_signal_fence(std::memory_order_seq_cst);
 }
@@ -186,7 +186,7 @@ TEST_F(Profile, PutsTheLongestFirst) {
 
 TEST_F(Profile, DoesNotKeepInStepWithATimer) {
   for (std::int64_t start = 0; start < 10'000'000'000; start += 1'000'000) {
-    parklot::internal::hook_state().observers.contention.load()(&start, start, start + 10'000);
+    parklot::internal::hook_state().observers.contention.load()(&start, nullptr, start, start + 10'000);
   }
   EXPECT_NEAR(static_cast<double>(total(read_contention_profile()).count()), 100'000, 10'000);
 }

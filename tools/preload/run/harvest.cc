@@ -78,7 +78,7 @@ void Harvest::write(ProcessProfile& process) {
 void Harvest::write_pprof() {
   is_pprof_stale_ = false;
   std::optional<ProfileFile>& file = files_[kPprof];
-  if (file) check(kPprof, file->replace_contents(pprof_.text()));
+  if (file) check(kPprof, file->replace_contents(pprof_.bytes()));
   if (file && !file->can_be_emptied()) file.reset();
 }
 

@@ -26,7 +26,7 @@ std::string ProcessProfile::text_of(Profile profile) {
   if (profile == kPprof) {
     Pprof pprof;
     add_to(pprof);
-    return pprof.text();
+    return pprof.bytes();
   }
   if (profile == kLocks) return worst_locks(SIZE_MAX);
   if (!has_records()) return "";

@@ -69,7 +69,7 @@ class ProfileFile {
     std::FILE* const shared = leads_to("/dev/stdout")   ? stdout
                               : leads_to("/dev/stderr") ? stderr
                                                         : nullptr;
-    if (std::FILE* file = shared != nullptr ? shared : std::fopen(path_.c_str(), "w")) {
+    if (std::FILE* file = shared != nullptr ? shared : std::fopen(path_.c_str(), "wb")) {
       const bool written = std::fwrite(text.data(), 1, text.size(), file) == text.size();
       if ((shared != nullptr ? std::fflush(file) : std::fclose(file)) == 0 && written) return true;
     }

@@ -87,7 +87,7 @@ LockProfile read_lock_profile() { return internal::ProfileReader(internal::recor
 std::string read_pprof_profile() {
   internal::Pprof pprof;
   internal::ProfileReader(internal::records).add_holders_to(pprof);
-  return pprof.text();
+  return pprof.bytes();
 }
 
 }  // namespace parklot

@@ -6,7 +6,6 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
-#include "absl/strings/str_replace.h"
 #include "parklot/parking/internal/diagnostics/reports/wording.h"
 #include "parklot/parking/internal/key_kinds.h"
 
@@ -26,7 +25,7 @@ Frame frame_at(PlaceInFile place, bool is_own) {
   const auto symbol = place.file != nullptr ? place.file->symbols.at(place.address) : std::nullopt;
   std::string name = symbol ? symbol->name : "";
   if (!symbol && is_own) name = own_function_at(reinterpret_cast<const void*>(narrow<std::uintptr_t>(place.in_memory)));
-  return {std::move(place), absl::StrReplaceAll(bare_name(name), {{"[abi:cxx11]", ""}})};
+  return {std::move(place), bare_name(name)};
 }
 
 // Older demanglers give up on a name that has a concept in it, as the timed waits' do in Clang.

@@ -24,16 +24,11 @@ constexpr std::size_t kStacksShown = 3;
 
 double millis(microseconds time) { return std::chrono::duration<double, std::milli>(time).count(); }
 
-// Guards and thread wrappers, which would fill the few places that there are.
-bool is_standard_library(const std::string& frame) {
-  return frame.starts_with("std::") || frame.starts_with("__gthread");
-}
-
 // Such as "update_ledger < take_order < clerk".
 std::string innermost_frames(const std::vector<std::string>& stack) {
   std::vector<std::string> shown;
   for (std::size_t i = stack.size(); i-- != 0 && shown.size() < kFramesShown;) {
-    if (!is_standard_library(stack[i])) shown.push_back(internal::as_text(stack[i]));
+    if (!internal::is_standard_library(stack[i])) shown.push_back(internal::as_text(stack[i]));
   }
   return shown.empty() && !stack.empty() ? internal::as_text(stack.back()) : absl::StrJoin(shown, " < ");
 }

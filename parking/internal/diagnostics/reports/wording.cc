@@ -5,6 +5,7 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_format.h"
+#include "absl/strings/str_replace.h"
 
 namespace parklot::internal {
 namespace {
@@ -48,7 +49,12 @@ std::string bare_name(std::string_view demangled) {
       name.clear();  // That was the return type.
     }
   }
-  return name;
+  return absl::StrReplaceAll(name, {{"[abi:cxx11]", ""}});
+}
+
+bool is_standard_library(std::string_view function) {
+  return function.starts_with("std::") || function.starts_with("__gthread") ||
+         function.starts_with("__glibcxx");
 }
 
 std::string with_offset(std::string_view name, std::uint64_t offset) {

@@ -13,6 +13,9 @@ namespace parklot::internal {
 // Shortens a function's name, from "int Map<int>::at(int) const" to "Map<>::at".
 PARKLOT_INTERNAL_API std::string bare_name(std::string_view demangled);
 
+// Guards and thread wrappers, which say nothing about whose section it was.
+bool is_standard_library(std::string_view function);
+
 // Such as "server+0x4c040", or just the name if the offset is zero.
 std::string with_offset(std::string_view name, std::uint64_t offset);
 
