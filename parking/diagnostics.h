@@ -36,10 +36,11 @@ struct NamedLock {
 // to its source.
 //
 // It counts the time that threads wait for the mutexes, for an RwLock, for a running Once and for a
-// custom lock (ParkOptions::is_lock). It does not count an AsyncLock, or the time that a notified Condvar waiter takes to get its mutex
-// back. A writer that waits for other writers and then for readers is counted twice. A wait of 250
-// us or more is recorded as it is, unless the thread only spun, and lost its CPU meanwhile. Shorter
-// ones are sampled, about one for each 250 us of waiting, so each place gets its share on average.
+// custom lock (ParkOptions::is_lock). It does not count an AsyncLock, or the time that a notified
+// Condvar waiter takes to get its mutex back. A writer that waits for other writers and then for
+// readers is counted twice. A wait of 250 us or more is recorded as it is, unless the thread only
+// spun, and lost its CPU meanwhile. Shorter ones are sampled, about one for each 250 us of waiting,
+// so each place gets its share on average.
 
 struct ContentionProfile {
   struct Entry {

@@ -276,7 +276,8 @@ ParkResult park_as(Waiter& self, Key key, FunctionRef<bool()> validate,
     if (sleeper != nullptr) sleeper->parked = nullptr;
   }
   note_end_of_park(self);
-  if (start != 0 && place != Place::kNone) events::Contention::report(key, options.name, start);
+  if (start != 0 && place != Place::kNone)
+    events::Contention::report_park(key, options.name, start);
   return result;
 }
 

@@ -50,8 +50,8 @@ struct ParkOptions {
   // What the diagnostics and gdb call the primitive, such as "RowLock". Name its type, and not each
   // object: the diagnostics keep 255 names of up to 63 bytes. It must last until the park returns.
   const char* name = nullptr;
-  // Whether the thread waits for a lock that another holds, and is not idle. The profiles then count
-  // the wait, and charge it to the thread that unparks this key.
+  // Whether the thread waits for a lock that another holds, and is not idle. The profiles then
+  // count the wait, and charge it to the thread that unparks this key.
   bool is_lock = false;
 };
 

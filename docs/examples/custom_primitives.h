@@ -88,4 +88,24 @@ class Progress {
   std::atomic<std::uint64_t> done_ = 0;
 };
 
+class SmallLock {
+ public:
+  void lock() {
+    std::uint8_t seen = kFree;
+    if (state_.compare_exchange_strong(seen, kHeld)) return;
+    while (state_.exchange(kAwaited) != kFree) {
+      parklot::park(this, [&] { return state_ == kAwaited; },
+                    {.name = "SmallLock", .is_lock = true});
+    }
+  }
+
+  void unlock() {
+    if (state_.exchange(kFree) == kAwaited) parklot::unpark_one(this);
+  }
+
+ private:
+  static constexpr std::uint8_t kFree = 0, kHeld = 1, kAwaited = 2;
+  std::atomic<std::uint8_t> state_ = kFree;
+};
+
 #endif  // PARKLOT_DOCS_EXAMPLES_CUSTOM_PRIMITIVES_H_

@@ -5,6 +5,7 @@ The meaning of each bit is in the primitive's header.
 """
 
 import importlib
+import re
 import time
 from typing import Any, Callable, Iterator, Optional
 
@@ -228,6 +229,11 @@ def stack_pointers() -> list[tuple[int, Any]]:
         frame.select()
 
 
+def as_text(name: str) -> str:
+    """Writes control characters as parked_threads() does, so that a name stays on its line."""
+    return re.sub(r"[\x00-\x1f\x7f]", lambda found: f"\\x{ord(found[0]):02x}", name)
+
+
 def owner_of(waiter: Value, stacks: list[tuple[int, Any]]) -> str:
     """A waiter lies just above its thread's stack pointer. This needs no libthread_db."""
     if int(waiter["thread"]) == 0:
@@ -237,7 +243,7 @@ def owner_of(waiter: Value, stacks: list[tuple[int, Any]]) -> str:
     if not below:
         return f"The thread with handle {int(waiter['thread']):#x}"
     thread = max(below, key=lambda entry: entry[0])[1]
-    name = f' "{thread.name}"' if thread.name else ""
+    name = f' "{as_text(thread.name)}"' if thread.name else ""
     return f"Thread {thread.num} (LWP {thread.ptid[1]}){name}"
 
 
@@ -259,13 +265,22 @@ KINDS = {
 }
 
 
+def custom_name(waiter: Value) -> str:
+    """That of its ParkOptions. A core file may lack the page."""
+    try:
+        return as_text(waiter["name"].string("utf-8", "replace")) if int(waiter["name"]) else ""
+    except gdb.MemoryError:
+        return ""
+
+
 def target_of(waiter: Value) -> str:
     kind, address = waiter["key"]["kind_"], int(waiter["key"]["address_"])
     name = "BitMutex" if int(kind) >= 64 else str(kind).rpartition("::k")[2]
     if name == "ReaderSlot":
         # The writer's token is the lock's address, where its key is only that of the slot.
         address = int(waiter["token"]) & ~3
-    return f"{KINDS.get(name, name)} at {gdb.Value(address).format_string(format='a')}"
+    name = custom_name(waiter) or KINDS.get(name, name)
+    return f"{name} at {gdb.Value(address).format_string(format='a')}"
 
 
 class InfoParked(gdb.Command):  # type: ignore[misc]

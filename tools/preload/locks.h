@@ -61,7 +61,8 @@ bool poll_for(Lock lock, bool may_nap) {
 
 // C11's functions have codes of their own, of which `timed_out` is one.
 template <typename Lock, typename Call>
-PARKLOT_INTERNAL_NOINLINE int wait_for(Lock lock, Polls polls, Call call, int timed_out, const void* caller) {
+PARKLOT_INTERNAL_NOINLINE int wait_for(Lock lock, Polls polls, Call call, int timed_out,
+                                       const void* caller) {
   // The watcher is read afresh each time, since it may be unloaded meanwhile.
   PthreadWait wait{lock.name(), caller};
   if (const PthreadWatcher* profile = watcher.load(kAcquire)) profile->begin_wait(wait);
@@ -81,16 +82,19 @@ PARKLOT_INTERNAL_NOINLINE int wait_for(Lock lock, Polls polls, Call call, int ti
 // `call` makes the program's own call. This and release() are always inlined, so that the return
 // address is the program's.
 template <typename Lock, typename Call>
-PARKLOT_INTERNAL_ALWAYS_INLINE int acquire(Lock lock, Call call, Polls polls = Polls::kWithNaps, int timed_out = ETIMEDOUT) {
+PARKLOT_INTERNAL_ALWAYS_INLINE int acquire(Lock lock, Call call, Polls polls = Polls::kWithNaps,
+                                           int timed_out = ETIMEDOUT) {
   if (watcher.load(kRelaxed) != nullptr) [[unlikely]] {
     open_holds.open(lock.name().address);
   }
   if (is_next_to_glibc.load(kRelaxed) && polls != Polls::kNever && lock.may_poll()) [[likely]] {
     note_section(lock.name().address);
-    return lock.try_lock() ? 0 : wait_for(lock, polls, call, timed_out, __builtin_return_address(0));
+    return lock.try_lock() ? 0
+                           : wait_for(lock, polls, call, timed_out, __builtin_return_address(0));
   }
   const bool is_watched = watcher.load(kRelaxed) != nullptr && lock.looks_held();
-  return is_watched ? wait_for(lock, Polls::kNever, call, timed_out, __builtin_return_address(0)) : call();
+  return is_watched ? wait_for(lock, Polls::kNever, call, timed_out, __builtin_return_address(0))
+                    : call();
 }
 
 // `is_final` is false for a condition wait, which takes the lock again unseen.
@@ -98,7 +102,8 @@ template <typename Lock, typename Call>
 PARKLOT_INTERNAL_NOINLINE int release_watched(Lock lock, Call call, const PthreadWatcher& profile,
                                               const void* caller, bool is_final) {
   const CallSite* taken = is_final ? open_holds.close(lock.name().address) : nullptr;
-  const PthreadCharge charge = lock.is_last_hold() ? profile.end_hold(lock.name()) : PthreadCharge();
+  const PthreadCharge charge =
+      lock.is_last_hold() ? profile.end_hold(lock.name()) : PthreadCharge();
   const int result = call();
   if (charge.time != 0 && result == 0) {
     profile.charge(lock.name(), charge, caller, taken != nullptr ? *taken : CallSite());
@@ -109,7 +114,9 @@ PARKLOT_INTERNAL_NOINLINE int release_watched(Lock lock, Call call, const Pthrea
 template <typename Lock, typename Call>
 PARKLOT_INTERNAL_ALWAYS_INLINE int release(Lock lock, Call call, bool is_final = true) {
   const PthreadWatcher* const profile = watcher.load(kAcquire);
-  return profile == nullptr ? call() : release_watched(lock, call, *profile, __builtin_return_address(0), is_final);
+  return profile == nullptr
+             ? call()
+             : release_watched(lock, call, *profile, __builtin_return_address(0), is_final);
 }
 
 }  // namespace parklot::internal::preload

@@ -1,7 +1,7 @@
 // Where a thread has taken the locks that it holds, while a profile runs.
 //
-// A function that ends by unlocking usually jumps to pthread_mutex_unlock, so the very function that
-// held the lock is not on the stack by then. Its call of pthread_mutex_lock stands in for it.
+// A function that ends by unlocking usually jumps to pthread_mutex_unlock, so the very function
+// that held the lock is not on the stack by then. Its call of pthread_mutex_lock stands in for it.
 #ifndef PARKLOT_TOOLS_PRELOAD_OPEN_HOLDS_H_
 #define PARKLOT_TOOLS_PRELOAD_OPEN_HOLDS_H_
 

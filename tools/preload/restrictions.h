@@ -1,4 +1,5 @@
-// Things that a program may ask of the kernel, and that change what the preload and a profile may do.
+// Things that a program may ask of the kernel, and that change what the preload and a profile may
+// do.
 //
 // The preload cannot ask the kernel about them, since a sandbox may forbid that. So it stands in
 // front of the functions by which a program asks, and notes the request before it passes it on.

@@ -1,12 +1,13 @@
-// The store: the file in memory in which all the processes under one parklot-run keep their records.
+// The store: the file in memory in which all the processes under one parklot-run keep their
+// records.
 //
-// It is a memfd that belongs to the collector (run/collector.h). It is huge, but only the pages that
-// are written take memory. Each process claims one slot, maps that alone, and closes its descriptor.
-// A fork and an exec each begin a new slot.
+// It is a memfd that belongs to the collector (run/collector.h). It is huge, but only the pages
+// that are written take memory. Each process claims one slot, maps that alone, and closes its
+// descriptor. A fork and an exec each begin a new slot.
 //
 // Before it writes to its slot, a process locks that part of the file. Such a lock belongs to the
-// open file, which the mapping keeps open. So the kernel frees it just when the mapping goes, however
-// the process ends, and the collector then knows that the records are final.
+// open file, which the mapping keeps open. So the kernel frees it just when the mapping goes,
+// however the process ends, and the collector then knows that the records are final.
 #ifndef PARKLOT_TOOLS_PRELOAD_STORE_LAYOUT_H_
 #define PARKLOT_TOOLS_PRELOAD_STORE_LAYOUT_H_
 
@@ -45,7 +46,9 @@ struct Slot {
 constexpr std::size_t kLargestPage = std::size_t{64} * 1024;
 constexpr std::size_t kSlotSize = (sizeof(Slot) / kLargestPage + 1) * kLargestPage;
 
-constexpr off_t offset_of_slot(std::uint64_t number) { return static_cast<off_t>(number * kSlotSize); }
+constexpr off_t offset_of_slot(std::uint64_t number) {
+  return static_cast<off_t>(number * kSlotSize);
+}
 
 // For F_OFD_SETLK and F_OFD_GETLK.
 inline struct flock lock_on_slot(std::uint64_t number) {
@@ -58,7 +61,8 @@ inline struct flock lock_on_slot(std::uint64_t number) {
 
 // The store's name is that of its memfd, and says how to reach it. It has three parts:
 //
-//   - The name of the door, a socket for a process that cannot use the path, such as another user's.
+//   - The name of the door, a socket for a process that cannot use the path, such as another
+//   user's.
 //     The door answers the store's whole name with an open file.
 //   - A secret, since anyone can see the door's name.
 //   - The path of the collector's descriptor, in /proc.

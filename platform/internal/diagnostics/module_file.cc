@@ -26,7 +26,8 @@ int open_if_same(const std::string& path, const Module& module) {
   const int file = open(path.c_str(), O_RDONLY | O_CLOEXEC | O_NONBLOCK);
   if (file < 0) return -1;
   FileStart start{};
-  if (pread(file, start.data(), sizeof start, 0) > 0 && fingerprint_of(start) == module.fingerprint) {
+  if (pread(file, start.data(), sizeof start, 0) > 0 &&
+      fingerprint_of(start) == module.fingerprint) {
     return file;
   }
   close(file);
@@ -58,8 +59,11 @@ std::string mapped_at(std::uint64_t address, const ProcessPlace& process) {
 // Tries `path` first, and changes it if another does better.
 int find_file(const Module& module, std::string& path, const ProcessPlace& process) {
   int file = -1;
-  const auto is_at = [&](const std::string& place) { return (file = open_if_same(place, module)) >= 0; };
-  // The program's link in /proc outlasts even its removal. After `ld.so ./program` it is the loader.
+  const auto is_at = [&](const std::string& place) {
+    return (file = open_if_same(place, module)) >= 0;
+  };
+  // The program's link in /proc outlasts even its removal. After `ld.so ./program` it is the
+  // loader.
   if (module.is_program != 0 && (is_at(process.program) || is_at(process.proc + "/exe"))) {
     path = process.program;
     return file;

@@ -55,7 +55,8 @@ std::string name_of(Dwarf_Die& function) {
 }
 
 std::string path_in(Dwarf_Die& unit, const char* file) {
-  return file == nullptr ? "" : (std::filesystem::path(text_in(unit, DW_AT_comp_dir)) / file).string();
+  return file == nullptr ? ""
+                         : (std::filesystem::path(text_in(unit, DW_AT_comp_dir)) / file).string();
 }
 
 // The function, and then each that was inlined at that address, outermost first.
@@ -77,9 +78,11 @@ std::vector<SourceLine> lines_in(Dwarf_Die& unit, Dwarf_Die function, Dwarf_Addr
   int line = 0;
   dwarf_lineno(row, &line);
   std::vector<SourceLine> lines;
-  for (std::vector<Dwarf_Die> chain = with_inlined(function, address); !chain.empty(); chain.pop_back()) {
+  for (std::vector<Dwarf_Die> chain = with_inlined(function, address); !chain.empty();
+       chain.pop_back()) {
     lines.push_back({name_of(chain.back()), path_in(unit, file), line});
-    file = dwarf_filesrc(files, narrow<std::size_t>(number_in(chain.back(), DW_AT_call_file)), nullptr, nullptr);
+    file = dwarf_filesrc(files, narrow<std::size_t>(number_in(chain.back(), DW_AT_call_file)),
+                         nullptr, nullptr);
     line = static_cast<int>(number_in(chain.back(), DW_AT_call_line));
   }
   return lines;
@@ -141,7 +144,8 @@ Symbols::~Symbols() {
 
 std::optional<Symbols::Found> Symbols::at(std::uint64_t address) {
   if (table_ == nullptr) table_ = std::make_unique<Table>(descriptor_);
-  const auto later = std::ranges::upper_bound(table_->symbols, address, {}, &Table::Symbol::address);
+  const auto later =
+      std::ranges::upper_bound(table_->symbols, address, {}, &Table::Symbol::address);
   if (later == table_->symbols.begin() || address - later[-1].address >= later[-1].size) return {};
   return Found{demangled(later[-1].name), address - later[-1].address};
 }
@@ -151,7 +155,8 @@ std::vector<SourceLine> Symbols::lines_at(std::uint64_t address) {
   const std::optional<Found> symbol = at(address);
   if (!symbol) return {};
   Dwarf_Addr bias = 0;
-  for (Dwarf_Die* unit = nullptr; (unit = dwfl_module_nextcu(table_->module, unit, &bias)) != nullptr;) {
+  for (Dwarf_Die* unit = nullptr;
+       (unit = dwfl_module_nextcu(table_->module, unit, &bias)) != nullptr;) {
     if (dwarf_haspc(unit, address - bias) <= 0) continue;
     for (Dwarf_Die& function : table_->functions_in(*unit)) {
       // The entry of a function that the linker has discarded says that it begins at zero.

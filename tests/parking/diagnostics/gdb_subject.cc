@@ -11,7 +11,6 @@
 #include <thread>
 
 #include "parklot/parking/internal/diagnostics/reports/names.h"
-#include "parklot/parking/internal/diagnostics/calls/waiters.h"
 #include "parklot/parking/internal/key_kinds.h"
 #include "parklot/primitives/bit_mutex.h"
 #include "parklot/primitives/event.h"
@@ -101,6 +100,7 @@ int main() {
     });
   });
   park_thread("five", [] { draining.lock(); });
+  park_thread("six", [] { parklot::park(&fair, [] { return true; }, {.name = "Row\nLock"}); });
   // One of every kind. The numbers that are not in use have the name of the last.
   using parklot::internal::KeyKind;
   for (int kind = 0; kind <= static_cast<int>(KeyKind::kBitMutex); ++kind) {

@@ -48,6 +48,7 @@ WAITS = {
     "three": "Condvar at # <condvar>",
     "four": "Event at # <unset_event>",
     "five": "RwLock's readers at # <draining>",
+    "six": r"Row\x0aLock at # <fair>",
 }
 
 

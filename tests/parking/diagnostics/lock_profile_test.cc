@@ -11,9 +11,11 @@
 
 #include "absl/strings/str_format.h"
 #include "gtest/gtest.h"
+#include "parklot/docs/examples/lock_metrics.h"
 #include "parklot/parking/diagnostics.h"
 #include "parklot/parking/internal/diagnostics/records/lock_table.h"
-#include "parklot/platform/internal/diagnostics/symbols.h"
+#include "parklot/parking/internal/diagnostics/reports/names.h"
+#include "parklot/parking/internal/diagnostics/reports/wording.h"
 #include "parklot/primitives/mutex.h"
 #include "parklot/primitives/rw_lock.h"
 #include "parklot/tests/parking/diagnostics/waiting.h"
@@ -34,6 +36,7 @@ using namespace waiting;
 using parklot::LockProfile;
 using parklot::internal::LockTable;
 using parklot::internal::Nanos;
+using parklot::internal::Waiting;
 
 template <typename Lock>
 [[gnu::noinline]] void hold_up(Lock& lock, std::chrono::milliseconds time) {
@@ -68,6 +71,7 @@ TEST(ByLock, TellsApartLocksThatAreTakenInOneFunction) {
   const LockProfile::Entry& ledger = entry_of(profile, &bank::ledger);
   EXPECT_EQ(ledger.lock.kind, "Mutex");
   EXPECT_EQ(ledger.lock.symbol, "bank::ledger");
+  EXPECT_EQ(ledger.waits, 3U);
   EXPECT_GE(ledger.worst_wait, 2ms);
   EXPECT_GE(ledger.waited, ledger.worst_wait + 4ms);
   EXPECT_LE(ledger.waited, 3 * (ledger.worst_wait + 1us));
@@ -99,11 +103,12 @@ TEST(ByLock, AsText) {
                    .worst_wait = 1500us,
                    .charged = 1s,
                    .holders = {{{"find"}, 400ms}, {outer, 300ms}, {other, 300ms}},
-                   .waiters = {{{"main", "find"}, 2s}}},
+                   .waiters = {{{"main", "find"}, 2s}},
+                   .waits = 1400},
                   {.lock = {&m, "RwLock", ""}, .charged = 5ms, .holders = {}, .waiters = {}}},
       .dropped_time = 1ms};
   const std::string first = absl::StrFormat(
-      "Mutex at %p <m>: 2000.0 ms of waiting, 1.500 ms at worst\n"
+      "Mutex at %p <m>: 2000.0 ms of waiting in 1400 waits, 1.500 ms at worst\n"
       "  holders  60%%     600.0 ms  rebuild < handle < serve\n"
       "           40%%     400.0 ms  find\n"
       "  waiters 100%%    2000.0 ms  find < main\n",
@@ -114,13 +119,33 @@ TEST(ByLock, AsText) {
 }
 
 TEST(Symbols, CoverPlainNamesAndLibrariesButNotTheStack) {
-  parklot::internal::Symbols names;
-  EXPECT_EQ(names.variable_at(&m), "m");
-  EXPECT_EQ(names.variable_at(&names), "");
-  EXPECT_EQ(names.variable_at(nullptr), "");
+  parklot::internal::Namer namer;
+  EXPECT_EQ(namer.lock(&m).symbol, "m");
+  EXPECT_EQ(namer.lock(&namer).symbol, "");
+  EXPECT_EQ(namer.lock(nullptr).symbol, "");
 #ifdef __GLIBC__
-  EXPECT_EQ(names.variable_at(stderr), "_IO_2_1_stderr_");
+  EXPECT_EQ(namer.lock(stderr).symbol, "_IO_2_1_stderr_");
 #endif
+}
+
+TEST(Names, StayTextInEveryFormat) {
+  const std::vector<parklot::ContentionProfile::Entry> stacks = {{{"a;b\nforged 1\x1b[2J"}, 1ms}};
+  EXPECT_EQ(parklot::ContentionProfile{stacks}.folded(), "a,b\\x0aforged 1\\x1b[2J 1000\n");
+  const LockProfile profile{{{.lock = {&m, "k\"\n", "s\\\r"},
+                              .waited = 1ms,
+                              .holders = stacks,
+                              .waiters = {},
+                              .waits = 1}}};
+  EXPECT_EQ(
+      profile.to_string(),
+      absl::StrFormat("k\"\\x0a at %p <s\\\\x0d>: 1.0 ms of waiting in 1 wait, 0.000 ms at worst\n"
+                      "  holders 100%%       1.0 ms  a;b\\x0aforged 1\\x1b[2J\n",
+                      &m));
+  EXPECT_NE(lock_metrics(profile).find("_total{kind=\"k\\\"\\n\",lock=\"s\\\\\r\"} 1\n"),
+            std::string::npos);
+  const parklot::ParkedThread thread{.id = 7, .name = "a\"\n", .key = &m, .kind = "\t"};
+  EXPECT_EQ(thread.to_string(),
+            absl::StrFormat("thread 7 \"a\\x22\\x0a\" has waited 0.000 s for \\x09 at %p", &m));
 }
 
 TEST(Symbols, ShortenAFunctionsName) {
@@ -151,21 +176,22 @@ TEST(LockTable, KeepsALateAndBusyLockAmongVeryManyAndLosesNoTime) {
   const char busy = 0;
   Nanos added = 0;
   for (std::size_t i = 0; i < locks.size(); ++i, added += 1000) {
-    table->add(&locks[i], 0, 1000, 0);
+    table->add(&locks[i], {}, 0, Waiting{1000}, 0);
     if (i < locks.size() / 2 || i % 100 != 0) continue;
     // One stack has most of its time, and comes after hundreds of others.
-    table->add(&busy, i < 70'000 || i % 500 == 0 ? i / 100 : 7, 2000, static_cast<Nanos>(i));
+    table->add(&busy, {}, i < 70'000 || i % 500 == 0 ? i / 100 : 7, Waiting{2000},
+               static_cast<Nanos>(i));
     added += 2000;
   }
   Nanos kept = 0;
   LockTable::Lock worst;
   for (const LockTable::Lock& lock : table->read()) {
-    kept += lock.total;
-    if (lock.total > worst.total) worst = lock;
+    kept += lock.total.time;
+    if (lock.total.time > worst.total.time) worst = lock;
   }
   EXPECT_EQ(kept + table->dropped_time(), added);
   EXPECT_EQ(worst.key.address(), &busy);
-  EXPECT_EQ(worst.total, 500 * 2000);
+  EXPECT_EQ(worst.total.time, 500 * 2000);
   EXPECT_EQ(worst.longest, 99'900);
   EXPECT_EQ(time_of(worst, 7), 240 * 2000);
 }
@@ -173,8 +199,9 @@ TEST(LockTable, KeepsALateAndBusyLockAmongVeryManyAndLosesNoTime) {
 TEST(LockTable, KeepsTwoBusyStacksThatTakeTurnsAfterManyLargeOnes) {
   const auto table = std::make_unique<LockTable>();
   const char lock = 0;
-  for (std::size_t stack = 10; stack < 30; ++stack) table->add(&lock, stack, 20'000, 0);
-  for (std::size_t i = 0; i < 2000; ++i) table->add(&lock, i % 2, 1000, 0);
+  for (std::size_t stack = 10; stack < 30; ++stack)
+    table->add(&lock, {}, stack, Waiting{20'000}, 0);
+  for (std::size_t i = 0; i < 2000; ++i) table->add(&lock, {}, i % 2, Waiting{1000}, 0);
   EXPECT_GT(time_of(table->read().at(0), 0), 900'000);
   EXPECT_GT(time_of(table->read().at(0), 1), 900'000);
 }

@@ -41,7 +41,7 @@ rm profile
 PARKLOT_PROFILE_HOLDERS=holders run '' release
 has 'main;release_ledger [0-9]+' holders
 PARKLOT_PROFILE_LOCKS=locks run '' release
-has 'Mutex at 0x[0-9a-f]+ <held>: [0-9.]+ ms of waiting, [0-9.]+ ms at worst' locks
+has 'Mutex at 0x[0-9a-f]+ <held>: [0-9.]+ ms of waiting in [0-9]+ waits, [0-9.]+ ms at worst' locks
 has '  holders 100% +[0-9.]+ ms  release_ledger < main' locks
 has '.* ms  update_ledger < main' locks
 PARKLOT_PROFILE_HOLDERS=./holders run holders release

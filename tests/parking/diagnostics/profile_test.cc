@@ -149,6 +149,17 @@ TEST_F(Profile, SamplesShortWaitsToTheRightSum) {
   EXPECT_EQ(total(read_contention_profile()), 7 * kSamplePeriod);
 }
 
+TEST_F(Profile, CountsLongWaitsAndEstimatesShortOnes) {
+  const auto waits = [] { return parklot::read_lock_profile().entries.at(0).waits; };
+  for (int i = 0; i < 5; ++i) report_wait(3 * kSamplePeriod);
+  EXPECT_EQ(waits(), 5U);
+  for (int i = 0; i < 1000; ++i) report_wait(kSamplePeriod / 100);
+  EXPECT_EQ(waits(), 1005U);
+  // Each of these samples stands for one wait and a third.
+  for (int i = 0; i < 100; ++i) report_wait(3 * kSamplePeriod / 4);
+  EXPECT_EQ(waits(), 1105U);
+}
+
 TEST_F(Profile, SeesThreadsThatEachWaitOnlyBriefly) {
   for (int i = 0; i < 200; ++i) std::thread(report_wait, 100us).join();
   EXPECT_NEAR(static_cast<double>(total(read_contention_profile()).count()), 20'000, 1000);
@@ -186,7 +197,8 @@ TEST_F(Profile, PutsTheLongestFirst) {
 
 TEST_F(Profile, DoesNotKeepInStepWithATimer) {
   for (std::int64_t start = 0; start < 10'000'000'000; start += 1'000'000) {
-    parklot::internal::hook_state().observers.contention.load()(&start, nullptr, start, start + 10'000);
+    parklot::internal::hook_state().observers.contention.load()(&start, nullptr, start,
+                                                                start + 10'000);
   }
   EXPECT_NEAR(static_cast<double>(total(read_contention_profile()).count()), 100'000, 10'000);
 }

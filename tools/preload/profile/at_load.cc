@@ -1,5 +1,5 @@
-// All that parklot-run's profiles do in the program: they give each process a slot in the store, and
-// start the recorder on it. Nothing happens at exit.
+// All that parklot-run's profiles do in the program: they give each process a slot in the store,
+// and start the recorder on it. Nothing happens at exit.
 #include <fcntl.h>
 #include <pthread.h>
 #include <sys/mman.h>
@@ -38,7 +38,8 @@ constinit Slot* own_slot = nullptr;
 
 // Zero if there is none.
 std::uint64_t claim_slot(int store) {
-  void* const page = mmap(nullptr, sizeof(StoreHeader), PROT_READ | PROT_WRITE, MAP_SHARED, store, 0);
+  void* const page =
+      mmap(nullptr, sizeof(StoreHeader), PROT_READ | PROT_WRITE, MAP_SHARED, store, 0);
   if (page == MAP_FAILED) return 0;
   auto* header = static_cast<StoreHeader*>(page);
   const std::uint64_t number = header->last_claimed.fetch_add(1, kRelaxed) + 1;
@@ -48,15 +49,15 @@ std::uint64_t claim_slot(int store) {
   return is_ours ? number : 0;
 }
 
-// In a forked child the new slot takes the place of the parent's. If it can get none, the child goes
-// on writing to that.
+// In a forked child the new slot takes the place of the parent's. If it can get none, the child
+// goes on writing to that.
 void begin_slot() {
   const int store = open_store(store_name.bytes.data());
   if (store < 0) return;
   const std::uint64_t number = claim_slot(store);
   const int flags = own_slot != nullptr ? MAP_SHARED | MAP_FIXED : MAP_SHARED;
-  void* const slot = number != 0 ? mmap(own_slot, sizeof(Slot), PROT_READ | PROT_WRITE, flags, store,
-                                        offset_of_slot(number))
+  void* const slot = number != 0 ? mmap(own_slot, sizeof(Slot), PROT_READ | PROT_WRITE, flags,
+                                        store, offset_of_slot(number))
                                  : MAP_FAILED;
   syscall(SYS_close, store);
   if (slot == MAP_FAILED) return;
@@ -89,7 +90,8 @@ extern "C" PARKLOT_INTERNAL_API void parklot_start_recording(const char* store,
                                                              const Hint<bool>* counter_note,
                                                              const Hint<bool>* sandbox_note) {
   // The process may have a second copy of the preload.
-  if (is_counter_forbidden != nullptr || std::string_view(store).size() >= sizeof store_name) return;
+  if (is_counter_forbidden != nullptr || std::string_view(store).size() >= sizeof store_name)
+    return;
   is_counter_forbidden = counter_note;
   may_be_sandboxed = sandbox_note;
   store_name.assign(store);
@@ -106,7 +108,8 @@ static_assert(std::is_same_v<decltype(&parklot_start_recording), StartRecording>
 
 }  // namespace preload
 
-// The library's own asks the C++ runtime. And glibc reads the CPU's counter, unless the kernel does.
+// The library's own asks the C++ runtime. And glibc reads the CPU's counter, unless the kernel
+// does.
 Nanos steady_now() noexcept {
   timespec now = {};
   if (*preload::is_counter_forbidden) {

@@ -35,7 +35,8 @@ int ask_at_door(std::string_view store) {
   DescriptorMessage answer;
   int file = -1;
   // Bound with no name, it gets one from the kernel, to which the answer can go.
-  if (bind(channel, address, sizeof(sa_family_t)) == 0 && connect(channel, address, sizeof door) == 0 &&
+  if (bind(channel, address, sizeof(sa_family_t)) == 0 &&
+      connect(channel, address, sizeof door) == 0 &&
       send(channel, store.data(), store.size(), MSG_NOSIGNAL) > 0) {
     ssize_t size = 0;
     do {
@@ -54,7 +55,8 @@ int open_store(const char* store) {
   if (std::strlen(store) <= kPathInName) return -1;
   const char* const path = store + kPathInName;
   // It is raw so that no other library sees it.
-  const long file = leads_to(path, store) ? syscall(SYS_openat, AT_FDCWD, path, O_RDWR | O_CLOEXEC) : -1;
+  const long file =
+      leads_to(path, store) ? syscall(SYS_openat, AT_FDCWD, path, O_RDWR | O_CLOEXEC) : -1;
   return file >= 0 ? static_cast<int>(file) : ask_at_door(store);
 }
 

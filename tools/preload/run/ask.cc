@@ -73,7 +73,8 @@ ProcessProfile profile_of(pid_t process) {
   const MappedSlot place = find_slot(process);
   const std::optional<Store> store = Store::open(place.store);
   if (!store) fail("cannot read the records of " + in_words(process) + ": " + last_error());
-  Mapped<const Slot> slot = place.number != 0 ? store->slot(place.number) : slot_of_first_process(*store);
+  Mapped<const Slot> slot =
+      place.number != 0 ? store->slot(place.number) : slot_of_first_process(*store);
   if (slot == nullptr || slot->process == 0) {
     fail(in_words(process) + " has no records: its program is starting, or runs without parklot");
   }

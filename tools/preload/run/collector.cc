@@ -41,12 +41,13 @@ std::pair<Descriptor, Descriptor> make_channel() {
   return {Descriptor(ends[0]), Descriptor(ends[1])};
 }
 
-// A file that has no name may be a library, which the program loads as /proc/self/fd/N. It is opened
-// anew, so as to share no lock with the program.
+// A file that has no name may be a library, which the program loads as /proc/self/fd/N. It is
+// opened anew, so as to share no lock with the program.
 bool keep_if_nameless(int number) {
   struct stat status = {};
   if (fstat(number, &status) != 0 || !S_ISREG(status.st_mode) || status.st_nlink != 0) return false;
-  const Descriptor own(open(("/proc/self/fd/" + std::to_string(number)).c_str(), O_RDONLY | O_CLOEXEC));
+  const Descriptor own(
+      open(("/proc/self/fd/" + std::to_string(number)).c_str(), O_RDONLY | O_CLOEXEC));
   return own && dup2(own.number(), number) == number;
 }
 

@@ -1,8 +1,8 @@
 // The collector: a process beside the program that owns the store, and writes the report and the
 // files from it. It outlives the launcher if any of the program's processes do.
 //
-// It also stays in the launcher's process group, with every signal blocked. A signal that is pending
-// here was thus sent to the whole group, which the launcher cannot tell by itself.
+// It also stays in the launcher's process group, with every signal blocked. A signal that is
+// pending here was thus sent to the whole group, which the launcher cannot tell by itself.
 #ifndef PARKLOT_TOOLS_PRELOAD_RUN_COLLECTOR_H_
 #define PARKLOT_TOOLS_PRELOAD_RUN_COLLECTOR_H_
 

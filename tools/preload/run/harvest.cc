@@ -96,7 +96,9 @@ void Harvest::release_streams() const {
   }
   for (const int stream : streams) {
     struct stat status = {};
-    if (fstat(stream, &status) != 0 || S_ISREG(status.st_mode) || identity_of(status) == identity_at("/dev/null")) continue;
+    if (fstat(stream, &status) != 0 || S_ISREG(status.st_mode) ||
+        identity_of(status) == identity_at("/dev/null"))
+      continue;
     const auto has_it = [identity = identity_of(status)](const auto& entry) {
       const std::string own = "/proc/" + std::to_string(entry.second.id()) + "/fd/";
       return identity_at(own + "1") == identity || identity_at(own + "2") == identity;

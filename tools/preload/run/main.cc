@@ -71,7 +71,8 @@ void let_preload_come_first() {
 // The files are tried now, so that nobody waits for a profile that cannot be written.
 ProfileFiles prepare_profiles(const Request& request, const std::string& library) {
   const std::string recorder = fs::path(library).replace_filename(kProfileLibrary);
-  if (access(recorder.c_str(), R_OK) != 0) fail("cannot profile without " + recorder + ": " + last_error());
+  if (access(recorder.c_str(), R_OK) != 0)
+    fail("cannot profile without " + recorder + ": " + last_error());
   // No file of ours may take the number of a closed stream. The program will find it closed still.
   while (fcntl(STDERR_FILENO, F_GETFD) < 0 && open("/dev/null", O_RDWR | O_CLOEXEC) >= 0) {
   }

@@ -24,12 +24,14 @@ void let_in(const Store& store, const Descriptor& door) {
   answer.header.msg_namelen = sizeof visitor;
   const ssize_t size = recvfrom(door.number(), word.data(), word.size(), MSG_DONTWAIT,
                                 reinterpret_cast<sockaddr*>(&visitor), &answer.header.msg_namelen);
-  if (size < 0 || std::string_view(word.data(), static_cast<std::size_t>(size)) != store.name()) return;
+  if (size < 0 || std::string_view(word.data(), static_cast<std::size_t>(size)) != store.name())
+    return;
   // Opened anew, since the lock on a slot belongs to the open file.
   const std::optional<Store> own = Store::open(store.name());
   if (own) {
     cmsghdr* rights = CMSG_FIRSTHDR(&answer.header);
-    *rights = {.cmsg_len = CMSG_LEN(sizeof(int)), .cmsg_level = SOL_SOCKET, .cmsg_type = SCM_RIGHTS};
+    *rights = {
+        .cmsg_len = CMSG_LEN(sizeof(int)), .cmsg_level = SOL_SOCKET, .cmsg_type = SCM_RIGHTS};
     const int number = own->number();
     std::memcpy(CMSG_DATA(rights), &number, sizeof number);
   } else {
@@ -59,7 +61,8 @@ bool is_stopped(pid_t process) {
 Descriptor open_door(const Store& store) {
   Descriptor door(socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0));
   const sockaddr_un address = door_of(store.name().c_str());
-  const bool is_bound = bind(door.number(), reinterpret_cast<const sockaddr*>(&address), sizeof address) == 0;
+  const bool is_bound =
+      bind(door.number(), reinterpret_cast<const sockaddr*>(&address), sizeof address) == 0;
   return is_bound ? std::move(door) : Descriptor(-1);
 }
 
@@ -73,7 +76,8 @@ void serve_as_porter(const Store& store, const Descriptor& door, const Descripto
     if (at_door.revents != 0) let_in(store, door);
     int signal = 0;
     if (from_launcher.revents == 0) {
-      if (from_launcher.fd >= 0 && is_stopped(launcher) && !is_stopped(program)) kill(launcher, SIGCONT);
+      if (from_launcher.fd >= 0 && is_stopped(launcher) && !is_stopped(program))
+        kill(launcher, SIGCONT);
     } else if (!receive_from(questions, signal) || !send_to(questions, take_pending(signal))) {
       from_launcher.fd = -1;
     }

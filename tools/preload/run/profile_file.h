@@ -62,7 +62,8 @@ class ProfileFile {
   // offset would land on the profile.
   [[nodiscard]] bool share_with(int stream) const {
     if (stream == number() || identity_of(stream) != identity_of(status_)) return false;
-    if (S_ISREG(status_.st_mode) && fcntl(stream, F_SETFL, fcntl(stream, F_GETFL) | O_APPEND) != 0) {
+    if (S_ISREG(status_.st_mode) &&
+        fcntl(stream, F_SETFL, fcntl(stream, F_GETFL) | O_APPEND) != 0) {
       fail(last_failure());
     }
     return true;

@@ -26,7 +26,8 @@ std::uint64_t count_slots() {
   getrlimit(RLIMIT_FSIZE, &limit);
   limit.rlim_cur = limit.rlim_max;
   setrlimit(RLIMIT_FSIZE, &limit);
-  const std::uint64_t slots = std::min<std::uint64_t>(limit.rlim_cur, std::uint64_t{1} << 62) / kSlotSize;
+  const std::uint64_t slots =
+      std::min<std::uint64_t>(limit.rlim_cur, std::uint64_t{1} << 62) / kSlotSize;
   if (slots < 2) fail("cannot profile under so low a limit on the size of a file; see ulimit -f");
   return slots;
 }
@@ -38,8 +39,9 @@ Store Store::create() {
   if (getrandom(random.data(), sizeof random, 0) != sizeof random) fail_to_create();
   // The name has the number that the descriptor is about to get.
   const int next = Descriptor(dup(STDERR_FILENO)).number();
-  const std::string name = absl::StrFormat("%s%016x%016x%016x/proc/%d/fd/%d", std::string(kStorePrefix),
-                                           random[0], random[1], random[2], getpid(), next);
+  const std::string name =
+      absl::StrFormat("%s%016x%016x%016x/proc/%d/fd/%d", std::string(kStorePrefix), random[0],
+                      random[1], random[2], getpid(), next);
   Store store(name, Descriptor(memfd_create(name.c_str(), MFD_CLOEXEC | MFD_ALLOW_SEALING)));
   const std::uint64_t slots = count_slots();
   // If one process could shrink it, the others would get SIGBUS.
@@ -56,7 +58,9 @@ Store Store::create() {
 std::optional<Store> Store::open(const std::string& name) {
   const std::string path = name.substr(std::min(name.size(), kPathInName));
   std::error_code error;
-  if (!std::filesystem::read_symlink(path, error).string().starts_with(std::string(kMemfdPrefix) + name)) {
+  if (!std::filesystem::read_symlink(path, error)
+           .string()
+           .starts_with(std::string(kMemfdPrefix) + name)) {
     errno = error ? error.value() : ENOENT;
     return std::nullopt;
   }
@@ -80,7 +84,8 @@ bool Store::is_in_use(std::uint64_t number) const {
 }
 
 void Store::discard(std::uint64_t number) const {
-  fallocate(file_.number(), FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, offset_of_slot(number), kSlotSize);
+  fallocate(file_.number(), FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, offset_of_slot(number),
+            kSlotSize);
 }
 
 }  // namespace parklot::internal::preload

@@ -29,7 +29,8 @@ using Mapped = std::unique_ptr<Contents, Unmap>;
 
 class Store {
  public:
-  // A new one, which others can reach for as long as this process lives. Ends the program if it fails.
+  // A new one, which others can reach for as long as this process lives. Ends the program if it
+  // fails.
   static Store create();
   // Nothing, with errno set, if it has gone or may not be read.
   static std::optional<Store> open(const std::string& name);
@@ -39,7 +40,9 @@ class Store {
 
   // Each is null if it cannot be mapped.
   [[nodiscard]] Mapped<StoreHeader> header() const { return map<StoreHeader>(0); }
-  [[nodiscard]] Mapped<const Slot> slot(std::uint64_t number) const { return map<const Slot>(number); }
+  [[nodiscard]] Mapped<const Slot> slot(std::uint64_t number) const {
+    return map<const Slot>(number);
+  }
 
   // The numbers of the slots that have been written and not discarded, the oldest first.
   [[nodiscard]] std::vector<std::uint64_t> written_slots() const;
@@ -54,7 +57,8 @@ class Store {
   template <typename Contents>
   [[nodiscard]] Mapped<Contents> map(std::uint64_t slot) const {
     const int access = std::is_const_v<Contents> ? PROT_READ : PROT_READ | PROT_WRITE;
-    void* place = mmap(nullptr, sizeof(Contents), access, MAP_SHARED, number(), offset_of_slot(slot));
+    void* place =
+        mmap(nullptr, sizeof(Contents), access, MAP_SHARED, number(), offset_of_slot(slot));
     return Mapped<Contents>(place != MAP_FAILED ? static_cast<Contents*>(place) : nullptr);
   }
 

@@ -43,7 +43,8 @@ void suffer(int signal) {
 
 class Supervisor {
  public:
-  Supervisor(const Collector& collector, pid_t program) : collector_(&collector), program_(program) {
+  Supervisor(const Collector& collector, pid_t program)
+      : collector_(&collector), program_(program) {
     sigpending(&early_);
   }
 
@@ -85,14 +86,16 @@ class Supervisor {
     const bool has_sender = signal.si_code == SI_USER || signal.si_code == SI_QUEUE;
     const bool is_from_porter = has_sender && signal.si_pid == collector_->id();
     if (is_from_porter || (number == SIGCHLD && !has_sender)) return;
-    if (has_reached_program(signal) && !(number == SIGCONT && is_stopped_ && is_still_stopped())) return;
+    if (has_reached_program(signal) && !(number == SIGCONT && is_stopped_ && is_still_stopped()))
+      return;
     // What the program sends to its parent is meant for the launcher's.
     const pid_t target = has_sender && signal.si_pid == program_ ? getppid() : program_;
     if (target == 0) return;  // That is outside this namespace.
     signal.si_code == SI_QUEUE ? sigqueue(target, number, signal.si_value) : kill(target, number);
   }
 
-  // A stop discards a pending SIGCONT, so the collector may have an old one that the launcher lacks.
+  // A stop discards a pending SIGCONT, so the collector may have an old one that the launcher
+  // lacks.
   [[nodiscard]] bool is_still_stopped() const {
     siginfo_t change = {};
     waitid(P_PID, static_cast<id_t>(program_), &change, WCONTINUED | WEXITED | WNOHANG | WNOWAIT);
@@ -125,8 +128,10 @@ void supervise(ProfileFiles files, bool reports,
   const Collector collector = Collector::start(std::move(files), reports);
   // By this mapping, --ask gets from the launcher to the program.
   Mapped<StoreHeader> header;
-  if (const std::optional<Store> store = Store::open(collector.store_name())) header = store->header();
-  if (header == nullptr) fail("cannot reach the profiles' collector through /proc: " + last_error());
+  if (const std::optional<Store> store = Store::open(collector.store_name()))
+    header = store->header();
+  if (header == nullptr)
+    fail("cannot reach the profiles' collector through /proc: " + last_error());
   // The program's orphans come here, so it is known at the end whether any are left.
   prctl(PR_SET_CHILD_SUBREAPER, 1);
 
@@ -143,7 +148,8 @@ void supervise(ProfileFiles files, bool reports,
   close_descriptors_but([&](int number) { return collector.has_descriptor(number); });
 
   const int status = supervisor.await_end();
-  if (!collector.note_end(has_live_children())) say("the profiles are lost: their collector has died");
+  if (!collector.note_end(has_live_children()))
+    say("the profiles are lost: their collector has died");
   end_like(status);
 }
 

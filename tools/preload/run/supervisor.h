@@ -1,6 +1,6 @@
-// The launcher under a profile. It cannot become the program, because whoever waits for it must find
-// the files written. So it is the program's parent, and behaves as the program does: it passes signals
-// on, stops when the program stops, and ends as the program has ended.
+// The launcher under a profile. It cannot become the program, because whoever waits for it must
+// find the files written. So it is the program's parent, and behaves as the program does: it passes
+// signals on, stops when the program stops, and ends as the program has ended.
 #ifndef PARKLOT_TOOLS_PRELOAD_RUN_SUPERVISOR_H_
 #define PARKLOT_TOOLS_PRELOAD_RUN_SUPERVISOR_H_
 

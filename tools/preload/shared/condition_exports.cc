@@ -16,7 +16,8 @@ namespace parklot::internal::preload {
 namespace {
 
 // A wait ends the thread's hold on the mutex, so the holder profile must hear of it.
-PARKLOT_INTERNAL_ALWAYS_INLINE int wait(pthread_cond_t* condition, pthread_mutex_t* mutex, bool may_poll, GlibcsWait call) {
+PARKLOT_INTERNAL_ALWAYS_INLINE int wait(pthread_cond_t* condition, pthread_mutex_t* mutex,
+                                        bool may_poll, GlibcsWait call) {
   release(PosixMutex{mutex}, [] { return 0; }, /*is_final=*/false);
   end_turn();
   const std::optional<int> result = may_poll ? wait_in_seat(condition, mutex, call) : std::nullopt;

@@ -38,7 +38,8 @@ void* load_beside_this_library(const char* name) {
 [[gnu::constructor]] void load_profile() {
   const char* const store = trusted_environment(kStoreVariable);
   // A child may use musl, or an old glibc, which has that function in another library.
-  if (store == nullptr || !are_in_glibc({reinterpret_cast<const void*>(pthread_testcancel)})) return;
+  if (store == nullptr || !are_in_glibc({reinterpret_cast<const void*>(pthread_testcancel)}))
+    return;
   const KeepErrno keep;
   void* const library = load_beside_this_library(kProfileLibrary);
   if (void* const start = library != nullptr ? dlsym(library, kStartRecording) : nullptr) {

@@ -9,8 +9,8 @@
 
 #include "absl/strings/str_cat.h"
 #include "parklot/parking/diagnostics.h"
-#include "parklot/parking/internal/diagnostics/hooks/state.h"
 #include "parklot/parking/internal/diagnostics/calls/inversions.h"
+#include "parklot/parking/internal/diagnostics/hooks/state.h"
 #include "parklot/parking/internal/diagnostics/records/recorder.h"
 #include "parklot/platform/internal/diagnostics/secure_environment.h"
 #include "parklot/platform/internal/keep_errno.h"

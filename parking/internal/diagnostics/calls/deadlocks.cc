@@ -12,10 +12,10 @@
 
 #include "absl/strings/str_cat.h"
 #include "parklot/parking/diagnostics.h"
-#include "parklot/parking/internal/diagnostics/hooks/holders.h"
-#include "parklot/parking/internal/diagnostics/reports/names.h"
 #include "parklot/parking/internal/diagnostics/calls/snapshot.h"
 #include "parklot/parking/internal/diagnostics/calls/waiters.h"
+#include "parklot/parking/internal/diagnostics/hooks/holders.h"
+#include "parklot/parking/internal/diagnostics/reports/names.h"
 #include "parklot/parking/internal/key_kinds.h"
 #include "parklot/platform/internal/diagnostics/thread_name.h"
 #include "parklot/platform/internal/os.h"

@@ -4,8 +4,8 @@
 
 #include "absl/strings/str_format.h"
 #include "parklot/parking/internal/diagnostics/calls/profiles.h"
-#include "parklot/parking/internal/diagnostics/reports/wording.h"
 #include "parklot/parking/internal/diagnostics/calls/snapshot.h"
+#include "parklot/parking/internal/diagnostics/reports/wording.h"
 #include "parklot/parking/internal/key_kinds.h"
 #include "parklot/parking/internal/readers/state.h"
 #include "parklot/platform/internal/diagnostics/thread_name.h"
@@ -35,10 +35,12 @@ ParkedThread internal::describe(const Waiter& waiter, std::int64_t now) noexcept
 }
 
 std::string ParkedThread::to_string() const {
-  const std::string who = id == 0 ? "an event loop" : absl::StrFormat("thread %d \"%s\"", id, internal::as_text(name, "\""));
+  const std::string who =
+      id == 0 ? "an event loop"
+              : absl::StrFormat("thread %d \"%s\"", id, internal::as_text(name, "\""));
   return absl::StrFormat("%s has waited %.3f s for %s at %p%s", who,
-                         std::chrono::duration<double>(waited).count(), internal::as_text(kind), key,
-                         has_deadline ? ", with a deadline" : "");
+                         std::chrono::duration<double>(waited).count(), internal::as_text(kind),
+                         key, has_deadline ? ", with a deadline" : "");
 }
 
 std::vector<ParkedThread> parked_threads() {

@@ -66,7 +66,8 @@ Waiting charge_waiters(const WaitQueue& queue, KeyKind kind, Nanos since) {
     // If the queue has been walked since the last sample point, nobody in it has spanned another.
     if (waiter->has_been_charged && sampled_length(waiter->charged_until, now) == 0) break;
     const Nanos from = std::max(waiter->charged_until, since);
-    if (waits_for_lock(*waiter, kind)) waiting += Waiting::of(sampled_length(from, now), now - from);
+    if (waits_for_lock(*waiter, kind))
+      waiting += Waiting::of(sampled_length(from, now), now - from);
     waiter->charged_until = now;
     waiter->has_been_charged = true;
   }

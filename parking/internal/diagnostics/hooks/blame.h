@@ -126,7 +126,8 @@ class PARKLOT_INTERNAL_API Spin {
 // On a user's key, only those waiters count who have said that they wait for a lock.
 class PARKLOT_INTERNAL_API Release {
  public:
-  explicit Release(Key key) noexcept : lock_(key), is_on_(is_on() && may_be_of_a_lock(kind_of(key))) {}
+  explicit Release(Key key) noexcept
+      : lock_(key), is_on_(is_on() && may_be_of_a_lock(kind_of(key))) {}
   Release(const Release&) = delete;
   Release& operator=(const Release&) = delete;
 
@@ -147,9 +148,9 @@ class PARKLOT_INTERNAL_API Release {
 
  private:
   static constexpr bool may_be_of_a_lock(KeyKind kind) noexcept {
-    return kind == KeyKind::kUser || kind == KeyKind::kMutex || kind == KeyKind::kFairMutex || kind == KeyKind::kOnce ||
-           kind == KeyKind::kRwLockGate || kind == KeyKind::kRwLockDrain ||
-           kind >= KeyKind::kBitMutex;
+    return kind == KeyKind::kUser || kind == KeyKind::kMutex || kind == KeyKind::kFairMutex ||
+           kind == KeyKind::kOnce || kind == KeyKind::kRwLockGate ||
+           kind == KeyKind::kRwLockDrain || kind >= KeyKind::kBitMutex;
   }
 
   void count_queue(const WaitQueue& queue) noexcept;

@@ -14,27 +14,27 @@ namespace parklot::internal::events {
 // Spans the spinning and parking of one wait for a lock.
 class PARKLOT_INTERNAL_API Contention {
  public:
-  explicit Contention(Key lock) noexcept : lock_(lock), start_(start_of_wait()) {
-    want(lock);
-  }
+  explicit Contention(Key lock) noexcept : lock_(lock), start_(start_of_wait()) { want(lock); }
   Contention(const Contention&) = delete;
   Contention& operator=(const Contention&) = delete;
 
   ~Contention() {
     want(Key());
-    if (start_ != 0) report(lock_, nullptr, start_);
+    if (start_ != 0) report(lock_, start_);
   }
 
-  // The profile's two steps alone, for a custom lock, of whose holders the checked build knows
-  // nothing. The second is left out if the first returns zero.
+  // For one park of a custom lock, of whose holders the checked build knows nothing. The second is
+  // left out if the first returns zero.
   static Nanos start_of_wait() noexcept { return observer() == nullptr ? 0 : steady_now(); }
-  static void report(Key lock, const char* name, Nanos start) noexcept;
+  static void report_park(Key lock, const char* name, Nanos start) noexcept;
 
  private:
   static ContentionObserver observer() noexcept {
     // Acquire: pairs with the release that installs it.
     return hook_state().observers.contention.load(kAcquire);
   }
+
+  static void report(Key lock, Nanos start) noexcept;
 
   Key lock_;
   Nanos start_;

@@ -47,8 +47,8 @@ struct ThreadRecord {
   // A system_thread_id(), by which a thread can tell that the contents are an earlier thread's.
   std::atomic<std::uint64_t> last_user{0};
 
-  // These keep the contention hook and lock_order.h from being entered again, by a lock that they take
-  // themselves or by a signal handler.
+  // These keep the contention hook and lock_order.h from being entered again, by a lock that they
+  // take themselves or by a signal handler.
   bool is_reporting_a_wait = false;
   bool is_checking_order = false;
 

@@ -21,8 +21,8 @@ class OrderGraph;
 struct OrderCycle;
 struct ThreadRecord;
 
-// Is told of a wait for a lock, by the thread that waited. See contention.h. In both, `name` is that
-// of a custom lock, or null.
+// Is told of a wait for a lock, by the thread that waited. See contention.h. In both, `name` is
+// that of a custom lock, or null.
 using ContentionObserver = void (*)(Key lock, const char* name, Nanos start, Nanos end);
 // Is told how long a hold has kept others waiting, by the thread that ends it. See blame.h.
 using BlameObserver = void (*)(Key lock, const char* name, Waiting waiting);

@@ -47,7 +47,8 @@ void LockTable::Cell::clear_details() noexcept {
   for (Counter& stack : stacks) reset_counter(stack);
 }
 
-void LockTable::add(Key lock, Labels labels, std::optional<std::size_t> stack, Waiting waiting, Nanos length) noexcept {
+void LockTable::add(Key lock, Labels labels, std::optional<std::size_t> stack, Waiting waiting,
+                    Nanos length) noexcept {
   const Nanos time = waiting.time;
   const auto drop = [this](Cell& replaced, Nanos its_time) {
     dropped_time_.fetch_add(its_time, kRelaxed);

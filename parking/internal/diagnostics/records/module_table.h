@@ -1,5 +1,6 @@
-// The memory map of a profile: the loaded files that its addresses lie in. Each is noted while it is
-// in use, so that its addresses can be named after it has been unloaded, or the process has ended.
+// The memory map of a profile: the loaded files that its addresses lie in. Each is noted while it
+// is in use, so that its addresses can be named after it has been unloaded, or the process has
+// ended.
 #ifndef PARKLOT_PARKING_INTERNAL_DIAGNOSTICS_RECORDS_MODULE_TABLE_H_
 #define PARKLOT_PARKING_INTERNAL_DIAGNOSTICS_RECORDS_MODULE_TABLE_H_
 

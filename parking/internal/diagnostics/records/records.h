@@ -1,8 +1,8 @@
 // What the two profiles have recorded in one process: addresses and numbers, and no names but those
 // of files and of custom primitives. recorder.h writes it, and ../reports/ reads it.
 //
-// It has no pointer to follow, and all zeroes is its empty state. So it may lie in a shared mapping,
-// where parklot-run reads it from outside, also after the process has ended.
+// It has no pointer to follow, and all zeroes is its empty state. So it may lie in a shared
+// mapping, where parklot-run reads it from outside, also after the process has ended.
 #ifndef PARKLOT_PARKING_INTERNAL_DIAGNOSTICS_RECORDS_RECORDS_H_
 #define PARKLOT_PARKING_INTERNAL_DIAGNOSTICS_RECORDS_RECORDS_H_
 

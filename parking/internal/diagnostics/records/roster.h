@@ -32,7 +32,8 @@ class Roster {
   template <typename Matches, typename Fill>
   Number enter(Matches matches, Fill fill) noexcept {
     if (const Number known = search(matches); known != 0) return known;
-    const std::size_t index = claimed_.load(kRelaxed) < kSize ? claimed_.fetch_add(1, kRelaxed) : kSize;
+    const std::size_t index =
+        claimed_.load(kRelaxed) < kSize ? claimed_.fetch_add(1, kRelaxed) : kSize;
     if (index >= kSize) return 0;
     fill(entries_[index]);
     // Release: pairs with the acquire below.

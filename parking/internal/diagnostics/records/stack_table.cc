@@ -4,7 +4,8 @@
 
 namespace parklot::internal {
 
-std::optional<std::size_t> StackTable::add(const Stack& stack, Waiting waiting, ModuleTable& modules) noexcept {
+std::optional<std::size_t> StackTable::add(const Stack& stack, Waiting waiting,
+                                           ModuleTable& modules) noexcept {
   constexpr std::size_t kProbes = 64;
   std::size_t hash = 0;
   for (void* frame : stack.frames) {

@@ -30,7 +30,8 @@ class StackTable {
 
   // For the calling thread's own stack. Returns its number, or nothing if there is no room and the
   // waiting has been dropped.
-  std::optional<std::size_t> add(const Stack& stack, Waiting waiting, ModuleTable& modules) noexcept;
+  std::optional<std::size_t> add(const Stack& stack, Waiting waiting,
+                                 ModuleTable& modules) noexcept;
 
   void zero() noexcept;
 

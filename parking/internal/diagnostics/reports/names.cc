@@ -24,7 +24,8 @@ Frame frame_at(PlaceInFile place, bool is_own) {
   --place.in_memory;
   const auto symbol = place.file != nullptr ? place.file->symbols.at(place.address) : std::nullopt;
   std::string name = symbol ? symbol->name : "";
-  if (!symbol && is_own) name = own_function_at(reinterpret_cast<const void*>(narrow<std::uintptr_t>(place.in_memory)));
+  if (!symbol && is_own)
+    name = own_function_at(reinterpret_cast<const void*>(narrow<std::uintptr_t>(place.in_memory)));
   return {std::move(place), bare_name(name)};
 }
 
@@ -177,7 +178,8 @@ std::string variable_at(const PlaceInFile& place) {
 
 std::string stack_lines(const std::vector<std::string>& stack) {
   std::string text;
-  for (std::size_t i = stack.size(); i-- != 0;) absl::StrAppend(&text, "\n      ", as_text(stack[i]));
+  for (std::size_t i = stack.size(); i-- != 0;)
+    absl::StrAppend(&text, "\n      ", as_text(stack[i]));
   return text;
 }
 

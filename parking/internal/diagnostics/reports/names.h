@@ -24,7 +24,7 @@ PARKLOT_INTERNAL_API std::string_view kind_name(Key key) noexcept;
 
 struct PlaceInFile {
   std::shared_ptr<ModuleFile> file;  // Null if the address is in none.
-  std::uint64_t address = 0;         // As the linker gave it, which is how nm and addr2line know it.
+  std::uint64_t address = 0;  // As the linker gave it, which is how nm and addr2line know it.
   std::uint64_t in_memory = 0;
 };
 
@@ -47,7 +47,8 @@ class PARKLOT_INTERNAL_API Namer {
   // Of an address that is, or was, in that module. With none, it is in no file.
   PlaceInFile place(std::uint64_t address, const Module* module, std::string_view path);
 
-  // Both are innermost first. It leaves out parklot's own frames, and the C library's start-up ones.
+  // Both are innermost first. It leaves out parklot's own frames, and the C library's start-up
+  // ones.
   [[nodiscard]] std::vector<Frame> frames(std::span<const PlaceInFile> return_addresses) const;
 
   // The rest is for the addresses that this process has now. A stack's names are outermost first.

@@ -115,7 +115,8 @@ std::string Pprof::bytes() const {
   for (const auto& [stack, waiting] : stacks_) {
     std::string locations;
     for (const std::uint64_t id : stack) locations += varint(id);
-    const std::string values = varint(waiting.whole_waits()) + varint(static_cast<std::uint64_t>(waiting.time));
+    const std::string values =
+        varint(waiting.whole_waits()) + varint(static_cast<std::uint64_t>(waiting.time));
     bytes += nested(kSample, nested(1, locations) + nested(2, values));
   }
   // The file on pprof's command line stands in for the first. That is the program with most delay.
@@ -131,8 +132,9 @@ std::string Pprof::bytes() const {
     // The last four say that it has functions, files, lines and inlined frames. Without them pprof
     // looks for its own.
     const std::uint64_t is_done = has_lines ? 1 : 0;
-    bytes += nested(kMapping, numbers({index + 1, base + module.code_start, base + module.code_end,
-                                       module.code_offset, path, kEmpty, is_done, is_done, is_done, is_done}));
+    bytes += nested(
+        kMapping, numbers({index + 1, base + module.code_start, base + module.code_end,
+                           module.code_offset, path, kEmpty, is_done, is_done, is_done, is_done}));
   }
   return bytes;
 }

@@ -1,9 +1,9 @@
 // The holder profile in pprof's format, profile.proto.
 //
-// It has the addresses and a memory map, by which pprof can name a stripped program's frames from the
-// unstripped file. It also has all the names and lines that we can find, since `go tool pprof` finds
-// none without debug information, and even with it none for a member function or for inlined code.
-// pprof's text formats have room for the addresses or the names, but not for both.
+// It has the addresses and a memory map, by which pprof can name a stripped program's frames from
+// the unstripped file. It also has all the names and lines that we can find, since `go tool pprof`
+// finds none without debug information, and even with it none for a member function or for inlined
+// code. pprof's text formats have room for the addresses or the names, but not for both.
 #ifndef PARKLOT_PARKING_INTERNAL_DIAGNOSTICS_REPORTS_PPROF_H_
 #define PARKLOT_PARKING_INTERNAL_DIAGNOSTICS_REPORTS_PPROF_H_
 
@@ -21,8 +21,8 @@
 
 namespace parklot::internal {
 
-// The stacks may come from many processes. So each file gets a place of its own in a made-up address
-// space, and equal stacks add up wherever their files were loaded.
+// The stacks may come from many processes. So each file gets a place of its own in a made-up
+// address space, and equal stacks add up wherever their files were loaded.
 class PARKLOT_INTERNAL_API Pprof {
  public:
   Pprof();

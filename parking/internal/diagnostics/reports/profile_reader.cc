@@ -47,7 +47,8 @@ PlaceInFile ProfileReader::place(const void* address, ModuleTable::Number module
 }
 
 void ProfileReader::open_files() {
-  for (ModuleTable::Number number = ModuleTable::kSize; number != 0; --number) place(nullptr, number);
+  for (ModuleTable::Number number = ModuleTable::kSize; number != 0; --number)
+    place(nullptr, number);
 }
 
 const std::vector<Frame>* ProfileReader::frames(const ProfileRecords& profile, std::size_t number) {
@@ -68,7 +69,8 @@ ContentionProfile ProfileReader::by_stack(const ProfileRecords& profile) {
   TimesByStack times;
   for (std::size_t number = 0; number < StackTable::kSize; ++number) {
     const Nanos time = profile.stacks.waiting_of(number).time;
-    if (const auto* stack = time != 0 ? frames(profile, number) : nullptr) times[names_of(*stack)] += time;
+    if (const auto* stack = time != 0 ? frames(profile, number) : nullptr)
+      times[names_of(*stack)] += time;
   }
   return {longest_first(times), profile.stacks.dropped_records(),
           micros(profile.stacks.dropped().time)};
@@ -78,7 +80,8 @@ void ProfileReader::add_holders_to(Pprof& pprof) {
   const ProfileRecords& profile = records_->holders;
   for (std::size_t number = 0; number < StackTable::kSize; ++number) {
     const Waiting waiting = profile.stacks.waiting_of(number);
-    if (const auto* stack = waiting.time != 0 ? frames(profile, number) : nullptr) pprof.add(*stack, waiting);
+    if (const auto* stack = waiting.time != 0 ? frames(profile, number) : nullptr)
+      pprof.add(*stack, waiting);
   }
   if (profile.stacks.dropped_records() != 0) pprof.add({}, profile.stacks.dropped());
 }
@@ -92,7 +95,8 @@ NamedLock ProfileReader::name_of(const LockTotals& lock) {
   const auto holds_it = [number = reinterpret_cast<std::uintptr_t>(address)](const auto& known) {
     return known.module.start <= number && number < known.module.end;
   };
-  const auto module = lock.labels.module != 0 ? lock.labels.module : records_->modules.search(holds_it);
+  const auto module =
+      lock.labels.module != 0 ? lock.labels.module : records_->modules.search(holds_it);
   return {address, kind, variable_at(place(address, module))};
 }
 

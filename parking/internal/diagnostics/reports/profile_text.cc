@@ -30,7 +30,8 @@ std::string innermost_frames(const std::vector<std::string>& stack) {
   for (std::size_t i = stack.size(); i-- != 0 && shown.size() < kFramesShown;) {
     if (!internal::is_standard_library(stack[i])) shown.push_back(internal::as_text(stack[i]));
   }
-  return shown.empty() && !stack.empty() ? internal::as_text(stack.back()) : absl::StrJoin(shown, " < ");
+  return shown.empty() && !stack.empty() ? internal::as_text(stack.back())
+                                         : absl::StrJoin(shown, " < ");
 }
 
 std::string chief_stacks(const char* role, const std::vector<ContentionProfile::Entry>& entries,
@@ -65,7 +66,8 @@ std::string ContentionProfile::folded() const {
     const auto add_frame = [](std::string* line, const std::string& frame) {
       *line += absl::StrReplaceAll(internal::as_text(frame), {{";", ","}});
     };
-    absl::StrAppend(&text, absl::StrJoin(entry.stack, ";", add_frame), " ", entry.waited.count(), "\n");
+    absl::StrAppend(&text, absl::StrJoin(entry.stack, ";", add_frame), " ", entry.waited.count(),
+                    "\n");
   }
   if (dropped_records != 0) absl::StrAppend(&text, "[dropped] ", dropped_time.count(), "\n");
   return text;

@@ -27,7 +27,8 @@ std::string bare_name(std::string_view demangled) {
   int depth = 0;
   for (std::string_view rest = demangled; !rest.empty();) {
     const char before = rest.size() == demangled.size() ? ' ' : rest.data()[-1];
-    const bool is_in_word = before == '_' || absl::ascii_isalnum(static_cast<unsigned char>(before));
+    const bool is_in_word =
+        before == '_' || absl::ascii_isalnum(static_cast<unsigned char>(before));
     if (const std::size_t length = is_in_word ? 0 : literal_length(rest); length != 0) {
       if (depth == 0) name += rest.substr(0, length);
       rest.remove_prefix(length);

@@ -197,7 +197,8 @@ std::optional<FrameRules> frame_rules_at(std::uintptr_t instruction) noexcept {
   const std::uint8_t* const index = unwind_index_at(instruction);
   if (index == nullptr || std::memcmp(index, kForm.data(), kForm.size()) != 0) return std::nullopt;
   const auto* rows = static_cast<const Row*>(static_cast<const void*>(index + 12));
-  const auto place = static_cast<std::int64_t>(instruction - reinterpret_cast<std::uintptr_t>(index));
+  const auto place =
+      static_cast<std::int64_t>(instruction - reinterpret_cast<std::uintptr_t>(index));
   const Row* later = std::partition_point(rows, rows + Reader{index + 8}.fixed<std::uint32_t>(),
                                           [place](Row row) { return row.function <= place; });
   if (later == rows) return std::nullopt;

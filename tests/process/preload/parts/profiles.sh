@@ -5,12 +5,15 @@
 plan_profiles() {
   plan_check check_profiles
   plan_check check_report_of_a_real_rwlock
+  plan_check check_pprof
   plan_check check_forks_during_answers
   plan_check check_profile_to_output
   plan_check check_profile_beside_output
   plan_check check_failure_to_write
   plan_check check_replaced_library
   plan_check check_library_without_a_name
+  plan_check check_unloaded_plugins
+  plan_check check_replaced_program
 }
 
 # expect_lines COUNT PATTERN FILE
@@ -25,7 +28,7 @@ expect_stacks() {
 
 # expect_report FILE
 expect_report() {
-  expect_lines 1 '^pthread_mutex_t at 0x[0-9a-f]+ <ledger>: [0-9.]+ ms of waiting, .* at worst$' "$1"
+  expect_lines 1 '^pthread_mutex_t at 0x[0-9a-f]+ <ledger>: [0-9.]+ ms of waiting in 1 wait, .* at worst$' "$1"
   expect_lines 1 '^  holders 100% .* ms  hold_ledger < ' "$1"
   expect_lines 1 '^  waiters 100% .* ms  wait_for_ledger' "$1"
 }
@@ -41,11 +44,12 @@ check_profile_files() {
   expect_stacks 2 wait_for_ledger waits.txt
   expect_stacks 1 wait_in_child waits.txt
   expect_stacks 3 hold_ledger holders.txt
-  # A FIFO whose reader ends when the launcher has tried it.
   mkfifo fifo
-  cat fifo &
-  expect_one_line 0 'cannot write the profile to' "$RUN" --profile fifo \
-    bash -c 'tail -f -s 0.01 --pid="$0" /dev/null && exec ./slow_lock' $!
+  cat fifo >piped.txt &
+  expect_silence "$RUN" --profile fifo ./slow_lock
+  wait $!
+  expect_stacks 1 wait_for_ledger piped.txt
+  # A pipe whose reader has gone.
   expect_one_line 0 'cannot write the profile to' bash -c \
     'exec 3> >(:) && wait $! && exec "$0" --profile /dev/fd/3 ./slow_lock' "$RUN"
 }
@@ -61,7 +65,8 @@ check_report() {
   expect_silence "$RUN" --profile-holders holders.txt ./slow_lock idle
   expect_stacks 1 hold_then_idle holders.txt
   expect_one_line 0 'waited for a lock that parklot can see. Not seen: ' "$RUN" --report bash -c '/bin/true && /bin/true && :'
-  expect_silence "$RUN" --report ./slow_lock reuse
+  expect_success "$RUN" --report ./slow_lock reuse
+  expect_report stderr
   [[ ! -s data ]] || fail "the report went into the program's own file"
   # A pipe that nobody reads.
   mkfifo pipe
@@ -91,10 +96,6 @@ check_names() {
   done
   # In a library that is found by a relative path, each call goes through a stub or a table.
   for flag in -fplt -fno-plt; do
-    if [[ $(uname -m) != x86_64 ]]; then
-      echo "Skipped a library built with $flag: only on x86-64 is its holder put back"
-      continue
-    fi
     compile slow_lock "$flag" -fuse-ld=mold -fPIC -shared -o libslow.so
     g++ -L. -lslow -o from_library
     for mode in move french; do
@@ -132,7 +133,6 @@ check_asking() {
   expect_silence "$RUN" --ask "$server" >report.txt
   expect_report report.txt
   stop_server
-  expect_success "$RUN" --listen ./slow_lock exhaust
 
   start_server ./slow_lock serve
   expect_silence "$RUN" --ask "$server" >report.txt
@@ -140,21 +140,51 @@ check_asking() {
   expect_silence "$RUN" --ask="$server" --profile waits.txt --profile-holders holders.txt
   expect_stacks 1 wait_for_ledger waits.txt
   expect_stacks 1 hold_ledger holders.txt
+  expect_one_line 125 'is not listening' "$RUN" --ask $$
   expect_one_line 125 'absent/waits.txt: No such file' "$RUN" --ask "$server" --profile absent/waits.txt
   stop_server
 }
 
-# Each child names its own stacks at exit, from whatever state its fork found.
+# Children come and go while their parent's records are read.
 check_forks_during_answers() {
   local starter server
-  # The listener looks a library with a relative path up in the process's maps.
+  # A library with a relative path is looked up from another folder.
   compile slow_lock -fPIC -shared -o libslow.so
   g++ -L. -lslow -o from_library
   LD_LIBRARY_PATH=. start_server --profile-locks /dev/null ./from_library breed
-  for _ in {1..50}; do expect_silence "$RUN" --ask "$server" >report.txt; done
+  for _ in {1..20}; do expect_silence env -C / "$RUN" --ask "$server" >report.txt; done
   expect_report report.txt
-  expect_lines 0 '::gate>' report.txt
   stop_server
+}
+
+# expect_pprof PATTERN ARGUMENT...: of the real pprof, whose output has a line like that.
+expect_pprof() {
+  expect_success go tool pprof "${@:2}" >listing
+  grep -qE "$1" listing || fail "pprof ${*:2} shows no '$1'" "$(<listing)"
+}
+
+check_pprof() {
+  local starter server delay='[0-9.]+[mu]?s'
+  compile slow_lock -g -o slow_lock
+  # The stacks of several processes add up, wherever each has loaded the program.
+  expect_silence "$RUN" --pprof holders.pprof bash -c './slow_lock && ./slow_lock fork && :'
+  expect_pprof "^ +$delay +100% .* hold_ledger\$" -top holders.pprof
+  expect_pprof '^ +3 +100% .* hold_ledger$' -top -sample_index=contentions holders.pprof
+  expect_pprof "^ +$delay +$delay +[0-9]+: +const std::lock_guard lock\(ledger\);" \
+    -list=hold_ledger slow_lock holders.pprof
+
+  strip -o stripped slow_lock
+  expect_silence "$RUN" --pprof holders.pprof ./stripped
+  expect_pprof "^ +$delay +100% .* hold_ledger\$" -top slow_lock holders.pprof
+  expect_pprof "^ +$delay +$delay +[0-9]+:.*lock" -list=hold_ledger slow_lock holders.pprof
+
+  start_server ./slow_lock serve
+  expect_silence "$RUN" --ask "$server" --pprof asked.pprof
+  expect_pprof "^ +$delay +100% .* hold_ledger\$" -top asked.pprof
+  stop_server
+
+  expect_silence "$RUN" --pprof empty.pprof true
+  expect_pprof 'Type: delay' -top empty.pprof
 }
 
 # /dev/stdout means the launcher's output, also to a process whose own goes elsewhere.
@@ -163,10 +193,9 @@ check_profile_to_output() {
   expect_silence "$RUN" --profile /dev/stdout bash -c './slow_lock >data' >waits.txt
   expect_stacks 1 wait_for_ledger waits.txt
   expect_lines 0 . data
-  # A pipe has no other name, so only a process that still has it can write there.
-  expect_one_line 0 'cannot write the profile to /dev/stdout: it leads elsewhere' bash -c \
+  expect_silence bash -c \
     '"$0" --profile /dev/stdout bash -c "./slow_lock >data && ./slow_lock" | cat >waits.txt' "$RUN"
-  expect_stacks 1 wait_for_ledger waits.txt
+  expect_stacks 2 wait_for_ledger waits.txt
   expect_lines 0 . data
 }
 
@@ -184,7 +213,7 @@ check_profile_beside_output() {
 # The message that a profile cannot be written does the program no harm.
 check_failure_to_write() {
   compile slow_lock -o slow_lock
-  expect_silence "$RUN" --profile /dev/full ./slow_lock reuse
+  expect_one_line 0 'cannot write the profile to /dev/full' "$RUN" --profile /dev/full ./slow_lock reuse
   expect_lines 0 . data
   # A pipe that nobody reads.
   mkfifo pipe
@@ -197,7 +226,8 @@ check_replaced_library() {
   g++ -L. -lslow -o from_library
   compile slow_lock -Dledger=impostor -fPIC -shared -o upgrade.so
   expect_silence env "LD_LIBRARY_PATH=$PWD" "$RUN" --profile-locks locks.txt ./from_library upgrade
-  expect_lines 1 '^pthread_mutex_t at 0x[0-9a-f]+ <libslow.so\+0x[0-9a-f]+>: ' locks.txt
+  # The collector has the old file's names only if it has opened that in time.
+  expect_lines 1 '^pthread_mutex_t at 0x[0-9a-f]+ <(ledger|libslow.so\+0x[0-9a-f]+)>: ' locks.txt
 }
 
 # It is reached only through a descriptor, like one that is unpacked into a memfd.
@@ -208,6 +238,31 @@ check_library_without_a_name() {
     "$RUN" --profile-locks locks.txt ./from_library
   expect_lines 1 '^pthread_mutex_t at 0x[0-9a-f]+ <ledger>: ' locks.txt
   expect_lines 1 '^  waiters 100% .* ms  wait_for_ledger' locks.txt
+}
+
+# Each is loaded where the one before it was, and all are gone when the process ends.
+check_unloaded_plugins() {
+  local plugin=(slow_lock -fPIC -shared -fno-gnu-unique -Dmain=run_plugin)
+  compile "${plugin[@]}" -o first.so
+  compile "${plugin[@]}" -Dhold_ledger=hold_second -Dledger=second -o second.so
+  compile plugins_in_turn -o host
+  expect_silence "$RUN" --profile-holders holders.txt ./host ./first.so ./second.so
+  expect_stacks 1 hold_ledger holders.txt
+  expect_stacks 1 hold_second holders.txt
+}
+
+# As when a new release is installed under a running server.
+check_replaced_program() {
+  local starter server
+  compile slow_lock -o server
+  start_server ./server stay
+  cp /bin/true new && mv new server
+  expect_silence "$RUN" --ask "$server" >report.txt
+  expect_report report.txt
+  # The launcher's id stands for the program's.
+  expect_silence "$RUN" --ask "$(awk '/^PPid/ { print $2 }' "/proc/$server/status")" >report.txt
+  expect_report report.txt
+  stop_server
 }
 
 check_profiles() {

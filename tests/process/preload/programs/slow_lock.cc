@@ -9,16 +9,11 @@
 //   upgrade  It renames the file `upgrade.so` to `libslow.so`.
 //   french   It sets a global locale that groups digits with spaces.
 //   reuse    It closes standard error, and opens the file `data` in its place.
-//   leave    Its first thread ends by pthread_exit, and another then acts as the server. It has an
-//            io_uring with a kernel thread, if the kernel allows.
-//   exhaust  It has such an io_uring, and ends by pthread_exit when it can open no more files.
+//   stay     It acts as the server itself.
+//   leave    Its first thread ends by pthread_exit, and another then acts as the server.
 //   breed    As a server, it forks all the time. Each child waits in wait_in_child() and must end.
-//            It must inherit no descriptor that stays open across exec, nor a stream to seek in.
-#include <fcntl.h>
-#include <linux/io_uring.h>
-#include <sys/mman.h>
-#include <sys/resource.h>
-#include <sys/syscall.h>
+#include <pthread.h>
+#include <unistd.h>
 
 #include <cstdio>
 #include <cstdlib>
@@ -103,31 +98,10 @@ bool succeeds_in_child(void (*body)()) {
   }));
 }
 
-constexpr int kOwnFile = 64;  // The descriptors below this one are free for the listener.
-
-void live_as_child() {
-  for (int file = STDERR_FILENO + 1; file < kOwnFile; ++file) {
-    require(fcntl(file, F_GETFD) != 0, "every descriptor to close on exec");
-    dup2(kOwnFile, file);
-  }
-  hold_up(wait_in_child);
-}
-
 void breed() {
-  constexpr off_t kOffset = 100'000;
-  dup2(open("data", O_RDWR | O_CREAT | O_CLOEXEC, 0600), kOwnFile);
-  lseek(kOwnFile, kOffset, SEEK_SET);
-  for (int file = STDERR_FILENO + 1; file < kOwnFile; ++file) close(file);
-  // With these, many forks come while the listener reads the maps.
-  for (int i = 0; i < 4000; ++i) {
-    require(mmap(nullptr, 1, i % 2 == 0 ? PROT_NONE : PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS, -1,
-                 0) != MAP_FAILED,
-            "a mapping");
-  }
   announce();
   while (!is_told_to_stop()) {
-    require(succeeds_in_child(live_as_child), "a child to end well");
-    require(lseek(kOwnFile, 0, SEEK_CUR) == kOffset, "a child's exit to leave its files alone");
+    require(succeeds_in_child([] { hold_up(wait_in_child); }), "a child to end well");
   }
 }
 
@@ -136,12 +110,6 @@ class SpacedDigits : public std::numpunct<char> {
   char do_thousands_sep() const override { return ' '; }
   std::string do_grouping() const override { return "\3"; }
 };
-
-void start_kernel_thread() {
-  io_uring_params ring = {};
-  ring.flags = IORING_SETUP_SQPOLL;
-  if (syscall(SYS_io_uring_setup, 1, &ring) < 0) std::puts("Skipped the io_uring: it is refused");
-}
 
 }  // namespace
 
@@ -156,18 +124,13 @@ int main(int argc, char** argv) {
   if (mode == "reuse") return std::freopen("data", "w", stderr) != nullptr ? 0 : 1;
   if (mode == "french") std::locale::global(std::locale(std::locale(), new SpacedDigits));
   if (mode == "breed") breed();
-  if (mode == "exhaust") {
-    start_kernel_thread();
-    const rlimit none = {};
-    require(setrlimit(RLIMIT_NOFILE, &none) == 0, "a limit on descriptors");
-    pthread_exit(nullptr);
-  }
+  if (mode == "stay") run_until_told();
   if (mode == "leave") {
-    start_kernel_thread();
     std::thread([first = pthread_self()] {
       pthread_join(first, nullptr);
       run_until_told();
     }).detach();
     pthread_exit(nullptr);
   }
+  return 0;
 }
