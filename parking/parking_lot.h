@@ -51,7 +51,7 @@ struct ParkOptions {
   // object: the diagnostics keep 255 names of up to 63 bytes. It must last until the park returns.
   const char* name = nullptr;
   // Whether the thread waits for a lock that another holds, and is not idle. The profiles then
-  // count the wait, and charge it to the thread that unparks this key.
+  // count each park as a wait, and charge it to the thread that unparks this key.
   bool is_lock = false;
 };
 

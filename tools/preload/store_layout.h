@@ -59,16 +59,18 @@ inline struct flock lock_on_slot(std::uint64_t number) {
   return lock;
 }
 
-// The store's name is that of its memfd, and says how to reach it. It has three parts:
+// The store's name is that of its memfd, and says how to reach it. It has four parts:
 //
 //   - The name of the door, a socket for a process that cannot use the path, such as another
 //   user's.
-//     The door answers the store's whole name with an open file.
-//   - A secret, since anyone can see the door's name.
+//   - A secret, since anyone can see the door's name. The door answers these two with an open file.
+//   - A second secret, which is never sent. By it a process knows that the file is the right one.
 //   - The path of the collector's descriptor, in /proc.
 constexpr std::string_view kStorePrefix = "parklot-store-";
 constexpr std::size_t kDoorNameSize = kStorePrefix.size() + 16;
-constexpr std::size_t kPathInName = kDoorNameSize + 32;
+constexpr std::size_t kPasswordSize = kDoorNameSize + 16;
+constexpr std::size_t kPathInName = kPasswordSize + 16;
+constexpr std::size_t kLongestStoreName = 128;
 // What /proc puts before the name.
 constexpr std::string_view kMemfdPrefix = "/memfd:";
 

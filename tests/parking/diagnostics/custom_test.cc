@@ -76,6 +76,19 @@ TEST_F(Custom, LockKeepsItsNameInTheHolderProfileAlone) {
   EXPECT_EQ(parklot::read_lock_profile().entries.at(0).lock.kind, "SmallLock");
 }
 
+TEST_F(Custom, LockIsNotNamedAfterAnIdleWaiterOnItsKey) {
+  parklot::stop_contention_profile();
+  const auto wait = [](parklot::ParkOptions options) {
+    parklot::park(&small_lock, [] { return true; }, options);
+  };
+  const std::jthread idle(wait, parklot::ParkOptions{.name = "Condition"});
+  await_waiters(1);
+  const std::jthread waiter(wait, parklot::ParkOptions{.name = "Lock", .is_lock = true});
+  await_waiters(2);
+  parklot::unpark_all(&small_lock);
+  EXPECT_EQ(parklot::read_lock_profile().entries.at(0).lock.kind, "Lock");
+}
+
 TEST_F(Custom, IdleWaitIsListedButNotProfiled) {
   EXPECT_EQ(park_once({.name = "Gate"}), "Gate");
   EXPECT_EQ(park_once({}), "custom");

@@ -29,7 +29,7 @@ constinit const Hint<bool>* is_counter_forbidden = nullptr;
 constinit const Hint<bool>* may_be_sandboxed = nullptr;
 
 // Copies, since the program may overwrite its environment, and leave its folder.
-constinit FixedText<128> store_name;
+constinit FixedText<kLongestStoreName> store_name;
 constinit decltype(Slot::name) own_name;
 constinit FixedPath own_program;
 constinit FixedPath own_folder;
@@ -68,19 +68,13 @@ void begin_slot() {
   own_slot->process.store(getpid(), kRelease);
 }
 
-// It also forgets the waiters of a forked child's parent.
-void start_recorder() {
-  recorder::record_waiters(&own_slot->records);
-  recorder::record_holders(&own_slot->records);
-}
-
 void restart_in_child() {
   const KeepErrno keep;
   // The door's calls are cancellation points, and fork is none.
   int state = 0;
   pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
   if (!*may_be_sandboxed) begin_slot();
-  start_recorder();
+  recorder::record_for_good(own_slot->records);  // It forgets the parent's waiters.
   pthread_setcancelstate(state, nullptr);
 }
 
@@ -101,7 +95,7 @@ extern "C" PARKLOT_INTERNAL_API void parklot_start_recording(const char* store,
   syscall(SYS_getcwd, own_folder.bytes.data(), sizeof own_folder);
   begin_slot();
   if (own_slot == nullptr) return;
-  start_recorder();
+  recorder::record_for_good(own_slot->records);
   pthread_atfork(nullptr, nullptr, restart_in_child);
 }
 static_assert(std::is_same_v<decltype(&parklot_start_recording), StartRecording>);

@@ -8,6 +8,7 @@
 
 #include <array>
 #include <cerrno>
+#include <cstdio>
 #include <cstring>
 #include <string_view>
 
@@ -16,7 +17,7 @@
 namespace parklot::internal::preload {
 namespace {
 
-// The collector may have ended, and another process may have its id.
+// The collector may have ended, and another process may have its id or its door's name.
 bool leads_to(const char* path, std::string_view store) {
   std::array<char, 256> target{};
   return readlink(path, target.data(), target.size() - 1) > 0 &&
@@ -37,16 +38,22 @@ int ask_at_door(std::string_view store) {
   // Bound with no name, it gets one from the kernel, to which the answer can go.
   if (bind(channel, address, sizeof(sa_family_t)) == 0 &&
       connect(channel, address, sizeof door) == 0 &&
-      send(channel, store.data(), store.size(), MSG_NOSIGNAL) > 0) {
+      send(channel, store.data(), kPasswordSize, MSG_NOSIGNAL) > 0) {
     ssize_t size = 0;
-    do {
+    // Each signal starts the timeout afresh.
+    for (int tries = 0; tries < 100 && (tries == 0 || (size < 0 && errno == EINTR)); ++tries) {
       size = recvmsg(channel, &answer.header, MSG_CMSG_CLOEXEC);
-    } while (size < 0 && errno == EINTR);
+    }
     const cmsghdr* rights = size > 0 ? CMSG_FIRSTHDR(&answer.header) : nullptr;
     if (rights != nullptr) std::memcpy(&file, CMSG_DATA(rights), sizeof file);
   }
   close(channel);
-  return file;
+  if (file < 0) return -1;
+  std::array<char, 32> path{};
+  static_cast<void>(std::snprintf(path.data(), path.size(), "/proc/self/fd/%d", file));
+  if (leads_to(path.data(), store)) return file;
+  close(file);
+  return -1;
 }
 
 }  // namespace

@@ -1,10 +1,8 @@
 #include "parklot/tools/preload/run/collector.h"
 
+#include <elf.h>
 #include <fcntl.h>
-#include <poll.h>
-#include <sys/prctl.h>
 #include <sys/resource.h>
-#include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -13,11 +11,13 @@
 #include <array>
 #include <chrono>
 #include <csignal>
+#include <string_view>
 #include <thread>
 
+#include "parklot/tools/preload/run/door.h"
 #include "parklot/tools/preload/run/harvest.h"
+#include "parklot/tools/preload/run/helper.h"
 #include "parklot/tools/preload/run/messages.h"
-#include "parklot/tools/preload/run/porter.h"
 #include "parklot/tools/preload/run/store.h"
 
 namespace parklot::internal::preload {
@@ -28,37 +28,31 @@ constexpr std::chrono::milliseconds kBetweenSweeps(250);
 // many sweeps that find none.
 constexpr int kIdleSweeps = 20;
 
-struct Greeting {
-  pid_t collector = 0;
-  FixedText<128> store_name;
-};
-
 [[noreturn]] void fail_to_start() { fail("cannot start the profiles' collector: " + last_error()); }
 
-std::pair<Descriptor, Descriptor> make_channel() {
-  std::array<int, 2> ends{};
-  if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends.data()) != 0) fail_to_start();
-  return {Descriptor(ends[0]), Descriptor(ends[1])};
-}
-
-// A file that has no name may be a library, which the program loads as /proc/self/fd/N. It is
-// opened anew, so as to share no lock with the program.
-bool keep_if_nameless(int number) {
+// A library that has no name is loaded as /proc/self/fd/N. It is opened anew, so as to share no
+// lock with the program.
+bool keep_if_nameless_library(int number) {
   struct stat status = {};
   if (fstat(number, &status) != 0 || !S_ISREG(status.st_mode) || status.st_nlink != 0) return false;
   const Descriptor own(
       open(("/proc/self/fd/" + std::to_string(number)).c_str(), O_RDONLY | O_CLOEXEC));
-  return own && dup2(own.number(), number) == number;
+  std::array<char, SELFMAG> start{};
+  return own && read(own.number(), start.data(), start.size()) > 0 &&
+         std::string_view(start.data(), start.size()) == ELFMAG &&
+         dup2(own.number(), number) == number;
 }
 
 // It must not keep a pipe open, or a folder busy, that the program has let go of.
-void detach(const ProfileFiles& files, const Descriptor& orders, const Descriptor& questions) {
-  prctl(PR_SET_NAME, "parklot-collect");
-  if (chdir("/") != 0) fail_to_start();
+void detach(const ProfileFiles& files, const Descriptor& channel) {
+  const sigset_t all = all_signals();
+  pthread_sigmask(SIG_SETMASK, &all, nullptr);
+  take_name("parklot-collect");
+  if (setsid() < 0 || chdir("/") != 0) fail_to_start();
   close_descriptors_but([&](int number) {
     const auto has_it = [number](const auto& file) { return file && file->number() == number; };
-    return number == orders.number() || number == questions.number() ||
-           std::ranges::any_of(files, has_it) || keep_if_nameless(number);
+    return number == STDERR_FILENO || number == channel.number() ||
+           std::ranges::any_of(files, has_it) || keep_if_nameless_library(number);
   });
   // It keeps open the files of all the processes that are alive.
   rlimit limit = {};
@@ -67,70 +61,73 @@ void detach(const ProfileFiles& files, const Descriptor& orders, const Descripto
   setrlimit(RLIMIT_NOFILE, &limit);
 }
 
-void collect_survivors(Harvest& harvest) {
-  for (int idle = 0; idle < kIdleSweeps;) {
+// Sweeps until `is_awaited()` is false and no process has had a slot for a while. A service manager
+// sends SIGTERM to every process and then waits for them, so after that it does not linger.
+template <typename IsAwaited>
+[[noreturn]] void sweep_to_the_end(Harvest& harvest, IsAwaited is_awaited) {
+  for (int idle = 0; idle < kIdleSweeps && (idle == 0 || !take_pending(SIGTERM));) {
     std::this_thread::sleep_for(kBetweenSweeps);
-    idle = harvest.sweep() ? 0 : idle + 1;
+    idle = harvest.sweep() || is_awaited() ? 0 : idle + 1;
     harvest.release_streams();
   }
+  _exit(0);
 }
 
-[[noreturn]] void collect(ProfileFiles files, bool reports, const Descriptor& orders,
-                          const Descriptor& questions, pid_t launcher) {
-  detach(files, orders, questions);
+[[noreturn]] void collect(const Request& request, ProfileFiles files, const Descriptor& channel,
+                          pid_t launcher) {
+  detach(files, channel);
   const Store store = Store::create();
-  const Descriptor door = open_door(store);
-  Greeting greeting{getpid(), {}};
-  greeting.store_name.assign(store.name());
-  pid_t program = 0;
-  if (!send_to(orders, greeting) || !receive_from(orders, program)) _exit(0);
-  std::thread([&] { serve_as_porter(store, door, questions, launcher, program); }).detach();
+  open_door(store);
+  FixedText<kLongestStoreName> name;
+  name.assign(store.name());
+  if (!request.writes()) dup2(Descriptor(open("/dev/null", O_WRONLY)).number(), STDERR_FILENO);
+  pid_t program = launcher;
+  if (!send_to(channel, name) || (request.writes() && !receive_from(channel, program))) _exit(0);
 
-  Harvest harvest(store, std::move(files), reports, program);
-  for (pollfd wish = {orders.number(), POLLIN, 0}; poll(&wish, 1, kBetweenSweeps.count()) <= 0;) {
-    harvest.sweep();
-  }
+  Harvest harvest(store, std::move(files), request.reports, program);
+  if (!request.writes()) sweep_to_the_end(harvest, [program] { return getpgid(program) >= 0; });
+  while (!has_message_within(channel, kBetweenSweeps)) harvest.sweep();
   bool has_survivors = true;
-  if (!receive_from(orders, has_survivors)) kill(program, SIGKILL);
-  harvest.sweep_after_first();
-  send_to(orders, true);
-  if (has_survivors) collect_survivors(harvest);
+  if (!receive_from(channel, has_survivors)) kill(program, SIGKILL);
+  // The end of a container's first process is the end of all.
+  has_survivors |= harvest.sweep_after_first(/*ends_all=*/launcher == 1);
+  send_to(channel, true);
+  if (has_survivors) sweep_to_the_end(harvest, [] { return false; });
   _exit(0);
 }
 
 }  // namespace
 
-Collector Collector::start(ProfileFiles files, bool reports) {
-  auto [orders, its_orders] = make_channel();
-  auto [questions, its_questions] = make_channel();
+Collector Collector::start(const Request& request, ProfileFiles files) {
+  auto [own, its] = make_channel();
   const pid_t launcher = getpid();
-  const pid_t go_between = fork();
+  const pid_t go_between = own ? fork() : -1;
   if (go_between == 0) {
     const pid_t collector = fork();
-    if (collector == 0) collect(std::move(files), reports, its_orders, its_questions, launcher);
+    if (collector == 0) collect(request, std::move(files), its, launcher);
     if (collector < 0) fail_to_start();
     _exit(0);
   }
-  if (go_between < 0 || !its_orders.close()) fail_to_start();
+  if (go_between < 0 || !its.close()) fail_to_start();
   waitpid(go_between, nullptr, 0);
-  Collector collector(std::move(orders), std::move(questions));
-  Greeting greeting;
-  if (!receive_from(collector.orders_, greeting)) _exit(kOwnFailure);  // It has said why.
-  collector.id_ = greeting.collector;
-  collector.store_name_ = greeting.store_name.view();
-  return collector;
+  take_pending(SIGCHLD);  // If that is blocked, it would be the program's.
+  FixedText<kLongestStoreName> name;
+  if (!receive_from(own, name)) _exit(kOwnFailure);  // It has said why.
+  return {std::move(own), std::string(name.view())};
 }
 
-void Collector::note_start(pid_t program) const { send_to(orders_, program); }
-
-bool Collector::has_got(int signal) const {
-  bool answer = false;
-  return send_to(questions_, signal) && receive_from(questions_, answer) && answer;
-}
+void Collector::note_start(pid_t program) const { send_to(channel_, program); }
 
 bool Collector::note_end(bool has_survivors) const {
+  if (!send_to(channel_, has_survivors)) return false;
+  // One that comes with the program's end is not impatience: timeout(1) sends two.
+  for (bool is_first = true; !has_message_within(channel_, std::chrono::seconds(1));
+       is_first = false) {
+    const bool is_interrupted = take_pending(SIGINT);
+    if ((take_pending(SIGTERM) || is_interrupted) && !is_first) return true;
+  }
   bool is_written = false;
-  return send_to(orders_, has_survivors) && receive_from(orders_, is_written);
+  return receive_from(channel_, is_written);
 }
 
 }  // namespace parklot::internal::preload

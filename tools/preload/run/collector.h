@@ -1,8 +1,6 @@
 // The collector: a process beside the program that owns the store, and writes the report and the
-// files from it. It outlives the launcher if any of the program's processes do.
-//
-// It also stays in the launcher's process group, with every signal blocked. A signal that is
-// pending here was thus sent to the whole group, which the launcher cannot tell by itself.
+// files from it. It has a session of its own and blocks every signal, so what ends the program does
+// not end it. It stays until the last of the program's processes has ended.
 #ifndef PARKLOT_TOOLS_PRELOAD_RUN_COLLECTOR_H_
 #define PARKLOT_TOOLS_PRELOAD_RUN_COLLECTOR_H_
 
@@ -13,37 +11,32 @@
 
 #include "parklot/tools/preload/run/descriptor.h"
 #include "parklot/tools/preload/run/profile_file.h"
+#include "parklot/tools/preload/run/request.h"
 
 namespace parklot::internal::preload {
 
-// The launcher's handle on it. No call waits for a collector that has died.
+// The launcher's handle on it.
 class Collector {
  public:
-  // Starts it, not as a child. Every signal must be blocked. Ends the program if it fails.
-  static Collector start(ProfileFiles files, bool reports);
+  // Starts it, not as a child. Ends the program if it fails. For a request that writes nothing,
+  // that is all: the launcher is then to become the program.
+  static Collector start(const Request& request, ProfileFiles files);
 
-  [[nodiscard]] pid_t id() const { return id_; }
   [[nodiscard]] const std::string& store_name() const { return store_name_; }
-  [[nodiscard]] bool has_descriptor(int number) const {
-    return number == orders_.number() || number == questions_.number();
-  }
+  [[nodiscard]] int number() const { return channel_.number(); }
 
   // From now on, if the launcher dies, the collector kills this process as if they were one.
   void note_start(pid_t program) const;
 
-  // Whether it has been sent this signal too. It then forgets it.
-  [[nodiscard]] bool has_got(int signal) const;
-
   // Returns when the report and the files have been written, or false if the collector has died.
+  // Since a reader of theirs may be stuck, SIGINT and SIGTERM end the wait too.
   [[nodiscard]] bool note_end(bool has_survivors) const;
 
  private:
-  Collector(Descriptor orders, Descriptor questions)
-      : orders_(std::move(orders)), questions_(std::move(questions)) {}
+  Collector(Descriptor channel, std::string store_name)
+      : channel_(std::move(channel)), store_name_(std::move(store_name)) {}
 
-  Descriptor orders_;
-  Descriptor questions_;
-  pid_t id_ = 0;
+  Descriptor channel_;
   std::string store_name_;
 };
 

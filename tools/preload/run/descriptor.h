@@ -1,12 +1,15 @@
-// An open file or socket.
+// Open files and sockets.
 #ifndef PARKLOT_TOOLS_PRELOAD_RUN_DESCRIPTOR_H_
 #define PARKLOT_TOOLS_PRELOAD_RUN_DESCRIPTOR_H_
 
+#include <poll.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include <array>
 #include <cerrno>
+#include <chrono>
 #include <cstddef>
 #include <filesystem>
 #include <string>
@@ -52,7 +55,7 @@ inline std::string identity_at(const std::string& path) {
   return stat(path.c_str(), &file) == 0 ? identity_of(file) : "";
 }
 
-// Closes this process's descriptors, but for standard error and those that `keeps`.
+// Closes this process's descriptors, but for those that `keeps`.
 template <typename Keeps>
 void close_descriptors_but(Keeps keeps) {
   std::vector<int> numbers;
@@ -61,11 +64,29 @@ void close_descriptors_but(Keeps keeps) {
     numbers.push_back(std::stoi(entry.path().filename()));
   }
   for (const int number : numbers) {
-    if (number != STDERR_FILENO && !keeps(number)) close(number);
+    if (!keeps(number)) close(number);
   }
 }
 
-// For a socket that keeps messages apart. Each is false if the other end has gone.
+// It is not getpid() if /proc belongs to an outer namespace.
+inline std::string own_id_in_proc() {
+  std::error_code error;
+  return std::filesystem::read_symlink("/proc/self", error);
+}
+
+// Two ends of a socket that keeps messages apart. Both are false if the system refuses it.
+inline std::pair<Descriptor, Descriptor> make_channel() {
+  std::array ends = {-1, -1};
+  socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends.data());
+  return {Descriptor(ends[0]), Descriptor(ends[1])};
+}
+
+inline bool has_message_within(const Descriptor& channel, std::chrono::milliseconds time) {
+  pollfd wish = {channel.number(), POLLIN, 0};
+  return poll(&wish, 1, static_cast<int>(time.count())) > 0;
+}
+
+// Each is false if the other end has gone.
 template <typename Message>
 bool send_to(const Descriptor& channel, const Message& message) {
   return TEMP_FAILURE_RETRY(send(channel.number(), &message, sizeof message, MSG_NOSIGNAL)) > 0;

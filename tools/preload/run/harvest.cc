@@ -5,8 +5,10 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <chrono>
 #include <cstddef>
 #include <optional>
+#include <thread>
 #include <vector>
 
 #include "parklot/tools/preload/run/descriptor.h"
@@ -23,39 +25,41 @@ void report(const std::string& text) {
 
 }  // namespace
 
-bool Harvest::sweep() {
+bool Harvest::sweep(bool takes_all) {
   std::vector<std::uint64_t> ended;
-  bool is_any_left = false;
   for (const std::uint64_t number : store_->written_slots()) {
     // First, so that whatever is read of a slot that is out of use is final.
     const bool is_in_use = store_->is_in_use(number);
-    is_any_left |= is_in_use;
-    if (!is_in_use) ended.push_back(number);
     if (!known_.contains(number)) {
       Mapped<const Slot> slot = store_->slot(number);
       if (slot == nullptr || slot->process == 0) continue;
       known_.try_emplace(number, std::move(slot), modules_);
     }
-    ProcessProfile& process = known_.at(number);
-    process.open_files();
-    // A child that the first process forked just before its end may still have its mapping.
-    const bool is_over = !is_in_use || (has_first_ended_ && process.id() == first_);
-    if (is_over && written_.insert(number).second) write(process);
+    known_.at(number).open_files();
+    if (is_in_use && !takes_all) continue;
+    write(known_.at(number));
+    ended.push_back(number);
   }
   // Only now, so that processes that end together share what has been read of their files.
   for (const std::uint64_t number : ended) {
     known_.erase(number);
-    written_.erase(number);
     store_->discard(number);
   }
   if (has_first_ended_ && is_pprof_stale_) write_pprof();
-  return is_any_left;
+  return !known_.empty();
 }
 
-void Harvest::sweep_after_first() {
+bool Harvest::sweep_after_first(bool ends_all) {
+  // A child that it forked just before its end has its slot for a moment longer. One that can get
+  // no slot of its own keeps it, and it is then written when that child ends.
+  const auto is_firsts = [this](const auto& entry) { return entry.second.id() == first_; };
+  for (int tries = 0; sweep() && std::ranges::any_of(known_, is_firsts) && tries < 200; ++tries) {
+    std::this_thread::sleep_for(std::chrono::milliseconds(5));
+  }
   has_first_ended_ = true;
-  sweep();
+  const bool is_any_left = sweep(ends_all);
   if (reports_ && !has_first_waited_) report(first_has_no_waits_);
+  return is_any_left;
 }
 
 void Harvest::write(ProcessProfile& process) {

@@ -7,7 +7,6 @@
 #include <cstdint>
 #include <map>
 #include <memory>
-#include <set>
 #include <string>
 #include <utility>
 
@@ -24,17 +23,18 @@ class Harvest {
       : store_(&store), files_(std::move(files)), reports_(reports), first_(first_process) {}
 
   // Writes and discards the slots that are no longer in use. Returns whether any others are left.
-  bool sweep();
+  bool sweep() { return sweep(/*takes_all=*/false); }
 
-  // Call it once, when the first process has ended. The files are then whole, but for the processes
-  // that outlive it, which later sweeps add.
-  void sweep_after_first();
+  // The same, once, when the first process has ended. The files are then whole, but for the
+  // processes that outlive it. Later sweeps add those, unless its end `ends_all`.
+  bool sweep_after_first(bool ends_all);
 
   // Lets go of each pipe or terminal that was the launcher's output and that no process has as its
   // own any more. Otherwise `$(parklot-run --report daemon 2>&1)` would wait for the daemon.
   void release_streams() const;
 
  private:
+  bool sweep(bool takes_all);
   void write(ProcessProfile& process);
   void write_pprof();
   void check(Profile profile, bool is_written);
@@ -47,7 +47,6 @@ class Harvest {
 
   std::shared_ptr<ModuleFiles> modules_ = std::make_shared<ModuleFiles>();
   std::map<std::uint64_t, ProcessProfile> known_;  // By the numbers of their slots.
-  std::set<std::uint64_t> written_;                // Those of them that are still in use.
 
   Pprof pprof_;
   bool is_pprof_stale_ = true;

@@ -1,5 +1,5 @@
 // parklot-run. It sets LD_PRELOAD and then becomes the program, so the program has its process id,
-// its signals and its exit status. For a profile it stays: see supervisor.h.
+// its signals and its exit status. To write a profile it must stay: see supervisor.h.
 #include <fcntl.h>
 #include <unistd.h>
 
@@ -13,6 +13,7 @@
 
 #include "parklot/tools/preload/names.h"
 #include "parklot/tools/preload/run/ask.h"
+#include "parklot/tools/preload/run/collector.h"
 #include "parklot/tools/preload/run/messages.h"
 #include "parklot/tools/preload/run/profile_file.h"
 #include "parklot/tools/preload/run/program.h"
@@ -89,15 +90,15 @@ ProfileFiles prepare_profiles(const Request& request, const std::string& library
   if (!program) become_program(request);
   const std::string library = find_library();
   const std::optional<Obstacle> obstacle = find_obstacle(*program, library);
-  ProfileFiles files = request.has_profiles() ? prepare_profiles(request, library) : ProfileFiles();
+  ProfileFiles files = request.records() ? prepare_profiles(request, library) : ProfileFiles();
   if (obstacle) say(obstacle->reason + ", so it runs without parklot");
   if (!obstacle || !obstacle->rejects_library) preload(library);
   if (links_address_sanitizer(*program)) let_preload_come_first();
-  if (!request.has_profiles()) become_program(request);
-  supervise(std::move(files), request.reports, [&](const std::string& store) {
-    set(kStoreVariable, store);
-    become_program(request);
-  });
+  if (!request.records()) become_program(request);
+  const Collector collector = Collector::start(request, std::move(files));
+  set(kStoreVariable, collector.store_name());
+  if (request.writes()) stay_as_parent(collector);
+  become_program(request);
 }
 
 }  // namespace

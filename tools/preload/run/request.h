@@ -21,7 +21,8 @@ struct Request {
   char** command = nullptr;
 
   [[nodiscard]] bool has_files() const { return files != decltype(files){}; }
-  [[nodiscard]] bool has_profiles() const { return has_files() || reports || listens; }
+  [[nodiscard]] bool writes() const { return has_files() || reports; }
+  [[nodiscard]] bool records() const { return writes() || listens; }
 };
 
 // Ends the program after --help, --version or a mistake.

@@ -40,8 +40,8 @@ Store Store::create() {
   // The name has the number that the descriptor is about to get.
   const int next = Descriptor(dup(STDERR_FILENO)).number();
   const std::string name =
-      absl::StrFormat("%s%016x%016x%016x/proc/%d/fd/%d", std::string(kStorePrefix), random[0],
-                      random[1], random[2], getpid(), next);
+      absl::StrFormat("%s%016x%016x%016x/proc/%s/fd/%d", std::string(kStorePrefix), random[0],
+                      random[1], random[2], own_id_in_proc(), next);
   Store store(name, Descriptor(memfd_create(name.c_str(), MFD_CLOEXEC | MFD_ALLOW_SEALING)));
   const std::uint64_t slots = count_slots();
   // If one process could shrink it, the others would get SIGBUS.

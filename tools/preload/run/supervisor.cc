@@ -1,27 +1,24 @@
 #include "parklot/tools/preload/run/supervisor.h"
 
+#include <fcntl.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include <csignal>
+#include <cstdlib>
 #include <optional>
-#include <utility>
+#include <string>
 
-#include "parklot/tools/preload/run/collector.h"
 #include "parklot/tools/preload/run/descriptor.h"
+#include "parklot/tools/preload/run/helper.h"
 #include "parklot/tools/preload/run/messages.h"
 #include "parklot/tools/preload/run/store.h"
+#include "parklot/tools/preload/run/witness.h"
 
 // NOLINTBEGIN(concurrency-mt-unsafe): there is one thread.
 namespace parklot::internal::preload {
 namespace {
-
-sigset_t all_signals() {
-  sigset_t all;
-  sigfillset(&all);
-  return all;
-}
 
 // Has the signal stop or end this process, as it has the program.
 void suffer(int signal) {
@@ -41,71 +38,84 @@ void suffer(int signal) {
   _exit(128 + WTERMSIG(status));  // A container's first process cannot be ended so.
 }
 
+bool is_pending(int signal) {
+  sigset_t pending;
+  sigpending(&pending);
+  return sigismember(&pending, signal) == 1;
+}
+
 class Supervisor {
  public:
-  Supervisor(const Collector& collector, pid_t program)
-      : collector_(&collector), program_(program) {
+  Supervisor(const Witness& witness, pid_t program) : witness_(&witness), program_(program) {
     sigpending(&early_);
   }
 
   // Returns the program's wait status.
   int await_end() {
+    const timespec between_looks = {0, 100'000'000};
+    const Descriptor terminal(leads_group() ? open("/dev/tty", O_RDONLY | O_NONBLOCK) : -1);
     for (const sigset_t all = all_signals();;) {
       siginfo_t signal = {};
-      if (sigwaitinfo(&all, &signal) > 0) pass_on(signal);
+      if (sigtimedwait(&all, &signal, terminal ? &between_looks : nullptr) > 0) pass_on(signal);
+      if (terminal) hand_over(terminal);
       if (const std::optional<int> status = reap()) return *status;
     }
   }
 
  private:
+  // A program may make a group of its own, as timeout(1) does. In the launcher's place it would
+  // have led this one already, and so have kept its signals and its terminal.
+  static bool leads_group() { return getpgrp() == getpid(); }
+  [[nodiscard]] bool stands_for_group() const {
+    return leads_group() && getpgid(program_) == program_;
+  }
+
+  void hand_over(const Descriptor& terminal) const {
+    if (stands_for_group() && tcgetpgrp(terminal.number()) == getpgrp() &&
+        tcsetpgrp(terminal.number(), program_) == 0) {
+      kill(-program_, SIGCONT);  // It may have tried to read meanwhile.
+    }
+  }
+
   // It also reaps the program's orphans.
   std::optional<int> reap() {
     int status = 0;
-    for (pid_t child = 0; (child = waitpid(-1, &status, WNOHANG | WUNTRACED | WCONTINUED)) > 0;) {
+    for (pid_t child = 0; (child = waitpid(-1, &status, WNOHANG | WUNTRACED)) > 0;) {
       if (child != program_) continue;
-      is_stopped_ = WIFSTOPPED(status);
-      if (is_stopped_) suffer(WSTOPSIG(status));
-      if (WIFEXITED(status) || WIFSIGNALED(status)) return status;
+      if (!WIFSTOPPED(status)) return status;
+      if (is_pending(SIGCONT)) continue;
+      witness_->note_following(true);
+      suffer(WSTOPSIG(status));
+      witness_->note_following(false);
     }
     return std::nullopt;
   }
 
-  // The kernel signals a group's newest process first, so the collector has its copy by now.
-  bool has_reached_program(const siginfo_t& signal) {
+  // The kernel signals a group's newest process first, so the witness has its copy by now.
+  bool was_for_group(const siginfo_t& signal) {
     const bool was_early = sigismember(&early_, signal.si_signo) == 1;
     sigdelset(&early_, signal.si_signo);
-    const bool may_be_for_group = signal.si_code == SI_USER || signal.si_code == SI_KERNEL;
-    if (!may_be_for_group || !collector_->has_got(signal.si_signo) || was_early) return false;
-    // A program that has made a group of its own, as timeout(1) does, would have stayed in this one
-    // if it had been its leader.
-    return getpgrp() != getpid() || getpgid(program_) == getpgrp();
+    return (signal.si_code == SI_USER || signal.si_code == SI_KERNEL) &&
+           witness_->has_got(signal.si_signo) && !was_early;
   }
 
   void pass_on(const siginfo_t& signal) {
     const int number = signal.si_signo;
     const bool has_sender = signal.si_code == SI_USER || signal.si_code == SI_QUEUE;
-    const bool is_from_porter = has_sender && signal.si_pid == collector_->id();
-    if (is_from_porter || (number == SIGCHLD && !has_sender)) return;
-    if (has_reached_program(signal) && !(number == SIGCONT && is_stopped_ && is_still_stopped()))
+    if (has_sender ? signal.si_pid == witness_->id() : number == SIGCHLD) return;
+    if (was_for_group(signal)) {
+      if (stands_for_group()) kill(-program_, number);
       return;
+    }
     // What the program sends to its parent is meant for the launcher's.
     const pid_t target = has_sender && signal.si_pid == program_ ? getppid() : program_;
     if (target == 0) return;  // That is outside this namespace.
     signal.si_code == SI_QUEUE ? sigqueue(target, number, signal.si_value) : kill(target, number);
   }
 
-  // A stop discards a pending SIGCONT, so the collector may have an old one that the launcher
-  // lacks.
-  [[nodiscard]] bool is_still_stopped() const {
-    siginfo_t change = {};
-    waitid(P_PID, static_cast<id_t>(program_), &change, WCONTINUED | WEXITED | WNOHANG | WNOWAIT);
-    return change.si_pid == 0;
-  }
-
-  const Collector* collector_;
+  const Witness* witness_;
   pid_t program_;
   sigset_t early_{};  // These may have been sent to the group before the program was in it.
-  bool is_stopped_ = false;
 };
 
 bool has_live_children() {
@@ -115,41 +125,57 @@ bool has_live_children() {
   return child == 0;
 }
 
+// systemd says by these which process its sockets and its watchdog are meant for.
+void inherit_variables_of(pid_t launcher) {
+  for (const char* name : {"LISTEN_PID", "WATCHDOG_PID", "SYSTEMD_EXEC_PID"}) {
+    const char* value = std::getenv(name);
+    if (value != nullptr && value == std::to_string(launcher))
+      setenv(name, std::to_string(getpid()).c_str(), 1);
+  }
+}
+
 }  // namespace
 
-void supervise(ProfileFiles files, bool reports,
-               absl::FunctionRef<void(const std::string&)> become_program) {
-  // The program must get both as they were. While SIGCHLD is ignored, no status can be had.
-  const sigset_t all = all_signals();
-  sigset_t first_mask;
-  sigprocmask(SIG_SETMASK, &all, &first_mask);
-  const auto first_on_child = std::signal(SIGCHLD, SIG_DFL);
-
-  const Collector collector = Collector::start(std::move(files), reports);
+void stay_as_parent(const Collector& collector) {
   // By this mapping, --ask gets from the launcher to the program.
   Mapped<StoreHeader> header;
   if (const std::optional<Store> store = Store::open(collector.store_name()))
     header = store->header();
   if (header == nullptr)
     fail("cannot reach the profiles' collector through /proc: " + last_error());
+
+  // The program must get both as they were. While SIGCHLD is ignored, no status can be had.
+  const sigset_t all = all_signals();
+  sigset_t first_mask;
+  sigprocmask(SIG_SETMASK, &all, &first_mask);
+  const auto first_on_child = std::signal(SIGCHLD, SIG_DFL);
   // The program's orphans come here, so it is known at the end whether any are left.
   prctl(PR_SET_CHILD_SUBREAPER, 1);
 
+  const Witness witness = Witness::start();
+  const pid_t launcher = getpid();
   const pid_t program = fork();
-  if (program < 0) fail("cannot start the program: " + last_error());
+  if (program < 0) fail("cannot start a process: " + last_error());
   if (program == 0) {
     header->first_process = getpid();
+    inherit_variables_of(launcher);
     static_cast<void>(std::signal(SIGCHLD, first_on_child));
     sigprocmask(SIG_SETMASK, &first_mask, nullptr);
-    become_program(collector.store_name());
+    return;
   }
-  Supervisor supervisor(collector, program);
+  Supervisor supervisor(witness, program);
   collector.note_start(program);
-  close_descriptors_but([&](int number) { return collector.has_descriptor(number); });
+  witness.note_start(program);
+  close_descriptors_but([&](int number) {
+    return number == STDERR_FILENO || number == collector.number() || number == witness.number();
+  });
 
   const int status = supervisor.await_end();
+  witness.dismiss();
   if (!collector.note_end(has_live_children()))
     say("the profiles are lost: their collector has died");
+  if (header->last_claimed >= header->slots)
+    say("some processes had no room for a profile; see ulimit -f");
   end_like(status);
 }
 

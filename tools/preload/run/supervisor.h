@@ -1,19 +1,16 @@
-// The launcher under a profile. It cannot become the program, because whoever waits for it must
-// find the files written. So it is the program's parent, and behaves as the program does: it passes
-// signals on, stops when the program stops, and ends as the program has ended.
+// The launcher while a profile is to be written. It cannot become the program, because whoever
+// waits for it must find the files complete. So it is the program's parent, and behaves as the
+// program does: it passes signals on, stops when the program stops, and ends as the program has
+// ended.
 #ifndef PARKLOT_TOOLS_PRELOAD_RUN_SUPERVISOR_H_
 #define PARKLOT_TOOLS_PRELOAD_RUN_SUPERVISOR_H_
 
-#include <string>
-
-#include "absl/functional/function_ref.h"
-#include "parklot/tools/preload/run/profile_file.h"
+#include "parklot/tools/preload/run/collector.h"
 
 namespace parklot::internal::preload {
 
-// `become_program` is called in a child, with the name of the store, and must not return.
-[[noreturn]] void supervise(ProfileFiles files, bool reports,
-                            absl::FunctionRef<void(const std::string&)> become_program);
+// Forks, and returns only in the child, which is to become the program.
+void stay_as_parent(const Collector& collector);
 
 }  // namespace parklot::internal::preload
 

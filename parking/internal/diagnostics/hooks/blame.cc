@@ -150,7 +150,11 @@ void Release::count_queue(const WaitQueue& queue) noexcept {
   if (kind == KeyKind::kUser) {
     if (queue.empty()) return;
     waiting_ += charge_waiters(queue, kind, earliest_start_of_hold(word));
-    if (waiting_.time != 0) name_.emplace(queue.front()->name);
+    // A requeue may have brought waiters of another primitive.
+    for (Waiter* waiter = queue.front(); waiting_.time != 0 && !name_;
+         waiter = queue.behind(*waiter)) {
+      if (waiter->is_for_custom_lock) name_.emplace(waiter->name);
+    }
     return;
   }
   if (kind != KeyKind::kRwLockDrain) {

@@ -18,6 +18,7 @@
 namespace parklot::internal {
 
 class OrderGraph;
+struct LastingProfile;
 struct OrderCycle;
 struct ThreadRecord;
 
@@ -47,6 +48,7 @@ struct HookState {
     std::atomic<bool> wants_every_wait;  // And not only those that a profile would record.
     std::atomic<BlameObserver> blame;
     std::atomic<Nanos> blame_began;
+    std::atomic<const LastingProfile*> lasting;  // See records/recorder.h.
     std::atomic<OrderObserver> order;
     std::atomic<Unwinder> unwinder;  // For the checked build.
   } observers;

@@ -1,5 +1,6 @@
 #include "parklot/parking/internal/diagnostics/records/recorder.h"
 
+#include <array>
 #include <atomic>
 #include <utility>
 
@@ -18,6 +19,15 @@ constinit std::atomic<Records*> of_waiters = nullptr;
 constinit std::atomic<Records*> of_holders = nullptr;
 constinit std::atomic<ContentionObserver> wait_listener = nullptr;
 
+const LastingProfile* lasting_profile() { return hook_state().observers.lasting.load(kAcquire); }
+
+// Those that are to get a record. Either may be null.
+std::array<Records*, 2> targets(const std::atomic<Records*>& wanted) {
+  Records* const own = wanted.load(kAcquire);
+  const LastingProfile* const lasting = lasting_profile();
+  return {own, lasting != nullptr && lasting->records != own ? lasting->records : nullptr};
+}
+
 void add(Records& records, ProfileRecords& profile, Key lock, LockTable::Labels labels,
          const Stack& stack, Waiting waiting, Nanos length) {
   if (records.has_any.load(kRelaxed) == 0) records.has_any.store(1, kRelaxed);
@@ -29,16 +39,19 @@ void add(Records& records, ProfileRecords& profile, Key lock, LockTable::Labels 
 void add_wait(Key lock, const char* name, Nanos start, Nanos end, const void* caller) {
   const Nanos length = end - start;
   const Nanos counted = length >= kSamplePeriod ? length : sampled_length(start, end);
-  Records* const records = of_waiters.load(kAcquire);
-  if (counted == 0 || records == nullptr) return;
-  add(*records, records->waiters, lock,
-      {records->names.note(name), records->modules.note(lock.address())}, capture_stack(caller),
-      Waiting::of(counted, length), length);
+  if (counted == 0) return;
+  for (Records* records : targets(of_waiters)) {
+    if (records == nullptr) continue;
+    add(*records, records->waiters, lock,
+        {records->names.note(name), records->modules.note(lock.address())}, capture_stack(caller),
+        Waiting::of(counted, length), length);
+  }
 }
 
 // It does not look for the lock's file, which may be unloaded now that the lock is free.
 void add_hold(Key lock, const char* name, Waiting waiting, const Stack& stack) {
-  if (Records* const records = of_holders.load(kAcquire)) {
+  for (Records* records : targets(of_holders)) {
+    if (records == nullptr) continue;
     add(*records, records->holders, lock, {.name = records->names.note(name)}, stack, waiting, 0);
   }
 }
@@ -90,7 +103,7 @@ void end_pthread_wait(const PthreadWait& wait, WaitEnd end) {
 }
 
 PthreadCharge end_pthread_hold(PthreadLock lock) {
-  if (of_holders.load(kRelaxed) == nullptr) return {};
+  if (of_holders.load(kRelaxed) == nullptr && lasting_profile() == nullptr) return {};
   const Waiting waiting = pthread_blame::collect(lock.address);
   return {waiting.time, waiting.waits};
 }
@@ -125,26 +138,38 @@ void install(std::atomic<Observer>& place, Observer own, IsWanted is_wanted) {
 bool wants_waits() { return of_waiters != nullptr || wait_listener != nullptr; }
 bool wants_holds() { return of_holders != nullptr; }
 
-void update_pthread_watcher() {
+// Installs or removes this copy's three observers.
+template <typename WantsWaits, typename WantsHolds>
+void update(WantsWaits waits, WantsHolds holds) {
+  auto& observers = hook_state().observers;
+  install(observers.contention, &observe_wait, waits);
+  install(observers.blame, &observe_blame, holds);
   if (WatcherSlot* slot = find_watcher_slot()) {
-    install(*slot, &kPthreadWatcher, [] { return wants_waits() || wants_holds(); });
+    install(*slot, &kPthreadWatcher, [&] { return waits() || holds(); });
   }
+  if (const LastingProfile* lasting = lasting_profile()) lasting->resume();
 }
 
-void update_wait_observer() {
-  auto& observers = hook_state().observers;
-  do {
-    observers.wants_every_wait = wait_listener != nullptr;
-  } while (observers.wants_every_wait != (wait_listener != nullptr));
-  install(observers.contention, &observe_wait, wants_waits);
-  update_pthread_watcher();
+template <typename Observer>
+void install_if_none(std::atomic<Observer>& place, Observer own) {
+  Observer none = nullptr;
+  place.compare_exchange_strong(none, own);
+}
+
+void resume() {
+  install_if_none(hook_state().observers.contention, &observe_wait);
+  install_if_none(hook_state().observers.blame, &observe_blame);
+  WatcherSlot* slot = find_watcher_slot();
+  if (slot == nullptr || *slot != nullptr) return;
+  pthread_blame::begin_afresh();  // It has not heard of the waits that ended meanwhile.
+  install_if_none(*slot, &kPthreadWatcher);
 }
 
 }  // namespace
 
 void record_waiters(Records* records) noexcept {
   of_waiters = records;
-  update_wait_observer();
+  update(wants_waits, wants_holds);
 }
 
 void record_holders(Records* records) noexcept {
@@ -153,13 +178,25 @@ void record_holders(Records* records) noexcept {
     pthread_blame::begin_afresh();
   }
   of_holders = records;
-  install(hook_state().observers.blame, &observe_blame, wants_holds);
-  update_pthread_watcher();
+  update(wants_waits, wants_holds);
+}
+
+void record_for_good(Records& records) noexcept {
+  static constinit LastingProfile own = {nullptr, resume};
+  own.records = &records;
+  blame::begin_afresh();
+  pthread_blame::begin_afresh();
+  hook_state().observers.lasting = &own;
+  resume();
 }
 
 void set_listener(ContentionObserver listener) noexcept {
   wait_listener = listener;
-  update_wait_observer();
+  auto& observers = hook_state().observers;
+  do {
+    observers.wants_every_wait = wait_listener != nullptr;
+  } while (observers.wants_every_wait != (wait_listener != nullptr));
+  update(wants_waits, wants_holds);
 }
 
 void record_wait(Key lock, const char* name, Nanos start, Nanos end) noexcept {
@@ -167,12 +204,7 @@ void record_wait(Key lock, const char* name, Nanos start, Nanos end) noexcept {
 }
 
 void stop_observing() noexcept {
-  auto& observers = hook_state().observers;
-  install(observers.contention, &observe_wait, [] { return false; });
-  install(observers.blame, &observe_blame, [] { return false; });
-  if (WatcherSlot* slot = find_watcher_slot()) {
-    install(*slot, &kPthreadWatcher, [] { return false; });
-  }
+  update([] { return false; }, [] { return false; });
 }
 
 }  // namespace parklot::internal::recorder

@@ -12,11 +12,25 @@
 #include "parklot/platform/internal/config.h"
 #include "parklot/platform/internal/os.h"
 
+namespace parklot::internal {
+
+// parklot-run's profile. Only one copy of the recorder observes at a time, so while a program runs
+// a profile of its own, its copy adds to these records too. It calls `resume` when it has stopped.
+struct LastingProfile {
+  Records* records;
+  void (*resume)();
+};
+
+}  // namespace parklot::internal
+
 namespace parklot::internal::recorder {
 
 // Each adds to `records` from now on, which must last for good, or stops if that is null.
 void record_waiters(Records* records) noexcept;
 void record_holders(Records* records) noexcept;
+
+// Starts both as the lasting profile, or starts them afresh. This copy must never be unloaded.
+void record_for_good(Records& records) noexcept;
 
 // While there is a listener, it hears of every wait in place of the recorder. It passes on by
 // record_wait() those that are to count.

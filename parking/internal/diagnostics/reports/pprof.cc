@@ -36,8 +36,6 @@ enum Field : std::uint8_t { kSampleType = 1, kSample, kMapping, kLocation, kFunc
 // The first strings. The names and units are those of Go's own mutex profile.
 enum String : std::uint8_t { kEmpty, kContentions, kCount, kDelay, kNanoseconds };
 
-constexpr std::uint64_t base_of(std::uint64_t file) { return file << 40; }
-
 bool is_in_lock(const SourceLine& line) {
   return is_standard_library(line.function) || line.function.starts_with("parklot::");
 }
@@ -72,7 +70,7 @@ std::uint64_t Pprof::file_id(const PlaceInFile& place) {
 }
 
 std::uint64_t Pprof::location_id(const Frame& frame, std::uint64_t file, bool is_innermost) {
-  const std::uint64_t address = file != 0 ? base_of(file) + frame.call.address : 0;
+  const std::uint64_t address = file != 0 ? frame.call.address : 0;
   const auto [entry, is_new] = locations_.try_emplace({file, address, is_innermost}, 0);
   if (!is_new) return entry->second;
 
@@ -127,14 +125,12 @@ std::string Pprof::bytes() const {
            std::pair(files_[b].module.is_program, files_[b].time);
   });
   for (const std::size_t index : order) {
-    const auto& [module, path, has_lines, time] = files_[index];
-    const std::uint64_t base = base_of(index + 1);
-    // The last four say that it has functions, files, lines and inlined frames. Without them pprof
-    // looks for its own.
-    const std::uint64_t is_done = has_lines ? 1 : 0;
-    bytes += nested(
-        kMapping, numbers({index + 1, base + module.code_start, base + module.code_end,
-                           module.code_offset, path, kEmpty, is_done, is_done, is_done, is_done}));
+    // A mapping that spans all of memory tells pprof that the addresses are the linker's. The last
+    // four say that it has functions, files, lines and inlined frames, or else pprof looks for
+    // them.
+    const std::uint64_t is_done = files_[index].has_lines ? 1 : 0;
+    bytes += nested(kMapping, numbers({index + 1, 0, UINT64_MAX, 0, files_[index].path, kEmpty,
+                                       is_done, is_done, is_done, is_done}));
   }
   return bytes;
 }

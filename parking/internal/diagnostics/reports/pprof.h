@@ -21,8 +21,7 @@
 
 namespace parklot::internal {
 
-// The stacks may come from many processes. So each file gets a place of its own in a made-up
-// address space, and equal stacks add up wherever their files were loaded.
+// The stacks may come from many processes. Equal ones add up, wherever their files were loaded.
 class PARKLOT_INTERNAL_API Pprof {
  public:
   Pprof();

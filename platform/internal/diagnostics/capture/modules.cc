@@ -5,7 +5,6 @@
 #include <dlfcn.h>
 #include <sys/auxv.h>
 
-#include <algorithm>
 #include <cstddef>
 #include <cstring>
 
@@ -72,13 +71,6 @@ std::optional<LoadedModule> module_at(std::uintptr_t address) noexcept {
       // The rest of its page is the file's too, however short the segment.
       module.fingerprint = fingerprint_of(*reinterpret_cast<const FileStart*>(start));
     }
-    if ((segment.p_flags & PF_X) == 0) continue;
-    if (module.code_end == 0) {
-      const std::uint64_t lead = segment.p_vaddr % std::max<std::uint64_t>(segment.p_align, 1);
-      module.code_start = segment.p_vaddr - lead;
-      module.code_offset = segment.p_offset - lead;
-    }
-    module.code_end = segment.p_vaddr + segment.p_memsz;
   }
   const bool is_program = reinterpret_cast<std::uintptr_t>(info.dlpi_phdr) == getauxval(AT_PHDR);
   module.is_program = is_program ? 1 : 0;

@@ -20,10 +20,6 @@ struct Module {
   // Its extent in memory.
   std::uint64_t start = 0;
   std::uint64_t end = 0;
-  // Its code, by the linker's addresses, and where that begins in the file.
-  std::uint64_t code_start = 0;
-  std::uint64_t code_end = 0;
-  std::uint64_t code_offset = 0;
   // Tells the file from another that has since taken its path.
   std::uint64_t fingerprint = 0;
   std::uint64_t is_program = 0;

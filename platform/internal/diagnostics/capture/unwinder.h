@@ -23,8 +23,8 @@ PARKLOT_INTERNAL_API std::size_t capture_frames(void** frames, std::size_t most)
 // The same, beginning at the frame that has the return address `first`, if that is not null.
 //
 // A function whose last act is a call often jumps instead, and so has left the stack. If the
-// function that made the `earlier` call had its frame just below `first`, then it is the one that
-// jumped, and that call is put back as the innermost frame.
+// `earlier` call was made from just the place where that function's frame would be, it is put back
+// as the innermost frame. It may also be a call by another function of the same caller.
 PARKLOT_INTERNAL_API Stack capture_stack(const void* first = nullptr,
                                          const CallSite& earlier = {}) noexcept;
 

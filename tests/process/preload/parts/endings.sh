@@ -7,10 +7,16 @@ plan_endings() {
   for ending in return _exit exec abort fault; do plan_check check_own_ending "$ending"; done
   plan_check check_ending_by_signal INT group
   plan_check check_ending_by_signal TERM launcher
-  plan_check check_killed_launcher
+  plan_check check_killed launcher
+  plan_check check_killed group
   plan_check check_handled_signals
   plan_check check_stop stop
   plan_check check_stop suspend
+  plan_check check_stops_from_outside
+  plan_check check_own_group_on_a_terminal
+  plan_check check_process_ids
+  plan_check check_sandboxed_daemon
+  plan_check check_profile_of_its_own
   plan_check check_survivor
   plan_check check_other_user
   plan_check check_many_processes
@@ -42,7 +48,7 @@ send() {
 
 # pprof_names_holder FILE
 pprof_names_holder() {
-  gzip -cdf "$1" >unpacked 2>/dev/null && grep -qa hold_ledger unpacked
+  grep -qa hold_ledger "$1"
 }
 
 expect_every_file() {
@@ -89,11 +95,12 @@ has_every_file() {
     grep -q wait_for_ledger locks.txt && pprof_names_holder holders.pprof
 }
 
-check_killed_launcher() {
+# check_killed launcher|group
+check_killed() {
   local job watcher
   start_job "$RUN" "${EVERY_PROFILE[@]}" "$MORTAL" serve
   await test -s ready
-  send KILL launcher
+  send KILL "$1"
   expect_events 'killed by KILL'
   await has_ended "$(<ready)"
   await has_every_file
@@ -144,6 +151,74 @@ check_stop() {
   expect_events stopped 'exited with 0'
   expect_lines 1 '^resumed$' output
   expect_ledger stderr
+}
+
+# is_in_state PID STATE: by its last thread, since the first may have ended.
+is_in_state() {
+  cat /proc/"$1"/task/*/status | grep '^State' | tail -n 1 | grep -q ":.[$2]"
+}
+
+check_stops_from_outside() {
+  local job watcher program target
+  start_job "$RUN" --report "$MORTAL" linger
+  await test -s ready
+  program=$(<ready)
+  # The launcher alone, the whole group, and the program alone.
+  for target in "$job" "-$job" "$program"; do
+    kill -s STOP -- "$target"
+    await is_in_state "$program" T
+    await is_in_state "$job" T
+    kill -s CONT "${target#-}"
+    await is_in_state "$program" RS
+    await is_in_state "$job" RS
+  done
+  touch release
+  wait "$watcher" || fail "the job did not end"
+  [[ $(tail -n 1 events) == 'exited with 0' ]] || fail "the job ended badly" "$(<events)"
+  expect_ledger stderr
+}
+
+# timeout(1) makes a process group, which changes nothing if it leads the terminal's already.
+check_own_group_on_a_terminal() {
+  expect_silence script --quiet --return /dev/null <<<'typed' >output --command \
+    "bash -mc '\"\$0\" --profile /dev/null timeout 20 sed \"s/typed/read/; q\"; exit' ${RUN@Q}"
+  expect_lines 1 '^read' output
+}
+
+# shellcheck disable=SC2016  # The shells that it starts expand these.
+check_process_ids() {
+  local job watcher
+  # With nothing to write, the launcher becomes the program.
+  expect_silence bash -c 'exec "$0" --listen bash -c "test \$\$ = $$"' "$RUN"
+  # systemd's sockets are for the process with that id.
+  expect_silence bash -c 'LISTEN_PID=$$ exec "$0" --profile /dev/null bash -c "test \$\$ = \$LISTEN_PID"' "$RUN"
+  # A search by name must find no helper, whose signals would be taken for the group's.
+  cp "$MORTAL" "only_$BASHPID"
+  start_job "$RUN" --report "$PWD/only_$BASHPID" serve
+  await test -s ready
+  await has_command_lines 4 "$PWD/onl[y]_$BASHPID"
+  touch release
+  expect_events 'exited with 0'
+}
+
+# has_command_lines COUNT PATTERN. The watchdog and the job's parent have the job's too.
+has_command_lines() {
+  [[ $(grep -sla "$2" /proc/[0-9]*/cmdline | wc -l) == "$1" ]]
+}
+
+# It may make no system call after a fork, so its records go with its parent's.
+check_sandboxed_daemon() {
+  expect_silence "$RUN" --profile-locks locks.txt "$MORTAL" confine
+  touch release
+  await grep -q '^Not seen' locks.txt
+  expect_lines 1 "$(lock_line journal 1)" locks.txt
+  expect_ledger locks.txt
+}
+
+# These tests link the diagnostics, and start and stop profiles.
+check_profile_of_its_own() {
+  expect_success "$RUN" --profile-holders holders.txt "$TESTS/profile_test" >output
+  grep -q TestBody holders.txt || fail "the program's own profile hid its holders from parklot-run's"
 }
 
 # The survivor waits for its lock only after the launcher has ended.

@@ -164,7 +164,7 @@ expect_pprof() {
 }
 
 check_pprof() {
-  local starter server delay='[0-9.]+[mu]?s'
+  local starter server program delay='[0-9.]+[mu]?s'
   compile slow_lock -g -o slow_lock
   # The stacks of several processes add up, wherever each has loaded the program.
   expect_silence "$RUN" --pprof holders.pprof bash -c './slow_lock && ./slow_lock fork && :'
@@ -173,10 +173,14 @@ check_pprof() {
   expect_pprof "^ +$delay +$delay +[0-9]+: +const std::lock_guard lock\(ledger\);" \
     -list=hold_ledger slow_lock holders.pprof
 
-  strip -o stripped slow_lock
-  expect_silence "$RUN" --pprof holders.pprof ./stripped
-  expect_pprof "^ +$delay +100% .* hold_ledger\$" -top slow_lock holders.pprof
-  expect_pprof "^ +$delay +$delay +[0-9]+:.*lock" -list=hold_ledger slow_lock holders.pprof
+  # lld starts the code in the middle of a page.
+  compile slow_lock -g -fuse-ld=lld -no-pie -o by_lld
+  for program in slow_lock by_lld; do
+    strip -o stripped "$program"
+    expect_silence "$RUN" --pprof holders.pprof ./stripped
+    expect_pprof "^ +$delay +100% .* hold_ledger\$" -top "$program" holders.pprof
+    expect_pprof "^ +$delay +$delay +[0-9]+:.*lock" -list=hold_ledger "$program" holders.pprof
+  done
 
   start_server ./slow_lock serve
   expect_silence "$RUN" --ask "$server" --pprof asked.pprof
@@ -204,7 +208,7 @@ check_profile_beside_output() {
   compile slow_lock -o slow_lock
   expect_silence "$RUN" --profile /dev/stdout bash -c './slow_lock >/dev/null && echo later' >output
   expect_stacks 1 wait_for_ledger output
-  [[ $(tail -n 1 output) == later ]] || fail "the program wrote over the profile" "$(<output)"
+  expect_lines 1 '^later$' output
   expect_silence bash -c '"$0" --profile /dev/stderr ./slow_lock 2>>output' "$RUN"
   expect_stacks 2 wait_for_ledger output
   expect_lines 1 '^later$' output
@@ -245,7 +249,8 @@ check_unloaded_plugins() {
   local plugin=(slow_lock -fPIC -shared -fno-gnu-unique -Dmain=run_plugin)
   compile "${plugin[@]}" -o first.so
   compile "${plugin[@]}" -Dhold_ledger=hold_second -Dledger=second -o second.so
-  compile plugins_in_turn -o host
+  # A C++ library that came with a plugin would keep it loaded.
+  compile plugins_in_turn -Wl,--no-as-needed -o host
   expect_silence "$RUN" --profile-holders holders.txt ./host ./first.so ./second.so
   expect_stacks 1 hold_ledger holders.txt
   expect_stacks 1 hold_second holders.txt
@@ -255,7 +260,7 @@ check_unloaded_plugins() {
 check_replaced_program() {
   local starter server
   compile slow_lock -o server
-  start_server ./server stay
+  start_server --profile /dev/null ./server stay
   cp /bin/true new && mv new server
   expect_silence "$RUN" --ask "$server" >report.txt
   expect_report report.txt

@@ -5,6 +5,8 @@
 //   serve     It writes its id to the file `ready`, and runs until there is a file `release`.
 //   hush      It prints a line, closes its output, and serves.
 //   detach    It ends. A child becomes a daemon, serves, and then waits for `journal`.
+//   confine   The same, after it has prepared for a sandbox.
+//   linger    Its first thread ends, and another serves.
 //   count     It writes `ready`, and counts SIGINT, SIGTERM and SIGRTMIN+1 until SIGRTMIN+2 comes.
 //             It prints their number and the sum of the values that were queued, and exits with 42.
 //   stop, suspend  It raises SIGSTOP or SIGTSTP, and prints a line when it goes on.
@@ -23,6 +25,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/prctl.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -69,6 +72,12 @@ static void write_id(const char* name, pid_t id) {
 static void serve(void) {
   write_id("ready", getpid());
   while (access("release", F_OK) != 0) usleep(1000);
+}
+
+static void* serve_and_exit(void* unused) {
+  (void)unused;
+  serve();
+  exit(0);
 }
 
 static void print_lines(const char* path, const char* text) {
@@ -198,7 +207,12 @@ int main(int argc, char** argv) {
   if (is("describe")) describe();
   if (is("hush")) require(puts("last words") >= 0 && fclose(stdout) == 0, "to close the output");
   if (is("serve") || is("hush")) serve();
-  if (is("detach")) detach();
+  if (is("confine")) require(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0, "a prctl");
+  if (is("detach") || is("confine")) detach();
+  if (is("linger")) {
+    require(pthread_create(&waiter, NULL, serve_and_exit, NULL) == 0, "a thread");
+    pthread_exit(NULL);
+  }
   if (is("stop") || is("suspend")) {
     raise(is("stop") ? SIGSTOP : SIGTSTP);
     puts("resumed");
