@@ -3,10 +3,26 @@
 #include "parklot/platform/internal/seam.h"
 
 namespace parklot::internal {
+namespace {
+
+RecordedStack with_modules(const Stack& stack, ModuleTable& modules) {
+  RecordedStack recorded{stack};
+  ModuleTable::Number number = 0;
+  for (std::size_t i = 0; i < stack.depth; ++i) {
+    const char* call = static_cast<const char*>(stack.frames[i]) - 1;
+    const RecordedModule* last = modules.find(number);
+    if (last == nullptr || !last->holds(call)) number = modules.note(call);
+    recorded.modules[i] = number;
+  }
+  return recorded;
+}
+
+}  // namespace
 
 std::optional<std::size_t> StackTable::add(const Stack& stack, Waiting waiting,
                                            ModuleTable& modules) noexcept {
   constexpr std::size_t kProbes = 64;
+  const RecordedStack recorded = with_modules(stack, modules);
   std::size_t hash = 0;
   for (void* frame : stack.frames) {
     hash = (hash ^ reinterpret_cast<std::uintptr_t>(frame)) * 0x01000193;
@@ -16,14 +32,11 @@ std::optional<std::size_t> StackTable::add(const Stack& stack, Waiting waiting,
     Cell& cell = cells_[number];
     State state = cell.state.load(kAcquire);
     if (state == State::kEmpty && cell.state.compare_exchange_strong(state, State::kFilling)) {
-      cell.recorded.stack = stack;
-      for (std::size_t i = 0; i < stack.depth; ++i) {
-        cell.recorded.modules[i] = modules.note(static_cast<const char*>(stack.frames[i]) - 1);
-      }
+      cell.recorded = recorded;
       // Release: pairs with the acquires of all who then read the stack.
       cell.state.store(state = State::kReady, kRelease);
     }
-    if (state == State::kReady && cell.recorded.stack == stack) {
+    if (state == State::kReady && cell.recorded == recorded) {
       cell.waits.fetch_add(waiting.waits, kRelaxed);
       cell.time.fetch_add(waiting.time, kRelaxed);
       return number;

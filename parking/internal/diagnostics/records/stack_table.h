@@ -17,9 +17,12 @@
 
 namespace parklot::internal {
 
+// With the file of each frame, since another may be loaded at the same address later.
 struct RecordedStack {
   Stack stack;
-  std::array<ModuleTable::Number, Stack::kMostFrames> modules{};  // That of each frame.
+  std::array<ModuleTable::Number, Stack::kMostFrames> modules{};
+
+  friend bool operator==(const RecordedStack&, const RecordedStack&) = default;
 };
 
 // Takes no lock and does not allocate, because the contended lock may be the allocator's. A stack
