@@ -33,10 +33,6 @@ struct FixedText {
 using FixedPath = FixedText<4096>;
 
 struct RecordedModule {
-  [[nodiscard]] bool holds(const void* address) const noexcept {
-    return reinterpret_cast<std::uintptr_t>(address) - module.start < module.end - module.start;
-  }
-
   Module module;
   FixedPath path;
 };

@@ -11,7 +11,8 @@ RecordedStack with_modules(const Stack& stack, ModuleTable& modules) {
   for (std::size_t i = 0; i < stack.depth; ++i) {
     const char* call = static_cast<const char*>(stack.frames[i]) - 1;
     const RecordedModule* last = modules.find(number);
-    if (last == nullptr || !last->holds(call)) number = modules.note(call);
+    if (last == nullptr || !last->module.holds(reinterpret_cast<std::uintptr_t>(call)))
+      number = modules.note(call);
     recorded.modules[i] = number;
   }
   return recorded;
@@ -24,8 +25,8 @@ std::optional<std::size_t> StackTable::add(const Stack& stack, Waiting waiting,
   constexpr std::size_t kProbes = 64;
   const RecordedStack recorded = with_modules(stack, modules);
   std::size_t hash = 0;
-  for (void* frame : stack.frames) {
-    hash = (hash ^ reinterpret_cast<std::uintptr_t>(frame)) * 0x01000193;
+  for (std::size_t i = 0; i < stack.depth; ++i) {
+    hash = (hash ^ reinterpret_cast<std::uintptr_t>(stack.frames[i])) * 0x01000193;
   }
   for (std::size_t probe = 0; probe < kProbes; ++probe) {
     const std::size_t number = ((hash ^ hash >> 16) + probe) % kSize;

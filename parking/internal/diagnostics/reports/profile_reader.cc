@@ -92,7 +92,9 @@ NamedLock ProfileReader::name_of(const LockTotals& lock) {
   const CustomName* custom = records_->names.find(lock.labels.name);
   if (custom != nullptr && kind_of(lock.key) == KeyKind::kUser) kind = custom->view();
   // Only a waiter notes a lock's file. If none has, that of a stack may do.
-  const auto holds_it = [address](const RecordedModule& known) { return known.holds(address); };
+  const auto holds_it = [address](const RecordedModule& known) {
+    return known.module.holds(reinterpret_cast<std::uintptr_t>(address));
+  };
   const auto module =
       lock.labels.module != 0 ? lock.labels.module : records_->modules.search(holds_it);
   return {address, kind, variable_at(place(address, module))};

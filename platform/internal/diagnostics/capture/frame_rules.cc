@@ -7,10 +7,12 @@
 
 #include <algorithm>
 #include <array>
+#include <atomic>
+#include <bit>
 #include <cstddef>
 #include <cstring>
 
-#include "parklot/platform/internal/diagnostics/capture/modules.h"
+#include "parklot/platform/internal/seam.h"
 
 namespace parklot::internal {
 namespace {
@@ -70,15 +72,17 @@ Rule::Base base_of(std::uint64_t reg) {
   return reg == kFrameRegister ? Rule::kFramePointer : Rule::kUnknown;
 }
 
-std::int32_t as_offset(std::uint64_t number) { return static_cast<std::int32_t>(number); }
+Rule rule(Rule::Base base, bool is_stored = false, std::uint64_t offset = 0) {
+  return {base, static_cast<std::uint16_t>(is_stored), static_cast<std::int32_t>(offset)};
+}
 
 // Only a register plus an offset (DW_OP_breg), and the word at that (DW_OP_deref). They serve a
 // function that realigns its stack, and the return from a signal handler.
 Rule rule_from_expression(Reader code, bool is_stored) {
   const Rule::Base base = base_of(code.byte() - 0x70U);
-  const std::int32_t offset = as_offset(code.number(true));
+  const std::uint64_t offset = code.number(true);
   const bool loads = !is_stored && code.at + 1 == code.end && code.byte() == 0x06;
-  return {code.at == code.end ? base : Rule::kUnknown, is_stored || loads, offset};
+  return rule(code.at == code.end ? base : Rule::kUnknown, is_stored || loads, offset);
 }
 
 class Interpreter {
@@ -98,9 +102,9 @@ class Interpreter {
   [[nodiscard]] const FrameRules& rules() const { return rules_; }
 
  private:
-  void set(std::uint64_t reg, Rule rule) {
-    if (reg == kFrameRegister) rules_.frame_pointer = rule;
-    if (reg == kReturnRegister) rules_.return_address = rule;
+  void set(std::uint64_t reg, Rule value) {
+    if (reg == kFrameRegister) rules_.frame_pointer = value;
+    if (reg == kReturnRegister) rules_.return_address = value;
   }
 
   void restore(std::uint64_t reg) {
@@ -108,7 +112,7 @@ class Interpreter {
   }
 
   [[nodiscard]] Rule saved_at(std::uint64_t units) const {
-    return {Rule::kCallersStackPointer, true, as_offset(units * data_unit_)};
+    return rule(Rule::kCallersStackPointer, true, units * data_unit_);
   }
 
   // The comments give DWARF's names, without their "DW_CFA_".
@@ -135,10 +139,10 @@ class Interpreter {
         set(operand, {Rule::kUnknown}); in.number(); break;
       case 0x10: case 0x16:                                                 // expression, val_
         set(operand, rule_from_expression(in.block(in.number()), code == 0x10)); break;
-      case 0x0C: frame = {base_of(operand), false, as_offset(in.number())}; break;  // def_cfa
-      case 0x0D: frame = {base_of(operand), false, frame.offset}; break;    // def_cfa_register
-      case 0x0E: frame.offset = as_offset(in.number()); break;              // def_cfa_offset
-      case 0x0F: frame = rule_from_expression(in.block(in.number()), false); break;
+      case 0x0C: frame = rule(base_of(operand), false, in.number()); break; // def_cfa
+      case 0x0D: frame.base = base_of(operand); break;                      // def_cfa_register
+      case 0x0E: frame = rule(frame.base, false, in.number()); break;       // def_cfa_offset
+      case 0x0F: frame = rule_from_expression(in.block(in.number()), false); break;  // _expression
       case 0x0A:                                                            // remember_state
         if (depth_ == remembered_.size()) return false;
         remembered_[depth_++] = rules_; break;
@@ -185,16 +189,13 @@ std::optional<FrameRules> rules_in(Reader function, std::uint64_t offset) {
   return interpreter.rules();
 }
 
-}  // namespace
-
-std::optional<FrameRules> frame_rules_at(std::uintptr_t instruction) noexcept {
+std::optional<FrameRules> read_rules(std::uintptr_t instruction, const std::uint8_t* index) {
   // The only form that linkers write: a sorted table of 32-bit distances from the index's start.
   struct Row {
     std::int32_t function;
     std::int32_t entry;
   };
   constexpr std::array<std::uint8_t, 4> kForm = {1, 0x1B, 0x03, 0x3B};
-  const std::uint8_t* const index = unwind_index_at(instruction);
   if (index == nullptr || std::memcmp(index, kForm.data(), kForm.size()) != 0) return std::nullopt;
   const auto* rows = static_cast<const Row*>(static_cast<const void*>(index + 12));
   const auto place =
@@ -204,6 +205,38 @@ std::optional<FrameRules> frame_rules_at(std::uintptr_t instruction) noexcept {
   if (later == rows) return std::nullopt;
   const Row row = later[-1];
   return rules_in(entry_at(index + row.entry), static_cast<std::uint64_t>(place - row.function));
+}
+
+// Rules that have been read before. Threads write an entry word by word, with no lock, so its last
+// word is a checksum of its key and the other three. An entry that is torn, or another's, fails
+// that.
+using Words = std::array<std::uint64_t, 3>;
+constinit std::array<std::array<std::atomic<std::uint64_t>, 4>, 1024> cache{};
+
+std::uint64_t mixed(std::uint64_t hash, std::uint64_t word) {
+  return (hash ^ hash >> 32 ^ word) * 0x9E3779B97F4A7C15;
+}
+
+std::uint64_t checksum(std::uint64_t key, Words words) {
+  for (const std::uint64_t word : words) key = mixed(key, word);
+  return key | 1;
+}
+
+}  // namespace
+
+std::optional<FrameRules> frame_rules_at(std::uintptr_t instruction,
+                                         const LoadedModule& file) noexcept {
+  // Another file may be loaded at the same address later.
+  const std::uint64_t key = mixed(file.module.fingerprint, instruction);
+  auto& entry = cache[(key >> 32) % cache.size()];
+  Words words = {entry[0].load(kRelaxed), entry[1].load(kRelaxed), entry[2].load(kRelaxed)};
+  if (entry[3].load(kRelaxed) == checksum(key, words)) return std::bit_cast<FrameRules>(words);
+  const std::optional<FrameRules> rules = read_rules(instruction, file.unwind_index);
+  if (!rules) return std::nullopt;
+  words = std::bit_cast<Words>(*rules);
+  for (std::size_t i = 0; i < words.size(); ++i) entry[i].store(words[i], kRelaxed);
+  entry[3].store(checksum(key, words), kRelaxed);
+  return rules;
 }
 
 }  // namespace parklot::internal

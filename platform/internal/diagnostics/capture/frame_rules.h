@@ -7,6 +7,7 @@
 #include <optional>
 
 #include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/diagnostics/capture/modules.h"
 
 #if defined(__linux__) && defined(__LP64__) && (defined(__x86_64__) || defined(__aarch64__))
 #define PARKLOT_INTERNAL_READS_FRAME_RULES
@@ -15,7 +16,7 @@ namespace parklot::internal {
 
 // A value is `base` plus `offset`, or if it is stored, the word at that address.
 struct Rule {
-  enum Base : std::uint8_t {
+  enum Base : std::uint16_t {
     kUnchanged,  // The register still has the caller's value.
     kUnknown,
     kStackPointer,
@@ -24,7 +25,7 @@ struct Rule {
   };
 
   Base base = kUnchanged;
-  bool is_stored = false;
+  std::uint16_t is_stored = 0;  // Not a bool, which would leave padding.
   std::int32_t offset = 0;
 };
 
@@ -35,8 +36,9 @@ struct FrameRules {
   Rule return_address;
 };
 
-// Nothing if no loaded file has rules for that address. Any address is safe.
-std::optional<FrameRules> frame_rules_at(std::uintptr_t instruction) noexcept;
+// Nothing if the file has no rules for that address.
+std::optional<FrameRules> frame_rules_at(std::uintptr_t instruction,
+                                         const LoadedModule& file) noexcept;
 
 }  // namespace parklot::internal
 

@@ -62,9 +62,11 @@ std::optional<LoadedModule> module_at(std::uintptr_t address) noexcept {
   dl_phdr_info info{};
   if (!find_module(address, info)) return std::nullopt;
   Module module{.bias = info.dlpi_addr};
+  std::uintptr_t index = 0;
   for (const auto& segment : ElfModule(info).segments()) {
-    if (segment.p_type != PT_LOAD) continue;
     const std::uintptr_t start = ElfModule(info).loaded(segment.p_vaddr);
+    if (segment.p_type == PT_GNU_EH_FRAME) index = start;
+    if (segment.p_type != PT_LOAD) continue;
     if (module.end == 0) module.start = start;
     module.end = start + segment.p_memsz;
     if (segment.p_offset == 0 && segment.p_filesz != 0 && (segment.p_flags & PF_R) != 0) {
@@ -76,18 +78,8 @@ std::optional<LoadedModule> module_at(std::uintptr_t address) noexcept {
   module.is_program = is_program ? 1 : 0;
   const char* path =
       is_program ? reinterpret_cast<const char*>(getauxval(AT_EXECFN)) : info.dlpi_name;
-  return LoadedModule{module, path != nullptr ? path : ""};
-}
-
-const std::uint8_t* unwind_index_at(std::uintptr_t address) noexcept {
-  dl_phdr_info info{};
-  if (!find_module(address, info)) return nullptr;
-  for (const auto& segment : ElfModule(info).segments()) {
-    if (segment.p_type == PT_GNU_EH_FRAME) {
-      return reinterpret_cast<const std::uint8_t*>(ElfModule(info).loaded(segment.p_vaddr));
-    }
-  }
-  return nullptr;
+  return LoadedModule{module, path != nullptr ? path : "",
+                      reinterpret_cast<const std::uint8_t*>(index)};
 }
 
 }  // namespace parklot::internal
@@ -97,8 +89,6 @@ const std::uint8_t* unwind_index_at(std::uintptr_t address) noexcept {
 namespace parklot::internal {
 
 std::optional<LoadedModule> module_at(std::uintptr_t /*address*/) noexcept { return std::nullopt; }
-
-const std::uint8_t* unwind_index_at(std::uintptr_t /*address*/) noexcept { return nullptr; }
 
 }  // namespace parklot::internal
 

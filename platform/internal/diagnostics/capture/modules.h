@@ -24,6 +24,8 @@ struct Module {
   std::uint64_t fingerprint = 0;
   std::uint64_t is_program = 0;
 
+  [[nodiscard]] bool holds(std::uint64_t address) const { return address - start < end - start; }
+
   friend bool operator==(const Module&, const Module&) = default;
 };
 
@@ -31,21 +33,24 @@ struct LoadedModule {
   Module module;
   // As the loader was given it, so perhaps relative to a folder that the program has left.
   const char* path;
+  const std::uint8_t* unwind_index;  // Its .eh_frame_hdr section, or null.
 };
 
 // Nothing for an address on the heap or on a stack. The file must stay loaded during the call.
 PARKLOT_INTERNAL_API std::optional<LoadedModule> module_at(std::uintptr_t address) noexcept;
 
-// The .eh_frame_hdr section of the file that has this code, or null.
-const std::uint8_t* unwind_index_at(std::uintptr_t address) noexcept;
-
 // The start of an ELF file has the layout of its segments and its build id, and is loaded as it is.
 using FileStart = std::array<std::uint64_t, 128>;
 
 inline std::uint64_t fingerprint_of(const FileStart& start) noexcept {
-  std::uint64_t hash = 0;
-  for (const std::uint64_t word : start) hash = (hash ^ hash >> 29 ^ word) * 0x9E3779B97F4A7C15;
-  return hash;
+  // Fletcher's checksum, since it is computed for each stack that is captured.
+  std::uint64_t sum = 0;
+  std::uint64_t sum_of_sums = 0;
+  for (const std::uint64_t word : start) {
+    sum += word;
+    sum_of_sums += sum;
+  }
+  return sum * 0x9E3779B97F4A7C15 ^ sum_of_sums;
 }
 
 }  // namespace parklot::internal

@@ -65,7 +65,7 @@ std::uintptr_t apply(Rule rule, std::uintptr_t now, const CallSite& frame,
   if (rule.base == Rule::kFramePointer) value = frame.frame_pointer;
   value += static_cast<std::uintptr_t>(std::intptr_t{rule.offset});
   if (value - frame.stack_pointer > kLargestFrame) return 0;
-  return rule.is_stored ? reader.word_at(value) : value;
+  return rule.is_stored != 0 ? reader.word_at(value) : value;
 }
 
 // On AArch64 a return address may be signed, in its upper bits.
@@ -76,15 +76,27 @@ std::uintptr_t without_signature(std::uintptr_t address) {
   return address;
 }
 
-// All zeroes if there is no caller to be found.
-CallSite caller_of(const CallSite& frame, WaryReader& reader) {
-  // One byte back is inside the call, which may be the function's last instruction.
-  const std::optional<FrameRules> rules = frame_rules_at(frame.return_address - 1);
-  const std::uintptr_t stack = rules ? apply(rules->stack_pointer, 0, frame, 0, reader) : 0;
-  if (!rules || stack == 0) return {};
-  return {without_signature(apply(rules->return_address, 0, frame, stack, reader)), stack,
-          apply(rules->frame_pointer, frame.frame_pointer, frame, stack, reader)};
-}
+class Walker {
+ public:
+  // `stack` is any address of the calling thread's that is in use.
+  explicit Walker(std::uintptr_t stack) : reader_(stack) {}
+
+  // All zeroes if there is no caller to be found.
+  CallSite caller_of(const CallSite& frame) {
+    // One byte back is inside the call, which may be the function's last instruction.
+    const std::uintptr_t call = frame.return_address - 1;
+    if (!file_ || !file_->module.holds(call)) file_ = module_at(call);
+    const std::optional<FrameRules> rules = file_ ? frame_rules_at(call, *file_) : std::nullopt;
+    const std::uintptr_t stack = rules ? apply(rules->stack_pointer, 0, frame, 0, reader_) : 0;
+    if (!rules || stack == 0) return {};
+    return {without_signature(apply(rules->return_address, 0, frame, stack, reader_)), stack,
+            apply(rules->frame_pointer, frame.frame_pointer, frame, stack, reader_)};
+  }
+
+ private:
+  WaryReader reader_;
+  std::optional<LoadedModule> file_;  // That of the last frame.
+};
 
 // Calls `bool visit(const CallSite&)` for each caller, until it returns false.
 template <typename Visit>
@@ -99,17 +111,17 @@ PARKLOT_INTERNAL_NOINLINE void walk(Visit visit) {
                    : "=r"(frame.return_address), "=r"(frame.stack_pointer),
                      "=r"(frame.frame_pointer));
 #endif
-  WaryReader reader(frame.stack_pointer);
+  Walker walker(frame.stack_pointer);
   do {
-    frame = caller_of(frame, reader);
+    frame = walker.caller_of(frame);
   } while (frame.return_address != 0 && visit(frame));
 }
 
 // Whether `earlier` was made from a frame whose place the callee of `caller` has taken.
 bool was_just_below(const CallSite& earlier, const CallSite& caller) {
-  WaryReader reader(reinterpret_cast<std::uintptr_t>(__builtin_frame_address(0)));
+  Walker walker(reinterpret_cast<std::uintptr_t>(__builtin_frame_address(0)));
   return earlier.return_address != 0 &&
-         caller_of(earlier, reader).stack_pointer == caller.stack_pointer;
+         walker.caller_of(earlier).stack_pointer == caller.stack_pointer;
 }
 
 #else
