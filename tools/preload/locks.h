@@ -27,15 +27,13 @@
 #include "parklot/tools/preload/next.h"
 #include "parklot/tools/preload/open_holds.h"
 #include "parklot/tools/preload/waiting.h"
+#include "parklot/tools/preload/watched_wait.h"
 
 // Begins the definition of one of glibc's functions. It is weak so that a sanitizer's runtime keeps
 // its own, if both are linked into a program.
 #define PARKLOT_STAND_IN [[gnu::weak]] PARKLOT_INTERNAL_API
 
 namespace parklot::internal::preload {
-
-// Null unless a profile is running.
-inline constinit WatcherSlot watcher = nullptr;
 
 // How long a call may wait before it goes to glibc.
 enum class Polls : std::uint8_t { kNever, kBriefly, kWithNaps };
@@ -63,38 +61,48 @@ bool poll_for(Lock lock, bool may_nap) {
 template <typename Lock, typename Call>
 PARKLOT_INTERNAL_NOINLINE int wait_for(Lock lock, Polls polls, Call call, int timed_out,
                                        const void* caller) {
-  // The watcher is read afresh each time, since it may be unloaded meanwhile.
-  PthreadWait wait{lock.name(), caller};
-  if (const PthreadWatcher* profile = watcher.load(kAcquire)) profile->begin_wait(wait);
+  WatchedWait wait(lock.name(), caller);
   int result = 0;
-  if (polls == Polls::kNever || !poll_for(lock, polls == Polls::kWithNaps)) {
-    if (const PthreadWatcher* profile = watcher.load(kAcquire)) profile->before_sleep(wait);
+  if (polls == Polls::kNever ||
+      !wait.during([&] { return poll_for(lock, polls == Polls::kWithNaps); })) {
+    wait.before_sleep();
     result = call();
     if (polls == Polls::kWithNaps) policy.note_end_of_sleep();
   }
-  if (const PthreadWatcher* profile = watcher.load(kAcquire)) {
-    const WaitEnd failure = result == timed_out ? WaitEnd::kTimedOut : WaitEnd::kRefused;
-    profile->end_wait(wait, result == 0 || result == EOWNERDEAD ? WaitEnd::kLocked : failure);
-  }
+  const WaitEnd failure = result == timed_out ? WaitEnd::kTimedOut : WaitEnd::kRefused;
+  wait.end(result == 0 || result == EOWNERDEAD ? WaitEnd::kLocked : failure);
   return result;
 }
 
-// `call` makes the program's own call. This and release() are always inlined, so that the return
-// address is the program's.
+// `caller` is the return address of the program's call, if a profile is running.
+template <typename Lock, typename Call>
+PARKLOT_INTERNAL_ALWAYS_INLINE int take(Lock lock, Call call, Polls polls, int timed_out,
+                                        const void* caller) {
+  if (is_next_to_glibc.load(kRelaxed) && polls != Polls::kNever && lock.may_poll()) [[likely]] {
+    note_section(lock.name().address);
+    return lock.try_lock() ? 0 : wait_for(lock, polls, call, timed_out, caller);
+  }
+  return caller != nullptr && lock.looks_held()
+             ? wait_for(lock, Polls::kNever, call, timed_out, caller)
+             : call();
+}
+
+// Out of line, since looking at its own frame slows a function down. An optimised build jumps here,
+// so that the frame is still that of the program's call.
+template <typename Lock, typename Call>
+PARKLOT_INTERNAL_NOINLINE int take_watched(Lock lock, Call call, Polls polls, int timed_out) {
+  open_holds.open(lock.name().address);
+  return take(lock, call, polls, timed_out, __builtin_return_address(0));
+}
+
+// `call` makes the program's own call.
 template <typename Lock, typename Call>
 PARKLOT_INTERNAL_ALWAYS_INLINE int acquire(Lock lock, Call call, Polls polls = Polls::kWithNaps,
                                            int timed_out = ETIMEDOUT) {
   if (watcher.load(kRelaxed) != nullptr) [[unlikely]] {
-    open_holds.open(lock.name().address);
+    return take_watched(lock, call, polls, timed_out);
   }
-  if (is_next_to_glibc.load(kRelaxed) && polls != Polls::kNever && lock.may_poll()) [[likely]] {
-    note_section(lock.name().address);
-    return lock.try_lock() ? 0
-                           : wait_for(lock, polls, call, timed_out, __builtin_return_address(0));
-  }
-  const bool is_watched = watcher.load(kRelaxed) != nullptr && lock.looks_held();
-  return is_watched ? wait_for(lock, Polls::kNever, call, timed_out, __builtin_return_address(0))
-                    : call();
+  return take(lock, call, polls, timed_out, nullptr);
 }
 
 // `is_final` is false for a condition wait, which takes the lock again unseen.

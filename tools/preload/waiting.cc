@@ -15,6 +15,7 @@
 #include "parklot/platform/internal/keep_errno.h"
 #include "parklot/tools/preload/next.h"
 #include "parklot/tools/preload/restrictions.h"
+#include "parklot/tools/preload/watched_wait.h"
 
 namespace parklot::internal::preload {
 namespace {
@@ -94,7 +95,7 @@ waiting::ThreadHistory& Host::history() { return own_history; }
 
 void Host::nap(const void* /*lock*/, const Atomic<std::uint32_t>& bell, Nanos time) {
   const timespec length = {.tv_sec = 0, .tv_nsec = time};
-  futex(bell, FUTEX_WAIT_PRIVATE, 0, &length);
+  WatchedWait::nap([&] { futex(bell, FUTEX_WAIT_PRIVATE, 0, &length); });
 }
 
 void Host::ring(const Atomic<std::uint32_t>& bell) { futex(bell, FUTEX_WAKE_PRIVATE, 1, nullptr); }

@@ -4,6 +4,7 @@
 
 #include <cerrno>
 #include <chrono>
+#include <cstdint>
 #include <functional>
 #include <string>
 #include <thread>
@@ -13,6 +14,8 @@
 #include "parklot/parking/diagnostics.h"
 #include "parklot/tests/process/preload/posix.h"
 #include "parklot/tests/support/watchdog.h"
+#include "parklot/tools/preload/waiting.h"
+#include "parklot/tools/preload/watched_wait.h"
 
 // Outside namespace parklot, whose frames a profile leaves out.
 namespace {
@@ -160,6 +163,32 @@ TEST_F(PthreadProfile, HasNothingIfNobodyWaitsForAnotherThread) {
     leave_();
   }
   EXPECT_EQ(parklot::read_lock_profile().to_string(), "");
+}
+
+// Whether it began near a sample point or not.
+TEST_F(PthreadProfile, CountsEachWaitThatNaps) {
+  namespace internal = parklot::internal;
+  constexpr unsigned kWaits = 20;
+  pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
+  for (unsigned i = 0; i < kWaits; ++i) {
+    pthread_mutex_lock(&mutex);
+    internal::preload::WatchedWait wait({&mutex, internal::PthreadLock::kMutex}, nullptr);
+    wait.during([&] {
+      const auto end = std::chrono::steady_clock::now() + 1ms;
+      const internal::Atomic<std::uint32_t> bell{0};
+      while (std::chrono::steady_clock::now() < end)
+        internal::preload::Host::nap(&mutex, bell, 400'000);
+      return true;
+    });
+    the_holder([&] { return pthread_mutex_unlock(&mutex); });
+    wait.end(internal::WaitEnd::kLocked);
+  }
+  const parklot::LockProfile::Entry entry = parklot::read_lock_profile().entries.at(0);
+  EXPECT_EQ(entry.waits, kWaits);
+  EXPECT_GE(entry.waited, kWaits * 1ms);
+  EXPECT_GE(entry.charged, kWaits * 500us);
+  // Each charge is whole sample periods.
+  EXPECT_LE(entry.charged, entry.waited + kWaits * 250us);
 }
 
 }  // namespace

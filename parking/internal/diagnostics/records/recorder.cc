@@ -79,17 +79,26 @@ Key key_of(PthreadLock lock) {
 // The start is zero for a wait that began before the profile.
 void count_pthread_wait(PthreadWait& wait) {
   if (wait.start != 0 && !std::exchange(wait.is_counted, true)) {
-    pthread_blame::add_waiter(wait.lock.address, wait.start);
+    pthread_blame::add_waiter(wait.lock.address, wait.uncounted_since);
   }
 }
 
 // Most waits end in a poll, and between two sample points. Those cost only this look at the clock.
 void begin_pthread_wait(PthreadWait& wait) {
   constexpr Nanos kLongestPoll = 20'000;
-  wait.start = steady_now();
+  wait.start = wait.uncounted_since = steady_now();
   if (time_to_next_sample(wait.start) <= kLongestPoll || wait_listener.load(kRelaxed) != nullptr) {
     count_pthread_wait(wait);
   }
+}
+
+// While a lock has a counted waiter, each of its unlocks reads the clock, and there are thousands
+// in a nap. So a nap is counted when it is over, and goes to whoever unlocks next. Over many naps,
+// each holder gets its share.
+void uncount_pthread_wait(PthreadWait& wait) {
+  if (!std::exchange(wait.is_counted, false)) return;
+  wait.uncounted_since = steady_now();
+  pthread_blame::remove_waiter(wait.lock.address, wait.uncounted_since, /*has_locked=*/false);
 }
 
 void end_pthread_wait(const PthreadWait& wait, WaitEnd end) {
@@ -113,9 +122,9 @@ void charge_pthread_holder(PthreadLock lock, PthreadCharge charge, const void* c
   add_hold(key_of(lock), nullptr, {charge.time, charge.waits}, capture_stack(caller, taken));
 }
 
-constexpr PthreadWatcher kPthreadWatcher = {begin_pthread_wait, count_pthread_wait,
-                                            end_pthread_wait, end_pthread_hold,
-                                            charge_pthread_holder};
+constexpr PthreadWatcher kPthreadWatcher = {begin_pthread_wait, uncount_pthread_wait,
+                                            count_pthread_wait, end_pthread_wait,
+                                            end_pthread_hold,   charge_pthread_holder};
 
 // ---- Installing the observers
 

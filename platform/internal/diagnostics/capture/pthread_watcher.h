@@ -26,6 +26,7 @@ struct PthreadWait {
   PthreadLock lock;
   const void* caller;  // The return address of the program's call.
   Nanos start = 0;
+  Nanos uncounted_since = 0;
   bool is_counted = false;
 };
 
@@ -37,9 +38,11 @@ struct PthreadCharge {
 
 // None of these touches the lock, or changes errno.
 struct PthreadWatcher {
-  // By a thread that has found the lock held. It leaves out the second if its poll gets the lock.
+  // By a thread that has found the lock held. It calls count_wait before it sleeps in glibc, and
+  // after each nap.
   void (*begin_wait)(PthreadWait& wait);
-  void (*before_sleep)(PthreadWait& wait);
+  void (*before_nap)(PthreadWait& wait);
+  void (*count_wait)(PthreadWait& wait);
   void (*end_wait)(const PthreadWait& wait, WaitEnd end);
   // By a holder that is about to free the lock.
   PthreadCharge (*end_hold)(PthreadLock lock);
