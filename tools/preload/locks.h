@@ -122,9 +122,12 @@ PARKLOT_INTERNAL_NOINLINE int release_watched(Lock lock, Call call, const Pthrea
 template <typename Lock, typename Call>
 PARKLOT_INTERNAL_ALWAYS_INLINE int release(Lock lock, Call call, bool is_final = true) {
   const PthreadWatcher* const profile = watcher.load(kAcquire);
-  return profile == nullptr
-             ? call()
-             : release_watched(lock, call, *profile, __builtin_return_address(0), is_final);
+  const void* const address = lock.name().address;
+  if (profile == nullptr || (is_final && !profile->accounts->may_have_any(address) &&
+                             open_holds.close_if_latest(address))) {
+    return call();
+  }
+  return release_watched(lock, call, *profile, __builtin_return_address(0), is_final);
 }
 
 }  // namespace parklot::internal::preload

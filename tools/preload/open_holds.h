@@ -26,6 +26,14 @@ class OpenHolds {
                                  *static_cast<std::uintptr_t*>(__builtin_frame_address(0))}};
   }
 
+  bool close_if_latest(const void* lock) {
+    Hold& latest = holds_[(count_ - 1) % kSize];
+    if (latest.lock != lock) return false;
+    latest.lock = nullptr;
+    --count_;
+    return true;
+  }
+
   // Null if the hold is not among them. The result is good until the next open().
   const CallSite* close(const void* lock) {
     for (std::size_t age = 1; age <= kSize; ++age) {

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <atomic>
+#include <bit>
 #include <cstddef>
 #include <cstdint>
 #include <optional>
@@ -11,6 +12,9 @@
 #include "parklot/platform/internal/seam.h"
 
 namespace parklot::internal::pthread_blame {
+
+constinit PthreadAccounts accounts;
+
 namespace {
 
 // Sample numbers wrap around, and so does all arithmetic on them.
@@ -33,33 +37,31 @@ struct Account {
   std::uint32_t paid_up_to;  // The sum of a sample number for each waiter.
 };
 
-using Set = std::array<std::atomic<Account>, 4>;
-
-constexpr unsigned kSetBits = 11;
-alignas(kCacheLine) constinit std::array<Set, 1U << kSetBits> sets{};
 // When an account of each set was last opened or emptied. It only serves to estimate counts.
-constinit std::array<std::atomic<Nanos>, 1U << kSetBits> emptied_at{};
+constinit std::array<std::atomic<Nanos>, 1U << PthreadAccounts::kSetBits> emptied_at{};
 
 class Place {
  public:
-  explicit Place(const void* lock)
-      : hash_(reinterpret_cast<std::uintptr_t>(lock) * std::uint64_t{0x9E3779B97F4A7C15}) {}
+  explicit Place(const void* lock) : lock_(lock) {}
 
-  [[nodiscard]] std::uint16_t tag() const { return static_cast<std::uint16_t>(hash_ >> 32 | 1); }
+  [[nodiscard]] std::uint16_t tag() const {
+    return static_cast<std::uint16_t>(PthreadAccounts::hash_of(lock_) >> 32 | 1);
+  }
 
   [[nodiscard]] bool has_account() const {
-    return std::ranges::any_of(accounts(), [this](const std::atomic<Account>& account) {
-      return account.load(kRelaxed).tag == tag();
+    return std::ranges::any_of(set(), [this](const std::atomic<std::uint64_t>& word) {
+      return std::bit_cast<Account>(word.load(kRelaxed)).tag == tag();
     });
   }
 
   // Replaces the first account for which `change` returns another. False if there is none.
   template <typename Change>
   bool update(Change change) const {  // NOLINT(modernize-use-nodiscard)
-    for (std::atomic<Account>& place : accounts()) {
-      Account seen = place.load(kRelaxed);
-      while (const std::optional<Account> next = change(seen)) {
-        if (place.compare_exchange_weak(seen, *next, kRelaxed)) return true;
+    for (std::atomic<std::uint64_t>& word : set()) {
+      std::uint64_t seen = word.load(kRelaxed);
+      while (const std::optional<Account> next = change(std::bit_cast<Account>(seen))) {
+        if (word.compare_exchange_weak(seen, std::bit_cast<std::uint64_t>(*next), kRelaxed))
+          return true;
       }
     }
     return false;
@@ -68,18 +70,18 @@ class Place {
   [[nodiscard]] std::atomic<Nanos>& since() const { return emptied_at[index()]; }
 
  private:
-  [[nodiscard]] std::size_t index() const { return narrow<std::size_t>(hash_ >> (64 - kSetBits)); }
-  [[nodiscard]] Set& accounts() const { return sets[index()]; }
+  [[nodiscard]] std::size_t index() const { return PthreadAccounts::index_of(lock_); }
+  [[nodiscard]] PthreadAccounts::Set& set() const { return accounts.sets[index()]; }
 
-  std::uint64_t hash_;
+  const void* lock_;
 };
 
 }  // namespace
 
 void begin_afresh() noexcept {
-  for (Set& set : sets) {
-    for (std::atomic<Account>& account : set) {
-      if (account.load(kRelaxed).tag != 0) account.store({}, kRelaxed);
+  for (PthreadAccounts::Set& set : accounts.sets) {
+    for (std::atomic<std::uint64_t>& word : set) {
+      if (word.load(kRelaxed) != 0) word.store(0, kRelaxed);
     }
   }
 }
@@ -119,7 +121,7 @@ void remove_waiter(const void* lock, Nanos now, bool has_locked) noexcept {
 
 Waiting collect(const void* lock) noexcept {
   const Place place(lock);
-  if (!place.has_account()) return {};  // As at nearly every unlock.
+  if (!place.has_account()) return {};
   const Nanos now = steady_now();
   std::int32_t samples = 0;
   std::int64_t waiters = 0;

@@ -12,9 +12,12 @@
 
 #include "parklot/parking/internal/diagnostics/hooks/sampling.h"
 #include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/diagnostics/capture/pthread_watcher.h"
 #include "parklot/platform/internal/os.h"
 
 namespace parklot::internal::pthread_blame {
+
+extern PthreadAccounts accounts;
 
 // Forgets all waiters.
 PARKLOT_INTERNAL_API void begin_afresh() noexcept;

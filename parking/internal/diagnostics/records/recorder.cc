@@ -122,9 +122,9 @@ void charge_pthread_holder(PthreadLock lock, PthreadCharge charge, const void* c
   add_hold(key_of(lock), nullptr, {charge.time, charge.waits}, capture_stack(caller, taken));
 }
 
-constexpr PthreadWatcher kPthreadWatcher = {begin_pthread_wait, uncount_pthread_wait,
-                                            count_pthread_wait, end_pthread_wait,
-                                            end_pthread_hold,   charge_pthread_holder};
+constexpr PthreadWatcher kPthreadWatcher = {
+    begin_pthread_wait, uncount_pthread_wait,  count_pthread_wait,      end_pthread_wait,
+    end_pthread_hold,   charge_pthread_holder, &pthread_blame::accounts};
 
 // ---- Installing the observers
 

@@ -3,7 +3,9 @@
 #ifndef PARKLOT_PLATFORM_INTERNAL_DIAGNOSTICS_CAPTURE_PTHREAD_WATCHER_H_
 #define PARKLOT_PLATFORM_INTERNAL_DIAGNOSTICS_CAPTURE_PTHREAD_WATCHER_H_
 
+#include <array>
 #include <atomic>
+#include <cstddef>
 #include <cstdint>
 
 #include "parklot/platform/internal/config.h"
@@ -36,6 +38,29 @@ struct PthreadCharge {
   std::int64_t waits = 0;
 };
 
+// Where the watcher notes the waiting that holders are yet to be charged with. A lock uses the set
+// that its address hashes to.
+struct PthreadAccounts {
+  static constexpr unsigned kSetBits = 11;
+  using Set = std::array<std::atomic<std::uint64_t>, 4>;
+
+  static std::uint64_t hash_of(const void* lock) {
+    return reinterpret_cast<std::uintptr_t>(lock) * std::uint64_t{0x9E3779B97F4A7C15};
+  }
+  static std::size_t index_of(const void* lock) {
+    return narrow<std::size_t>(hash_of(lock) >> (64 - kSetBits));
+  }
+
+  // False at nearly every unlock, which then needs no call of the watcher.
+  [[nodiscard]] bool may_have_any(const void* lock) const {
+    std::uint64_t any = 0;
+    for (const auto& account : sets[index_of(lock)]) any |= account.load(std::memory_order_relaxed);
+    return any != 0;
+  }
+
+  alignas(sizeof(Set)) std::array<Set, 1U << kSetBits> sets{};
+};
+
 // None of these touches the lock, or changes errno.
 struct PthreadWatcher {
   // By a thread that has found the lock held. It calls count_wait before it sleeps in glibc, and
@@ -49,6 +74,7 @@ struct PthreadWatcher {
   // By the same thread, unless that had no time. It captures a stack, and so is best called
   // unlocked. `taken` is the call by which the thread took the lock, or all zeroes.
   void (*charge)(PthreadLock lock, PthreadCharge charge, const void* caller, const CallSite& taken);
+  const PthreadAccounts* accounts;
 };
 
 using WatcherSlot = std::atomic<const PthreadWatcher*>;
