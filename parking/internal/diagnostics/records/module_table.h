@@ -20,7 +20,7 @@ namespace parklot::internal {
 template <std::size_t kRoom>
 struct FixedText {
   void assign(std::string_view text) noexcept {
-    std::copy_n(text.begin(), std::min(text.size(), kRoom), bytes.begin());
+    std::copy_n(text.begin(), (std::min)(text.size(), kRoom), bytes.begin());
   }
 
   [[nodiscard]] std::string_view view() const noexcept {
