@@ -58,7 +58,8 @@ void use(void* memory) { __asm__ volatile("" : : "r"(memory) : "memory"); }
 }
 
 [[gnu::noinline]] void with_clean_up(int depth) {
-  const std::string text(100, 'x');
+  std::string text(100, 'x');
+  use(text.data());
   depth == 0 ? with_large_frame() : with_clean_up(depth - 1);
 }
 

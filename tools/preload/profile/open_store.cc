@@ -24,21 +24,21 @@ bool leads_to(const char* path, std::string_view store) {
          std::string_view(&target[kMemfdPrefix.size()]).starts_with(store);
 }
 
-int ask_at_door(std::string_view store) {
+int ask_at_door(const char* store) {
   const int channel = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
   if (channel < 0) return -1;
   // The program goes on without a profile, rather than wait long for a collector that is stopped.
   const timeval patience = {5, 0};
   setsockopt(channel, SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof patience);
   setsockopt(channel, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
-  const sockaddr_un door = door_of(store.data());
+  const sockaddr_un door = door_of(store);
   const auto* address = reinterpret_cast<const sockaddr*>(&door);
   DescriptorMessage answer;
   int file = -1;
   // Bound with no name, it gets one from the kernel, to which the answer can go.
   if (bind(channel, address, sizeof(sa_family_t)) == 0 &&
       connect(channel, address, sizeof door) == 0 &&
-      send(channel, store.data(), kPasswordSize, MSG_NOSIGNAL) > 0) {
+      send(channel, store, kPasswordSize, MSG_NOSIGNAL) > 0) {
     ssize_t size = 0;
     // Each signal starts the timeout afresh.
     for (int tries = 0; tries < 100 && (tries == 0 || (size < 0 && errno == EINTR)); ++tries) {

@@ -73,22 +73,27 @@ template <typename IsAwaited>
   _exit(0);
 }
 
-[[noreturn]] void collect(const Request& request, ProfileFiles files, const Descriptor& channel,
-                          pid_t launcher) {
+[[noreturn]] void collect(ProfileFiles files, bool reports, bool launcher_stays,
+                          const Descriptor& channel, pid_t launcher) {
+  const bool launcher_leads = getpgrp() == launcher;
   detach(files, channel);
   const Store store = Store::create();
   open_door(store);
   FixedText<kLongestStoreName> name;
   name.assign(store.name());
-  if (!request.writes()) dup2(Descriptor(open("/dev/null", O_WRONLY)).number(), STDERR_FILENO);
+  if (!launcher_stays) dup2(Descriptor(open("/dev/null", O_WRONLY)).number(), STDERR_FILENO);
   pid_t program = launcher;
-  if (!send_to(channel, name) || (request.writes() && !receive_from(channel, program))) _exit(0);
+  if (!send_to(channel, name) || (launcher_stays && !receive_from(channel, program))) _exit(0);
 
-  Harvest harvest(store, std::move(files), request.reports, program);
-  if (!request.writes()) sweep_to_the_end(harvest, [program] { return getpgid(program) >= 0; });
+  Harvest harvest(store, std::move(files), reports, program);
+  if (!launcher_stays) sweep_to_the_end(harvest, [program] { return getpgid(program) >= 0; });
   while (!has_message_within(channel, kBetweenSweeps)) harvest.sweep();
   bool has_survivors = true;
-  if (!receive_from(channel, has_survivors)) kill(program, SIGKILL);
+  if (!receive_from(channel, has_survivors)) {
+    // In the launcher's place, a group that the program has made would have been the job's.
+    const bool is_job = launcher_leads && getpgid(program) == program && getsid(program) != program;
+    kill(is_job ? -program : program, SIGKILL);
+  }
   // The end of a container's first process is the end of all.
   has_survivors |= harvest.sweep_after_first(/*ends_all=*/launcher == 1);
   send_to(channel, true);
@@ -98,13 +103,13 @@ template <typename IsAwaited>
 
 }  // namespace
 
-Collector Collector::start(const Request& request, ProfileFiles files) {
+Collector Collector::start(ProfileFiles files, bool reports, bool stays) {
   auto [own, its] = make_channel();
   const pid_t launcher = getpid();
   const pid_t go_between = own ? fork() : -1;
   if (go_between == 0) {
     const pid_t collector = fork();
-    if (collector == 0) collect(request, std::move(files), its, launcher);
+    if (collector == 0) collect(std::move(files), reports, stays, its, launcher);
     if (collector < 0) fail_to_start();
     _exit(0);
   }

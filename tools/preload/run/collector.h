@@ -11,16 +11,15 @@
 
 #include "parklot/tools/preload/run/descriptor.h"
 #include "parklot/tools/preload/run/profile_file.h"
-#include "parklot/tools/preload/run/request.h"
 
 namespace parklot::internal::preload {
 
 // The launcher's handle on it.
 class Collector {
  public:
-  // Starts it, not as a child. Ends the program if it fails. For a request that writes nothing,
-  // that is all: the launcher is then to become the program.
-  static Collector start(const Request& request, ProfileFiles files);
+  // Starts it, not as a child. Ends the program if it fails. Unless the launcher `stays`, that is
+  // all: it is then to become the program.
+  static Collector start(ProfileFiles files, bool reports, bool stays);
 
   [[nodiscard]] const std::string& store_name() const { return store_name_; }
   [[nodiscard]] int number() const { return channel_.number(); }

@@ -1,6 +1,7 @@
 // parklot-run. It sets LD_PRELOAD and then becomes the program, so the program has its process id,
 // its signals and its exit status. To write a profile it must stay: see supervisor.h.
 #include <fcntl.h>
+#include <sys/prctl.h>
 #include <unistd.h>
 
 #include <cerrno>
@@ -84,6 +85,13 @@ ProfileFiles prepare_profiles(const Request& request, const std::string& library
   return files;
 }
 
+// As a container's first process does. The collector must not become the program's child.
+bool adopts_orphans() {
+  int is_subreaper = 0;
+  prctl(PR_GET_CHILD_SUBREAPER, &is_subreaper);
+  return getpid() == 1 || is_subreaper != 0;
+}
+
 [[noreturn]] void run(const Request& request) {
   // If there is no such program, execvp says why, and nothing else is touched.
   const std::optional<std::string> program = find_program(request.command[0]);
@@ -95,9 +103,10 @@ ProfileFiles prepare_profiles(const Request& request, const std::string& library
   if (!obstacle || !obstacle->rejects_library) preload(library);
   if (links_address_sanitizer(*program)) let_preload_come_first();
   if (!request.records()) become_program(request);
-  const Collector collector = Collector::start(request, std::move(files));
+  const bool stays = request.writes() || adopts_orphans();
+  const Collector collector = Collector::start(std::move(files), request.reports, stays);
   set(kStoreVariable, collector.store_name());
-  if (request.writes()) stay_as_parent(collector);
+  if (stays) stay_as_parent(collector);
   become_program(request);
 }
 

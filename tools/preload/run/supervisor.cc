@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <sys/prctl.h>
+#include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -44,20 +45,34 @@ bool is_pending(int signal) {
   return sigismember(&pending, signal) == 1;
 }
 
+// The terminal, if the launcher leads a job that has no other command. Those would need it too.
+Descriptor open_own_terminal() {
+  for (const int stream : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO}) {
+    struct stat status = {};
+    if (fstat(stream, &status) == 0 && S_ISFIFO(status.st_mode)) return Descriptor(-1);
+  }
+  return Descriptor(getpgrp() == getpid() ? open("/dev/tty", O_RDONLY | O_NONBLOCK) : -1);
+}
+
 class Supervisor {
  public:
-  Supervisor(const Witness& witness, pid_t program) : witness_(&witness), program_(program) {
+  Supervisor(const Collector& collector, const Witness& witness, pid_t program)
+      : witness_(&witness), program_(program) {
     sigpending(&early_);
+    sigemptyset(&sent_to_group_);
+    collector.note_start(program);
+    witness.note_start(program);
   }
+
+  [[nodiscard]] int terminal() const { return terminal_.number(); }
 
   // Returns the program's wait status.
   int await_end() {
     const timespec between_looks = {0, 100'000'000};
-    const Descriptor terminal(leads_group() ? open("/dev/tty", O_RDONLY | O_NONBLOCK) : -1);
     for (const sigset_t all = all_signals();;) {
       siginfo_t signal = {};
-      if (sigtimedwait(&all, &signal, terminal ? &between_looks : nullptr) > 0) pass_on(signal);
-      if (terminal) hand_over(terminal);
+      if (sigtimedwait(&all, &signal, terminal_ ? &between_looks : nullptr) > 0) pass_on(signal);
+      if (terminal_) hand_over_terminal();
       if (const std::optional<int> status = reap()) return *status;
     }
   }
@@ -65,14 +80,13 @@ class Supervisor {
  private:
   // A program may make a group of its own, as timeout(1) does. In the launcher's place it would
   // have led this one already, and so have kept its signals and its terminal.
-  static bool leads_group() { return getpgrp() == getpid(); }
   [[nodiscard]] bool stands_for_group() const {
-    return leads_group() && getpgid(program_) == program_;
+    return getpgrp() == getpid() && getpgid(program_) == program_;
   }
 
-  void hand_over(const Descriptor& terminal) const {
-    if (stands_for_group() && tcgetpgrp(terminal.number()) == getpgrp() &&
-        tcsetpgrp(terminal.number(), program_) == 0) {
+  void hand_over_terminal() const {
+    if (stands_for_group() && tcgetpgrp(terminal()) == getpgrp() &&
+        tcsetpgrp(terminal(), program_) == 0) {
       kill(-program_, SIGCONT);  // It may have tried to read meanwhile.
     }
   }
@@ -87,6 +101,8 @@ class Supervisor {
       witness_->note_following(true);
       suffer(WSTOPSIG(status));
       witness_->note_following(false);
+      // The kernel ignores Ctrl-Z for a group that no shell could resume.
+      if (!is_pending(SIGCONT)) kill(stands_for_group() ? -program_ : program_, SIGCONT);
     }
     return std::nullopt;
   }
@@ -95,8 +111,14 @@ class Supervisor {
   bool was_for_group(const siginfo_t& signal) {
     const bool was_early = sigismember(&early_, signal.si_signo) == 1;
     sigdelset(&early_, signal.si_signo);
-    return (signal.si_code == SI_USER || signal.si_code == SI_KERNEL) &&
-           witness_->has_got(signal.si_signo) && !was_early;
+    if (signal.si_code != SI_USER && signal.si_code != SI_KERNEL) return false;
+    if (!witness_->has_got(signal.si_signo) || was_early) return false;
+    // A second one may have merged with the first in the witness, and not here.
+    while (signal.si_signo < SIGRTMIN && take_pending(signal.si_signo)) {
+      static_cast<void>(witness_->has_got(signal.si_signo));
+    }
+    sigaddset(&sent_to_group_, signal.si_signo);
+    return true;
   }
 
   void pass_on(const siginfo_t& signal) {
@@ -107,14 +129,18 @@ class Supervisor {
       if (stands_for_group()) kill(-program_, number);
       return;
     }
-    // What the program sends to its parent is meant for the launcher's.
-    const pid_t target = has_sender && signal.si_pid == program_ ? getppid() : program_;
-    if (target == 0) return;  // That is outside this namespace.
+    // What the program sends to its parent is meant for the launcher's. That may be outside this
+    // namespace, and must never get one that was the group's.
+    const bool is_for_parent = has_sender && signal.si_pid == program_;
+    const pid_t target = is_for_parent ? getppid() : program_;
+    if (is_for_parent && (target == 0 || sigismember(&sent_to_group_, number) == 1)) return;
     signal.si_code == SI_QUEUE ? sigqueue(target, number, signal.si_value) : kill(target, number);
   }
 
   const Witness* witness_;
   pid_t program_;
+  Descriptor terminal_ = open_own_terminal();
+  sigset_t sent_to_group_{};
   sigset_t early_{};  // These may have been sent to the group before the program was in it.
 };
 
@@ -154,20 +180,24 @@ void stay_as_parent(const Collector& collector) {
 
   const Witness witness = Witness::start();
   const pid_t launcher = getpid();
-  const pid_t program = fork();
+  auto [gate, gate_of_program] = make_channel();
+  const pid_t program = gate ? fork() : -1;
   if (program < 0) fail("cannot start a process: " + last_error());
   if (program == 0) {
+    // It must not run before the launcher and its helpers are ready for its signals and its end.
+    bool may_run = false;
+    if (!gate.close() || !receive_from(gate_of_program, may_run)) _exit(kOwnFailure);
     header->first_process = getpid();
     inherit_variables_of(launcher);
     static_cast<void>(std::signal(SIGCHLD, first_on_child));
     sigprocmask(SIG_SETMASK, &first_mask, nullptr);
     return;
   }
-  Supervisor supervisor(witness, program);
-  collector.note_start(program);
-  witness.note_start(program);
+  Supervisor supervisor(collector, witness, program);
+  send_to(gate, true);
   close_descriptors_but([&](int number) {
-    return number == STDERR_FILENO || number == collector.number() || number == witness.number();
+    return number == STDERR_FILENO || number == collector.number() || number == witness.number() ||
+           number == supervisor.terminal();
   });
 
   const int status = supervisor.await_end();

@@ -1,5 +1,6 @@
 #include "parklot/tools/preload/run/witness.h"
 
+#include <sys/prctl.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -10,6 +11,7 @@
 #include <fstream>
 #include <string>
 #include <system_error>
+#include <utility>
 
 #include "parklot/tools/preload/run/helper.h"
 #include "parklot/tools/preload/run/messages.h"
@@ -50,6 +52,7 @@ void forget_stale_signals(sigset_t& earlier) {
 }
 
 [[noreturn]] void watch(const Descriptor& channel, pid_t launcher) {
+  prctl(PR_SET_PDEATHSIG, SIGKILL);
   take_name("parklot-witness");
   close_descriptors_but([&](int number) { return number == channel.number(); });
   pid_t program = 0;
@@ -65,16 +68,20 @@ void forget_stale_signals(sigset_t& earlier) {
       if (message > 0) send_to(channel, take_pending(message));
     } else if (!is_stopped(launcher)) {
       if (++looks % kLooksUntilStale == 0) forget_stale_signals(earlier);
-    } else if (!is_stopped(program)) {
+    } else if (!is_stopped(program) && !has_message_within(channel, {})) {
       is_following ? kill(launcher, SIGCONT) : kill(program, SIGSTOP);
       if (!is_following && !is_stopped(launcher)) kill(program, SIGCONT);  // It was too late.
     }
   }
 }
 
-bool ask(const Descriptor& channel, int message) {
+// False if the witness has died. It may also be stopped, if the whole group was and only the
+// launcher has been resumed. `is_prodded` says whether it has been sent SIGCONT for that.
+bool ask(const Descriptor& channel, pid_t witness, int signal, bool& is_prodded) {
+  if (!send_to(channel, signal)) return false;
+  for (; !has_message_within(channel, kBetweenLooks); is_prodded = true) kill(witness, SIGCONT);
   bool answer = false;
-  return send_to(channel, message) && receive_from(channel, answer) && answer;
+  return receive_from(channel, answer) && answer;
 }
 
 }  // namespace
@@ -91,12 +98,11 @@ Witness Witness::start() {
 void Witness::note_start(pid_t program) const { send_to(channel_, program); }
 
 bool Witness::has_got(int signal) const {
-  // The whole group was stopped, and only the launcher has been resumed.
-  if (is_stopped(id_)) {
-    kill(id_, SIGCONT);
-    ask(channel_, SIGCONT);
-  }
-  return ask(channel_, signal);
+  bool is_prodded = false;
+  const bool answer = ask(channel_, id_, signal, is_prodded);
+  if (is_prodded && signal == SIGCONT) return false;
+  while (std::exchange(is_prodded, false)) ask(channel_, id_, SIGCONT, is_prodded);
+  return answer;
 }
 
 // It does not wait for an answer, since the witness may be stopped.

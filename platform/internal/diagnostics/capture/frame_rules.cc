@@ -197,7 +197,7 @@ std::optional<FrameRules> read_rules(std::uintptr_t instruction, const std::uint
   };
   constexpr std::array<std::uint8_t, 4> kForm = {1, 0x1B, 0x03, 0x3B};
   if (index == nullptr || std::memcmp(index, kForm.data(), kForm.size()) != 0) return std::nullopt;
-  const auto* rows = static_cast<const Row*>(static_cast<const void*>(index + 12));
+  const auto* rows = reinterpret_cast<const Row*>(index + 12);
   const auto place =
       static_cast<std::int64_t>(instruction - reinterpret_cast<std::uintptr_t>(index));
   const Row* later = std::partition_point(rows, rows + Reader{index + 8}.fixed<std::uint32_t>(),
@@ -227,7 +227,7 @@ std::uint64_t checksum(std::uint64_t key, Words words) {
 std::optional<FrameRules> frame_rules_at(std::uintptr_t instruction,
                                          const LoadedModule& file) noexcept {
   // Another file may be loaded at the same address later.
-  const std::uint64_t key = mixed(file.module.fingerprint, instruction);
+  const std::uint64_t key = mixed(file.module.fingerprint, instruction - file.module.bias);
   auto& entry = cache[(key >> 32) % cache.size()];
   Words words = {entry[0].load(kRelaxed), entry[1].load(kRelaxed), entry[2].load(kRelaxed)};
   if (entry[3].load(kRelaxed) == checksum(key, words)) return std::bit_cast<FrameRules>(words);

@@ -15,6 +15,8 @@ plan_endings() {
   plan_check check_stops_from_outside
   plan_check check_own_group_on_a_terminal
   plan_check check_process_ids
+  plan_check check_bursts
+  plan_check check_first_of_a_container
   plan_check check_sandboxed_daemon
   plan_check check_profile_of_its_own
   plan_check check_survivor
@@ -153,9 +155,9 @@ check_stop() {
   expect_ledger stderr
 }
 
-# is_in_state PID STATE: by its last thread, since the first may have ended.
+# is_in_state PID STATE: by a thread that has not ended.
 is_in_state() {
-  cat /proc/"$1"/task/*/status | grep '^State' | tail -n 1 | grep -q ":.[$2]"
+  grep -sq "^State:.[$2]" /proc/"$1"/task/*/status
 }
 
 check_stops_from_outside() {
@@ -199,6 +201,31 @@ check_process_ids() {
   await has_command_lines 4 "$PWD/onl[y]_$BASHPID"
   touch release
   expect_events 'exited with 0'
+}
+
+# A script that signals its own group twice in a row, as `trap 'kill 0' TERM EXIT` does.
+# shellcheck disable=SC2016  # The shell that it starts expands this.
+check_bursts() {
+  local job watcher
+  start_job "$RUN" --profile /dev/null bash -c \
+    'trap : TERM; for _ in {1..100}; do kill 0; kill 0; sleep 0.001; done; exit 7'
+  # The job's parent would end it at a SIGTERM of its own.
+  expect_events 'exited with 7'
+}
+
+# Its orphans are its own children, and the collector must not be one of those.
+check_first_of_a_container() {
+  local contained=(unshare --user --map-root-user --pid --fork --mount-proc)
+  if ! "${contained[@]}" true 2>/dev/null; then
+    echo "Skipped a container's first process: this system allows no namespaces"
+    return
+  fi
+  expect_success "${contained[@]}" "$RUN" --listen "$MORTAL" describe >output
+  expect_lines 1 '^Children: none' output
+  # Whatever is still running ends with it.
+  expect_silence "${contained[@]}" "$RUN" --profile-locks locks.txt \
+    bash -c "${MORTAL@Q} serve & until test -s ready; do sleep 0.01; done"
+  expect_ledger locks.txt
 }
 
 # has_command_lines COUNT PATTERN. The watchdog and the job's parent have the job's too.
