@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <memory>
 
 #include "parklot/parking/internal/diagnostics/hooks/sampling.h"
 #include "parklot/parking/internal/fence/heat.h"
@@ -149,12 +150,12 @@ void Release::count_queue(const WaitQueue& queue) noexcept {
   const void* word = lock_.address();
   if (kind == KeyKind::kUser) {
     if (queue.empty()) return;
-    waiting_ += charge_waiters(queue, kind, earliest_start_of_hold(word));
+    waiting_ = charge_waiters(queue, kind, earliest_start_of_hold(word));
+    if (waiting_.time == 0) return;
     // A requeue may have brought waiters of another primitive.
-    for (Waiter* waiter = queue.front(); waiting_.time != 0 && !name_;
-         waiter = queue.behind(*waiter)) {
-      if (waiter->is_for_custom_lock) name_.emplace(waiter->name);
-    }
+    Waiter* waiter = queue.front();
+    while (!waiter->is_for_custom_lock) waiter = queue.behind(*waiter);
+    std::construct_at(&name_, waiter->name);
     return;
   }
   if (kind != KeyKind::kRwLockDrain) {
@@ -173,7 +174,7 @@ void Release::count_queue(const WaitQueue& queue) noexcept {
 void Release::count_gate() noexcept { waiting_ += charge_gate(lock_.address(), writer_came_at_); }
 
 void Release::report() const noexcept {
-  tell_observer(lock_, name_ ? name_->c_str() : nullptr, waiting_);
+  tell_observer(lock_, kind_of(lock_) == KeyKind::kUser ? name_.c_str() : nullptr, waiting_);
 }
 
 }  // namespace parklot::internal::blame

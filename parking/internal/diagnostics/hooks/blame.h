@@ -18,7 +18,6 @@
 #define PARKLOT_PARKING_INTERNAL_DIAGNOSTICS_HOOKS_BLAME_H_
 
 #include <cstdint>
-#include <optional>
 
 #include "parklot/parking/internal/diagnostics/hooks/custom_name.h"
 #include "parklot/parking/internal/diagnostics/hooks/sampling.h"
@@ -161,7 +160,10 @@ class PARKLOT_INTERNAL_API Release {
   bool is_on_;
   Waiting waiting_;
   Nanos writer_came_at_ = 0;
-  std::optional<CustomName> name_;
+  // Set only once a user's key has had some waiting. Clearing it would slow every unpark down.
+  union {
+    CustomName name_;
+  };
 };
 
 }  // namespace parklot::internal::blame
