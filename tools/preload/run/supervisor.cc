@@ -102,7 +102,9 @@ class Supervisor {
       suffer(WSTOPSIG(status));
       witness_->note_following(false);
       // The kernel ignores Ctrl-Z for a group that no shell could resume.
-      if (!is_pending(SIGCONT)) kill(stands_for_group() ? -program_ : program_, SIGCONT);
+      if (WSTOPSIG(status) == SIGTSTP && !is_pending(SIGCONT)) {
+        kill(stands_for_group() ? -program_ : program_, SIGCONT);
+      }
     }
     return std::nullopt;
   }
