@@ -3,7 +3,7 @@
 
 # The shipped sources, without the opt-in libraries. os.cc stands in for platform/.
 LIBRARY := $(shell find parklot/parking parklot/primitives \
-  \( -name async -o -name reports \) -prune -o -name '*.cc' -print | sort)
+  \( -name async -o -name records -o -name reports -o -name calls \) -prune -o -name '*.cc' -print | sort)
 SIMULATOR := $(wildcard parklot/tests/simulator/*.cc) parklot/tools/benchmarks/scaling/curves.cc
 
 FLAGS := -std=c++20 -O2 -I. -Iparklot -DNDEBUG -Wall -Wextra -Wconversion -Wshadow -Werror \

@@ -93,12 +93,12 @@ int find_file(const Module& /*module*/, std::string& /*path*/, const ProcessPlac
 
 ProcessPlace ProcessPlace::own() {
   // Through the thread, since /proc/self has no files once the first thread has ended.
-  const std::string proc = "/proc/thread-self";
+  constexpr const char* kProc = "/proc/thread-self";
   std::error_code error;
-  std::string program = fs::read_symlink(proc + "/exe", error).string();
+  std::string program = fs::read_symlink(fs::path(kProc) / "exe", error).string();
   constexpr std::string_view kDeleted = " (deleted)";
   if (program.ends_with(kDeleted)) program.resize(program.size() - kDeleted.size());
-  return {proc, program.empty() ? "program" : program, fs::current_path(error).string()};
+  return {kProc, program.empty() ? "program" : program, fs::current_path(error).string()};
 }
 
 std::shared_ptr<ModuleFile> ModuleFiles::open(const Module& module, std::string_view path,

@@ -36,7 +36,7 @@ using namespace waiting;
 using parklot::LockProfile;
 using parklot::internal::LockTable;
 using parklot::internal::Nanos;
-using parklot::internal::Waiting;
+using parklot::internal::WaitTotal;
 
 template <typename Lock>
 [[gnu::noinline]] void hold_up(Lock& lock, std::chrono::milliseconds time) {
@@ -176,10 +176,10 @@ TEST(LockTable, KeepsALateAndBusyLockAmongVeryManyAndLosesNoTime) {
   const char busy = 0;
   Nanos added = 0;
   for (std::size_t i = 0; i < locks.size(); ++i, added += 1000) {
-    table->add(&locks[i], {}, 0, Waiting{1000}, 0);
+    table->add(&locks[i], {}, 0, WaitTotal{1000}, 0);
     if (i < locks.size() / 2 || i % 100 != 0) continue;
     // One stack has most of its time, and comes after hundreds of others.
-    table->add(&busy, {}, i < 70'000 || i % 500 == 0 ? i / 100 : 7, Waiting{2000},
+    table->add(&busy, {}, i < 70'000 || i % 500 == 0 ? i / 100 : 7, WaitTotal{2000},
                static_cast<Nanos>(i));
     added += 2000;
   }
@@ -200,8 +200,8 @@ TEST(LockTable, KeepsTwoBusyStacksThatTakeTurnsAfterManyLargeOnes) {
   const auto table = std::make_unique<LockTable>();
   const char lock = 0;
   for (std::size_t stack = 10; stack < 30; ++stack)
-    table->add(&lock, {}, stack, Waiting{20'000}, 0);
-  for (std::size_t i = 0; i < 2000; ++i) table->add(&lock, {}, i % 2, Waiting{1000}, 0);
+    table->add(&lock, {}, stack, WaitTotal{20'000}, 0);
+  for (std::size_t i = 0; i < 2000; ++i) table->add(&lock, {}, i % 2, WaitTotal{1000}, 0);
   EXPECT_GT(time_of(table->read().at(0), 0), 900'000);
   EXPECT_GT(time_of(table->read().at(0), 1), 900'000);
 }

@@ -36,13 +36,20 @@ Nanos take_pending_time(const void* word) {
   return is_taken ? charge.waited.exchange(0, kRelaxed) : 0;
 }
 
-Waiting take_pending_charge(const void* word) {
+WaitTotal take_pending_charge(const void* word) {
   const Nanos waited = take_pending_time(word);
   if (waited == 0) return {};
   const Nanos now = steady_now();
   // It has spanned a sample point, whatever a race has left in `since`.
   const Nanos since = pending_charge_on(word).since.load(kRelaxed);
-  return Waiting::of(waited, std::max(now - since, now % kSamplePeriod));
+  return WaitTotal::of(waited, std::max(now - since, now % kSamplePeriod));
+}
+
+// A thread that has left a charge while it spun may be among the queued by now, and has waited
+// once.
+WaitTotal with_pending_charge(const void* word, WaitTotal queued) {
+  const WaitTotal pending = take_pending_charge(word);
+  return {queued.time + pending.time, std::max(queued.waits, pending.waits)};
 }
 
 Nanos profile_began() { return hook_state().observers.blame_began.load(kRelaxed); }
@@ -60,15 +67,15 @@ bool waits_for_lock(const Waiter& waiter, KeyKind kind) {
 }
 
 // Returns the waiting from `since` on that has not been charged yet.
-Waiting charge_waiters(const WaitQueue& queue, KeyKind kind, Nanos since) {
+WaitTotal charge_waiters(const WaitQueue& queue, KeyKind kind, Nanos since) {
   const Nanos now = steady_now();
-  Waiting waiting;
+  WaitTotal waiting;
   for (Waiter* waiter = queue.front(); waiter != nullptr; waiter = queue.behind(*waiter)) {
     // If the queue has been walked since the last sample point, nobody in it has spanned another.
     if (waiter->has_been_charged && sampled_length(waiter->charged_until, now) == 0) break;
     const Nanos from = std::max(waiter->charged_until, since);
     if (waits_for_lock(*waiter, kind))
-      waiting += Waiting::of(sampled_length(from, now), now - from);
+      waiting += WaitTotal::of(sampled_length(from, now), now - from);
     waiter->charged_until = now;
     waiter->has_been_charged = true;
   }
@@ -76,16 +83,16 @@ Waiting charge_waiters(const WaitQueue& queue, KeyKind kind, Nanos since) {
 }
 
 // The same for both queues at the gate of an RwLock.
-Waiting charge_gate(const void* lock, Nanos since) {
+WaitTotal charge_gate(const void* lock, Nanos since) {
   const lot::BucketLock guard(bucket_of(lock));
-  Waiting waiting;
+  WaitTotal waiting;
   for (const KeyKind kind : {KeyKind::kRwLockGate, KeyKind::kRwLockRead}) {
     waiting += charge_waiters(lot::queue_of({lock, kind}), kind, since);
   }
   return waiting;
 }
 
-void tell_observer(Key lock, const char* name, Waiting waiting) {
+void tell_observer(Key lock, const char* name, WaitTotal waiting) {
   // Acquire: pairs with the release that installs it.
   const BlameObserver tell = hook_state().observers.blame.load(kAcquire);
   if (tell != nullptr) tell(lock, name, waiting);
@@ -140,7 +147,7 @@ void leave_charge_for_gate(const void* rw_lock, Nanos since) noexcept {
 }
 
 void collect_pending_charge(const void* word) noexcept {
-  const Waiting waiting = take_pending_charge(word);
+  const WaitTotal waiting = take_pending_charge(word);
   if (waiting.time == 0) return;
   tell_observer(pending_charge_on(word).lock.load(kRelaxed), nullptr, waiting);
 }
@@ -159,15 +166,14 @@ void Release::count_queue(const WaitQueue& queue) noexcept {
     return;
   }
   if (kind != KeyKind::kRwLockDrain) {
-    waiting_ += take_pending_charge(word);
-    waiting_ += charge_waiters(queue, kind, earliest_start_of_hold(word));
+    waiting_ +=
+        with_pending_charge(word, charge_waiters(queue, kind, earliest_start_of_hold(word)));
     return;
   }
   // The queue is empty if the writer has given up.
   const Nanos came_at = queue.empty() ? 0 : std::max(queue.front()->charged_until, profile_began());
   lock_ = Key(word, KeyKind::kRwLockGate);
-  waiting_ = take_pending_charge(count_of(word));
-  waiting_ += charge_waiters(queue, kind, profile_began());
+  waiting_ = with_pending_charge(count_of(word), charge_waiters(queue, kind, profile_began()));
   if (waiting_.time != 0) writer_came_at_ = came_at;
 }
 

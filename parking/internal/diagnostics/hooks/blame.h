@@ -158,7 +158,7 @@ class PARKLOT_INTERNAL_API Release {
 
   Key lock_;
   bool is_on_;
-  Waiting waiting_;
+  WaitTotal waiting_;
   Nanos writer_came_at_ = 0;
   // Set only once a user's key has had some waiting. Clearing it would slow every unpark down.
   union {

@@ -32,19 +32,19 @@ constexpr Nanos sampled_length(Nanos start, Nanos end) noexcept {
 }
 
 // An amount of waiting: its time, and how many waits it is made of.
-struct Waiting {
+struct WaitTotal {
   // A sample stands for a number of waits that is seldom whole, so `waits` counts in parts of one.
   static constexpr std::int64_t kOneWait = 256;
 
   // For `time` that was charged to some `waiters`, of whom the longest had waited for `length`. A
   // long wait is always seen. A short one stands for all those like it that no sample point met.
-  static constexpr Waiting of(Nanos time, Nanos length, std::int64_t waiters = 1) noexcept {
+  static constexpr WaitTotal of(Nanos time, Nanos length, std::int64_t waiters = 1) noexcept {
     if (time == 0) return {};
     return {time, length >= kSamplePeriod ? waiters * kOneWait
                                           : time * kOneWait / std::max<Nanos>(length, 1)};
   }
 
-  constexpr Waiting& operator+=(Waiting other) noexcept {
+  constexpr WaitTotal& operator+=(WaitTotal other) noexcept {
     time += other.time;
     waits += other.waits;
     return *this;

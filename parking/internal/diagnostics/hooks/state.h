@@ -26,7 +26,7 @@ struct ThreadRecord;
 // that of a custom lock, or null.
 using ContentionObserver = void (*)(Key lock, const char* name, Nanos start, Nanos end);
 // Is told how long a hold has kept others waiting, by the thread that ends it. See blame.h.
-using BlameObserver = void (*)(Key lock, const char* name, Waiting waiting);
+using BlameObserver = void (*)(Key lock, const char* name, WaitTotal waiting);
 // Is told of locks that are taken in conflicting orders. See lock_order.h.
 using OrderObserver = void (*)(const OrderCycle&);
 // Writes up to `most` of the calling thread's return addresses, and returns how many.

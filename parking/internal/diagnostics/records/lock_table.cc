@@ -47,7 +47,7 @@ void LockTable::Cell::clear_details() noexcept {
   for (Counter& stack : stacks) reset_counter(stack);
 }
 
-void LockTable::add(Key lock, Labels labels, std::optional<std::size_t> stack, Waiting waiting,
+void LockTable::add(Key lock, Labels labels, std::optional<std::size_t> stack, WaitTotal waiting,
                     Nanos length) noexcept {
   const Nanos time = waiting.time;
   const auto drop = [this](Cell& replaced, Nanos its_time) {

@@ -38,12 +38,12 @@ class PARKLOT_INTERNAL_API LockTable {
   struct Lock {
     Key key;
     Labels labels;
-    Waiting total;
+    WaitTotal total;
     Nanos longest = 0;
     std::vector<std::pair<std::size_t, Nanos>> stacks;  // By their numbers in a StackTable.
   };
 
-  void add(Key lock, Labels labels, std::optional<std::size_t> stack, Waiting waiting,
+  void add(Key lock, Labels labels, std::optional<std::size_t> stack, WaitTotal waiting,
            Nanos length) noexcept;
   void zero() noexcept;
 

@@ -119,7 +119,7 @@ void remove_waiter(const void* lock, Nanos now, bool has_locked) noexcept {
   });
 }
 
-Waiting collect(const void* lock) noexcept {
+WaitTotal collect(const void* lock) noexcept {
   const Place place(lock);
   if (!place.has_account()) return {};
   const Nanos now = steady_now();
@@ -135,7 +135,7 @@ Waiting collect(const void* lock) noexcept {
   // Another lock of the set may have moved `since`, but the samples tell of a least length too.
   const Nanos length = std::max(now - place.since().exchange(now, kRelaxed),
                                 (samples - 1) / waiters * kSamplePeriod + now % kSamplePeriod);
-  return Waiting::of(samples * kSamplePeriod, length, waiters);
+  return WaitTotal::of(samples * kSamplePeriod, length, waiters);
 }
 
 }  // namespace parklot::internal::pthread_blame

@@ -26,7 +26,7 @@ PARKLOT_INTERNAL_API void add_waiter(const void* lock, Nanos now) noexcept;
 PARKLOT_INTERNAL_API void remove_waiter(const void* lock, Nanos now, bool has_locked) noexcept;
 
 // Empties the lock's account, and returns what was in it.
-PARKLOT_INTERNAL_API Waiting collect(const void* lock) noexcept;
+PARKLOT_INTERNAL_API WaitTotal collect(const void* lock) noexcept;
 
 }  // namespace parklot::internal::pthread_blame
 

@@ -29,7 +29,7 @@ std::array<Records*, 2> targets(const std::atomic<Records*>& wanted) {
 }
 
 void add(Records& records, ProfileRecords& profile, Key lock, LockTable::Labels labels,
-         const Stack& stack, Waiting waiting, Nanos length) {
+         const Stack& stack, WaitTotal waiting, Nanos length) {
   if (records.has_any.load(kRelaxed) == 0) records.has_any.store(1, kRelaxed);
   profile.locks.add(lock, labels, profile.stacks.add(stack, waiting, records.modules), waiting,
                     length);
@@ -44,12 +44,12 @@ void add_wait(Key lock, const char* name, Nanos start, Nanos end, const void* ca
     if (records == nullptr) continue;
     add(*records, records->waiters, lock,
         {records->names.note(name), records->modules.note(lock.address())}, capture_stack(caller),
-        Waiting::of(counted, length), length);
+        WaitTotal::of(counted, length), length);
   }
 }
 
 // It does not look for the lock's file, which may be unloaded now that the lock is free.
-void add_hold(Key lock, const char* name, Waiting waiting, const Stack& stack) {
+void add_hold(Key lock, const char* name, WaitTotal waiting, const Stack& stack) {
   for (Records* records : targets(of_holders)) {
     if (records == nullptr) continue;
     add(*records, records->holders, lock, {.name = records->names.note(name)}, stack, waiting, 0);
@@ -65,7 +65,7 @@ void observe_wait(Key lock, const char* name, Nanos start, Nanos end) {
   hear_of_wait(lock, name, start, end, nullptr);
 }
 
-void observe_blame(Key lock, const char* name, Waiting waiting) {
+void observe_blame(Key lock, const char* name, WaitTotal waiting) {
   add_hold(lock, name, waiting, capture_stack());
 }
 
@@ -113,7 +113,7 @@ void end_pthread_wait(const PthreadWait& wait, WaitEnd end) {
 
 PthreadCharge end_pthread_hold(PthreadLock lock) {
   if (of_holders.load(kRelaxed) == nullptr && lasting_profile() == nullptr) return {};
-  const Waiting waiting = pthread_blame::collect(lock.address);
+  const WaitTotal waiting = pthread_blame::collect(lock.address);
   return {waiting.time, waiting.waits};
 }
 

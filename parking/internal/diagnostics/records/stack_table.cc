@@ -20,7 +20,7 @@ RecordedStack with_modules(const Stack& stack, ModuleTable& modules) {
 
 }  // namespace
 
-std::optional<std::size_t> StackTable::add(const Stack& stack, Waiting waiting,
+std::optional<std::size_t> StackTable::add(const Stack& stack, WaitTotal waiting,
                                            ModuleTable& modules) noexcept {
   constexpr std::size_t kProbes = 64;
   const RecordedStack recorded = with_modules(stack, modules);

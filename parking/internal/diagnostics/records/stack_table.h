@@ -33,12 +33,12 @@ class StackTable {
 
   // For the calling thread's own stack. Returns its number, or nothing if there is no room and the
   // waiting has been dropped.
-  std::optional<std::size_t> add(const Stack& stack, Waiting waiting,
+  std::optional<std::size_t> add(const Stack& stack, WaitTotal waiting,
                                  ModuleTable& modules) noexcept;
 
   void zero() noexcept;
 
-  [[nodiscard]] Waiting waiting_of(std::size_t number) const noexcept {
+  [[nodiscard]] WaitTotal waiting_of(std::size_t number) const noexcept {
     return {cells_[number].time.load(kRelaxed), cells_[number].waits.load(kRelaxed)};
   }
 
@@ -49,7 +49,7 @@ class StackTable {
   }
 
   [[nodiscard]] std::uint64_t dropped_records() const noexcept { return dropped_records_; }
-  [[nodiscard]] Waiting dropped() const noexcept { return {dropped_time_, dropped_waits_}; }
+  [[nodiscard]] WaitTotal dropped() const noexcept { return {dropped_time_, dropped_waits_}; }
 
  private:
   enum class State : std::uint8_t { kEmpty, kFilling, kReady };

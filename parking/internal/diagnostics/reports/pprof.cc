@@ -95,7 +95,7 @@ std::uint64_t Pprof::location_id(const Frame& frame, std::uint64_t file, bool is
   return entry->second;
 }
 
-void Pprof::add(std::span<const Frame> frames, Waiting waiting) {
+void Pprof::add(std::span<const Frame> frames, WaitTotal waiting) {
   std::vector<std::uint64_t> stack;
   for (const Frame& frame : frames) {
     const std::uint64_t file = file_id(frame.call);

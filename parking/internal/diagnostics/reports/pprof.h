@@ -27,7 +27,7 @@ class PARKLOT_INTERNAL_API Pprof {
   Pprof();
 
   // The frames are innermost first, and may be none.
-  void add(std::span<const Frame> frames, Waiting waiting);
+  void add(std::span<const Frame> frames, WaitTotal waiting);
 
   [[nodiscard]] std::string bytes() const;
 
@@ -50,7 +50,7 @@ class PARKLOT_INTERNAL_API Pprof {
   std::map<std::pair<std::uint64_t, std::uint64_t>, std::uint64_t> functions_;
   std::map<std::tuple<std::uint64_t, std::uint64_t, bool>, std::uint64_t> locations_;
   std::vector<File> files_;
-  std::map<std::vector<std::uint64_t>, Waiting> stacks_;
+  std::map<std::vector<std::uint64_t>, WaitTotal> stacks_;
   std::string tables_;  // The strings, functions and locations so far, encoded.
 };
 

@@ -28,7 +28,7 @@ std::vector<ContentionProfile::Entry> longest_first(const TimesByStack& times) {
 // What both profiles know of one lock.
 struct ProfileReader::LockTotals {
   struct Side {
-    Waiting total;
+    WaitTotal total;
     Nanos longest = 0;
     TimesByStack stacks;
   };
@@ -79,7 +79,7 @@ ContentionProfile ProfileReader::by_stack(const ProfileRecords& profile) {
 void ProfileReader::add_holders_to(Pprof& pprof) {
   const ProfileRecords& profile = records_->holders;
   for (std::size_t number = 0; number < StackTable::kSize; ++number) {
-    const Waiting waiting = profile.stacks.waiting_of(number);
+    const WaitTotal waiting = profile.stacks.waiting_of(number);
     if (const auto* stack = waiting.time != 0 ? frames(profile, number) : nullptr)
       pprof.add(*stack, waiting);
   }

@@ -32,7 +32,7 @@ struct PthreadWait {
   bool is_counted = false;
 };
 
-// How long one hold has kept others waiting, and how many. See Waiting in sampling.h.
+// How long one hold has kept others waiting, and how many. See WaitTotal in sampling.h.
 struct PthreadCharge {
   Nanos time = 0;
   std::int64_t waits = 0;
