@@ -176,6 +176,11 @@ TEST_F(Holders, AreChargedForANotifiedThreadButNotForItsIdleTime) {
   mutex.lock();
   const auto notified = Clock::now();
   condvar.notify_one();
+  // It may have been woken and not moved, and the time that it then takes to run is nobody's.
+  await([] {
+    const auto threads = parklot::parked_threads();
+    return !threads.empty() && threads.front().kind == "Mutex";
+  });
   culprit({}, [&] { mutex.unlock(); });
   const auto elapsed = Clock::now() - notified;
   EXPECT_GE(charged_to("culprit"), kAtLeast);
