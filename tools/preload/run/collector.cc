@@ -55,10 +55,7 @@ void detach(const ProfileFiles& files, const Descriptor& channel) {
            std::ranges::any_of(files, has_it) || keep_if_nameless_library(number);
   });
   // It keeps open the files of all the processes that are alive.
-  rlimit limit = {};
-  getrlimit(RLIMIT_NOFILE, &limit);
-  limit.rlim_cur = limit.rlim_max;
-  setrlimit(RLIMIT_NOFILE, &limit);
+  raise_limit(RLIMIT_NOFILE);
 }
 
 // Sweeps until `is_awaited()` is false and no process has had a slot for a while. A service manager
@@ -81,7 +78,7 @@ template <typename IsAwaited>
   open_door(store);
   FixedText<kLongestStoreName> name;
   name.assign(store.name());
-  if (!launcher_stays) dup2(Descriptor(open("/dev/null", O_WRONLY)).number(), STDERR_FILENO);
+  if (!launcher_stays) point_at_nothing(STDERR_FILENO);
   pid_t program = launcher;
   if (!send_to(channel, name) || (launcher_stays && !receive_from(channel, program))) _exit(0);
 
@@ -125,7 +122,8 @@ void Collector::note_start(pid_t program) const { send_to(channel_, program); }
 
 bool Collector::note_end(bool has_survivors) const {
   if (!send_to(channel_, has_survivors)) return false;
-  // One that comes with the program's end is not impatience: timeout(1) sends two.
+  // A signal in the first second does not count, since it may have come with the one that ended the
+  // program: timeout(1) sends two.
   for (bool is_first = true; !has_message_within(channel_, std::chrono::seconds(1));
        is_first = false) {
     const bool is_interrupted = take_pending(SIGINT);

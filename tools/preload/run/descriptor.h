@@ -2,6 +2,7 @@
 #ifndef PARKLOT_TOOLS_PRELOAD_RUN_DESCRIPTOR_H_
 #define PARKLOT_TOOLS_PRELOAD_RUN_DESCRIPTOR_H_
 
+#include <fcntl.h>
 #include <poll.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
@@ -39,7 +40,7 @@ class Descriptor {
   int number_;
 };
 
-// The same text for every path and descriptor of one file. It has no slash.
+// The same text for every path and descriptor of one file.
 inline std::string identity_of(const struct stat& file) {
   return std::to_string(file.st_dev) + ":" + std::to_string(file.st_ino);
 }
@@ -66,6 +67,11 @@ void close_descriptors_but(Keeps keeps) {
   for (const int number : numbers) {
     if (!keeps(number)) close(number);
   }
+}
+
+// Lets go of its file, and keeps its number from being reused.
+inline void point_at_nothing(int descriptor) {
+  dup2(Descriptor(open("/dev/null", O_WRONLY | O_CLOEXEC)).number(), descriptor);
 }
 
 // It is not getpid() if /proc belongs to an outer namespace.

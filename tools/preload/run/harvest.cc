@@ -1,6 +1,5 @@
 #include "parklot/tools/preload/run/harvest.h"
 
-#include <fcntl.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -107,9 +106,7 @@ void Harvest::release_streams() const {
       const std::string own = "/proc/" + std::to_string(entry.second.id()) + "/fd/";
       return identity_at(own + "1") == identity || identity_at(own + "2") == identity;
     };
-    if (std::ranges::none_of(known_, has_it)) {
-      dup2(Descriptor(open("/dev/null", O_WRONLY | O_CLOEXEC)).number(), stream);
-    }
+    if (std::ranges::none_of(known_, has_it)) point_at_nothing(stream);
   }
 }
 

@@ -3,6 +3,7 @@
 #define PARKLOT_TOOLS_PRELOAD_RUN_HELPER_H_
 
 #include <sys/prctl.h>
+#include <sys/resource.h>
 
 #include <algorithm>
 #include <cerrno>
@@ -23,6 +24,15 @@ inline void take_name(const char* name) {
       static_cast<std::size_t>(std::distance(std::istreambuf_iterator<char>(file), {}));
   std::fill_n(program_invocation_name, size, '\0');
   if (size != 0) std::string_view(name).copy(program_invocation_name, size - 1);
+}
+
+// Raises one of this process's limits as far as it may, and returns it.
+inline rlim_t raise_limit(int resource) {
+  rlimit limit = {};
+  getrlimit(resource, &limit);
+  limit.rlim_cur = limit.rlim_max;
+  setrlimit(resource, &limit);
+  return limit.rlim_cur;
 }
 
 inline sigset_t all_signals() {

@@ -75,7 +75,8 @@ ProfileFiles prepare_profiles(const Request& request, const std::string& library
   const std::string recorder = fs::path(library).replace_filename(kProfileLibrary);
   if (access(recorder.c_str(), R_OK) != 0)
     fail("cannot profile without " + recorder + ": " + last_error());
-  // No file of ours may take the number of a closed stream. The program will find it closed still.
+  // If standard error is closed, no file of ours may take its number and get our messages. These
+  // close on exec, so the program finds its streams as they were.
   while (fcntl(STDERR_FILENO, F_GETFD) < 0 && open("/dev/null", O_RDWR | O_CLOEXEC) >= 0) {
   }
   ProfileFiles files = open_files(request);

@@ -12,6 +12,7 @@
 #include <system_error>
 
 #include "absl/strings/str_format.h"
+#include "parklot/tools/preload/run/helper.h"
 #include "parklot/tools/preload/run/messages.h"
 
 namespace parklot::internal::preload {
@@ -22,12 +23,8 @@ namespace {
 // No number is used twice, so there are as many as a file can hold. The limit on the size of a file
 // holds for a memfd too.
 std::uint64_t count_slots() {
-  rlimit limit = {};
-  getrlimit(RLIMIT_FSIZE, &limit);
-  limit.rlim_cur = limit.rlim_max;
-  setrlimit(RLIMIT_FSIZE, &limit);
   const std::uint64_t slots =
-      std::min<std::uint64_t>(limit.rlim_cur, std::uint64_t{1} << 62) / kSlotSize;
+      std::min<std::uint64_t>(raise_limit(RLIMIT_FSIZE), std::uint64_t{1} << 62) / kSlotSize;
   if (slots < 2) fail("cannot profile under so low a limit on the size of a file; see ulimit -f");
   return slots;
 }
