@@ -41,7 +41,10 @@ class ProfileFile {
   }
 
   // After either has returned false, last_failure() says why.
-  [[nodiscard]] bool append(const std::string& text) const { return write_all(number(), text); }
+  [[nodiscard]] bool append(const std::string& text) const {
+    // Some file systems report a failed write only at a close, and that of a copy will do.
+    return write_all(number(), text) && Descriptor(dup(number())).close();
+  }
 
   [[nodiscard]] bool replace_contents(const std::string& text) const {
     return (!can_be_emptied() || ftruncate(number(), 0) == 0) && append(text);
