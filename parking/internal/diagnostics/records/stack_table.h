@@ -27,7 +27,7 @@ struct RecordedStack {
 
 // Takes no lock and does not allocate, because the contended lock may be the allocator's. A stack
 // keeps its number for good, but a race may give it a second one.
-class StackTable {
+class PARKLOT_INTERNAL_API StackTable {
  public:
   static constexpr std::size_t kSize = 4096;
 
