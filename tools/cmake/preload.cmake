@@ -23,7 +23,7 @@ file(GLOB_RECURSE preload_headers CONFIGURE_DEPENDS RELATIVE "${PROJECT_SOURCE_D
 parklot_forward_headers(${preload_headers})
 file(GLOB linked_sources CONFIGURE_DEPENDS tools/preload/*.cc tools/preload/linked/*.cc)
 file(GLOB module_sources CONFIGURE_DEPENDS tools/preload/*.cc tools/preload/shared/*.cc)
-file(GLOB run_sources CONFIGURE_DEPENDS tools/preload/run/*.cc)
+file(GLOB run_sources CONFIGURE_DEPENDS tools/preload/run/*.cc tools/preload/profile/open_store.cc)
 file(GLOB profile_sources CONFIGURE_DEPENDS tools/preload/profile/*.cc
      parking/internal/diagnostics/records/*.cc platform/internal/diagnostics/capture/*.cc
      platform/internal/sharing/*.cc platform/internal/os_basics.cc)

@@ -10,11 +10,7 @@
 #include "parklot/tools/preload/locks.h"
 #include "parklot/tools/preload/next.h"
 
-namespace parklot::internal {
-
-extern "C" WatcherSlot* parklot_pthread_watcher_v2() noexcept { return &preload::watcher; }
-
-namespace preload {
+namespace parklot::internal::preload {
 namespace {
 
 // In glibc the two are one type.
@@ -58,5 +54,4 @@ PARKLOT_STAND_IN int mtx_unlock(mtx_t* mutex) {
 }
 
 }  // extern "C"
-}  // namespace preload
-}  // namespace parklot::internal
+}  // namespace parklot::internal::preload

@@ -12,11 +12,10 @@ constexpr const char* kProfileLibrary = "libparklot-preload-profile.so";
 // Set for any profile, to the name of the store (store_layout.h).
 constexpr const char* kStoreVariable = "PARKLOT_RUN_STORE";
 
-// The function of the second library that the first calls, with that name and with two of the notes
-// in restrictions.h.
+// The function of the second library that the first calls, with that name and with a note from
+// restrictions.h.
 constexpr const char* kStartRecording = "parklot_start_recording";
-using StartRecording = void (*)(const char* store, const Hint<bool>* is_counter_forbidden,
-                                const Hint<bool>* may_be_sandboxed);
+using StartRecording = void (*)(const char* store, const Hint<bool>* may_be_sandboxed);
 
 // What AddressSanitizer needs to be told. See shared/sanitizer.cc.
 constexpr const char* kSanitizerOption = "verify_asan_link_order=0";

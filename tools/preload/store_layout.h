@@ -66,6 +66,8 @@ inline struct flock lock_on_slot(std::uint64_t number) {
 //   - A secret, since anyone can see the door's name. The door answers these two with an open file.
 //   - A second secret, which is never sent. By it a process knows that the file is the right one.
 //   - The path of the collector's descriptor, in /proc.
+//
+// One release of parklot-run may run under another, so a change to Slot needs a new prefix.
 constexpr std::string_view kStorePrefix = "parklot-store-";
 constexpr std::size_t kDoorNameSize = kStorePrefix.size() + 16;
 constexpr std::size_t kPasswordSize = kDoorNameSize + 16;

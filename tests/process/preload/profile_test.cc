@@ -1,5 +1,6 @@
 // The profiles of a program that links both the preload and the diagnostics.
 #include <pthread.h>
+#include <sys/prctl.h>
 #include <threads.h>
 
 #include <cerrno>
@@ -163,6 +164,17 @@ TEST_F(PthreadProfile, HasNothingIfNobodyWaitsForAnotherThread) {
     leave_();
   }
   EXPECT_EQ(parklot::read_lock_profile().to_string(), "");
+}
+
+// glibc's clock reads that counter. The request holds for the whole process, and so is a child's.
+TEST_F(PthreadProfile, HasAWaiterThatHasForbiddenItselfTheCounter) {
+  if (int mode = 0; prctl(PR_GET_TSC, &mode) != 0) GTEST_SKIP() << "this system has no PR_SET_TSC";
+  EXPECT_TRUE(succeeds(start_child([this] {
+    lock_();
+    hold_up([this] { return prctl(PR_SET_TSC, PR_TSC_SIGSEGV) | lock_(); }, unlock_);
+    expect_one_wait(&mutex_, "pthread_mutex_t");
+    require(!HasFailure(), "the wait to be in the profile");
+  })));
 }
 
 // Whether it began near a sample point or not.

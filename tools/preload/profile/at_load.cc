@@ -6,14 +6,13 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-#include <cerrno>
 #include <cstdint>
-#include <ctime>
 #include <string_view>
 #include <type_traits>
 
 #include "parklot/parking/internal/diagnostics/records/recorder.h"
 #include "parklot/platform/internal/config.h"
+#include "parklot/platform/internal/diagnostics/capture/pthread_watcher.h"
 #include "parklot/platform/internal/keep_errno.h"
 #include "parklot/platform/internal/os.h"
 #include "parklot/platform/internal/seam.h"
@@ -25,7 +24,6 @@ namespace parklot::internal {
 namespace preload {
 namespace {
 
-constinit const Hint<bool>* is_counter_forbidden = nullptr;
 constinit const Hint<bool>* may_be_sandboxed = nullptr;
 
 // Copies, since the program may overwrite its environment, and leave its folder.
@@ -35,19 +33,6 @@ constinit FixedPath own_program;
 constinit FixedPath own_folder;
 
 constinit Slot* own_slot = nullptr;
-
-// Zero if there is none.
-std::uint64_t claim_slot(int store) {
-  void* const page =
-      mmap(nullptr, sizeof(StoreHeader), PROT_READ | PROT_WRITE, MAP_SHARED, store, 0);
-  if (page == MAP_FAILED) return 0;
-  auto* header = static_cast<StoreHeader*>(page);
-  const std::uint64_t number = header->last_claimed.fetch_add(1, kRelaxed) + 1;
-  struct flock lock = lock_on_slot(number);
-  const bool is_ours = number < header->slots && fcntl(store, F_OFD_SETLK, &lock) == 0;
-  munmap(page, sizeof(StoreHeader));
-  return is_ours ? number : 0;
-}
 
 // In a forked child the new slot takes the place of the parent's. If it can get none, the child
 // goes on writing to that.
@@ -81,12 +66,10 @@ void restart_in_child() {
 }  // namespace
 
 extern "C" PARKLOT_INTERNAL_API void parklot_start_recording(const char* store,
-                                                             const Hint<bool>* counter_note,
                                                              const Hint<bool>* sandbox_note) {
-  // The process may have a second copy of the preload.
-  if (is_counter_forbidden != nullptr || std::string_view(store).size() >= sizeof store_name)
-    return;
-  is_counter_forbidden = counter_note;
+  // The process may have a second copy of the preload, or have loaded it by hand as a private one.
+  if (may_be_sandboxed != nullptr || find_watcher_slot() == nullptr) return;
+  if (std::string_view(store).size() >= sizeof store_name) return;
   may_be_sandboxed = sandbox_note;
   store_name.assign(store);
   own_name.assign(program_invocation_short_name);
@@ -102,16 +85,7 @@ static_assert(std::is_same_v<decltype(&parklot_start_recording), StartRecording>
 
 }  // namespace preload
 
-// The library's own asks the C++ runtime. And glibc reads the CPU's counter, unless the kernel
-// does.
-Nanos steady_now() noexcept {
-  timespec now = {};
-  if (*preload::is_counter_forbidden) {
-    syscall(SYS_clock_gettime, CLOCK_MONOTONIC, &now);
-  } else {
-    clock_gettime(CLOCK_MONOTONIC, &now);
-  }
-  return now.tv_sec * 1'000'000'000 + now.tv_nsec;
-}
+// The library's own asks the C++ runtime.
+Nanos steady_now() noexcept { return watchers_now(); }
 
 }  // namespace parklot::internal

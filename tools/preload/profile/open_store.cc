@@ -1,6 +1,7 @@
 #include "parklot/tools/preload/profile/open_store.h"
 
 #include <fcntl.h>
+#include <sys/mman.h>
 #include <sys/socket.h>
 #include <sys/syscall.h>
 #include <sys/time.h>
@@ -12,6 +13,7 @@
 #include <cstring>
 #include <string_view>
 
+#include "parklot/platform/internal/seam.h"
 #include "parklot/tools/preload/store_layout.h"
 
 namespace parklot::internal::preload {
@@ -59,12 +61,25 @@ int ask_at_door(const char* store) {
 }  // namespace
 
 int open_store(const char* store) {
-  if (std::strlen(store) <= kPathInName) return -1;
+  if (std::strlen(store) <= kPathInName || !std::string_view(store).starts_with(kStorePrefix))
+    return -1;
   const char* const path = store + kPathInName;
   // It is raw so that no other library sees it.
   const long file =
       leads_to(path, store) ? syscall(SYS_openat, AT_FDCWD, path, O_RDWR | O_CLOEXEC) : -1;
   return file >= 0 ? static_cast<int>(file) : ask_at_door(store);
+}
+
+std::uint64_t claim_slot(int store) {
+  void* const page =
+      mmap(nullptr, sizeof(StoreHeader), PROT_READ | PROT_WRITE, MAP_SHARED, store, 0);
+  if (page == MAP_FAILED) return 0;
+  auto* header = static_cast<StoreHeader*>(page);
+  const std::uint64_t number = header->last_claimed.fetch_add(1, kRelaxed) + 1;
+  struct flock lock = lock_on_slot(number);
+  const bool is_ours = number < header->slots && fcntl(store, F_OFD_SETLK, &lock) == 0;
+  munmap(page, sizeof(StoreHeader));
+  return is_ours ? number : 0;
 }
 
 }  // namespace parklot::internal::preload

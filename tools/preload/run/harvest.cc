@@ -37,13 +37,11 @@ bool Harvest::sweep(bool takes_all) {
     known_.at(number).open_files();
     if (is_in_use && !takes_all) continue;
     write(known_.at(number));
+    store_->discard(number);  // At once, since reading it has filled all its pages.
     ended.push_back(number);
   }
   // Only now, so that processes that end together share what has been read of their files.
-  for (const std::uint64_t number : ended) {
-    known_.erase(number);
-    store_->discard(number);
-  }
+  for (const std::uint64_t number : ended) known_.erase(number);
   if (has_first_ended_ && is_pprof_stale_) write_pprof();
   return !known_.empty();
 }
@@ -67,6 +65,8 @@ void Harvest::write(ProcessProfile& process) {
     has_first_waited_ |= process.has_records();
   }
   if (!process.has_records()) return;
+  // A process has only one slot, so an outer parklot-run would not hear of it otherwise.
+  if (const std::optional<Store> outer = Store::open_outer()) outer->add_copy_of(process.slot());
   for (const Profile profile : {kWaiters, kHolders, kLocks}) {
     if (const auto& file = files_[profile]) check(profile, file->append(process.text_of(profile)));
   }

@@ -19,6 +19,7 @@
 #include "parklot/tools/preload/run/profile_file.h"
 #include "parklot/tools/preload/run/program.h"
 #include "parklot/tools/preload/run/request.h"
+#include "parklot/tools/preload/run/store.h"
 #include "parklot/tools/preload/run/supervisor.h"
 
 // NOLINTBEGIN(concurrency-mt-unsafe): there is one thread.
@@ -103,7 +104,8 @@ bool adopts_orphans() {
   if (obstacle) say(obstacle->reason + ", so it runs without parklot");
   if (!obstacle || !obstacle->rejects_library) preload(library);
   if (links_address_sanitizer(*program)) let_preload_come_first();
-  if (!request.records()) become_program(request);
+  // For --listen alone, the store of an outer parklot-run serves as well as a new one.
+  if (!request.records() || (!request.writes() && Store::open_outer())) become_program(request);
   const bool stays = request.writes() || adopts_orphans();
   const Collector collector = Collector::start(std::move(files), request.reports, stays);
   set(kStoreVariable, collector.store_name());

@@ -19,6 +19,7 @@ class ProcessProfile {
   // The slot must be ready.
   ProcessProfile(Mapped<const Slot> slot, std::shared_ptr<ModuleFiles> files);
 
+  [[nodiscard]] const Slot& slot() const { return *slot_; }
   [[nodiscard]] pid_t id() const { return id_; }
   [[nodiscard]] bool has_records() const { return slot_->records.has_any.load() != 0; }
 

@@ -8,10 +8,14 @@
 #include <algorithm>
 #include <array>
 #include <cerrno>
+#include <cstddef>
+#include <cstdlib>
 #include <filesystem>
 #include <system_error>
 
 #include "absl/strings/str_format.h"
+#include "parklot/tools/preload/names.h"
+#include "parklot/tools/preload/profile/open_store.h"
 #include "parklot/tools/preload/run/helper.h"
 #include "parklot/tools/preload/run/messages.h"
 
@@ -66,6 +70,14 @@ std::optional<Store> Store::open(const std::string& name) {
   return Store(name, std::move(file));
 }
 
+std::optional<Store> Store::open_outer() {
+  // NOLINTNEXTLINE(concurrency-mt-unsafe): the collector, which has two threads, sets no variable.
+  const char* const name = std::getenv(kStoreVariable);
+  Descriptor file(name != nullptr ? open_store(name) : -1);
+  if (!file) return std::nullopt;
+  return Store(name, std::move(file));
+}
+
 std::vector<std::uint64_t> Store::written_slots() const {
   std::vector<std::uint64_t> numbers;
   for (std::uint64_t next = 1;; next = numbers.back() + 1) {
@@ -83,6 +95,18 @@ bool Store::is_in_use(std::uint64_t number) const {
 void Store::discard(std::uint64_t number) const {
   fallocate(file_.number(), FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, offset_of_slot(number),
             kSlotSize);
+}
+
+void Store::add_copy_of(const Slot& slot) const {
+  const std::uint64_t claimed = claim_slot(number());
+  const Mapped<Slot> copy = claimed != 0 ? map<Slot>(claimed) : nullptr;
+  if (copy == nullptr) return;
+  // Most of it is zeroes, whose pages must stay unwritten. The first field comes last.
+  const auto* from = reinterpret_cast<const char*>(&slot);
+  for (std::size_t i = sizeof slot.process; i < sizeof slot; ++i) {
+    if (from[i] != 0) reinterpret_cast<char*>(copy.get())[i] = from[i];
+  }
+  copy->process = slot.process.load();
 }
 
 }  // namespace parklot::internal::preload

@@ -34,6 +34,8 @@ class Store {
   static Store create();
   // Nothing, with errno set, if it has gone or may not be read.
   static std::optional<Store> open(const std::string& name);
+  // That of another parklot-run, if this one runs under it.
+  static std::optional<Store> open_outer();
 
   [[nodiscard]] const std::string& name() const { return name_; }
   [[nodiscard]] int number() const { return file_.number(); }
@@ -50,6 +52,8 @@ class Store {
   [[nodiscard]] bool is_in_use(std::uint64_t number) const;
   // Frees its memory.
   void discard(std::uint64_t number) const;
+  // Puts a copy in a new slot, which is in use until this object is destroyed.
+  void add_copy_of(const Slot& slot) const;
 
  private:
   Store(std::string name, Descriptor file) : name_(std::move(name)), file_(std::move(file)) {}

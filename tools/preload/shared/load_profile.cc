@@ -43,7 +43,7 @@ void* load_beside_this_library(const char* name) {
   const KeepErrno keep;
   void* const library = load_beside_this_library(kProfileLibrary);
   if (void* const start = library != nullptr ? dlsym(library, kStartRecording) : nullptr) {
-    reinterpret_cast<StartRecording>(start)(store, &is_counter_forbidden, &may_be_sandboxed);
+    reinterpret_cast<StartRecording>(start)(store, &may_be_sandboxed);
   }
 }
 

@@ -82,20 +82,17 @@ void observe_cycle(const OrderCycle& cycle) {
 void start_reporting_inversions() noexcept {
   if (!kCheckedBuild) return;
   auto& observers = hook_state().observers;
-  Unwinder no_unwinder = nullptr;
-  observers.unwinder.compare_exchange_strong(no_unwinder, &unwind);
+  install_if_none<Unwinder>(observers.unwinder, &unwind);
   if (allocator_takes_locks()) return;
   may_report = true;
-  OrderObserver none = nullptr;
-  observers.order.compare_exchange_strong(none, &observe_cycle);
+  install_if_none<OrderObserver>(observers.order, &observe_cycle);
 }
 
 void stop_reporting_inversions() noexcept {
   auto& observers = hook_state().observers;
   OrderObserver own = &observe_cycle;
   observers.order.compare_exchange_strong(own, displaced);
-  Unwinder own_unwinder = &unwind;
-  observers.unwinder.compare_exchange_strong(own_unwinder, nullptr);
+  remove_if_own<Unwinder>(observers.unwinder, &unwind);
 }
 
 }  // namespace internal
@@ -105,8 +102,7 @@ void set_inversion_handler(InversionHandler handler) noexcept {
   internal::user_handler = handler;
   if (!internal::may_report) return;
   auto& observers = internal::hook_state().observers;
-  internal::Unwinder none = nullptr;
-  observers.unwinder.compare_exchange_strong(none, &internal::unwind);
+  internal::install_if_none<internal::Unwinder>(observers.unwinder, &internal::unwind);
   const internal::OrderObserver other = observers.order.exchange(&internal::observe_cycle);
   if (other != &internal::observe_cycle &&
       internal::is_in_program(reinterpret_cast<const void*>(other))) {

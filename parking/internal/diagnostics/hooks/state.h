@@ -1,5 +1,5 @@
 // The diagnostics' room in the table. The core calls the hooks in this folder in every build. They
-// do next to nothing until the opt-in library, in ../reports/, installs its observers here.
+// do next to nothing until the opt-in library, in ../records/, installs its observers here.
 #ifndef PARKLOT_PARKING_INTERNAL_DIAGNOSTICS_HOOKS_STATE_H_
 #define PARKLOT_PARKING_INTERNAL_DIAGNOSTICS_HOOKS_STATE_H_
 
@@ -63,6 +63,18 @@ struct HookState {
 };
 
 inline HookState& hook_state() noexcept { return table().hooks.as<HookState>(); }
+
+// A process may have several copies of the diagnostics. These leave another's observer in place.
+template <typename Observer>
+void install_if_none(std::atomic<Observer>& place, Observer own) {
+  Observer none = nullptr;
+  place.compare_exchange_strong(none, own);
+}
+
+template <typename Observer>
+void remove_if_own(std::atomic<Observer>& place, Observer own) {
+  place.compare_exchange_strong(own, nullptr);
+}
 
 // For the checked build, whose stacks are empty unless the diagnostics are there to name them.
 inline std::size_t capture_for_reports(void** frames, std::size_t most) noexcept {

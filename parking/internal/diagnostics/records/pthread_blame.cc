@@ -122,7 +122,7 @@ void remove_waiter(const void* lock, Nanos now, bool has_locked) noexcept {
 WaitTotal collect(const void* lock) noexcept {
   const Place place(lock);
   if (!place.has_account()) return {};
-  const Nanos now = steady_now();
+  const Nanos now = watchers_now();
   std::int32_t samples = 0;
   std::int64_t waiters = 0;
   const bool is_collected = place.update([&](Account account) -> std::optional<Account> {

@@ -86,7 +86,7 @@ void count_pthread_wait(PthreadWait& wait) {
 // Most waits end in a poll, and between two sample points. Those cost only this look at the clock.
 void begin_pthread_wait(PthreadWait& wait) {
   constexpr Nanos kLongestPoll = 20'000;
-  wait.start = wait.uncounted_since = steady_now();
+  wait.start = wait.uncounted_since = watchers_now();
   if (time_to_next_sample(wait.start) <= kLongestPoll || wait_listener.load(kRelaxed) != nullptr) {
     count_pthread_wait(wait);
   }
@@ -97,14 +97,14 @@ void begin_pthread_wait(PthreadWait& wait) {
 // each holder gets its share.
 void uncount_pthread_wait(PthreadWait& wait) {
   if (!std::exchange(wait.is_counted, false)) return;
-  wait.uncounted_since = steady_now();
+  wait.uncounted_since = watchers_now();
   pthread_blame::remove_waiter(wait.lock.address, wait.uncounted_since, /*has_locked=*/false);
 }
 
 void end_pthread_wait(const PthreadWait& wait, WaitEnd end) {
   if (!wait.is_counted) return;
   // A refused call counts as one that took no time.
-  const Nanos now = end == WaitEnd::kRefused ? wait.start : steady_now();
+  const Nanos now = end == WaitEnd::kRefused ? wait.start : watchers_now();
   pthread_blame::remove_waiter(wait.lock.address, now, end == WaitEnd::kLocked);
   if (end != WaitEnd::kRefused) {
     hear_of_wait(key_of(wait.lock), nullptr, wait.start, now, wait.caller);
@@ -137,8 +137,7 @@ void install(std::atomic<Observer>& place, Observer own, IsWanted is_wanted) {
     if (wanted) {
       place = own;
     } else {
-      Observer expected = own;
-      place.compare_exchange_strong(expected, nullptr);
+      remove_if_own(place, own);
     }
     if (is_wanted() == wanted) return;
   }
@@ -157,12 +156,6 @@ void update(WantsWaits waits, WantsHolds holds) {
     install(*slot, &kPthreadWatcher, [&] { return waits() || holds(); });
   }
   if (const LastingProfile* lasting = lasting_profile()) lasting->resume();
-}
-
-template <typename Observer>
-void install_if_none(std::atomic<Observer>& place, Observer own) {
-  Observer none = nullptr;
-  place.compare_exchange_strong(none, own);
 }
 
 void resume() {

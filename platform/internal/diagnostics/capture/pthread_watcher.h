@@ -81,17 +81,23 @@ using WatcherSlot = std::atomic<const PthreadWatcher*>;
 
 #ifdef __linux__
 
-// The preload defines it. A change to the types above needs a new name.
+// The preload defines these. A change to the types above needs a new name for the first.
 extern "C" [[gnu::weak]] PARKLOT_INTERNAL_API WatcherSlot* parklot_pthread_watcher_v2() noexcept;
+extern "C" [[gnu::weak]] PARKLOT_INTERNAL_API Nanos parklot_pthread_clock() noexcept;
 
 // Null in a process without the preload.
 inline WatcherSlot* find_watcher_slot() noexcept {
   return parklot_pthread_watcher_v2 != nullptr ? parklot_pthread_watcher_v2() : nullptr;
 }
 
+// A watcher reads this in place of steady_now(), and so only in a process that has the preload. It
+// is the same clock, but works too on a thread that has forbidden itself the CPU's counter.
+inline Nanos watchers_now() noexcept { return parklot_pthread_clock(); }
+
 #else
 
 inline WatcherSlot* find_watcher_slot() noexcept { return nullptr; }
+inline Nanos watchers_now() noexcept { return steady_now(); }
 
 #endif
 

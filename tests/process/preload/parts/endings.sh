@@ -22,6 +22,8 @@ plan_endings() {
   plan_check check_survivor
   plan_check check_other_user
   plan_check check_many_processes
+  plan_check check_backlog
+  plan_check check_nested
 }
 
 readonly EVERY_PROFILE=(--report --profile waits.txt --profile-holders holders.txt
@@ -286,4 +288,38 @@ check_many_processes() {
     xargs --arg-file=modes -n 1 -P 16 "$MORTAL"
   expect_stacks 300 wait_for_ledger waits.txt
   expect_lines 300 "$(lock_line ledger 1)" locks.txt
+}
+
+# Reading a process's records fills its 7 MB. The collector must not keep those of a whole backlog.
+# shellcheck disable=SC2016  # The shell that it starts expands these.
+check_backlog() {
+  expect_silence "$RUN" --profile waits.txt --profile-locks locks.txt bash -ec '
+    collector=${PARKLOT_RUN_STORE#*/proc/} && collector=${collector%%/*}
+    kill -s STOP "$collector"
+    trap "kill -s CONT $collector" EXIT
+    for _ in {1..100}; do "$0" return; done
+    kill -s CONT "$collector"
+    until [[ $(wc -l <waits.txt) == 100 ]]; do sleep 0.01; done
+    awk "/^VmHWM:/ { print \$2 }" "/proc/$collector/status"' "$MORTAL" >kilobytes
+  (($(<kilobytes) < 100000)) || fail "the collector took $(<kilobytes) kB for 100 processes"
+}
+
+# As when the program is a script that calls parklot-run itself.
+check_nested() {
+  local file
+  expect_silence "$RUN" --profile-locks outer.txt "$RUN" --profile-locks middle.txt \
+    "$RUN" --profile-locks inner.txt "$MORTAL" return
+  for file in {outer,middle,inner}.txt; do expect_ledger "$file"; done
+
+  expect_silence "$RUN" --listen "$RUN" --profile-locks locks.txt "$MORTAL" return
+  expect_ledger locks.txt
+
+  local job watcher
+  start_job "$RUN" "${EVERY_PROFILE[@]}" "$RUN" --listen "$MORTAL" serve
+  await test -s ready
+  expect_silence "$RUN" --ask "$(<ready)" --profile-locks asked.txt
+  expect_ledger asked.txt
+  touch release
+  expect_events 'exited with 0'
+  expect_every_file
 }
