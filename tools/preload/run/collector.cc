@@ -11,6 +11,7 @@
 #include <array>
 #include <chrono>
 #include <csignal>
+#include <future>
 #include <string_view>
 #include <thread>
 
@@ -70,6 +71,16 @@ template <typename IsAwaited>
   _exit(0);
 }
 
+// Returns whether other processes may outlive the program. If the launcher dies first, it kills
+// the program.
+bool await_end(const Descriptor& channel, pid_t program, bool launcher_leads) {
+  if (bool has_survivors = false; receive_from(channel, has_survivors)) return has_survivors;
+  // In the launcher's place, a group that the program has made would have been the job's.
+  const bool is_job = launcher_leads && getpgid(program) == program && getsid(program) != program;
+  kill(is_job ? -program : program, SIGKILL);
+  return true;
+}
+
 [[noreturn]] void collect(ProfileFiles files, bool reports, bool launcher_stays,
                           const Descriptor& channel, pid_t launcher) {
   const bool launcher_leads = getpgrp() == launcher;
@@ -84,13 +95,11 @@ template <typename IsAwaited>
 
   Harvest harvest(store, std::move(files), reports, program);
   if (!launcher_stays) sweep_to_the_end(harvest, [program] { return getpgid(program) >= 0; });
-  while (!has_message_within(channel, kBetweenSweeps)) harvest.sweep();
-  bool has_survivors = true;
-  if (!receive_from(channel, has_survivors)) {
-    // In the launcher's place, a group that the program has made would have been the job's.
-    const bool is_job = launcher_leads && getpgid(program) == program && getsid(program) != program;
-    kill(is_job ? -program : program, SIGKILL);
-  }
+  // On a thread, since a sweep may wait for a slow reader.
+  std::future<bool> end =
+      std::async(std::launch::async, [&] { return await_end(channel, program, launcher_leads); });
+  while (end.wait_for(kBetweenSweeps) != std::future_status::ready) harvest.sweep();
+  bool has_survivors = end.get();
   // The end of a container's first process is the end of all.
   has_survivors |= harvest.sweep_after_first(/*ends_all=*/launcher == 1);
   send_to(channel, true);
@@ -110,7 +119,8 @@ Collector Collector::start(ProfileFiles files, bool reports, bool stays) {
     if (collector < 0) fail_to_start();
     _exit(0);
   }
-  if (go_between < 0 || !its.close()) fail_to_start();
+  if (go_between < 0) fail_to_start();
+  its.close();
   waitpid(go_between, nullptr, 0);
   take_pending(SIGCHLD);  // If that is blocked, it would be the program's.
   FixedText<kLongestStoreName> name;

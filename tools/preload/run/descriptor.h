@@ -34,7 +34,7 @@ class Descriptor {
   [[nodiscard]] int number() const { return number_; }
 
   // Some file systems report a failed write only now.
-  [[nodiscard]] bool close() { return ::close(std::exchange(number_, -1)) == 0; }
+  bool close() { return ::close(std::exchange(number_, -1)) == 0; }
 
  private:
   int number_;
@@ -103,11 +103,17 @@ bool receive_from(const Descriptor& channel, Message& message) {
   return TEMP_FAILURE_RETRY(recv(channel.number(), &message, sizeof message, 0)) > 0;
 }
 
+// It waits for a full pipe, even if the program has made that non-blocking.
 inline bool write_all(int file, std::string_view text) {
   while (!text.empty()) {
     const ssize_t written = write(file, text.data(), text.size());
-    if (written < 0 && errno != EINTR) return false;
-    if (written > 0) text.remove_prefix(static_cast<std::size_t>(written));
+    if (written >= 0) {
+      text.remove_prefix(static_cast<std::size_t>(written));
+    } else if (pollfd wish = {file, POLLOUT, 0}; errno == EAGAIN) {
+      poll(&wish, 1, -1);
+    } else if (errno != EINTR) {
+      return false;
+    }
   }
   return true;
 }

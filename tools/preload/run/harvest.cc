@@ -17,6 +17,8 @@ namespace parklot::internal::preload {
 namespace {
 
 constexpr std::size_t kLocksReported = 5;
+constexpr int kTriesAfterFirst = 100;
+constexpr std::chrono::milliseconds kBetweenTries(10);
 
 void report(const std::string& text) {
   if (!text.empty()) write_all(STDERR_FILENO, "parklot-run: " + text);
@@ -47,11 +49,9 @@ bool Harvest::sweep(bool takes_all) {
 }
 
 bool Harvest::sweep_after_first(bool ends_all) {
-  // A child that it forked just before its end has its slot for a moment longer. One that can get
-  // no slot of its own keeps it, and it is then written when that child ends.
-  const auto is_firsts = [this](const auto& entry) { return entry.second.id() == first_; };
-  for (int tries = 0; sweep() && std::ranges::any_of(known_, is_firsts) && tries < 200; ++tries) {
-    std::this_thread::sleep_for(std::chrono::milliseconds(5));
+  // Others often end with it, as by the same signal, and take a moment longer.
+  for (int tries = 0; !ends_all && sweep() && tries < kTriesAfterFirst; ++tries) {
+    std::this_thread::sleep_for(kBetweenTries);
   }
   has_first_ended_ = true;
   const bool is_any_left = sweep(ends_all);
@@ -77,12 +77,18 @@ void Harvest::write(ProcessProfile& process) {
   if (reports_) report(process.worst_locks(kLocksReported));
 }
 
-// That format cannot be added to, so a file that cannot be emptied is written only once.
+// That format cannot be added to, so the file is replaced each time. One that cannot be emptied is
+// written only once. And a daemon that ends late must not replace the profile of a later run.
 void Harvest::write_pprof() {
   is_pprof_stale_ = false;
   std::optional<ProfileFile>& file = files_[kPprof];
+  if (file && !pprof_revision_.empty() && file->revision() != pprof_revision_) {
+    say("adds no more to " + file->name() + ", which something else has written since");
+    file.reset();
+  }
   if (file) check(kPprof, file->replace_contents(pprof_.bytes()));
   if (file && !file->can_be_emptied()) file.reset();
+  if (file) pprof_revision_ = file->revision();
 }
 
 void Harvest::check(Profile profile, bool is_written) {

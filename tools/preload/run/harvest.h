@@ -26,7 +26,8 @@ class Harvest {
   bool sweep() { return sweep(/*takes_all=*/false); }
 
   // The same, once, when the first process has ended. The files are then whole, but for the
-  // processes that outlive it. Later sweeps add those, unless its end `ends_all`.
+  // processes that outlive it by more than a second. Later sweeps add those, unless its end
+  // `ends_all`.
   bool sweep_after_first(bool ends_all);
 
   // Lets go of each pipe or terminal that was the launcher's output and that no process has as its
@@ -50,6 +51,7 @@ class Harvest {
 
   Pprof pprof_;
   bool is_pprof_stale_ = true;
+  std::string pprof_revision_;  // The file's, when it was last written from here.
   // Only the first process says that it has nothing to say, since a script may start thousands.
   std::string first_has_no_waits_;
   bool has_first_waited_ = false;

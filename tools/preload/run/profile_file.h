@@ -7,11 +7,14 @@
 #include <unistd.h>
 
 #include <array>
+#include <cerrno>
 #include <cstddef>
 #include <optional>
 #include <string>
 #include <utility>
 
+#include "absl/strings/str_cat.h"
+#include "parklot/platform/internal/keep_errno.h"
 #include "parklot/tools/preload/run/descriptor.h"
 #include "parklot/tools/preload/run/messages.h"
 #include "parklot/tools/preload/run/program.h"
@@ -50,6 +53,15 @@ class ProfileFile {
     return (!can_be_emptied() || ftruncate(number(), 0) == 0) && append(text);
   }
 
+  // A text that changes whenever anybody writes the file.
+  [[nodiscard]] std::string revision() const {
+    struct stat now = {};
+    fstat(number(), &now);
+    return absl::StrCat(now.st_size, " ", now.st_mtim.tv_sec, " ", now.st_mtim.tv_nsec);
+  }
+
+  [[nodiscard]] const std::string& name() const { return name_; }
+
   [[nodiscard]] std::string last_failure() const {
     return "cannot write the profile to " + name_ + ": " + last_error();
   }
@@ -58,7 +70,16 @@ class ProfileFile {
   [[nodiscard]] int open_file() const {
     // As in `--profile ./server config`, where the file's name was forgotten.
     if (is_program(name_)) fail("will not overwrite the program " + name_ + " with a profile");
-    return open(name_.c_str(), O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC | O_NOCTTY, 0666);
+    const int file =
+        open(name_.c_str(), O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC | O_NOCTTY, 0666);
+    if (file >= 0 || (errno != ENXIO && errno != EACCES)) return file;
+    // /dev/stdout cannot be opened if it is a socket, as under systemd, or another user's pipe.
+    const KeepErrno keep;
+    for (const int stream : {STDOUT_FILENO, STDERR_FILENO}) {
+      if (identity_at(name_) == identity_of(stream))
+        return fcntl(stream, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
+    }
+    return -1;
   }
 
   // False if `stream` is another file. A regular one is made to append, since a write at its own

@@ -71,7 +71,7 @@ std::optional<Store> Store::open(const std::string& name) {
 }
 
 std::optional<Store> Store::open_outer() {
-  // NOLINTNEXTLINE(concurrency-mt-unsafe): the collector, which has two threads, sets no variable.
+  // NOLINTNEXTLINE(concurrency-mt-unsafe): the collector, which has threads, sets no variable.
   const char* const name = std::getenv(kStoreVariable);
   Descriptor file(name != nullptr ? open_store(name) : -1);
   if (!file) return std::nullopt;

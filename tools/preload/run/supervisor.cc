@@ -101,10 +101,10 @@ class Supervisor {
       witness_->note_following(true);
       suffer(WSTOPSIG(status));
       witness_->note_following(false);
-      // The kernel ignores Ctrl-Z for a group that no shell could resume.
-      if (WSTOPSIG(status) == SIGTSTP && !is_pending(SIGCONT)) {
-        kill(stands_for_group() ? -program_ : program_, SIGCONT);
-      }
+      // The kernel ignores Ctrl-Z for a group that no shell could resume, as the launcher's may be.
+      // That would have held for the program too.
+      if (WSTOPSIG(status) == SIGTSTP && stands_for_group() && !is_pending(SIGCONT))
+        kill(-program_, SIGCONT);
     }
     return std::nullopt;
   }
@@ -128,7 +128,12 @@ class Supervisor {
     const bool has_sender = signal.si_code == SI_USER || signal.si_code == SI_QUEUE;
     if (has_sender ? signal.si_pid == witness_->id() : number == SIGCHLD) return;
     if (was_for_group(signal)) {
-      if (stands_for_group()) kill(-program_, number);
+      if (stands_for_group()) {
+        kill(-program_, number);
+      } else if (has_sender && signal.si_pid == getppid() && getpgid(program_) != getpgrp()) {
+        // timeout(1) signals its child and then its group, and the two may have merged.
+        kill(program_, number);
+      }
       return;
     }
     // What the program sends to its parent is meant for the launcher's. That may be outside this
@@ -188,7 +193,8 @@ void stay_as_parent(const Collector& collector) {
   if (program == 0) {
     // It must not run before the launcher and its helpers are ready for its signals and its end.
     bool may_run = false;
-    if (!gate.close() || !receive_from(gate_of_program, may_run)) _exit(kOwnFailure);
+    gate.close();
+    if (!receive_from(gate_of_program, may_run)) _exit(kOwnFailure);
     header->first_process = getpid();
     inherit_variables_of(launcher);
     static_cast<void>(std::signal(SIGCHLD, first_on_child));

@@ -51,9 +51,14 @@ void forget_stale_signals(sigset_t& earlier) {
   sigpending(&earlier);
 }
 
+// A launcher that stops uses up its own copy of these, and so never asks about them.
+void forget_stops() {
+  for (const int signal : {SIGTSTP, SIGTTIN, SIGTTOU}) take_pending(signal);
+}
+
 [[noreturn]] void watch(const Descriptor& channel, pid_t launcher) {
   prctl(PR_SET_PDEATHSIG, SIGKILL);
-  take_name("parklot-witness");
+  take_name("signal-witness");  // Not one that `pkill parklot` finds.
   close_descriptors_but([&](int number) { return number == channel.number(); });
   pid_t program = 0;
   if (!receive_from(channel, program)) _exit(0);
@@ -65,6 +70,7 @@ void forget_stale_signals(sigset_t& earlier) {
       if (!receive_from(channel, message)) _exit(0);
       sigemptyset(&earlier);
       if (message < 0) is_following = message == kIsFollowing;
+      if (message == kIsFollowing) forget_stops();
       if (message > 0) send_to(channel, take_pending(message));
     } else if (!is_stopped(launcher)) {
       if (++looks % kLooksUntilStale == 0) forget_stale_signals(earlier);

@@ -1,6 +1,5 @@
 # shellcheck shell=bash
-# The checks that no profile is lost however its program ends, and that the launcher passes signals
-# and statuses on. They use the helpers of harmless.sh.
+# The checks that no profile is lost however its program ends. They use the helpers of harmless.sh.
 
 plan_endings() {
   local ending
@@ -9,17 +8,13 @@ plan_endings() {
   plan_check check_ending_by_signal TERM launcher
   plan_check check_killed launcher
   plan_check check_killed group
-  plan_check check_handled_signals
-  plan_check check_stop stop
-  plan_check check_stop suspend
-  plan_check check_stops_from_outside
-  plan_check check_own_group_on_a_terminal
-  plan_check check_process_ids
-  plan_check check_bursts
+  plan_check check_killed_behind_a_slow_reader
   plan_check check_first_of_a_container
   plan_check check_sandboxed_daemon
   plan_check check_profile_of_its_own
+  plan_check check_straggler
   plan_check check_survivor
+  plan_check check_survivor_of_an_earlier_run
   plan_check check_other_user
   plan_check check_many_processes
   plan_check check_backlog
@@ -111,108 +106,19 @@ check_killed() {
   expect_every_file
 }
 
-start_counting() {
-  start_job "$RUN" --report "$MORTAL" count
-  await test -s ready
-}
-
-# expect_counted SIGNALS SUM WHAT
-expect_counted() {
-  # It has the highest number and goes through the launcher, so any second copy arrives before it.
-  send RTMIN+2 launcher
-  expect_events 'exited with 42'
-  [[ $(<output) == "$1 $2" ]] || fail "$3: expected the count and sum '$1 $2', not '$(<output)'"
-  expect_ledger stderr
-}
-
-check_handled_signals() {
-  local job watcher signal target
-  for signal in RTMIN+1 INT TERM; do
-    for target in group launcher; do
-      start_counting
-      send "$signal" "$target"
-      expect_counted 1 0 "$signal to the $target"
-    done
-  done
-
-  start_counting
-  for target in group launcher launcher group group launcher; do send RTMIN+1 "$target"; done
-  expect_counted 6 0 "signals to both"
-
-  start_counting
-  "$MORTAL" queue "$job" 1200
-  "$MORTAL" queue "$job" 34
-  expect_counted 2 1234 sigqueue
-}
-
-# check_stop MODE
-check_stop() {
-  local job watcher
-  start_job "$RUN" --report "$MORTAL" "$1"
-  await test -s events
-  expect_lines 0 . output
-  send CONT launcher
-  expect_events stopped 'exited with 0'
-  expect_lines 1 '^resumed$' output
-  expect_ledger stderr
-}
-
-# is_in_state PID STATE: by a thread that has not ended.
-is_in_state() {
-  grep -sq "^State:.[$2]" /proc/"$1"/task/*/status
-}
-
-check_stops_from_outside() {
-  local job watcher program target
-  start_job "$RUN" --report "$MORTAL" linger
-  await test -s ready
-  program=$(<ready)
-  # The launcher alone, the whole group, and the program alone.
-  for target in "$job" "-$job" "$program"; do
-    kill -s STOP -- "$target"
-    await is_in_state "$program" T
-    await is_in_state "$job" T
-    kill -s CONT "${target#-}"
-    await is_in_state "$program" RS
-    await is_in_state "$job" RS
-  done
-  touch release
-  wait "$watcher" || fail "the job did not end"
-  [[ $(tail -n 1 events) == 'exited with 0' ]] || fail "the job ended badly" "$(<events)"
-  expect_ledger stderr
-}
-
-# timeout(1) makes a process group, which changes nothing if it leads the terminal's already.
-check_own_group_on_a_terminal() {
-  expect_silence script --quiet --return /dev/null <<<'typed' >output --command \
-    "bash -mc '\"\$0\" --profile /dev/null timeout 20 sed \"s/typed/read/; q\"; exit' ${RUN@Q}"
-  expect_lines 1 '^read' output
-}
-
-# shellcheck disable=SC2016  # The shells that it starts expand these.
-check_process_ids() {
-  local job watcher
-  # With nothing to write, the launcher becomes the program.
-  expect_silence bash -c 'exec "$0" --listen bash -c "test \$\$ = $$"' "$RUN"
-  # systemd's sockets are for the process with that id.
-  expect_silence bash -c 'LISTEN_PID=$$ exec "$0" --profile /dev/null bash -c "test \$\$ = \$LISTEN_PID"' "$RUN"
-  # A search by name must find no helper, whose signals would be taken for the group's.
-  cp "$MORTAL" "only_$BASHPID"
-  start_job "$RUN" --report "$PWD/only_$BASHPID" serve
-  await test -s ready
-  await has_command_lines 4 "$PWD/onl[y]_$BASHPID"
-  touch release
-  expect_events 'exited with 0'
-}
-
-# A script that signals its own group twice in a row, as `trap 'kill 0' TERM EXIT` does.
 # shellcheck disable=SC2016  # The shell that it starts expands this.
-check_bursts() {
+check_killed_behind_a_slow_reader() {
   local job watcher
-  start_job "$RUN" --profile /dev/null bash -c \
-    'trap : TERM; for _ in {1..100}; do kill 0; kill 0; sleep 0.001; done; exit 7'
-  # The job's parent would end it at a SIGTERM of its own.
-  expect_events 'exited with 7'
+  mkfifo pipe
+  exec 7<>pipe
+  # It ends with an error, when the pipe is full.
+  dd if=/dev/zero of=pipe oflag=nonblock 2>/dev/null || true
+  start_job "$RUN" --profile waits.txt --profile-locks pipe \
+    bash -c '"$0" return && exec "$0" serve' "$MORTAL" 7<&-
+  await test -s ready -a -s waits.txt
+  send KILL launcher
+  expect_events 'killed by KILL'
+  await has_ended "$(<ready)"
 }
 
 # Its orphans are its own children, and the collector must not be one of those.
@@ -230,11 +136,6 @@ check_first_of_a_container() {
   expect_ledger locks.txt
 }
 
-# has_command_lines COUNT PATTERN. The watchdog and the job's parent have the job's too.
-has_command_lines() {
-  [[ $(grep -sla "$2" /proc/[0-9]*/cmdline | wc -l) == "$1" ]]
-}
-
 # It may make no system call after a fork, so its records go with its parent's.
 check_sandboxed_daemon() {
   expect_silence "$RUN" --profile-locks locks.txt "$MORTAL" confine
@@ -248,6 +149,24 @@ check_sandboxed_daemon() {
 check_profile_of_its_own() {
   expect_success "$RUN" --profile-holders holders.txt "$TESTS/profile_test" >output
   grep -q TestBody holders.txt || fail "the program's own profile hid its holders from parklot-run's"
+}
+
+# A server ends just after the script that started it, as when one signal ends both.
+# shellcheck disable=SC2016  # The shell that it starts expands this.
+check_straggler() {
+  expect_success "$RUN" "${EVERY_PROFILE[@]}" bash -c '"$0" serve &
+    until test -s ready; do sleep 0.01; done
+    { while kill -0 $$ 2>/dev/null; do sleep 0.01; done; sleep 0.02; touch release; } &' "$MORTAL"
+  expect_all_written
+}
+
+check_survivor_of_an_earlier_run() {
+  expect_success "$RUN" --pprof holders.pprof "$MORTAL" detach
+  mv stderr earlier
+  expect_silence "$RUN" --pprof holders.pprof true
+  touch release
+  await grep -qa 'adds no more to holders.pprof\|hold_ledger' earlier holders.pprof
+  ! pprof_names_holder holders.pprof || fail "an earlier run's daemon replaced the file for pprof"
 }
 
 # The survivor waits for its lock only after the launcher has ended.

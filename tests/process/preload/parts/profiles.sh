@@ -9,6 +9,8 @@ plan_profiles() {
   plan_check check_forks_during_answers
   plan_check check_profile_to_output
   plan_check check_profile_beside_output
+  plan_check check_awkward_output socket --profile-locks /dev/stdout
+  plan_check check_awkward_output full --report
   plan_check check_failure_to_write
   plan_check check_replaced_library
   plan_check check_library_without_a_name
@@ -212,6 +214,13 @@ check_profile_beside_output() {
   expect_silence bash -c '"$0" --profile /dev/stderr ./slow_lock 2>>output' "$RUN"
   expect_stacks 2 wait_for_ledger output
   expect_lines 1 '^later$' output
+}
+
+# check_awkward_output KIND OPTION...: the kinds are those of awkward_output.py.
+check_awkward_output() {
+  expect_success python3 -B "$SOURCES/programs/awkward_output.py" "$1" \
+    "$RUN" "${@:2}" "$MORTAL" return >output
+  expect_ledger output
 }
 
 # The message that a profile cannot be written does the program no harm.
