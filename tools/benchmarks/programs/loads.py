@@ -173,3 +173,6 @@ LOADS = [
     Load("yielding/always-with-work", lambda t: yielding_holders(t, 300_000, 1, 100), 0.9),
     Load("yielding/one-in-3-with-work", lambda t: yielding_holders(t, 300_000, 3, 100), 0.9),
 ]
+
+# The worst case for a profile. Only its first section yields.
+EMPTY_SECTIONS = Load("empty-sections", lambda t: yielding_holders(t, 10_000_000, 10_000_000))
