@@ -6,6 +6,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <csignal>
 #include <cstdlib>
 #include <optional>
@@ -43,6 +44,13 @@ bool is_pending(int signal) {
   sigset_t pending;
   sigpending(&pending);
   return sigismember(&pending, signal) == 1;
+}
+
+// Whether a later signal has undone this one. The kernel then discards the witness's copy too, so
+// one that was the group's would seem to be the launcher's alone.
+bool is_undone(int signal) {
+  if (signal == SIGCONT) return std::ranges::any_of(kTerminalStops, is_pending);
+  return std::ranges::count(kTerminalStops, signal) != 0 && is_pending(SIGCONT);
 }
 
 // The terminal, if the launcher leads a job that has no other command. Those would need it too.
@@ -136,6 +144,7 @@ class Supervisor {
       }
       return;
     }
+    if (is_undone(number)) return;
     // What the program sends to its parent is meant for the launcher's. That may be outside this
     // namespace, and must never get one that was the group's.
     const bool is_for_parent = has_sender && signal.si_pid == program_;

@@ -53,7 +53,7 @@ void forget_stale_signals(sigset_t& earlier) {
 
 // A launcher that stops uses up its own copy of these, and so never asks about them.
 void forget_stops() {
-  for (const int signal : {SIGTSTP, SIGTTIN, SIGTTOU}) take_pending(signal);
+  for (const int signal : kTerminalStops) take_pending(signal);
 }
 
 [[noreturn]] void watch(const Descriptor& channel, pid_t launcher) {
