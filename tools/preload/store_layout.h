@@ -67,7 +67,8 @@ inline struct flock lock_on_slot(std::uint64_t number) {
 //   - A second secret, which is never sent. By it a process knows that the file is the right one.
 //   - The path of the collector's descriptor, in /proc.
 //
-// One release of parklot-run may run under another, so a change to Slot needs a new prefix.
+// One release of parklot-run may run under another, so a change to Slot needs a new prefix, which
+// must not begin with the old one.
 constexpr std::string_view kStorePrefix = "parklot-store-";
 constexpr std::size_t kDoorNameSize = kStorePrefix.size() + 16;
 constexpr std::size_t kPasswordSize = kDoorNameSize + 16;

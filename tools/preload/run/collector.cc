@@ -11,9 +11,9 @@
 #include <array>
 #include <chrono>
 #include <csignal>
-#include <future>
 #include <string_view>
 #include <thread>
+#include <utility>
 
 #include "parklot/tools/preload/run/door.h"
 #include "parklot/tools/preload/run/harvest.h"
@@ -85,6 +85,8 @@ bool await_end(const Descriptor& channel, pid_t program, bool launcher_leads) {
                           const Descriptor& channel, pid_t launcher) {
   const bool launcher_leads = getpgrp() == launcher;
   detach(files, channel);
+  const std::pair relay = make_channel();
+  if (!relay.first) fail_to_start();
   const Store store = Store::create();
   open_door(store);
   FixedText<kLongestStoreName> name;
@@ -96,10 +98,10 @@ bool await_end(const Descriptor& channel, pid_t program, bool launcher_leads) {
   Harvest harvest(store, std::move(files), reports, program);
   if (!launcher_stays) sweep_to_the_end(harvest, [program] { return getpgid(program) >= 0; });
   // On a thread, since a sweep may wait for a slow reader.
-  std::future<bool> end =
-      std::async(std::launch::async, [&] { return await_end(channel, program, launcher_leads); });
-  while (end.wait_for(kBetweenSweeps) != std::future_status::ready) harvest.sweep();
-  bool has_survivors = end.get();
+  std::thread([&] { send_to(relay.first, await_end(channel, program, launcher_leads)); }).detach();
+  while (!has_message_within(relay.second, kBetweenSweeps)) harvest.sweep();
+  bool has_survivors = true;
+  receive_from(relay.second, has_survivors);
   // The end of a container's first process is the end of all.
   has_survivors |= harvest.sweep_after_first(/*ends_all=*/launcher == 1);
   send_to(channel, true);

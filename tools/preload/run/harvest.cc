@@ -17,8 +17,6 @@ namespace parklot::internal::preload {
 namespace {
 
 constexpr std::size_t kLocksReported = 5;
-constexpr int kTriesAfterFirst = 100;
-constexpr std::chrono::milliseconds kBetweenTries(10);
 
 void report(const std::string& text) {
   if (!text.empty()) write_all(STDERR_FILENO, "parklot-run: " + text);
@@ -49,9 +47,11 @@ bool Harvest::sweep(bool takes_all) {
 }
 
 bool Harvest::sweep_after_first(bool ends_all) {
-  // Others often end with it, as by the same signal, and take a moment longer.
-  for (int tries = 0; !ends_all && sweep() && tries < kTriesAfterFirst; ++tries) {
-    std::this_thread::sleep_for(kBetweenTries);
+  // A child that it forked just before its end has its slot for a moment longer. One that can get
+  // no slot of its own keeps it, and it is then written when that child ends.
+  const auto is_firsts = [this](const auto& entry) { return entry.second.id() == first_; };
+  for (int tries = 0; sweep() && std::ranges::any_of(known_, is_firsts) && tries < 200; ++tries) {
+    std::this_thread::sleep_for(std::chrono::milliseconds(5));
   }
   has_first_ended_ = true;
   const bool is_any_left = sweep(ends_all);

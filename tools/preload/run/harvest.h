@@ -26,7 +26,7 @@ class Harvest {
   bool sweep() { return sweep(/*takes_all=*/false); }
 
   // The same, once, when the first process has ended. The files are then whole, but for the
-  // processes that outlive it by more than a second. Later sweeps add those, unless its end
+  // processes that outlive it. Later sweeps add those, unless its end
   // `ends_all`.
   bool sweep_after_first(bool ends_all);
 

@@ -6,7 +6,6 @@
 #include <sys/resource.h>
 
 #include <algorithm>
-#include <array>
 #include <cerrno>
 #include <csignal>
 #include <ctime>
@@ -35,9 +34,6 @@ inline rlim_t raise_limit(int resource) {
   setrlimit(resource, &limit);
   return limit.rlim_cur;
 }
-
-// The signals that stop a process, but can be blocked. These and SIGCONT discard each other.
-inline constexpr std::array kTerminalStops = {SIGTSTP, SIGTTIN, SIGTTOU};
 
 inline sigset_t all_signals() {
   sigset_t all;

@@ -9,6 +9,7 @@
 #include <filesystem>
 #include <optional>
 #include <string>
+#include <string_view>
 #include <system_error>
 #include <utility>
 
@@ -94,6 +95,12 @@ bool adopts_orphans() {
   return getpid() == 1 || is_subreaper != 0;
 }
 
+// For --listen alone, the store of an outer parklot-run then serves as well as a new one.
+bool can_ask_outer_store() {
+  const char* const name = std::getenv(kStoreVariable);
+  return name != nullptr && std::string_view(name).starts_with(kStorePrefix) && Store::open(name);
+}
+
 [[noreturn]] void run(const Request& request) {
   // If there is no such program, execvp says why, and nothing else is touched.
   const std::optional<std::string> program = find_program(request.command[0]);
@@ -104,8 +111,7 @@ bool adopts_orphans() {
   if (obstacle) say(obstacle->reason + ", so it runs without parklot");
   if (!obstacle || !obstacle->rejects_library) preload(library);
   if (links_address_sanitizer(*program)) let_preload_come_first();
-  // For --listen alone, the store of an outer parklot-run serves as well as a new one.
-  if (!request.records() || (!request.writes() && Store::open_outer())) become_program(request);
+  if (!request.records() || (!request.writes() && can_ask_outer_store())) become_program(request);
   const bool stays = request.writes() || adopts_orphans();
   const Collector collector = Collector::start(std::move(files), request.reports, stays);
   set(kStoreVariable, collector.store_name());

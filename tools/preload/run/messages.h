@@ -2,11 +2,15 @@
 #ifndef PARKLOT_TOOLS_PRELOAD_RUN_MESSAGES_H_
 #define PARKLOT_TOOLS_PRELOAD_RUN_MESSAGES_H_
 
+#include <unistd.h>
+
 #include <cerrno>
 #include <cstdio>
 #include <cstdlib>
 #include <string>
 #include <system_error>
+
+#include "parklot/tools/preload/run/descriptor.h"
 
 namespace parklot::internal::preload {
 
@@ -16,7 +20,7 @@ constexpr int kCannotRun = 126;
 constexpr int kNotFound = 127;
 
 inline void say(const std::string& message) {
-  static_cast<void>(std::fprintf(stderr, "parklot-run: %s\n", message.c_str()));
+  write_all(STDERR_FILENO, "parklot-run: " + message + "\n");
 }
 
 [[noreturn]] inline void fail(const std::string& message, int status = kOwnFailure) {

@@ -7,10 +7,13 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <array>
+#include <chrono>
 #include <csignal>
 #include <cstdlib>
 #include <optional>
 #include <string>
+#include <thread>
 
 #include "parklot/tools/preload/run/descriptor.h"
 #include "parklot/tools/preload/run/helper.h"
@@ -21,6 +24,9 @@
 // NOLINTBEGIN(concurrency-mt-unsafe): there is one thread.
 namespace parklot::internal::preload {
 namespace {
+
+// The signals that stop a process, but can be blocked. These and SIGCONT discard each other.
+constexpr std::array kTerminalStops = {SIGTSTP, SIGTTIN, SIGTTOU};
 
 // Has the signal stop or end this process, as it has the program.
 void suffer(int signal) {
@@ -109,6 +115,10 @@ class Supervisor {
       witness_->note_following(true);
       suffer(WSTOPSIG(status));
       witness_->note_following(false);
+      // The launcher has used up its copies of these unasked. The witness's would hide later ones.
+      for (const int stop : kTerminalStops) {
+        if (!is_pending(stop)) static_cast<void>(witness_->has_got(stop));
+      }
       // The kernel ignores Ctrl-Z for a group that no shell could resume, as the launcher's may be.
       // That would have held for the program too.
       if (WSTOPSIG(status) == SIGTSTP && stands_for_group() && !is_pending(SIGCONT))
@@ -167,6 +177,15 @@ bool has_live_children() {
   return child == 0;
 }
 
+// Others often end with the program, as by the same signal, but take a moment longer. So this waits
+// for about a second, unless they are to end with the launcher, as in a container.
+bool has_survivors() {
+  for (int tries = 0; tries < 100 && getpid() != 1 && has_live_children(); ++tries) {
+    std::this_thread::sleep_for(std::chrono::milliseconds(10));
+  }
+  return has_live_children();
+}
+
 // systemd says by these which process its sockets and its watchdog are meant for.
 void inherit_variables_of(pid_t launcher) {
   for (const char* name : {"LISTEN_PID", "WATCHDOG_PID", "SYSTEMD_EXEC_PID"}) {
@@ -219,8 +238,7 @@ void stay_as_parent(const Collector& collector) {
 
   const int status = supervisor.await_end();
   witness.dismiss();
-  if (!collector.note_end(has_live_children()))
-    say("the profiles are lost: their collector has died");
+  if (!collector.note_end(has_survivors())) say("the profiles are lost: their collector has died");
   if (header->last_claimed >= header->slots)
     say("some processes had no room for a profile; see ulimit -f");
   end_like(status);

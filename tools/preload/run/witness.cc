@@ -51,11 +51,6 @@ void forget_stale_signals(sigset_t& earlier) {
   sigpending(&earlier);
 }
 
-// A launcher that stops uses up its own copy of these, and so never asks about them.
-void forget_stops() {
-  for (const int signal : kTerminalStops) take_pending(signal);
-}
-
 [[noreturn]] void watch(const Descriptor& channel, pid_t launcher) {
   prctl(PR_SET_PDEATHSIG, SIGKILL);
   take_name("signal-witness");  // Not one that `pkill parklot` finds.
@@ -70,7 +65,6 @@ void forget_stops() {
       if (!receive_from(channel, message)) _exit(0);
       sigemptyset(&earlier);
       if (message < 0) is_following = message == kIsFollowing;
-      if (message == kIsFollowing) forget_stops();
       if (message > 0) send_to(channel, take_pending(message));
     } else if (!is_stopped(launcher)) {
       if (++looks % kLooksUntilStale == 0) forget_stale_signals(earlier);

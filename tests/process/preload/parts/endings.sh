@@ -158,6 +158,11 @@ check_straggler() {
     until test -s ready; do sleep 0.01; done
     { while kill -0 $$ 2>/dev/null; do sleep 0.01; done; sleep 0.02; touch release; } &' "$MORTAL"
   expect_all_written
+  # It may be in the middle of its exec, and then has no records yet.
+  for _ in {1..20}; do
+    expect_silence "$RUN" --profile waits.txt bash -c '"$0" return &' "$MORTAL"
+    expect_stacks 1 wait_for_ledger waits.txt
+  done
 }
 
 check_survivor_of_an_earlier_run() {

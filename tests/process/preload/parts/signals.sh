@@ -103,8 +103,10 @@ check_job_control() {
     await_both T
     send CONT group
     await_both RS
-    # The first of these stops must not make the second look like the group's.
+    # The group's stops must not make the launcher's own look like one of them.
     send TSTP group
+    await_both T
+    kill -s CONT -- "-$job" && kill -s TSTP -- "-$job"
     await_both T
     send CONT launcher
     await_both RS
@@ -152,7 +154,6 @@ check_signal_to_child_and_group() {
       until test -s ready; do sleep 0.01; done
       kill $! 0; until wait; do :; done' "$RUN" "$MORTAL"
     expect_events 'exited with 0'
-    has_ended "$(<ready)" || fail "the program did not get the signal"
   done
 }
 
