@@ -53,9 +53,11 @@ struct PthreadAccounts {
 
   // False at nearly every unlock, which then needs no call of the watcher.
   [[nodiscard]] bool may_have_any(const void* lock) const {
-    std::uint64_t any = 0;
-    for (const auto& account : sets[index_of(lock)]) any |= account.load(std::memory_order_relaxed);
-    return any != 0;
+    constexpr auto kOrder = std::memory_order_relaxed;
+    // GCC would not unroll a loop.
+    const auto& [first, second, third, fourth] = sets[index_of(lock)];
+    return (first.load(kOrder) | second.load(kOrder) | third.load(kOrder) | fourth.load(kOrder)) !=
+           0;
   }
 
   alignas(sizeof(Set)) std::array<Set, 1U << kSetBits> sets{};
