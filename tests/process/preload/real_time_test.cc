@@ -12,8 +12,11 @@
 #include <cstddef>
 #include <cstdint>
 #include <cstdlib>
+#include <fstream>
 #include <functional>
+#include <initializer_list>
 #include <string>
+#include <vector>
 
 #include "gtest/gtest.h"
 #include "parklot/tests/process/preload/posix.h"
@@ -152,6 +155,25 @@ TEST_F(RealTime, NoNapAfterSchedSetattr) {
   EXPECT_TRUE(succeeds(start_child([] { hammer(ask_for_deadlines, /*pins=*/false); })));
 }
 
+// It keeps the whole command line, since the program may have been started by naming its loader.
+[[noreturn]] void run_again_with(std::initializer_list<const char*> options) {
+  std::vector<std::string> words;
+  std::ifstream file("/proc/self/cmdline");
+  for (std::string word; std::getline(file, word, '\0');) words.push_back(word);
+  std::vector<const char*> command;
+  command.reserve(words.size());
+  for (const std::string& word : words) command.push_back(word.c_str());
+  command.insert(command.end(), options);
+  command.push_back(nullptr);
+  // Without the test runner's variables, which might put a test in another shard.
+  const char* const preload = std::getenv("LD_PRELOAD");  // NOLINT(concurrency-mt-unsafe)
+  const std::string variable = std::string("LD_PRELOAD=") + (preload != nullptr ? preload : "");
+  const std::array<const char*, 2> environment = {variable.c_str(), nullptr};
+  execve("/proc/self/exe", const_cast<char**>(command.data()),
+         const_cast<char**>(environment.data()));
+  _exit(1);
+}
+
 // The next test runs it.
 TEST(RealTimeChild, DISABLED_Hammers) {
   hammer([] {});
@@ -170,13 +192,8 @@ TEST_F(RealTime, NoNapIfThePolicyIsInheritedWithASandboxThatForbidsAskingForIt) 
         BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_KILL_PROCESS),
     }};
     install_filter(code);
-    // Without the test runner's variables, which might put that test in another shard.
-    const char* const preload = std::getenv("LD_PRELOAD");  // NOLINT(concurrency-mt-unsafe)
-    const std::string variable = std::string("LD_PRELOAD=") + (preload != nullptr ? preload : "");
-    const std::array<const char*, 2> environment = {variable.c_str(), nullptr};
-    execle("/proc/self/exe", "child", "--gtest_filter=RealTimeChild.*", "--gtest_brief=1",
-           "--gtest_also_run_disabled_tests", nullptr, environment.data());
-    _exit(1);
+    run_again_with(
+        {"--gtest_filter=RealTimeChild.*", "--gtest_brief=1", "--gtest_also_run_disabled_tests"});
   })));
 }
 
