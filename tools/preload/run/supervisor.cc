@@ -119,8 +119,8 @@ class Supervisor {
       for (const int stop : kTerminalStops) {
         if (!is_pending(stop)) static_cast<void>(witness_->has_got(stop));
       }
-      // The kernel ignores Ctrl-Z for a group that no shell could resume, as the launcher's may be.
-      // That would have held for the program too.
+      // The kernel ignores Ctrl-Z for a group that no shell could resume. If the launcher's is such
+      // a group, then in its place the program would not have stopped either.
       if (WSTOPSIG(status) == SIGTSTP && stands_for_group() && !is_pending(SIGCONT))
         kill(-program_, SIGCONT);
     }
