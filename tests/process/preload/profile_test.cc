@@ -166,7 +166,8 @@ TEST_F(PthreadProfile, HasNothingIfNobodyWaitsForAnotherThread) {
   EXPECT_EQ(parklot::read_lock_profile().to_string(), "");
 }
 
-// glibc's clock reads that counter. The request holds for the whole process, and so is a child's.
+// glibc's clock reads the CPU's counter. It runs in a child, since after that request the preload
+// polls for no lock in the whole process.
 TEST_F(PthreadProfile, HasAWaiterThatHasForbiddenItselfTheCounter) {
   if (int mode = 0; prctl(PR_GET_TSC, &mode) != 0) GTEST_SKIP() << "this system has no PR_SET_TSC";
   EXPECT_TRUE(succeeds(start_child([this] {

@@ -67,7 +67,8 @@ void restart_in_child() {
 
 extern "C" PARKLOT_INTERNAL_API void parklot_start_recording(const char* store,
                                                              const Hint<bool>* sandbox_note) {
-  // The process may have a second copy of the preload, or have loaded it by hand as a private one.
+  // The process may have a second copy of the preload. And if it has loaded the preload with
+  // RTLD_LOCAL, this library cannot see its functions.
   if (may_be_sandboxed != nullptr || find_watcher_slot() == nullptr) return;
   if (std::string_view(store).size() >= sizeof store_name) return;
   may_be_sandboxed = sandbox_note;
@@ -85,7 +86,7 @@ static_assert(std::is_same_v<decltype(&parklot_start_recording), StartRecording>
 
 }  // namespace preload
 
-// The library's own asks the C++ runtime.
+// parklot's usual definition needs the C++ runtime, which this library must not load.
 Nanos steady_now() noexcept { return watchers_now(); }
 
 }  // namespace parklot::internal

@@ -97,7 +97,7 @@ bool await_end(const Descriptor& channel, pid_t program, bool launcher_leads) {
 
   Harvest harvest(store, std::move(files), reports, program);
   if (!launcher_stays) sweep_to_the_end(harvest, [program] { return getpgid(program) >= 0; });
-  // On a thread, since a sweep may wait for a slow reader.
+  // On a thread, so that the program is killed even while a sweep waits for a slow reader.
   std::thread([&] { send_to(relay.first, await_end(channel, program, launcher_leads)); }).detach();
   while (!has_message_within(relay.second, kBetweenSweeps)) harvest.sweep();
   bool has_survivors = true;

@@ -82,13 +82,18 @@ void Harvest::write(ProcessProfile& process) {
 void Harvest::write_pprof() {
   is_pprof_stale_ = false;
   std::optional<ProfileFile>& file = files_[kPprof];
-  if (file && !pprof_revision_.empty() && file->revision() != pprof_revision_) {
+  if (!file) return;
+  if (!pprof_revision_.empty() && file->revision() != pprof_revision_) {
     say("adds no more to " + file->name() + ", which something else has written since");
     file.reset();
+    return;
   }
-  if (file) check(kPprof, file->replace_contents(pprof_.bytes()));
-  if (file && !file->can_be_emptied()) file.reset();
-  if (file) pprof_revision_ = file->revision();
+  check(kPprof, file->replace_contents(pprof_.bytes()));
+  if (file && file->can_be_emptied()) {
+    pprof_revision_ = file->revision();
+  } else {
+    file.reset();
+  }
 }
 
 void Harvest::check(Profile profile, bool is_written) {

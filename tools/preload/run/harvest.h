@@ -26,8 +26,7 @@ class Harvest {
   bool sweep() { return sweep(/*takes_all=*/false); }
 
   // The same, once, when the first process has ended. The files are then whole, but for the
-  // processes that outlive it. Later sweeps add those, unless its end
-  // `ends_all`.
+  // processes that outlive it. Later sweeps add those, unless its end `ends_all`.
   bool sweep_after_first(bool ends_all);
 
   // Lets go of each pipe or terminal that was the launcher's output and that no process has as its

@@ -9,7 +9,6 @@
 #include <filesystem>
 #include <optional>
 #include <string>
-#include <string_view>
 #include <system_error>
 #include <utility>
 
@@ -98,7 +97,7 @@ bool adopts_orphans() {
 // For --listen alone, the store of an outer parklot-run then serves as well as a new one.
 bool can_ask_outer_store() {
   const char* const name = std::getenv(kStoreVariable);
-  return name != nullptr && std::string_view(name).starts_with(kStorePrefix) && Store::open(name);
+  return name != nullptr && Store::open(name);
 }
 
 [[noreturn]] void run(const Request& request) {

@@ -59,9 +59,8 @@ Store Store::create() {
 std::optional<Store> Store::open(const std::string& name) {
   const std::string path = name.substr(std::min(name.size(), kPathInName));
   std::error_code error;
-  if (!std::filesystem::read_symlink(path, error)
-           .string()
-           .starts_with(std::string(kMemfdPrefix) + name)) {
+  const std::string target = std::filesystem::read_symlink(path, error);
+  if (!name.starts_with(kStorePrefix) || !target.starts_with(std::string(kMemfdPrefix) + name)) {
     errno = error ? error.value() : ENOENT;
     return std::nullopt;
   }
@@ -101,7 +100,8 @@ void Store::add_copy_of(const Slot& slot) const {
   const std::uint64_t claimed = claim_slot(number());
   const Mapped<Slot> copy = claimed != 0 ? map<Slot>(claimed) : nullptr;
   if (copy == nullptr) return;
-  // Most of it is zeroes, whose pages must stay unwritten. The first field comes last.
+  // Most of it is zeroes, whose pages must stay unwritten. `process`, the first field, is written
+  // last, since it tells the collector that the slot is ready.
   const auto* from = reinterpret_cast<const char*>(&slot);
   for (std::size_t i = sizeof slot.process; i < sizeof slot; ++i) {
     if (from[i] != 0) reinterpret_cast<char*>(copy.get())[i] = from[i];

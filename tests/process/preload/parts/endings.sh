@@ -158,7 +158,7 @@ check_straggler() {
     until test -s ready; do sleep 0.01; done
     { while kill -0 $$ 2>/dev/null; do sleep 0.01; done; sleep 0.02; touch release; } &' "$MORTAL"
   expect_all_written
-  # It may be in the middle of its exec, and then has no records yet.
+  # When the script ends, its child may be in the middle of an exec, and have no records yet.
   for _ in {1..20}; do
     expect_silence "$RUN" --profile waits.txt bash -c '"$0" return &' "$MORTAL"
     expect_stacks 1 wait_for_ledger waits.txt

@@ -65,6 +65,12 @@ is_in_state() {
   grep -sq "^State:.[$2]" /proc/"$1"/task/*/status
 }
 
+# await_both STATES: for the program and its launcher.
+await_both() {
+  await is_in_state "$(<ready)" "$1"
+  await is_in_state "$job" "$1"
+}
+
 check_stops_from_outside() {
   local job watcher program target
   start_job "$RUN" --report "$MORTAL" linger
@@ -73,22 +79,14 @@ check_stops_from_outside() {
   # The launcher alone, the whole group, and the program alone.
   for target in "$job" "-$job" "$program"; do
     kill -s STOP -- "$target"
-    await is_in_state "$program" T
-    await is_in_state "$job" T
+    await_both T
     kill -s CONT "${target#-}"
-    await is_in_state "$program" RS
-    await is_in_state "$job" RS
+    await_both RS
   done
   touch release
   wait "$watcher" || fail "the job did not end"
   [[ $(tail -n 1 events) == 'exited with 0' ]] || fail "the job ended badly" "$(<events)"
   expect_ledger stderr
-}
-
-# await_both STATES: for the program and its launcher.
-await_both() {
-  await is_in_state "$(<ready)" "$1"
-  await is_in_state "$job" "$1"
 }
 
 check_job_control() {
